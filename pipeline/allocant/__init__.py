@@ -1,0 +1,1 @@
+"""Exact allocation and pricing of limited stock."""

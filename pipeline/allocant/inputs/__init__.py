@@ -1,0 +1,1 @@
+"""Params and users' tables to checked scenarios."""
