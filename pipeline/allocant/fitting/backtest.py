@@ -1,0 +1,140 @@
+"""Forecast held-out periods, and choose the model's form and distribution by the result."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from allocant.fitting.coefficients import regress
+from allocant.fitting.curves import CURVES
+from allocant.fitting.estimation import Model, estimate
+from allocant.fitting.panel import Panel
+from allocant.fitting.runs import Bools, Floats, Ints, ratio
+from allocant.fitting.scores import score
+from allocant.fitting.terms import Form
+
+_HELD_OUT = 0.3
+_SAMPLE_ROWS, _SAMPLE_PERIODS = 30_000, 1_200
+_EVIDENCE = 1.5  # the standard errors by which a rival must win
+_SLOW = 30.0  # whole units a period, below which demand follows a count law
+
+
+@dataclass(frozen=True)
+class Holdout:
+    """Forecasts of the panel's periods `at`, at their real prices and controls."""
+
+    at: Ints
+    mean: Floats
+    variance: Floats
+
+
+def hold_out(panel: Panel, model: Model, lead: int, most: int, refits: int) -> Holdout:
+    """Forecast the last 30% of each segment, and at most `most` periods, from `lead` before.
+
+    The level rolls forward period by period. The coefficients and the spread are refitted
+    `refits` times, on the periods before. Stockouts are not scored.
+    """
+    runs, level = panel.runs, model.level
+    held = np.minimum((_HELD_OUT * runs.lengths).astype(np.int64), most) * panel.sold
+    paths = [level.filtered(values) for values in (model.target, *model.terms)]
+    errors = [
+        values - np.roll(path, 1)
+        for values, path in zip((model.target, *model.terms), paths, strict=True)
+    ]
+    relative = panel.price / runs.each(panel.reference_price)
+    parts = []
+    for refit in range(refits, 0, -1):
+        before = runs.age >= runs.each(held * refit // refits)
+        weight = level.error_precision * before
+        fitted = regress(panel, errors[1:], errors[0], weight, model.form.priors(panel))
+        missed = errors[0] - sum(
+            e * runs.each(c) for e, c in zip(errors[1:], fitted.mean.T, strict=True)
+        )
+        squares = runs.sum(model.working.information * weight * missed**2)
+        freedom = runs.sum(model.working.freedom * (weight > 0)) - fitted.used
+        scale = (squares + 4) / (np.maximum(freedom, 0) + 4)
+
+        at = np.flatnonzero(
+            ~before & (runs.age >= runs.each(held * (refit - 1) // refits)) & ~panel.stockout
+        )
+        owner = runs.owner[at]
+        origin = np.maximum(at - lead, runs.first[owner])
+        effect, _ = CURVES[model.form.curve].effect(relative[at], fitted.mean[owner, 0])
+        log_mean = paths[0][origin] + effect - paths[1][origin] * fitted.mean[owner, 0]
+        unknown = 1 / level.precision[origin] + model.drift[owner] * (
+            panel.period[at] - panel.period[origin]
+        )
+        for k in range(1, len(model.terms)):
+            log_mean += (model.terms[k][at] - paths[k + 1][origin]) * fitted.mean[owner, k]
+        unknown += fitted.covariance[owner, 0, 0] * (model.terms[0][at] - paths[1][origin]) ** 2
+        mean = np.exp(np.clip(log_mean, -60, 60))
+        spread = np.minimum(unknown, 4) + model.variance.noise[owner]
+        parts.append(
+            (at, mean, scale[owner] * (spread * mean + model.variance.grain[owner]) * mean)
+        )
+    return Holdout(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def slow_sellers(panel: Panel) -> Bools:
+    """The segments that sell a few whole units a period."""
+    return (panel.grain == 1) & (panel.runs.mean(panel.units) < _SLOW)
+
+
+def scored(
+    panel: Panel, holdout: Holdout, distribution: str, counts: Bools
+) -> tuple[Floats, Bools]:
+    """Each held-out period's CRPS and coverage; segments marked in `counts` follow the count law."""
+    crps, covered = np.empty(len(holdout.at)), np.empty(len(holdout.at), bool)
+    counted = counts[panel.runs.owner[holdout.at]]
+    for law, part in (distribution, ~counted), ("negative_binomial", counted):
+        sales = panel.units[holdout.at[part]]
+        crps[part], covered[part] = score(law, sales, holdout.mean[part], holdout.variance[part])
+    return crps, covered
+
+
+def choose(
+    panel: Panel, curve: str | None, cycles: list[tuple[str, float]], lead: int
+) -> tuple[Form, str]:
+    """The form and continuous distribution, by changing one thing at a time from the simplest."""
+    panel = _sample(panel)
+    size = panel.runs.each(panel.runs.mean(panel.units))
+    counts = slow_sellers(panel)
+
+    def forecasts(form: Form) -> Holdout:
+        return hold_out(panel, estimate(panel, form), lead, _SAMPLE_PERIODS, refits=3)
+
+    def loss(holdout: Holdout, distribution: str = "gamma") -> Floats:
+        return ratio(scored(panel, holdout, distribution, counts)[0], size[holdout.at])
+
+    form = Form(curve or "power")
+    best = forecasts(form)
+    period, least = panel.period[best.at], loss(best)
+    if len(np.unique(period)) < 3:
+        return form, "gamma"
+    changes = [lambda f, c=cycle: replace(f, cycles=(*f.cycles, c)) for cycle in cycles]
+    changes.append(lambda f: replace(f, trend=True))
+    if curve is None and panel.price_varies.any():
+        changes += [lambda f, c=name: replace(f, curve=c) for name in CURVES if name != "power"]
+    for change in changes:
+        rival = forecasts(change(form))
+        if _wins(rival_loss := loss(rival), least, period):
+            form, best, least = change(form), rival, rival_loss
+    distribution = "gamma"
+    for name in "lognormal", "normal":
+        if _wins(rival_loss := loss(best, name), least, period):
+            distribution, least = name, rival_loss
+    return form, distribution
+
+
+def _wins(rival: Floats, holder: Floats, period: Ints) -> bool:
+    """Whether the gain is beyond chance. Segments share their luck, so a period counts once."""
+    gain = np.bincount(np.unique(period, return_inverse=True)[1], holder - rival)
+    return bool(gain.mean() > _EVIDENCE * gain.std(ddof=1) / np.sqrt(len(gain)))
+
+
+def _sample(panel: Panel) -> Panel:
+    """The latest periods of segments spread evenly through a large panel."""
+    runs = panel.runs
+    share = _SAMPLE_ROWS / np.minimum(runs.lengths, _SAMPLE_PERIODS).sum()
+    # Multiples of the golden ratio fall in step with no pattern of products.
+    picked = np.arange(len(runs)) * 0.6180339887498949 % 1 < share
+    return panel.subset(runs.each(picked) & (runs.age < _SAMPLE_PERIODS))
