@@ -50,7 +50,12 @@ Readings = dict[str, date]  # the date that a text means under each order that c
 def plain_dates(text: pa.StringArray) -> NDArray[np.datetime64] | None:
     """The whole column at once, if it holds only ISO dates with no time zone."""
     stamps = cast(text, pa.timestamp("us"))
-    return None if stamps is None else np.asarray(stamps).astype("datetime64[D]")
+    if stamps is None:
+        return None
+    days = np.asarray(stamps).astype("datetime64[D]")
+    # Databases write 0001-01-01 or 9999-12-31 for "unknown".
+    placeholders = (days < np.datetime64("1900")) | (days >= np.datetime64("2200"))
+    return None if placeholders.any() else days
 
 
 def without_times(text: pa.StringArray) -> pa.StringArray:
@@ -95,9 +100,10 @@ def _best_orders(readings: list[Readings]) -> list[str]:
     best = [name for name in _ORDERS if len(dates[name]) == most]
     if most and len(best) > 1 and "ymd" in best:
         # Nearly any 13/01/19 can be read with the year first. That is rare, and stays an option
-        # only where it brings the dates closer together.
+        # only where it brings the dates closer together, or makes them a run of months.
         spans = [max(dates[name]) - min(dates[name]) for name in best]
-        if spans[-1] >= min(spans[:-1]):
+        monthly = len({day.day for day in dates["ymd"]}) == 1 and spans[-1].days < 62 * most
+        if spans[-1] >= min(spans[:-1]) and not (monthly and spans[-1].days < 20 * 365):
             best.remove("ymd")
     # Orders that read different texts contradict each other, and a setting would not help.
     return [n for n in best if all((n in options) == (best[0] in options) for options in readings)]

@@ -16,7 +16,7 @@ _MARKS = {
 }
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949, 950)] + ["gb18030"]
 # Other code pages read as the Western one give runs of accents, or symbols inside words.
-_NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[a-zÀ-ÿ][£¥¯¹³¼¾¿][a-zÀ-ÿ]|[ƒ†‡\u02c6‰][^\s\d]|\ufffd")
+_NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[a-zÀ-ÿ][£¥¯¹³¼¾¿][a-zÀ-ÿ]|[ƒ†‡\u02c6\u201a‰][^\s\d]|\ufffd")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 

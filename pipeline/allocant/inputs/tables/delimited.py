@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from allocant.errors import InputError
 from allocant.inputs.tables.decoding import to_utf8
-from allocant.inputs.tables.grid import BLANKS, Column, Grid, listed
+from allocant.inputs.tables.grid import BLANKS, Column, Grid, listed, name_rows
 from allocant.inputs.tables.headers import (
     SEARCHED_ROWS,
     Header,
@@ -190,8 +190,11 @@ def _check_widths(grid: Grid, widths: NDArray[np.int64], header_width: int, usua
     spilt = ~np.all(blank[named:], axis=0) if blank[named:] else np.zeros_like(long)
     # Blank cells past the header are harmless, unless a row's last value may be missing: then a
     # row with one more delimiter than the others may as well have it in the middle.
-    optional_end = blank[named - 1][~long & ~short].any()
-    bad = long & (spilt | ((widths != usual) & optional_end)) | short
+    optional = [cells[~short].any() or short.all() for cells in blank[:named]]
+    bad = long & (spilt | ((widths != usual) & optional[-1]))
+    # Excel leaves off the blank cells at the end of some rows. A short row can be one of those
+    # only if the columns that it lacks are blank in other rows too.
+    bad |= widths < max((n for n, free in enumerate(optional, 1) if not free), default=0)
 
     def fault(index: int) -> str:
         fix = (
@@ -207,3 +210,8 @@ def _check_widths(grid: Grid, widths: NDArray[np.int64], header_width: int, usua
 
     if bad.any():
         raise InputError(listed(np.flatnonzero(bad), fault, grid.label))
+    if short.any():
+        grid.warnings.append(
+            f"{grid.label}, {name_rows(grid.rows[short])}: fewer cells than headers, so the last "
+            "columns are read as blank"
+        )

@@ -96,6 +96,11 @@ def listed(indices: Sequence[int] | Indices, fault: Callable[[int], str], place:
     return faults
 
 
+def name_rows(rows: NDArray[np.int64]) -> str:
+    more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
+    return f"row{'s' if len(rows) > 1 else ''} {', '.join(map(str, rows[:5]))}{more}"
+
+
 def check_size(size: int, verb: str, label: str) -> None:
     if size > MAX_BYTES:
         raise InputError(

@@ -125,6 +125,20 @@ def plain_numbers(
     return None
 
 
+def bulk_numbers(text: pa.StringArray, mark: str, currency: str | None) -> NDArray[np.float64]:
+    """The cells in the commonest dress, such as $1,234.50, all at once. The others are NaN."""
+    unit = rf"(?:[ \x{{a0}}]?{re.escape(currency)}[ \x{{a0}}]?)?" if currency else ""
+    unit = "" if mark in (currency or "") else unit
+    groups = ["," if mark == "." else ".", "'", " ", "\xa0", "\u202f"]
+    whole = "|".join([r"\d+", *(rf"[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+" for group in groups)])
+    fits = pc.match_substring_regex(text, rf"^-?{unit}(?:{whole})(?:[{mark}]\d+)?{unit}$")
+    short = pc.less(pc.binary_length(text), 100)
+    bare = pc.if_else(pc.and_(fits, short), text, None)
+    for dress in [currency, *groups] if unit else groups:
+        bare = pc.replace_substring(bare, dress, "")
+    return np.array(pc.replace_substring(bare, ",", ".").cast(pa.float64()), dtype=np.float64)
+
+
 def split_list(text: str, mark: Callable[[], str | None]) -> list[str] | str:
     """The items of a list of numbers, or why they cannot be told apart."""
     bracketed = text[0] + text[-1] in ("[]", "()", "{}")

@@ -16,17 +16,22 @@ def read_parquet(data: bytes, label: str) -> Grid:
     try:
         metadata = pq.read_metadata(pa.BufferReader(data))
         groups = [metadata.row_group(number) for number in range(metadata.num_row_groups)]
-        values = sum(g.column(n).num_values for g in groups for n in range(g.num_columns))
+        values = metadata.num_rows * metadata.num_columns
         check_size(max(8 * values, sum(g.total_byte_size for g in groups)), "unpacks to", label)
         # Repeated text is stored once, so its real size shows only as it is read.
         file = pq.ParquetFile(pa.BufferReader(data))
+        schema = pa.schema(
+            field.with_type(field.type.value_type) if pa.types.is_dictionary(field.type) else field
+            for field in file.schema_arrow
+        )
         batches, size = [], 0
         for batch in file.iter_batches(batch_size=16_384):
-            batches.append(batch)
-            size += batch.nbytes
+            batches.append(batch.cast(schema))
+            batch.validate(full=True)
+            size += batches[-1].nbytes
             check_size(size, "unpacks to at least", label)
-        table = pa.Table.from_batches(batches, file.schema_arrow)
-    except (pa.ArrowException, OSError):
+        table = pa.Table.from_batches(batches, schema)
+    except (pa.ArrowException, OSError, UnicodeError):
         raise InputError(f"{label}: this is not a Parquet file, or it is damaged") from None
     grid = Grid(
         label,
@@ -41,8 +46,6 @@ def read_parquet(data: bytes, label: str) -> Grid:
 def _column(cells: pa.ChunkedArray) -> Column:
     kind = cells.type
     try:
-        if pa.types.is_dictionary(kind):
-            return _column(cells.cast(kind.value_type))
         if hasattr(kind, "value_field"):  # any sort of list
             items = cells.cast(pa.list_(pa.string()))
             # A null item must not turn the whole list into a blank.
@@ -56,7 +59,9 @@ def _column(cells: pa.ChunkedArray) -> Column:
                 cells = cells.cast(pa.int64())
         return Column.of(cells.cast(pa.string()), _kind(kind))
     except pa.ArrowException:
-        return Column.of(pc.if_else(cells.is_valid(), str(kind), None), Kind.ERROR)
+        filled = cells.is_valid()
+        kinds = np.where(np.asarray(filled), Kind.ERROR, Kind.TEXT).astype(np.int8)
+        return Column(pc.if_else(filled, str(kind), None), kinds)
 
 
 def _kind(kind: pa.DataType) -> Kind:

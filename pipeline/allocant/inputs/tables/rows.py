@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
-from allocant.inputs.tables.grid import Grid, Indices, mask
+from allocant.inputs.tables.grid import Grid, Indices, mask, name_rows
 
 _NOTE = re.compile(r"[#*(©]|.*:\s|\S+\s+\S+\s+\S|-{3}|={3}")
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum|summe|gesamt", re.IGNORECASE)
@@ -28,10 +28,7 @@ def drop_non_data(grid: Grid) -> None:
 
 def _leave_out(grid: Grid, indices: Indices, what: str) -> None:
     if len(indices):
-        rows = ", ".join(map(str, grid.rows[indices[:5]]))
-        more = f" and {len(indices) - 5:,} more" if len(indices) > 5 else ""
-        plural = "s" if len(indices) > 1 else ""
-        grid.warnings.append(f"{grid.label}, row{plural} {rows}{more}: left out as {what}")
+        grid.warnings.append(f"{grid.label}, {name_rows(grid.rows[indices])}: left out as {what}")
         grid.drop(indices)
 
 

@@ -12,13 +12,20 @@ from numpy.typing import NDArray
 
 from allocant.errors import InputError
 from allocant.inputs.tables.dates import plain_dates, read_counters, read_dates, without_times
-from allocant.inputs.tables.grid import Column, Grid, Indices, Kind, distinct, listed
+from allocant.inputs.tables.grid import Column, Grid, Indices, Kind, distinct, listed, mask
 from allocant.inputs.tables.headers import header_key
-from allocant.inputs.tables.numbers import plain_numbers, read_number, settle, split_list
+from allocant.inputs.tables.numbers import (
+    bulk_numbers,
+    plain_numbers,
+    read_number,
+    settle,
+    split_list,
+)
 from allocant.inputs.tables.settings import ReadSettings
 
 T = TypeVar("T")
 
+_SAMPLE = 1000
 _YES = ("yes", "y", "true", "t", "x", "✓", "✔", "ja", "wahr", "oui", "vrai", "si", "sí", "sì")
 _NO = ("no", "n", "false", "f", "nein", "nee", "falsch", "non", "faux")
 # Under these headers 1.2 or 10.2019 is a label, and says nothing about the decimal mark.
@@ -156,6 +163,13 @@ class Sheet:
     ) -> NDArray[np.float64]:
         if (plain := plain_numbers(text, decimal, self._decimal)) is not None:
             return plain
+        bulk = np.full(len(self), np.nan)
+        if len(self) > 5 * _SAMPLE:
+            sample = list(map(read_number, text.drop_null()[:_SAMPLE].to_pylist()))
+            if decimal := decimal or settle(sample, lambda _: None):
+                bulk = bulk_numbers(text, decimal, sample[0].currency if sample else None)
+                bulk[np.flatnonzero(mask(text.is_valid()))[:1]] = np.nan  # names the currency below
+                text = pc.if_else(pa.array(np.isnan(bulk)), text, None)
         texts, codes = distinct(text)
         readings = list(map(read_number, texts))
         mark = decimal or settle(readings, self._decimal)
@@ -169,7 +183,8 @@ class Sheet:
             cause if cause and reading.point is reading.comma is None else reading.value(mark)
             for reading in readings
         ]
-        return np.array(self._sift(name, outcomes, codes, np.nan), dtype=np.float64)[codes]
+        values = np.array(self._sift(name, outcomes, codes, np.nan), dtype=np.float64)[codes]
+        return np.where(np.isnan(bulk), values, bulk)
 
     def _decimal(self, seen: str) -> str | None:
         """The file's decimal mark, for a column whose numbers with the marks `seen` prove none."""
@@ -187,7 +202,7 @@ class Sheet:
             if _LABELS.search(key):
                 continue
             written = column.take(np.flatnonzero(column.kinds == Kind.TEXT)).text()
-            texts = written.unique().drop_null()[:1000].to_pylist()
+            texts = written.unique().drop_null()[:_SAMPLE].to_pylist()
             readings = list(map(read_number, texts))
             if 2 * sum(r.point is r.comma is None for r in readings) <= len(readings):
                 marks |= {mark for reading in readings if (mark := reading.mark())}

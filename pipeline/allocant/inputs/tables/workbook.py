@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Collection, Iterator
 from pathlib import PurePosixPath
-from typing import NamedTuple
+from typing import NamedTuple, cast
 from xml.etree import ElementTree
 
 import numpy as np
@@ -84,7 +84,7 @@ def read_workbook(data: bytes, keys: Collection[str], settings: ReadSettings, la
         ) from None
 
     first = header.position + 1
-    cells: list[list[object]] = [list(row) for row in sheet.to_python(False)]
+    cells = cast("list[list[object]]", sheet.to_python(False))
     for row, column, cell in unusable:
         cells.extend([] for _ in range(row + 1 - len(cells)))
         cells[row].extend([""] * (column + 1 - len(cells[row])))
