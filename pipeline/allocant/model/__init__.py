@@ -1,0 +1,1 @@
+"""Demand, pricing, returns and plan measures: arrays in, arrays out."""

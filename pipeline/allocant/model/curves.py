@@ -1,0 +1,38 @@
+"""Mean demand as a function of price."""
+
+import math
+
+from allocant.compiled import leaf
+from allocant.model.arrays import Record
+
+LINEAR, POWER, EXPONENTIAL = range(3)
+CURVES = {
+    "ceiling": (LINEAR, 0.5),
+    "linear": (LINEAR, 1.0),
+    "power": (POWER, 1.0),
+    "exponential": (EXPONENTIAL, 1.0),
+}
+"""Each curve's form, and the factor on its alpha and beta."""
+
+
+@leaf
+def mean_demand(profile: Record, price: float) -> float:
+    """m at this price (equation 4 for the paper's curve), or 0 where there is no demand."""
+    alpha: float = profile.alpha
+    beta: float = profile.beta
+    if profile.curve == LINEAR or alpha == 0.0:
+        mean = alpha - beta * price
+        return mean if mean > 4e-16 * alpha else 0.0  # Less than that is rounding error.
+    factor = math.pow(price, -beta) if profile.curve == POWER else math.exp(-beta * price)
+    return max(alpha * factor, 1e-100)  # Underflow is not the end of demand.
+
+
+@leaf
+def curve_shape(profile: Record, price: float) -> tuple[float, float]:
+    """-m'/m and -m''/m' at a price with demand. Both are monotone in price for every curve."""
+    beta: float = profile.beta
+    if profile.curve == LINEAR:
+        return beta / (profile.alpha - beta * price), 0.0
+    if profile.curve == POWER:
+        return beta / price, (beta + 1.0) / price
+    return beta, beta

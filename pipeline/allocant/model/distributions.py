@@ -1,0 +1,181 @@
+"""The laws of demand D around its mean m.
+
+Each law's kernel gives expected sales E min(D, y) and the tail P(D > y) at y > 0 whole units,
+with D floored at zero. Its row in `DISTRIBUTIONS` says what the searches may assume of it.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from allocant.compiled import leaf
+from allocant.model.arrays import Floats, Record
+from allocant.model.curves import mean_demand
+from allocant.model.special import beta_tails, gamma_tails, gamma_term, normal_loss, normal_tail
+
+
+class Distribution(NamedTuple):
+    """What the rest of the model knows of a law."""
+
+    frozen: Callable[[Any, float, float], Any] | None
+    """From `scipy.stats`, the mean and the standard deviation, the law to draw from."""
+    spread: str = "needed"
+    """Whether `cv` or `sd` is `needed`, `optional` or `unused`."""
+    count: bool = False
+    """Demand is whole, and its variance is never below its mean."""
+    bounded: bool = False
+    """Some quantity meets all demand."""
+    shifts: bool = False
+    """Under a fixed `sd` the law keeps its shape as m moves, so some of it lies below zero."""
+
+
+def _frozen_lognormal(stats: Any, mean: float, sd: float) -> Any:
+    variance = math.log1p((sd / mean) ** 2)
+    return stats.lognorm(math.sqrt(variance), scale=mean * math.exp(-variance / 2))
+
+
+def _frozen_count(stats: Any, mean: float, sd: float) -> Any:
+    extra = sd * sd - mean
+    if extra <= 1e-9 * mean:
+        return stats.poisson(mean)
+    return stats.nbinom(mean * mean / extra, mean / (sd * sd))
+
+
+DISTRIBUTIONS = {
+    "uniform": Distribution(
+        lambda stats, mean, sd: stats.uniform(mean - 3**0.5 * sd, 12**0.5 * sd),
+        spread="optional",
+        bounded=True,
+        shifts=True,
+    ),
+    "normal": Distribution(lambda stats, mean, sd: stats.norm(mean, sd), shifts=True),
+    "lognormal": Distribution(_frozen_lognormal),
+    "gamma": Distribution(lambda stats, mean, sd: stats.gamma((mean / sd) ** 2, 0, sd * sd / mean)),
+    "poisson": Distribution(_frozen_count, spread="unused", count=True),
+    "negative_binomial": Distribution(_frozen_count, count=True),
+    "empirical": Distribution(None, spread="unused", bounded=True),
+}
+UNIFORM, NORMAL, LOGNORMAL, GAMMA, POISSON, NEGATIVE_BINOMIAL, EMPIRICAL = range(7)
+
+
+@leaf
+def _uniform(mean: float, sd: float, units: float) -> tuple[float, float]:
+    """With the paper's range of 0 to 2m, this gives equations 10 and 11."""
+    half = math.sqrt(3.0) * sd
+    low = max(mean - half, 0.0)
+    if units <= low:
+        return units, 1.0
+    reach = min(units, mean + half)
+    tail = (mean + half - reach) / (2.0 * half)
+    tail_at_low = min((mean + half) / (2.0 * half), 1.0)
+    return low + (reach - low) * 0.5 * (tail + tail_at_low), tail
+
+
+@leaf
+def _normal(mean: float, sd: float, units: float) -> tuple[float, float]:
+    z = (units - mean) / sd
+    return min(units, mean) + sd * (normal_loss(mean / sd) - normal_loss(abs(z))), normal_tail(z)
+
+
+@leaf
+def _lognormal(mean: float, sd: float, units: float) -> tuple[float, float]:
+    sigma = math.sqrt(math.log1p((sd / mean) ** 2))
+    z = math.log(units / mean) / sigma + 0.5 * sigma
+    tail = normal_tail(z)
+    return mean * normal_tail(sigma - z) + units * tail, tail
+
+
+@leaf
+def _gamma(mean: float, sd: float, units: float) -> tuple[float, float]:
+    shape = (mean / sd) ** 2
+    x = units / mean * shape
+    below, tail = gamma_tails(shape, x)
+    share = below - gamma_term(shape, x) if x > 1.0 else gamma_tails(shape + 1.0, x)[0]
+    return mean * share + units * tail, tail
+
+
+@leaf
+def _poisson(mean: float, units: float) -> tuple[float, float]:
+    at_least, fewer = gamma_tails(units, mean)
+    tail = max(at_least - gamma_term(units, mean), 0.0)
+    if mean < 1.0:  # The subtraction loses the digits of a small tail.
+        tail = gamma_tails(units + 1.0, mean)[0]
+    return mean * fewer + units * tail, tail
+
+
+@leaf
+def _negative_binomial(mean: float, extra: float, units: float) -> tuple[float, float]:
+    """`extra` is the variance beyond a Poisson's."""
+    size = mean * mean / extra
+    success, failure = mean / (mean + extra), extra / (mean + extra)
+    tail = beta_tails(size, units + 1.0, success, failure)[1]
+    return mean * beta_tails(size + 1.0, units, success, failure)[0] + units * tail, tail
+
+
+@leaf
+def _empirical(profile: Record, points: Floats, mean: float, units: float) -> tuple[float, float]:
+    low, high = profile.first_point, profile.last_point
+    while low < high:
+        middle = (low + high + 1) // 2
+        if mean * points[middle, 0] <= units:
+            low = middle
+        else:
+            high = middle - 1
+    return mean * points[low, 2] + units * points[low, 1], points[low, 1]
+
+
+def empirical_points(multipliers: Floats, weights: Floats) -> Floats:
+    """Rows of (multiplier, weight above it, weighted sum up to it), after one for multiplier 0."""
+    order = np.argsort(multipliers, kind="stable")
+    values = np.append(0.0, multipliers[order])
+    shares = np.append(0.0, weights[order] / weights.sum())
+    above = np.append(np.cumsum(shares[:0:-1])[::-1], 0.0)
+    return np.column_stack([values, above, np.cumsum(values * shares)])
+
+
+@leaf
+def expected_sales(
+    profile: Record, points: Floats, mean: float, units: float
+) -> tuple[float, float]:
+    """E min(D, y) and P(D > y). The second is a slope of the first, which is concave in y."""
+    if mean <= 0.0 or units <= 0.0:
+        return 0.0, 1.0 if mean > 0.0 else 0.0
+    law = profile.distribution
+    sd = profile.cv * mean + profile.sd
+    if law == EMPIRICAL:
+        return _empirical(profile, points, mean, units)
+    if profile.count:
+        extra = sd * sd - (mean if profile.sd > 0.0 else 0.0)
+        if extra > 1e-15 * mean:
+            return _negative_binomial(mean, extra, units)
+        return _poisson(mean, units)
+    if sd <= 1e-16 * mean:
+        return min(mean, units), 1.0 if mean > units else 0.0
+    if law == UNIFORM:
+        return _uniform(mean, sd, units)
+    if law == NORMAL:
+        return _normal(mean, sd, units)
+    if law == LOGNORMAL:
+        return _lognormal(mean, sd, units)
+    return _gamma(mean, sd, units)
+
+
+@leaf
+def expected_demand(profile: Record, points: Floats, mean: float) -> float:
+    """E D. It is above m where the floor at zero cuts off part of the law."""
+    if profile.shifts:
+        return expected_sales(profile, points, mean, 1e140)[0]
+    if profile.distribution == EMPIRICAL:
+        return float(mean * points[profile.last_point, 2])
+    return mean
+
+
+@leaf
+def sales_and_demand(
+    profile: Record, points: Floats, price: float, units: float
+) -> tuple[float, float]:
+    """Expected sales and expected demand at a price."""
+    mean = mean_demand(profile, price)
+    return expected_sales(profile, points, mean, units)[0], expected_demand(profile, points, mean)

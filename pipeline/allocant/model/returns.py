@@ -1,0 +1,83 @@
+"""A segment's return at a given price, and the quantities that its rules allow."""
+
+import math
+
+from allocant.compiled import leaf
+from allocant.model.arrays import Floats, Record
+from allocant.model.curves import mean_demand
+from allocant.model.distributions import expected_demand, expected_sales, sales_and_demand
+
+
+@leaf
+def scarcity_price(profile: Record, available: int) -> float:
+    """P = C (b1 + K)/(b2 + K), equations 7 and 16."""
+    return float(profile.cost * (profile.b1 + available) / (profile.b2 + available))
+
+
+@leaf
+def sale_worth(profile: Record, price: float) -> float:
+    """What selling a unit adds, against having it left over and a customer unserved."""
+    return float(price + profile.shortage_cost - profile.salvage)
+
+
+@leaf
+def outlay(profile: Record, units: int) -> float:
+    """The part of a return that price does not move."""
+    fixed = profile.fixed_cost if units > 0 else 0.0
+    return float((profile.cost - profile.salvage) * units + fixed)
+
+
+@leaf
+def takings(
+    profile: Record, points: Floats, price: float, mean: float, units: int
+) -> tuple[float, float]:
+    """The part of a return that price moves, and its slope in units."""
+    sales, tail = expected_sales(profile, points, mean, float(units))
+    worth = sale_worth(profile, price)
+    value = worth * sales
+    if profile.shortage_cost > 0.0:
+        value -= profile.shortage_cost * expected_demand(profile, points, mean)
+    return value, worth * tail
+
+
+@leaf
+def expected_profit(profile: Record, points: Floats, price: float, units: int) -> float:
+    """The return, equation 9 with the other cost terms."""
+    mean = mean_demand(profile, price)
+    return takings(profile, points, price, mean, units)[0] - outlay(profile, units) + 0.0
+
+
+@leaf
+def fills(profile: Record, sales: float, demand: float) -> bool:
+    """Whether these sales meet `min_fill_rate`, with room for rounding error."""
+    return demand <= 0.0 or bool(sales >= profile.min_fill_rate * demand * (1.0 - 1e-13))
+
+
+@leaf
+def fills_at(profile: Record, points: Floats, price: float, units: int) -> bool:
+    if profile.min_fill_rate == 0.0:
+        return True
+    sales, demand = sales_and_demand(profile, points, price, float(units))
+    return fills(profile, sales, demand)
+
+
+@leaf
+def ships(profile: Record, units: int) -> bool:
+    """Whether the bounds and the minimum shipment allow a whole number of packs."""
+    if units < profile.min_units or units > profile.max_units:
+        return False
+    return units == 0 or bool(units >= profile.min_shipment)
+
+
+@leaf
+def least_shipment(profile: Record) -> int:
+    """The fewest packs, one at least, that reach `min_units` and `min_shipment`."""
+    return int(-(-max(profile.min_units, profile.min_shipment, 1) // profile.pack))
+
+
+@leaf
+def allowed_return(profile: Record, points: Floats, price: float, units: int) -> float:
+    """The return, or minus infinity if a rule forbids these units at this price."""
+    if ships(profile, units) and fills_at(profile, points, price, units):
+        return expected_profit(profile, points, price, units)
+    return -math.inf
