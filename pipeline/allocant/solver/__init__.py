@@ -1,0 +1,1 @@
+"""The recursion and the search for the best order, over return tables."""
