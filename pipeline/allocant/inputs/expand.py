@@ -1,0 +1,130 @@
+"""Cases, products and grid points multiplied out into the tables of scenarios."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from allocant.inputs.fields import CHOICES, LISTS, MARKET_FIELDS, SEGMENT_FIELDS
+from allocant.inputs.grid import Axis, strides
+from allocant.inputs.segments import Segments
+from allocant.inputs.values import Values
+from allocant.model.arrays import Floats, Integers
+from allocant.results.schemas import messages
+from allocant.scenarios import COMPLETE_CELLS, SMALL_STOCK, Scenarios
+
+
+class Case(NamedTuple):
+    """One case's settled fields, a row a variation."""
+
+    name: str
+    market: dict[str, Floats]
+    segment: dict[str, Floats]
+
+
+class Layout(NamedTuple):
+    """Within a case, which is the same for all of them."""
+
+    product: Integers
+    point: Integers
+    market_variation: Integers
+    """These three have a row a scenario; the next two a row a segment of a scenario."""
+    row: Integers
+    segment_variation: Integers
+
+
+def _distinct(columns: list[Floats]) -> Integers:
+    """For each row a number that equal rows share."""
+    bits = [column.view(np.int64) for column in columns]
+    varying = [column for column in bits if (column != column[0]).any()] or bits[:1]
+    rows = np.column_stack(varying)
+    kind = pa.binary(rows.shape[1] * 8)
+    keys = pa.FixedSizeBinaryArray.from_buffers(kind, len(rows), [None, pa.py_buffer(rows)])
+    return np.array(keys.dictionary_encode().indices, np.int64)
+
+
+def _names(cases: Any, products: Any, axes: Sequence[Axis], points: Integers) -> Any:
+    parts = [cases, products]
+    for axis, stride in zip(axes, strides(axes), strict=True):
+        labels = pa.array([f"{axis.name}={label}" for label in axis.labels])
+        parts.append(labels.take(points // stride % len(axis.labels)))
+    return pc.binary_join_element_wise(*parts, "/", null_handling="skip")
+
+
+def _axes_table(axes: Sequence[Axis]) -> pa.Table:
+    text, whole = pa.string(), pa.int64()
+    schema = {"field": text, "segment": text, "value": text, "number": pa.float64()}
+    schema |= {"stride": whole, "size": whole, "place": whole}
+    rows = []
+    for axis, stride in zip(axes, strides(axes), strict=True):
+        numeric = axis.field not in (*CHOICES, *LISTS, "allocate_all")
+        for place, (label, value) in enumerate(zip(axis.labels, axis.values, strict=True)):
+            number = value if numeric and math.isfinite(value) else None
+            row = (axis.field, axis.segment, label, number, stride, len(axis.labels), place)
+            rows.append(dict(zip(schema, row, strict=True)))
+    return pa.Table.from_pylist(rows, pa.schema(schema))
+
+
+def _coverage(market: dict[str, Floats], sizes: Integers, profile: Integers, rule: Floats) -> Any:
+    """What each profile's table must cover, over all the scenarios that use it."""
+    stock = market["stock"].astype(np.int64)
+    scarce = rule[profile] == CHOICES["pricing"].index("scarcity")
+    # Passing a unit on to a scarcity price, or under `allocate_all`, may cost any amount.
+    pressed = np.logical_or.reduceat(scarce, np.cumsum(sizes) - sizes) | (
+        market["allocate_all"] > 0
+    )
+    most, kept = np.zeros(len(rule), np.int64), np.full(len(rule), np.inf)
+    np.maximum.at(most, profile, stock.repeat(sizes))
+    np.minimum.at(
+        kept, profile, np.where(pressed, -np.inf, market["unallocated_value"]).repeat(sizes)
+    )
+    cells = (sizes * (stock + 1.0) * (stock + 2.0) / 2).sum()
+    complete = bool(stock.max() <= SMALL_STOCK and cells <= COMPLETE_CELLS)
+    return {"stock": most, "kept_value": kept, "complete": np.full(len(rule), complete)}
+
+
+def expand(
+    cases: Sequence[Case], layout: Layout, segments: Segments, axes: Sequence[Axis], values: Values
+) -> Scenarios:
+    """Segments with the same fields share one profile, numbered in order of first use."""
+    count, variations = len(cases), len(cases[0].segment["cost"])
+    market = {
+        name: np.concatenate([case.market[name][layout.market_variation] for case in cases])
+        for name in MARKET_FIELDS
+    }
+    fields = {
+        name: np.concatenate([case.segment[name] for case in cases]) for name in SEGMENT_FIELDS
+    }
+    used = (np.arange(count)[:, None] * variations + layout.segment_variation).ravel()
+    numbered = pa.array(_distinct(list(fields.values()))[used]).dictionary_encode()
+    profile = np.array(numbered.indices, np.int64)
+    example = np.empty(len(numbered.dictionary), np.int64)
+    example[profile] = used
+    sizes = np.tile(segments.sizes[layout.product], count)
+    profiles = {"profile": np.arange(len(example))}
+    profiles |= {name: values.decode(name, column[example]) for name, column in fields.items()}
+    profiles |= _coverage(market, sizes, profile, fields["pricing"][example])
+
+    points = np.tile(layout.point, count)
+    names = pa.array([case.name for case in cases]).take(np.arange(count).repeat(len(layout.point)))
+    products = pa.array(segments.products, pa.string()).take(np.tile(layout.product, count))
+    scenarios = {
+        "scenario_id": np.arange(len(points)),
+        "scenario": _names(names, products, axes, points),
+        "case_name": names,
+        "product": products,
+        "point": points,
+        **{name: values.decode(name, column) for name, column in market.items()},
+        "segments": sizes,
+    }
+    members = {"segment": pa.array(segments.names).take(np.tile(layout.row, count))}
+    return Scenarios(
+        pa.table(scenarios),
+        pa.table(members | {"profile": profile}),
+        pa.table(profiles),
+        _axes_table(axes),
+        messages(values.faults.warnings),
+    )

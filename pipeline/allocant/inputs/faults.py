@@ -1,0 +1,80 @@
+"""Gather a study's faults and warnings, each with its place, to report them together."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from allocant.errors import InputError
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def named(kind: str, names: Sequence[str], most: int = 8) -> str:
+    """`segment 's1'`, or `segments 's1', 's2' and 7 more`."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return f"{kind}{'s' * (len(names) > 1)} {', '.join(map(repr, names[:most]))}{more}"
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """The cause for a name that is not known, with the nearest one that is."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(name.lower(), choices, 1, 0.5)
+    nearest = nearest or difflib.get_close_matches(name, choices, 1, 0.0)
+    return f"unknown {kind} {name!r}" + (f"; did you mean {nearest[0]!r}?" if nearest else "")
+
+
+def cause_of(error: Any) -> str:
+    """One of Pydantic's errors in the words of a params file."""
+    kind, value = error["type"], error["input"]
+    if kind == "missing":
+        return "missing"
+    if kind == "value_error":
+        return str(error["ctx"]["error"])
+    if kind in ("float_parsing", "int_parsing"):
+        return f"{value!r} is not a number; write it without separators or signs, as in 100000"
+    if kind == "int_from_float":
+        return f"must be a whole number, not {value}"
+    if kind == "model_type":
+        return f"must be a mapping, not {value!r}"
+    rule = error["msg"].replace("Input should", "must").replace("a valid", "a")
+    return f"{rule.replace('tuple', 'list')}, not {value!r}"
+
+
+@dataclass
+class Faults:
+    """What is wrong with one study. `study` starts every place, as in `params.yaml: study 'a'`."""
+
+    study: str
+    faults: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def add(self, place: Sequence[str], cause: str) -> None:
+        self.faults.append(f"{', '.join([self.study, *place])}: {cause}")
+
+    def adopt(self, faults: Iterable[str]) -> None:
+        """Take faults that name their own file."""
+        self.faults += [f"{self.study}: {fault}" for fault in faults]
+
+    def raise_any(self) -> None:
+        if self.faults:
+            raise InputError(self.faults)
+
+    def section(self, model: type[Model], key: str, value: object) -> Model | None:
+        """A study's section, checked; None if it has faults."""
+        try:
+            return model.model_validate(value)
+        except ValidationError as failure:
+            for error in failure.errors():
+                path = [str(part) for part in error["loc"]]
+                cause = cause_of(error)
+                if error["type"] == "extra_forbidden":
+                    owner: Any = model
+                    for part in path[:-1]:
+                        owner = owner.model_fields[part].annotation
+                        owner = next(iter(get_args(owner)), owner)
+                    cause = unknown("key", path.pop(), owner.model_fields)
+                self.add([f"field {'.'.join([key, *path])!r}"], cause)
+            return None
