@@ -1,1 +1,20 @@
-"""Exact allocation and pricing of limited stock."""
+"""Exact allocation and pricing of limited stock across segments with uncertain demand."""
+
+from typing import TYPE_CHECKING
+
+from allocant.errors import InputError
+from allocant.version import VERSION as __version__
+
+__all__ = ["InputError", "Result", "__version__", "solve"]
+
+if TYPE_CHECKING:
+    from allocant.api import Result, solve
+else:
+
+    def __getattr__(name):
+        # The numerical libraries load on first use, so that the command line starts quickly.
+        if name in ("Result", "solve"):
+            from allocant import api
+
+            return getattr(api, name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,25 @@
+-- A segment of a feasible scenario.
+select
+    study,
+    scenario,
+    case_name,
+    product,
+    segment,
+    position,
+    available,
+    units,
+    positions.price,
+    case price_bound when -1 then 'price_min' when 1 then 'price_max' end as price_bound,
+    expected_demand,
+    expected_sales,
+    units - expected_sales as expected_leftover,
+    if(expected_demand > 0, expected_sales / expected_demand, 1) as fill_rate,
+    elasticity,
+    positions.expected_profit,
+    profiles.* exclude (profile, price, stock, kept_value, complete)
+from stored.positions
+join stored.scenarios using (scenario_id)
+join stored.totals using (scenario_id)
+join stored.profiles using (profile)
+where reason is null
+order by scenario_id, position

@@ -1,0 +1,12 @@
+-- A rule of thumb in a feasible scenario.
+select
+    study,
+    scenario,
+    rule,
+    rules.expected_profit,
+    totals.expected_profit - rules.expected_profit as gain
+from stored.rules
+join stored.totals using (scenario_id)
+join stored.scenarios using (scenario_id)
+where reason is null
+order by scenario_id, rule
