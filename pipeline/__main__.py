@@ -1,0 +1,5 @@
+"""`python pipeline COMMAND` runs the code in this folder, as a DVC experiment's snapshot needs."""
+
+from allocant.cli import main
+
+main()

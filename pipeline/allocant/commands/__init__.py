@@ -1,0 +1,1 @@
+"""The commands that people run outside the pipeline, one a file."""

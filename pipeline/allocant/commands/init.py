@@ -1,0 +1,31 @@
+"""The `init` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    refresh: Annotated[
+        bool,
+        typer.Option(
+            "--refresh",
+            help="Bring a workspace's stages up to this version. Its inputs are left as they are.",
+        ),
+    ] = False,
+) -> None:
+    """Make a Git and DVC workspace with example studies, where `dvc repro` runs at once.
+
+    Example: allocant init my-plans
+    """
+    from allocant import scaffold
+    from allocant.terminal import say
+
+    if refresh:
+        scaffold.refresh(folder)
+        say(f"Refreshed {folder / 'dvc.yaml'}. Run `dvc repro`.")
+    else:
+        scaffold.create(folder)
+        say(f"Made a workspace in {folder}. In it, run `dvc repro`, then `allocant show`.")

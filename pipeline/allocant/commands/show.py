@@ -1,0 +1,5 @@
+"""The `show` command."""
+
+
+def show() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""The `sql` command."""
+
+
+def sql() -> None:
+    raise NotImplementedError

@@ -1,0 +1,22 @@
+"""The `aggregate` stage."""
+
+from allocant.results import store
+from allocant.workspace import INDEX, MANIFEST, RESULTS, SUMMARY, find_root
+
+
+def aggregate() -> None:
+    """Make the result views of all studies, and DVC's metrics and plots.
+
+    Example: allocant aggregate
+    """
+    from allocant.definition import results_digest
+    from allocant.results.aggregation import write_views
+    from allocant.results.summary import write_summary
+
+    root = find_root()
+    studies = store.read_json(root / INDEX)["studies"]
+    with store.replacing(root, SUMMARY) as summary, store.replacing(root, RESULTS) as folder:
+        write_views(root, studies, folder)
+        inputs = {name: study["inputs"] for name, study in studies.items()}
+        store.write_json(folder / MANIFEST.name, {"studies": inputs, "code": results_digest()})
+        write_summary(folder, summary)

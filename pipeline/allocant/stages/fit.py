@@ -1,0 +1,42 @@
+"""The `fit` stage."""
+
+from pathlib import Path
+from typing import Any
+
+from allocant.errors import InputError
+from allocant.results import store
+from allocant.stages import Study
+from allocant.workspace import FITS, HISTORIES, NAME_RULE, PARAMS, STUDY_NAME, find_root
+
+REQUEST = "request.json"
+
+
+def write_fit(root: Path, study: str, request: dict[str, Any] | None) -> None:
+    with store.replacing(root, FITS / study) as folder:
+        if request:
+            from allocant.fitting.fit import fit_history
+            from allocant.inputs.history import History
+            from allocant.inputs.tables import ReadSettings
+            from allocant.results.schemas import messages
+
+            fitted = fit_history(
+                History(**request["history"]), ReadSettings(**request["read"]), root
+            )
+            tables = {"fits": fitted.fits, "observations": fitted.observations}
+            store.write_tables(folder, tables | {"warnings": messages(fitted.warnings)})
+        store.write_json(folder / REQUEST, {"request": request})
+
+
+def fit(study: Study) -> None:
+    """Fit each segment's demand to a study's sales history, if it has one.
+
+    Example: allocant fit sales
+    """
+    root = find_root()
+    if not STUDY_NAME.fullmatch(study):
+        raise InputError(f"{PARAMS}: study {study!r}: {NAME_RULE}")
+    request = store.read_json(root / HISTORIES / f"{study}.json")["request"]
+    try:
+        write_fit(root, study, request)
+    except InputError as error:
+        raise InputError(f"{PARAMS}: study {study!r}: {fault}" for fault in error.faults) from None

@@ -1,0 +1,65 @@
+"""The `generate` stage."""
+
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from allocant.errors import InputError
+from allocant.results import store
+from allocant.stages.fit import REQUEST, write_fit
+from allocant.stages.prepare import describe_request
+from allocant.terminal import warn
+from allocant.workspace import FITS, INDEX, PARAMS, SCENARIOS, STUDY_NAME, find_root
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+    from allocant.inputs.sections import FitRequest
+
+
+def _stored_fit(root: Path, study: str, request: "FitRequest") -> tuple["pa.Table", Iterable[str]]:
+    """The `fit` stage's result. When `generate` is run by hand, it may have to be made first."""
+    wanted, record = describe_request(root, request), root / FITS / study / REQUEST
+    if not record.is_file() or store.read_json(record)["request"] != wanted:
+        write_fit(root, study, wanted)
+    tables = store.read_tables(record.parent, ["fits", "warnings"])
+    return tables["fits"], tables["warnings"]["message"].to_pylist()
+
+
+def generate() -> None:
+    """Check params.yaml and its tables, and multiply each study out into scenarios.
+
+    Example: allocant generate
+    """
+    from allocant.inputs.digests import study_digest
+    from allocant.inputs.faults import Faults
+    from allocant.inputs.params import read_studies
+    from allocant.inputs.sections import check_tracked
+    from allocant.inputs.study import read_study
+
+    root = find_root()
+    studies, found = read_studies(root)
+    index = {}
+    with store.replacing(root, SCENARIOS) as folder:
+        for name in filter(STUDY_NAME.fullmatch, studies):
+            study, faults = studies[name], Faults(f"{PARAMS}: study {name!r}")
+            inputs = study_digest(study, lambda path: store.file_digest(root / path))
+            check_tracked(study, root, faults)
+            try:
+                scenarios, simulation = read_study(
+                    study, root, partial(_stored_fit, root, name), faults
+                )
+            except InputError as error:
+                found += error.faults
+                continue
+            for warning in faults.warnings:
+                warn(f"study {name!r}: {warning}")
+            (folder / name).mkdir(exist_ok=True)
+            store.write_tables(folder / name, scenarios._asdict())
+            settings = simulation and simulation.model_dump()
+            store.write_json(folder / name / "simulate.json", {"simulate": settings})
+            index[name] = {"inputs": inputs, "history": study.get("history") is not None}
+        if found:
+            raise InputError(found)
+        store.write_json(folder / INDEX.name, {"studies": index})

@@ -1,0 +1,40 @@
+"""The `prepare` stage."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from allocant.results import store
+from allocant.workspace import HISTORIES, STUDY_NAME, find_root
+
+if TYPE_CHECKING:
+    from allocant.inputs.sections import FitRequest
+
+
+def describe_request(root: Path, request: "FitRequest") -> dict[str, Any]:
+    """All that a fit depends on."""
+    return {
+        "history": request.history.model_dump(mode="json"),
+        "read": request.read.model_dump(mode="json"),
+        "file": store.file_digest(root / request.history.file),
+    }
+
+
+def prepare() -> None:
+    """Set each study's history apart, so that other edits to it do not refit.
+
+    Example: allocant prepare
+    """
+    from allocant.inputs.faults import Faults
+    from allocant.inputs.params import read_studies
+    from allocant.inputs.sections import check_tracked, fit_request
+
+    root = find_root()
+    studies, _ = read_studies(root)
+    with store.replacing(root, HISTORIES) as folder:
+        # `generate` reports all faults at once, so a study that has one is only left unfitted.
+        for name in filter(STUDY_NAME.fullmatch, studies):
+            faults, study = Faults(name), studies[name]
+            check_tracked(study, root, faults)
+            request = fit_request(study, faults) if isinstance(study, dict) else None
+            content = describe_request(root, request) if request and not faults.faults else None
+            store.write_json(folder / f"{name}.json", {"request": content})

@@ -1,0 +1,26 @@
+"""The `simulate` stage."""
+
+from allocant.results import store
+from allocant.stages import Study
+from allocant.workspace import PLANS, RISK, SCENARIOS, find_root
+
+
+def simulate(study: Study) -> None:
+    """Draw seasons of demand against each plan, if the study has a `simulate` section.
+
+    Example: allocant simulate sales
+    """
+    root = find_root()
+    store.check_study(root, study)
+    request = SCENARIOS / study / "simulate.json"
+    settings = store.read_json(root / request)["simulate"]
+    with store.replacing(root, RISK / study) as folder:
+        store.record_sources(folder, root, [request, PLANS / study / "source.json"])
+        if settings:
+            from allocant.engine.simulation import simulate_plans
+            from allocant.scenarios import Scenarios
+
+            store.check_sources(root, PLANS / study)
+            scenarios = Scenarios(**store.read_tables(root / SCENARIOS / study, Scenarios._fields))
+            plans = store.read_tables(root / PLANS / study, ["totals", "positions"])
+            store.write_tables(folder, simulate_plans(scenarios, **plans, **settings))
