@@ -41,7 +41,7 @@ _SEGMENTS = """
 
 
 def _rows(connection: Connection, query: str, **values: object) -> list[Row]:
-    return list(connection.execute(query, values).to_arrow_table().to_pylist())
+    return list(connection.sql(query, params=values).to_arrow_table().to_pylist())
 
 
 def _gain(gain: float, profit: float, over: str) -> str:
