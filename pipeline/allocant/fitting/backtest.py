@@ -1,19 +1,21 @@
 """Forecast held-out periods, and choose the model's form and distribution by the result."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import gammaincc, gammainccinv
 
 from allocant.fitting.coefficients import regress
 from allocant.fitting.curves import CURVES
-from allocant.fitting.estimation import Model, estimate
+from allocant.fitting.estimation import QUICK, Model, estimate
 from allocant.fitting.panel import Panel
 from allocant.fitting.runs import Bools, Floats, Ints, ratio
 from allocant.fitting.scores import score
 from allocant.fitting.terms import Form
 
 _HELD_OUT = 0.3
-_SAMPLE_ROWS, _SAMPLE_PERIODS = 30_000, 1_200
+_SAMPLE_ROWS, _SAMPLE_PERIODS = 16_000, 1_200
 _EVIDENCE = 1.5  # the standard errors by which a rival must win
 _SLOW = 30.0  # whole units a period, below which demand follows a count law
 
@@ -31,7 +33,7 @@ def hold_out(panel: Panel, model: Model, lead: int, most: int, refits: int) -> H
     """Forecast the last 30% of each segment, and at most `most` periods, from `lead` before.
 
     The level rolls forward period by period. The coefficients and the spread are refitted
-    `refits` times, on the periods before. Stockouts are not scored.
+    `refits` times, on the periods before.
     """
     runs, level = panel.runs, model.level
     held = np.minimum((_HELD_OUT * runs.lengths).astype(np.int64), most) * panel.sold
@@ -53,9 +55,7 @@ def hold_out(panel: Panel, model: Model, lead: int, most: int, refits: int) -> H
         freedom = runs.sum(model.working.freedom * (weight > 0)) - fitted.used
         scale = (squares + 4) / (np.maximum(freedom, 0) + 4)
 
-        at = np.flatnonzero(
-            ~before & (runs.age >= runs.each(held * (refit - 1) // refits)) & ~panel.stockout
-        )
+        at = np.flatnonzero(~before & (runs.age >= runs.each(held * (refit - 1) // refits)))
         owner = runs.owner[at]
         origin = np.maximum(at - lead, runs.first[owner])
         effect, _ = CURVES[model.form.curve].effect(relative[at], fitted.mean[owner, 0])
@@ -76,18 +76,20 @@ def hold_out(panel: Panel, model: Model, lead: int, most: int, refits: int) -> H
 
 def slow_sellers(panel: Panel) -> Bools:
     """The segments that sell a few whole units a period."""
-    return (panel.grain == 1) & (panel.runs.mean(panel.units) < _SLOW)
+    slow: Bools = (panel.grain == 1) & (panel.runs.mean(panel.units) < _SLOW)
+    return slow
 
 
 def scored(
-    panel: Panel, holdout: Holdout, distribution: str, counts: Bools
+    panel: Panel, holdout: Holdout, demand: Floats, distribution: str, counts: Bools
 ) -> tuple[Floats, Bools]:
-    """Each held-out period's CRPS and coverage; segments marked in `counts` follow the count law."""
+    """Each held-out period's CRPS and coverage; segments in `counts` follow the count law."""
     crps, covered = np.empty(len(holdout.at)), np.empty(len(holdout.at), bool)
     counted = counts[panel.runs.owner[holdout.at]]
     for law, part in (distribution, ~counted), ("negative_binomial", counted):
-        sales = panel.units[holdout.at[part]]
-        crps[part], covered[part] = score(law, sales, holdout.mean[part], holdout.variance[part])
+        crps[part], covered[part] = score(
+            law, demand[part], holdout.mean[part], holdout.variance[part]
+        )
     return crps, covered
 
 
@@ -100,41 +102,71 @@ def choose(
     counts = slow_sellers(panel)
 
     def forecasts(form: Form) -> Holdout:
-        return hold_out(panel, estimate(panel, form), lead, _SAMPLE_PERIODS, refits=3)
+        return hold_out(panel, estimate(panel, form, lead, QUICK), lead, _SAMPLE_PERIODS, refits=3)
 
     def loss(holdout: Holdout, distribution: str = "gamma") -> Floats:
-        return ratio(scored(panel, holdout, distribution, counts)[0], size[holdout.at])
+        return ratio(scored(panel, holdout, demand, distribution, counts)[0], size[holdout.at])
 
     form = Form(curve or "power")
     best = forecasts(form)
+    demand = _demand(panel, best)
     period, least = panel.period[best.at], loss(best)
     if len(np.unique(period)) < 3:
         return form, "gamma"
-    changes = [lambda f, c=cycle: replace(f, cycles=(*f.cycles, c)) for cycle in cycles]
-    changes.append(lambda f: replace(f, trend=True))
+    changes = [Form(cycles=(cycle,)) for cycle in cycles] + [Form(trend=True)]
     if curve is None and panel.price_varies.any():
-        changes += [lambda f, c=name: replace(f, curve=c) for name in CURVES if name != "power"]
+        changes += [Form(name) for name in CURVES if name != form.curve]
     for change in changes:
-        rival = forecasts(change(form))
-        if _wins(rival_loss := loss(rival), least, period):
-            form, best, least = change(form), rival, rival_loss
+        changed = Form(
+            form.curve if change.trend or change.cycles else change.curve,
+            form.trend or change.trend,
+            form.cycles + change.cycles,
+        )
+        rival = forecasts(changed)
+        if _wins(rival_loss := loss(rival), least, period, lead):
+            form, best, least = changed, rival, rival_loss
     distribution = "gamma"
     for name in "lognormal", "normal":
-        if _wins(rival_loss := loss(best, name), least, period):
+        if _wins(rival_loss := loss(best, name), least, period, lead):
             distribution, least = name, rival_loss
     return form, distribution
 
 
-def _wins(rival: Floats, holder: Floats, period: Ints) -> bool:
-    """Whether the gain is beyond chance. Segments share their luck, so a period counts once."""
+def _demand(panel: Panel, holdout: Holdout) -> Floats:
+    """Held-out sales, with each stockout replaced by a draw from the forecast's tail above it.
+
+    Leaving stockouts out would reward every rival that merely forecasts less.
+    """
+    demand = panel.units[holdout.at]
+    out = np.flatnonzero(panel.censored[holdout.at])
+    whole = panel.grain[panel.runs.owner[holdout.at[out]]] == 1
+    scale = holdout.variance[out] / holdout.mean[out]
+    shape = holdout.mean[out] / scale
+    tail = gammaincc(shape, np.maximum(demand[out] - whole / 2, 0) / scale)
+    draw = gammainccinv(shape, np.maximum(tail * _even(len(out)), 1e-9)) * scale
+    demand[out] = np.maximum(np.where(whole, np.rint(draw), draw), demand[out])
+    return demand
+
+
+def _even(count: int) -> Floats:
+    """Numbers spread evenly from 0 to 1, in step with no pattern: the golden ratio's multiples."""
+    return (np.arange(count, dtype=np.float64) * (math.sqrt(5) - 1) / 2 + 0.01) % 1
+
+
+def _wins(rival: Floats, holder: Floats, period: Ints, lead: int) -> bool:
+    """Whether the gain is beyond chance.
+
+    Segments share their luck, so a period counts once; and forecasts `lead` ahead overlap.
+    """
     gain = np.bincount(np.unique(period, return_inverse=True)[1], holder - rival)
-    return bool(gain.mean() > _EVIDENCE * gain.std(ddof=1) / np.sqrt(len(gain)))
+    material = gain.sum() > 1e-3 * holder.sum() + 1e-5 * len(holder)
+    return bool(material and gain.mean() > _EVIDENCE * gain.std(ddof=1) / np.sqrt(len(gain) / lead))
 
 
 def _sample(panel: Panel) -> Panel:
     """The latest periods of segments spread evenly through a large panel."""
     runs = panel.runs
     share = _SAMPLE_ROWS / np.minimum(runs.lengths, _SAMPLE_PERIODS).sum()
-    # Multiples of the golden ratio fall in step with no pattern of products.
-    picked = np.arange(len(runs)) * 0.6180339887498949 % 1 < share
+    picked = _even(len(runs)) < share
+    picked[0] = True
     return panel.subset(runs.each(picked) & (runs.age < _SAMPLE_PERIODS))

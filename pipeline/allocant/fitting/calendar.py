@@ -26,19 +26,16 @@ class Calendar:
         return names.get(self.length, f"{self.length:g} days")
 
     def periods(self, days: Ints) -> Ints:
-        return np.floor((days - self.origin) / self.length + 0.5).astype(np.int64)
+        return np.array(np.floor((days - self.origin) / self.length + 0.5), np.int64)
 
     def dates(self, periods: Ints) -> Array:
-        days = np.rint(self.origin + periods * self.length).astype(np.int64)
-        if self.length in (_DAYS["month"], _DAYS["quarter"], _YEAR):
-            months = (days + 3).astype("datetime64[D]").astype("datetime64[M]")
-            return months.astype("datetime64[D]")
+        days = np.array(np.rint(self.origin + periods * self.length), np.int64)
         return days.astype("datetime64[D]")
 
     def cycles(self, span: int) -> list[tuple[str, float]]:
         """The cycles that `span` periods show well enough, with their lengths in periods."""
         cycles = [("weekly cycle", 7.0)] if self.length == 1 and span >= 28 else []
-        if self.length < _YEAR / 3 and span * self.length >= 1.9 * _YEAR:
+        if self.length < _YEAR / 3 and span * self.length >= 1.97 * _YEAR:
             cycles.append(("yearly cycle", _YEAR / self.length))
         return cycles
 

@@ -18,7 +18,8 @@ from allocant.fitting.ledger import Ledger, counted
 from allocant.fitting.panel import Panel
 from allocant.fitting.repeats import are_transactions, find_repeats
 from allocant.fitting.rows import Rows, headers, read_rows
-from allocant.fitting.runs import Bools, Floats, Ints, Runs, ratio
+from allocant.fitting.runs import Array, Bools, Floats, Ints, Runs, ratio
+from allocant.fitting.slips import lone_extremes, stray_periods
 from allocant.inputs.history import History
 from allocant.inputs.tables import Sheet
 
@@ -32,23 +33,23 @@ class Sales:
     segments: pa.Array  # (S,)
     cost: Floats  # (S,) the latest; NaN if there is none
     flags: Bools  # (C,) whether a control is yes/no
-    calendar: Calendar | None
+    dates: Array | None  # the first date in each period
+    cycles: list[tuple[str, float]]  # those worth trying
 
 
 def clean(sheet: Sheet, history: History, ledger: Ledger) -> Sales:
     rows, names = read_rows(sheet, history, ledger)
-    time = rows.time.astype(np.int64)
-    _, pair = np.unique(rows.pair(), return_inverse=True)
-    rows = rows.take(np.lexsort((time, pair)))
+    rows = rows.take(np.lexsort((rows.time.astype(np.int64), rows.pair())))
     rows, period, calendar, transactions = _place_in_time(rows, sheet, history, ledger)
-    flags = np.isin(np.nan_to_num(rows.controls), (0, 1)).all(axis=1)
+    flags = np.array([np.isin(np.nan_to_num(c), (0, 1)).all() for c in rows.controls], bool)
 
     cells = Runs.of(rows.pair(), period)
     if (merged := cells.lengths > 1).any():
         length = f" of {calendar.name}" if calendar else ""
         ledger.rows(
             rows.number[cells.each(merged)],
-            f"merged into {counted(int(merged.sum()), 'period')}{length}: units added, prices averaged by units",
+            f"merged into {counted(int(merged.sum()), 'period')}{length}: units added, "
+            "prices averaged by units",
         )
     rows, period = _merge(rows, cells, period, flags, history, ledger)
 
@@ -66,6 +67,11 @@ def clean(sheet: Sheet, history: History, ledger: Ledger) -> Sales:
         rows.controls.shape
     )
     start = int(period.min())
+    dates = None
+    if calendar:
+        dates = calendar.dates(np.arange(start, period.max() + 1))
+        dates[period - start] = rows.time.max()
+        np.minimum.at(dates.view(np.int64), period - start, rows.time.view(np.int64))
     panel = Panel(
         runs, rows.product[runs.first], period - start, price, rows.units, rows.stockout, controls
     )
@@ -75,14 +81,15 @@ def clean(sheet: Sheet, history: History, ledger: Ledger) -> Sales:
         names.segments.take(rows.segment[runs.first]),
         runs.filled(rows.cost)[runs.last],
         flags,
-        calendar and Calendar(calendar.origin + start * calendar.length, calendar.length),
+        dates,
+        calendar.cycles(int(period.max()) + 1 - start) if calendar else [],
     )
 
 
 def _place_in_time(
     rows: Rows, sheet: Sheet, history: History, ledger: Ledger
 ) -> tuple[Rows, Ints, Calendar | None, bool]:
-    """The sorted rows less copies, their periods, the calendar, and whether they are transactions."""
+    """The rows less copies, their periods, the calendar, and whether they are transactions."""
     pair, time = rows.pair(), rows.time.astype(np.int64)
     dated = rows.time.dtype.kind == "M"
     if history.frequency and not dated:
@@ -138,7 +145,7 @@ def _merge(
         return np.where(np.isnan(weighted), (low + high) / 2, np.clip(weighted, low, high))
 
     merged = Rows(
-        **vars(rows.take(cells.first))
+        **vars(rows.take(cells.first) if len(cells) < len(period) else rows)
         | {
             "price": mean(price),
             "units": cells.sum(rows.units),
@@ -152,6 +159,20 @@ def _merge(
     ledger.rows(
         rows.number[cells.each(returned)], "left out: a period with more returns than sales"
     )
-    if not (keep := ~(unpriced | returned)).any():
+    period, keep = period[cells.first], ~(unpriced | returned)
+    if history.outliers == "drop":
+        runs, whole = Runs.of(merged.pair()), (merged.units == np.rint(merged.units)).all()
+        for slip, cause in [
+            (lone_extremes(runs, merged.price, 7, 7), "a lone price far from the segment's others"),
+            (
+                lone_extremes(runs, merged.units, 20, np.inf, 5 * whole),
+                "lone sales far above the segment's others",
+            ),
+            (stray_periods(period), "a date far from all others"),
+        ]:
+            advice = "; if that is real, set `outliers: keep`"
+            ledger.rows(rows.number[cells.each(slip & keep)], f"left out: {cause}", advice)
+            keep &= ~slip
+    if not keep.any():
         raise InputError([f"{history.file}: no rows are left to fit", *ledger.warnings])
-    return merged.take(keep), period[cells.first][keep]
+    return merged.take(keep), period[keep]

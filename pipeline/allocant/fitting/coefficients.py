@@ -34,7 +34,7 @@ def regress(
         moment[:, i] = runs.sum(weighted * target)
         for j in range(i + 1):
             gram[:, i, j] = gram[:, j, i] = runs.sum(weighted * terms[j])
-    gram[~panel.sold] = moment[~panel.sold] = 0
+    gram[~panel.measured] = moment[~panel.measured] = 0
     fixed = ~panel.price_varies
     gram[fixed, 0] = gram[fixed, :, 0] = moment[fixed, 0] = 0
 
@@ -45,7 +45,7 @@ def regress(
     precision[precision < 10 * ridge] = 0
     own = ratio(alone / _diagonal(covariance), precision)
 
-    pooled = [borrowed(own[:, k], precision[:, k], panel.product, priors[k]) for k in range(count)]
+    pooled = [borrowed(own[:, k], precision[:, k], panel.products, priors[k]) for k in range(count)]
     centre, variance = np.transpose(pooled, (1, 2, 0))
     mean, covariance = _solve(gram, moment + centre / variance, 1 / variance + ridge)
     share = np.minimum(covariance[:, 0, 0] / variance[:, 0], 1)

@@ -11,20 +11,20 @@ those of the terms, and updates the variances.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
 
 from allocant.fitting.censoring import tail_moments
 from allocant.fitting.coefficients import Coefficients, regress
 from allocant.fitting.curves import CURVES
+from allocant.fitting.drift import drift_ratio
 from allocant.fitting.level import LevelFilter
 from allocant.fitting.panel import Panel
 from allocant.fitting.pooling import pooled_mean
 from allocant.fitting.runs import Bools, Floats, ratio
 from allocant.fitting.terms import Form
 
-_ROUNDS = 6
-_DRIFT_ROUNDS = (1, 3)
-_DRIFTS = np.array([2e-4, 3e-3, 0.02, 0.1, 0.5, 3.0])  # a step's variance over an observation's
+QUICK, THOROUGH = 4, 8  # rounds; the later ones matter only with outliers and jumps
+_DRIFT_ROUNDS = (1, 4)
+_DRIFT_UNIT = 0.15  # drift is measured against the variance up to this, lest slow sellers jump
 _OUTLIER = 6.0  # standard deviations above the mean at which sales are capped
 _BORROWED_PERIODS = 4.0  # the weight of other segments' noise in a segment's own
 _UNKNOWN_NOISE = 0.25  # where no segment has two periods
@@ -67,28 +67,31 @@ class Model:
     fitted: Floats  # (N,) log mean demand, given all periods
 
 
-def estimate(panel: Panel, form: Form) -> Model:
+def estimate(panel: Panel, form: Form, lead: int, rounds: int) -> Model:
+    """`lead` is how many periods ahead the model will typically forecast."""
     runs, curve = panel.runs, CURVES[form.curve]
     terms, priors = list(form.terms(panel)), form.priors(panel)
     relative = panel.price / runs.each(panel.reference_price)
     typical = np.where(panel.sold, runs.mean(panel.units), 1.0)
     bounds = runs.each(np.log(typical) - 12), runs.each(np.log(typical) + 12)
-    pace = np.r_[1 / np.maximum(np.diff(panel.period), 1), 0]
-    pace[runs.last] = 0
 
     # Start from the sales, pulled toward their mean as far as counting noise explains them.
     pull = np.where(panel.sold, np.minimum(3 * panel.grain + 0.02 * typical, 1e3 * typical), 1e3)
     fitted = np.log((panel.units + runs.each(pull)) / runs.each(1 + pull / typical))
-    steps = runs.sum(np.r_[np.diff(fitted), 0] ** 2 * (pace > 0)) / (2 * runs.lengths)
+    fitted = runs.filled(np.where(panel.censored & (panel.units == 0), np.nan, fitted))
+    steps = runs.sum(np.r_[np.diff(fitted), 0] ** 2 * (panel.pace > 0)) / (2 * runs.lengths)
     variance = _split(steps + panel.grain / typical + 1e-4, panel.grain, typical)
-    drift_ratio, elasticity = np.full(len(runs), 0.05), np.zeros(len(runs))
+    drift, elasticity = np.full(len(runs), 0.05), np.zeros(len(runs))
     effect = np.zeros_like(fitted)
 
-    for round_ in range(_ROUNDS):
-        working = _linearise(panel, fitted, variance, censor=round_ > 0)
+    for round_ in range(rounds):
+        working = _linearise(panel, fitted, variance, round_ > 0)
+        unit = np.minimum(variance.total, _DRIFT_UNIT)
         if round_ in _DRIFT_ROUNDS:
-            drift_ratio = _drift_ratio(panel, working, effect, pace / runs.each(variance.total))
-        level = LevelFilter(working.weight, pace / runs.each(drift_ratio * variance.total))
+            drift = drift_ratio(
+                panel, working.value - effect, working.weight, working.information, unit, lead + 1
+            )
+        level = LevelFilter(working.weight, panel.pace / runs.each(drift * unit))
 
         price_effect, slope = curve.effect(relative, runs.each(elasticity))
         target = working.value - price_effect + slope * runs.each(elasticity)
@@ -103,11 +106,12 @@ def estimate(panel: Panel, form: Form) -> Model:
         errors -= combine(panel, term_errors, coefficients)
         squares = runs.sum(working.information * level.error_precision * errors**2)
         freedom = runs.sum(working.freedom * (level.error_precision > 0)) - coefficients.used
-        variance = _rescale(panel, variance, typical, squares, np.maximum(freedom, 0) * panel.sold)
+        variance = _rescale(
+            panel, variance, typical, squares, np.maximum(freedom, 0) * panel.measured
+        )
 
-    drift = drift_ratio * variance.total
     return Model(
-        form, coefficients, variance, drift, level, working, [slope, *terms], target, fitted
+        form, coefficients, variance, drift * unit, level, working, [slope, *terms], target, fitted
     )
 
 
@@ -124,7 +128,9 @@ def _linearise(panel: Panel, fitted: Floats, variance: Variance, censor: bool) -
     relative = variance.at(panel, mean)
     residual = panel.units / mean - 1
     information, freedom = np.ones_like(mean), np.ones_like(mean)
-    if censor and (at := np.flatnonzero(panel.censored)).size:
+    if not censor:  # the first round takes sales for demand, but not those of an empty shelf
+        residual[panel.censored & (panel.units == 0)] = 0
+    elif (at := np.flatnonzero(panel.censored)).size:
         owner = panel.runs.owner[at]
         # A continuous amount is counted in grains too small to add noise.
         grain = np.maximum(variance.grain[owner], 1e-3 * relative[at] * mean[at])
@@ -135,7 +141,7 @@ def _linearise(panel: Panel, fitted: Floats, variance: Variance, censor: bool) -
         freedom[at] = 1 - tail_variance / (count * (1 + odds))
         information[at] = np.maximum(freedom[at] + excess * odds / (1 + odds), 1e-4)
         residual[at] = excess / information[at]
-    cap = _OUTLIER * np.sqrt(relative) + _OUTLIER * relative + 0.5
+    cap = _OUTLIER * (np.sqrt(relative) + panel.runs.each(panel.grain) / mean) + 0.5
     value = fitted + np.minimum(residual, cap)
     return Working(value, information / relative, information, freedom, residual > cap)
 
@@ -155,30 +161,6 @@ def _rescale(
     # Noise beyond counting is what segments share, and slow sellers say little about it.
     say = np.minimum(freedom, 20) / (1 + counting / 0.05) ** 2
     excess = np.minimum(own - counting, 4.0)
-    shared = counting + np.maximum(pooled_mean(excess, say, panel.product, _UNKNOWN_NOISE), 0)
+    shared = counting + np.maximum(pooled_mean(excess, say, panel.products, _UNKNOWN_NOISE), 0)
     total = (own * freedom + shared * _BORROWED_PERIODS) / (freedom + _BORROWED_PERIODS)
     return _split(np.clip(total, 1e-8, counting + 25), panel.grain, typical)
-
-
-def _drift_ratio(panel: Panel, working: Working, effect: Floats, link: Floats) -> Floats:
-    """How fast each level drifts: the likelihood on a grid, under a prior learned from them all."""
-    runs, rest = panel.runs, working.value - effect
-    counted = np.ones(len(rest))
-    counted[runs.first] = 0
-    counted *= working.information
-    count = runs.sum(counted)
-    likelihood = np.empty((len(runs), len(_DRIFTS)))
-    for i, drift in enumerate(_DRIFTS):
-        level = LevelFilter(working.weight, link / drift)
-        squares = runs.sum(counted * level.error_precision * level.errors(rest) ** 2)
-        sharpness = runs.sum(
-            np.log(level.error_precision / working.weight + 1e-300) * (counted > 0)
-        )
-        likelihood[:, i] = 0.5 * (sharpness - count * np.log(squares + 1e-12))
-    likelihood = softmax(likelihood * panel.sold[:, None], axis=1)
-    prior = np.ones(len(_DRIFTS))
-    for _ in range(20):
-        posterior = likelihood * prior
-        posterior /= posterior.sum(axis=1, keepdims=True)
-        prior = posterior.sum(axis=0) + np.array([0.5, 0.5, 0.5, 0.5, 0.25, 0.1])
-    return np.exp((posterior * np.log(_DRIFTS)).sum(axis=1))

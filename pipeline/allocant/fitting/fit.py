@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from allocant.errors import InputError
-from allocant.fitting.backtest import choose, hold_out, scored, slow_sellers
+from allocant.fitting.backtest import Holdout, choose, hold_out, scored, slow_sellers
 from allocant.fitting.cleaning import Sales, clean
 from allocant.fitting.curves import CURVES
-from allocant.fitting.estimation import Model, estimate
+from allocant.fitting.estimation import QUICK, THOROUGH, Model, estimate
 from allocant.fitting.forecast import Forecast, coming_controls, forecast
 from allocant.fitting.ledger import Ledger
 from allocant.fitting.notes import notes
@@ -23,7 +23,7 @@ from allocant.inputs.history import History
 from allocant.inputs.tables import ReadSettings, read_table
 
 _SHOWN_PERIODS, _SHOWN_ROWS = 156, 200_000
-_SCORED_ROWS = 100_000
+_SCORED_ROWS = _THOROUGH_ROWS = 100_000
 
 
 @dataclass(frozen=True)
@@ -43,20 +43,21 @@ def fit_history(history: History, settings: ReadSettings, root: Path) -> Fit:
     del sheet
     warn_of_totals(sales, ledger)
     panel = sales.panel
-    if not panel.price_varies.any():
+    if panel.sold.any() and not panel.price_varies.any():
         ledger.warn(
-            "no price ever varies, so elasticity cannot be learned; each segment is planned at its price"
+            "no price ever varies, so elasticity cannot be learned; "
+            "each segment is planned at its price"
         )
     for name, values in zip(history.controls, panel.controls, strict=True):
         if (panel.runs.min(values) == panel.runs.max(values)).all():
             ledger.warn(f"control {name!r} never changes within a segment, so it has no effect")
 
-    lead = (history.periods + 1) // 2
-    cycles = sales.calendar.cycles(int(panel.period.max()) + 1) if sales.calendar else []
-    form, distribution = choose(panel, history.curve, cycles, lead)
+    # Periods ahead to the season's middle, as far as the history can test that.
+    lead = min((history.periods + 1) // 2, max(int(np.median(panel.runs.lengths)) // 4, 1))
+    form, distribution = choose(panel, history.curve, sales.cycles, lead)
     distribution = history.distribution or distribution
     counts = slow_sellers(panel) & (history.distribution is None) & (history.unit_scale == 1)
-    model = estimate(panel, form)
+    model = estimate(panel, form, lead, THOROUGH if len(panel.units) <= _THOROUGH_ROWS else QUICK)
     given = [history.control_values.get(name) for name in history.controls]
     season = forecast(panel, model, history.periods, *coming_controls(panel, sales.flags, given))
 
@@ -115,15 +116,17 @@ def _holdout(
     panel: Panel, model: Model, lead: int, distribution: str, counts: Bools, scale: float
 ) -> dict[str, Array]:
     holdout = hold_out(panel, model, lead, max(_SCORED_ROWS // len(counts), 10), refits=1)
-    crps, covered = scored(panel, holdout, distribution, counts)
-    units = panel.units[holdout.at]
+    holdout = Holdout(holdout.at, holdout.mean * scale, holdout.variance * scale**2)
+    units = panel.units[holdout.at] * scale
+    crps, covered = scored(panel, holdout, units, distribution, counts)
+    exact = ~panel.censored[holdout.at]
     count, *sums = (
-        np.bincount(panel.runs.owner[holdout.at], values, len(counts))
-        for values in (None, crps, covered, np.abs(units - holdout.mean), units)
+        np.bincount(panel.runs.owner[holdout.at], values * exact, len(counts))
+        for values in (1, crps, covered, np.abs(units - holdout.mean), units)
     )
     return {
-        "holdout_periods": count,
-        "holdout_crps": ratio(sums[0], count, np.nan) * scale,
+        "holdout_periods": count.astype(np.int64),
+        "holdout_crps": ratio(sums[0], count, np.nan),
         "holdout_coverage": ratio(sums[1], count, np.nan),
         "holdout_error": ratio(sums[2], sums[3], np.nan),
     }
@@ -138,7 +141,7 @@ def _observations(sales: Sales, season: Forecast, scale: float) -> pa.Table:
         "product": sales.products.take(owner),
         "segment": sales.segments.take(owner),
         "period": period + 1,
-        "date": sales.calendar.dates(period) if sales.calendar else pa.nulls(len(at), pa.date32()),
+        "date": pa.nulls(len(at), pa.date32()) if sales.dates is None else sales.dates[period],
         "price": panel.price[at],
         "units": panel.units[at] * scale,
         "stockout": panel.stockout[at],

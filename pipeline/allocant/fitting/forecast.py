@@ -6,8 +6,10 @@ import numpy as np
 
 from allocant.fitting.curves import CURVES
 from allocant.fitting.estimation import Model, combine
-from allocant.fitting.panel import RECENT, Panel
+from allocant.fitting.panel import Panel
 from allocant.fitting.runs import Bools, Floats
+
+_RECENT = 13  # the periods that set a control's default
 
 
 @dataclass(frozen=True)
@@ -21,12 +23,15 @@ class Forecast:
 
 def coming_controls(panel: Panel, flags: Bools, given: list[float | None]) -> tuple[Floats, Bools]:
     """Each control's value in the coming season, (C, S), and whether it is only a guess, (C,)."""
-    values = np.zeros((len(given), len(panel.runs)))
+    runs = panel.runs
+    values = np.zeros((len(given), len(runs)))
     for i, value in enumerate(given):
         if value is not None:
             values[i] = value
         elif not flags[i]:
-            values[i] = panel.runs.recent_median(panel.controls[i], RECENT)
+            values[i] = runs.sum(panel.controls[i] * (runs.age < _RECENT)) / np.minimum(
+                runs.lengths, _RECENT
+            )
     return values, ~flags & np.array([value is None for value in given], bool)
 
 

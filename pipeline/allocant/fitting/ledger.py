@@ -9,7 +9,7 @@ from allocant.fitting.runs import Ints, Runs
 _SHOWN = 12
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: int | np.integer, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 

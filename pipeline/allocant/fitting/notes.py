@@ -5,6 +5,7 @@ import numpy as np
 from allocant.fitting.estimation import Model
 from allocant.fitting.ledger import counted
 from allocant.fitting.panel import Panel
+from allocant.fitting.runs import ratio
 
 _SHORT = 20
 
@@ -16,9 +17,12 @@ def notes(panel: Panel, model: Model) -> list[str]:
     alone = varies.sum() == 1
     source = "a default of -1.5" if alone else "the other segments"
     stockouts = runs.sum(panel.stockout).astype(np.int64)
+    unlaunched = runs.sum(panel.unlaunched & ~panel.stockout).astype(np.int64)
     capped = runs.sum(model.working.capped).astype(np.int64)
     absent = panel.period.max() - panel.period[runs.last]
     rising = varies & (fitted.own_elasticity > 0)
+    own_precision = ratio(1 - fitted.pooled_share, fitted.covariance[:, 0, 0])
+    vague = (fitted.pooled_share > 0.5) & (own_precision < 0.3**-2)
     fixed = sold & ~varies
     rules = [
         (~sold, "never sold, so no demand is forecast", None),
@@ -34,7 +38,8 @@ def notes(panel: Panel, model: Model) -> list[str]:
         ),
         (
             fixed & learned & (in_product == 0),
-            "price never changed, so its elasticity cannot be learned: pooled from the other products; planned at that price",
+            "price never changed, so its elasticity cannot be learned: pooled from the other "
+            "products; planned at that price",
             None,
         ),
         (
@@ -43,7 +48,7 @@ def notes(panel: Panel, model: Model) -> list[str]:
             None,
         ),
         (
-            varies & ~rising & (fitted.pooled_share > 0.5),
+            varies & ~rising & vague,
             f"its own prices say little: elasticity mostly pooled from {source}",
             None,
         ),
@@ -68,6 +73,7 @@ def notes(panel: Panel, model: Model) -> list[str]:
             None,
         ),
         (sold & (capped > 0), "outlying high sales capped in {}", capped),
+        (unlaunched > 0, "no sales in the first {}, taken as not yet on sale", unlaunched),
         (absent > 0, "no rows in the history's last {}", absent),
     ]
     lines: list[list[str]] = [[] for _ in range(len(runs))]

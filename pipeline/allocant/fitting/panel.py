@@ -8,7 +8,7 @@ import numpy as np
 
 from allocant.fitting.runs import Bools, Floats, Ints, Runs
 
-RECENT = 13  # the periods that set the reference price and the controls' defaults
+_RECENT = 52  # the periods that set the reference price
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,20 @@ class Panel:
     controls: Floats  # (C, N)
 
     @cached_property
+    def products(self) -> Runs:
+        """The segments of each product."""
+        return Runs.of(self.product)
+
+    @cached_property
+    def pace(self) -> Floats:
+        """1 over the time to the segment's next period; 0 in its last."""
+        pace: Floats = np.r_[1 / np.maximum(np.diff(self.period), 1), 0]
+        pace[self.runs.last] = 0
+        return pace
+
+    @cached_property
     def reference_price(self) -> Floats:
-        return self.runs.recent_median(self.price, RECENT)
+        return self.runs.recent_median(self.price, _RECENT)
 
     @cached_property
     def price_varies(self) -> Bools:
@@ -46,11 +58,32 @@ class Panel:
         return np.where(runs.sum(units != np.rint(units)) == 0, 1.0, fractional)
 
     @cached_property
+    def unlaunched(self) -> Bools:
+        """Four or more zeros that open the history of a segment which then nearly always sells."""
+        runs, selling = self.runs, self.units > 0
+        life = runs.max(runs.age * selling) + 1
+        late = (runs.lengths - life >= 4) & (life >= 4) & (runs.sum(selling) >= 0.95 * life)
+        return runs.age >= runs.each(
+            np.where(late & (runs.sum(self.units) >= 10 * life * self.grain), life, runs.lengths)
+        )
+
+    @cached_property
     def censored(self) -> Bools:
-        """The stockouts, but for the best sales of a segment that ran out in every period."""
-        always = self.runs.sum(~self.stockout) == 0
-        best = self.runs.each(np.where(always, self.runs.max(self.units), np.inf))
-        return self.stockout & (self.units < best)
+        """The periods whose sales are only a lower bound on demand.
+
+        Where stock always ran out, the best sales are taken as demand, or it would have no bound.
+        """
+        runs, censored = self.runs, self.stockout | self.unlaunched
+        for i in np.flatnonzero(runs.sum(~censored) == 0):
+            censored[runs.last[i] - self.units[runs.first[i] : runs.last[i] + 1][::-1].argmax()] = (
+                False
+            )
+        return censored
+
+    @cached_property
+    def measured(self) -> Bools:
+        """Whether a segment sold something, and shows its demand in two periods or more."""
+        return self.sold & (self.runs.sum(~self.censored) > 1)
 
     def subset(self, keep: Bools) -> Self:
         """The periods marked in `keep`, without the segments that have none."""

@@ -34,9 +34,11 @@ class Rows:
     controls: Floats  # (C, R), NaN where blank
 
     def take(self, which: Ints | Bools) -> Self:
-        if which.dtype == bool and which.all():
-            return self
-        return replace(self, **{name: values[..., which] for name, values in vars(self).items()})
+        if which.dtype == bool:
+            return self if which.all() else self.take(np.flatnonzero(which))
+        return replace(
+            self, **{name: values.take(which, axis=-1) for name, values in vars(self).items()}
+        )
 
     def without(self, unwanted: Bools, ledger: Ledger, cause: str, advice: str = "") -> Self:
         ledger.rows(self.number[unwanted], f"left out: {cause}", advice)
@@ -139,7 +141,8 @@ def _present_headers(sheet: Sheet, history: History) -> dict[str, str]:
     needed += [(name, "`controls` names it") for name in history.controls]
     found = listed([repr(name) for name in sheet.headers], len(sheet.headers))
     faults = [
-        f"{history.file}: no column {name!r} among {found}; {advice}{_suggestion(name, sheet.headers)}"
+        f"{history.file}: no column {name!r} among {found}; {advice}"
+        f"{_suggestion(name, sheet.headers)}"
         for name, advice in needed
         if not sheet.has(name)
     ]

@@ -78,7 +78,9 @@ class Runs:
         before = np.maximum.accumulate(np.where(known, index, -1))
         after = np.minimum.accumulate(np.where(known, index, len(index))[::-1])[::-1]
         after = np.minimum(after, self.each(self.last))
-        return values[np.where(before >= self.each(self.first), before, after)]
+        source = np.where(before >= self.each(self.first), before, after)
+        filled: Floats = values[source]
+        return filled
 
 
 def ratio(top: Array, bottom: Array, otherwise: float = 0.0) -> Floats:

@@ -27,7 +27,7 @@ FITS = pa.schema(
         _field("elasticity", _NUMBER, "The signed price elasticity at `reference_price`."),
         _field("elasticity_se", _NUMBER, "Its standard error; null if it cannot be learned."),
         _field("pooled_share", _NUMBER, "The share of the elasticity that is borrowed, 0 to 1."),
-        _field("reference_price", _NUMBER, "The median price of the latest 13 periods."),
+        _field("reference_price", _NUMBER, "The median price of the latest 52 periods."),
         _field("reference_demand", _NUMBER, "The coming season's mean demand at that price."),
         _field("price_min", _NUMBER, "The lowest price of any period."),
         _field("price_max", _NUMBER, "The highest price of any period."),

@@ -30,7 +30,7 @@ def _lognormal(sales: Floats, mean: Floats, variance: Floats) -> tuple[Floats, F
 def _normal(sales: Floats, mean: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
     sd = np.sqrt(variance)
     z = (sales - mean) / sd
-    below = ndtr(z)
+    below: Floats = ndtr(z)
     crps = sd * (z * (2 * below - 1) + np.sqrt(2 / np.pi) * np.exp(-(z**2) / 2) - np.pi**-0.5)
     return crps, below, below
 
@@ -40,11 +40,11 @@ def _negative_binomial(
 ) -> tuple[Floats, Floats, Floats]:
     odds = np.maximum(variance / mean - 1, 1e-6)
     size, success, whole = mean / odds, 1 / (1 + odds), np.floor(sales)
-    upto = betainc(size, whole + 1, success)
-    below = betainc(size, np.maximum(whole, 1), success) * (whole > 0)
+    upto = betainc(size, whole + 1, success).astype(np.float64)
+    below = betainc(size, np.maximum(whole, 1), success).astype(np.float64) * (whole > 0)
     partial = betainc(size + 1, np.maximum(whole, 1), success) * (whole > 0)
     # E|D - D'| / 2 from the characteristic function, by the midpoint rule in log tan(t / 2).
-    half_gap, step = np.zeros_like(mean), 0.7
+    half_gap, step = np.zeros(len(mean)), 0.7
     spread = 4 * odds * (1 + odds)
     for u in np.exp(np.arange(-9, 12, step)):
         tangent = u / np.sqrt(1 + size * spread)

@@ -35,7 +35,9 @@ class Form:
         span = int(panel.period.max()) + 1
         if span > len(panel.period):
             return np.vstack([panel.controls, self.time_terms(panel.period)])
-        return np.vstack([panel.controls, self.time_terms(np.arange(span))[:, panel.period]])
+        return np.vstack(
+            [panel.controls, self.time_terms(np.arange(span)).take(panel.period, axis=1)]
+        )
 
     def priors(self, panel: Panel) -> list[Prior]:
         """The priors of the elasticity and of each term."""

@@ -49,7 +49,7 @@ class History(BaseModel):
     control_values: dict[str, float] = Field(
         {},
         description="Each control's value in the coming season. The default is 0 for a yes/no "
-        "control, and the segment's recent median for any other.",
+        "control, and the segment's mean over its latest 13 periods for any other.",
     )
     frequency: Literal["day", "week", "month", "quarter", "year"] | None = Field(
         None, description="The length of a period. The default is the usual gap between dates."
@@ -63,6 +63,9 @@ class History(BaseModel):
         None,
         description="Whether a period without rows sold nothing or is unknown. The default is "
         "`zero` only for slow sellers in a file that records no zeros.",
+    )
+    outliers: Literal["drop", "keep"] = Field(
+        "drop", description="What to do with a lone price, sales figure or date far from the rest."
     )
     curve: Literal["power", "exponential", "linear"] | None = Field(
         None, description="The curve to fit. By default a backtest chooses."
