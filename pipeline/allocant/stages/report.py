@@ -1,7 +1,13 @@
 """The `report` stage."""
 
-from allocant.workspace import REPORT, find_root
+from allocant.workspace import find_root
 
 
 def report() -> None:
-    (find_root() / REPORT).write_text("")
+    """Write data/report.html, one page that explains every study's plan and opens offline.
+
+    Example: allocant report
+    """
+    from allocant.report.page.document import write_page
+
+    write_page(find_root())
