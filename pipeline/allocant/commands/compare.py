@@ -1,5 +1,38 @@
 """The `compare` command."""
 
+from typing import Annotated
 
-def compare() -> None:
-    raise NotImplementedError
+import typer
+
+from allocant.report.output import Format
+
+
+def compare(
+    old: Annotated[str, typer.Argument(metavar="OLD", help="A commit, tag, branch or experiment.")],
+    new: Annotated[str, typer.Argument(metavar="[NEW]", help="Another.")] = "workspace",
+    style: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.table,
+    studies: Annotated[
+        list[str] | None,
+        typer.Option("--study", metavar="NAME", help="Only this study. May be repeated."),
+    ] = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Every change, where the table shows the largest.")
+    ] = False,
+    segments: Annotated[
+        bool, typer.Option("--segments", help="A row for each changed segment.")
+    ] = False,
+    rebuild: Annotated[
+        bool, typer.Option("--rebuild", help="Remake a revision's uncached or stale results.")
+    ] = False,
+) -> None:
+    """Show what changed between two revisions: inputs, scenarios, profit, units and prices.
+
+    Example: allocant compare HEAD
+    """
+    from allocant.report.comparison import print_comparison
+    from allocant.report.revisions import opened
+    from allocant.workspace import find_root
+
+    root = find_root()
+    with opened(root, old, rebuild) as before, opened(root, new, rebuild) as after:
+        print_comparison(before, after, studies or [], style, everything, segments)

@@ -9,19 +9,34 @@ from allocant.report.output import Format
 
 def sql(
     query: Annotated[str, typer.Argument(metavar="QUERY", help="In DuckDB's SQL.")],
-    style: Annotated[
-        Format, typer.Option("--format", help="How to print the rows.")
-    ] = Format.table,
+    style: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.table,
+    rev: Annotated[
+        str,
+        typer.Option(
+            "--rev",
+            metavar="REV",
+            help="The commit, tag, branch or experiment whose views have the plain names. "
+            "The workspace's are always there as workspace.plans and so on.",
+        ),
+    ] = "workspace",
+    others: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--with", metavar="NAME=REV", help="Another revision, as NAME.plans. May be repeated."
+        ),
+    ] = None,
+    rebuild: Annotated[
+        bool, typer.Option("--rebuild", help="Remake a revision's uncached or stale results.")
+    ] = False,
 ) -> None:
-    """Run a query over the result views. `show tables` lists them.
+    """Run a query over the result views. The query `show tables` lists them.
 
     Example: allocant sql "select scenario, expected_profit from plans" --format csv
     """
-    from allocant.report.results import workspace_results
+    from allocant.report.queries import connected
     from allocant.report.rows import print_rows
-    from allocant.results import database
+    from allocant.results.database import run_query
     from allocant.workspace import find_root
 
-    with database.connect() as connection:
-        database.attach(connection, workspace_results(find_root()))
-        print_rows(database.run_query(connection, query), style)
+    with connected(find_root(), query, rev, others or [], rebuild) as connection:
+        print_rows(run_query(connection, query), style)

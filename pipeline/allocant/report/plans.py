@@ -3,13 +3,11 @@
 import shlex
 from collections.abc import Iterator
 from itertools import groupby
-from typing import Any
 
 from allocant.report.layout import amount, columns, counted, one_line, price
-from allocant.report.results import check_names
+from allocant.report.results import Row, check_names, fetch
 from allocant.results.database import Connection
 
-Row = dict[str, Any]
 SCENARIOS = 12
 """A study with more is summarised."""
 SEGMENTS = 12
@@ -40,14 +38,11 @@ _SEGMENTS = """
 """
 
 
-def _rows(connection: Connection, query: str, **values: object) -> list[Row]:
-    return list(connection.sql(query, params=values).to_arrow_table().to_pylist())
-
-
 def _gain(gain: float, profit: float, over: str) -> str:
     if round(gain, 2) == 0:
         return f"  the same profit as {over}"
-    share = f" ({abs(gain) / (profit - gain):,.1%})" if profit - gain >= 0.01 else ""
+    ratio = abs(gain) / (profit - gain) if profit - gain >= 0.01 else 0
+    share = f" ({ratio:,.1%})" if ratio >= 0.0005 else ""
     return f"  {amount(abs(gain))}{share} {'more' if gain > 0 else 'less'} than {over}"
 
 
@@ -97,7 +92,7 @@ def _summary_lines(connection: Connection, study: str, feasible: int) -> Iterato
         qualify rank <= $most or rank > count(*) over () - $most order by rank
     """
     table = [["rank", "expected profit", "allocated", "kept back", "scenario"]]
-    for plan in _rows(connection, ranked, study=study, most=_EXTREMES):
+    for plan in fetch(connection, ranked, study=study, most=_EXTREMES):
         units = [f"{plan[name]:,}" for name in ("allocated", "unallocated")]
         table.append(
             [f"{plan['rank']:,}", amount(plan["expected_profit"]), *units, plan["scenario"]]
@@ -105,7 +100,7 @@ def _summary_lines(connection: Connection, study: str, feasible: int) -> Iterato
     if feasible:
         yield from columns(table, left=(4,), indent=2)
     failed = "from plans where study = $study and status <> 'optimal' limit $most"
-    infeasible = _rows(connection, failed, study=study, most=_EXTREMES)
+    infeasible = fetch(connection, failed, study=study, most=_EXTREMES)
     for plan in infeasible:
         yield from (f"  {line}" for line in _plan_lines(plan, [], None))
 
@@ -125,9 +120,9 @@ def study_lines(
         yield f"  Left out: {counted(left_out, 'more scenario')}, and all segments; to see them:"
         yield f"    allocant show {study} --scenario NAME    (or --all)"
         return
-    rows = _rows(connection, _SEGMENTS, study=study, scenario=scenario)
+    rows = fetch(connection, _SEGMENTS, study=study, scenario=scenario)
     segments = {name: list(group) for name, group in groupby(rows, lambda row: row["scenario"])}
-    for place, plan in enumerate(_rows(connection, _PLANS, study=study, scenario=scenario)):
+    for place, plan in enumerate(fetch(connection, _PLANS, study=study, scenario=scenario)):
         yield from [""] * bool(place)
         yield from _plan_lines(
             plan, segments.get(plan["scenario"], []), None if whole else SEGMENTS
@@ -141,13 +136,13 @@ def studies_with(connection: Connection, scenario: str, studies: list[str]) -> l
         order by scenario <> $name, jaro_winkler_similarity(scenario, $name) desc, scenario
         limit len($studies) + 50
     """
-    rows = _rows(connection, nearest, studies=studies, name=scenario)
+    rows = fetch(connection, nearest, studies=studies, name=scenario)
     check_names("scenario", [scenario], [row["scenario"] for row in rows])
     return [study for study in studies if {"study": study, "scenario": scenario} in rows]
 
 
 def study_warnings(connection: Connection, study: str, everything: bool) -> list[str]:
-    rows = _rows(connection, "select message from warnings where study = $study", study=study)
+    rows = fetch(connection, "select message from warnings where study = $study", study=study)
     messages = [row["message"] for row in rows]
     if len(messages) > _WARNINGS and not everything:
         more = counted(len(messages) - _WARNINGS, "more warning")

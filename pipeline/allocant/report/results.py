@@ -1,11 +1,14 @@
 """The workspace's results, as the commands open them."""
 
 from pathlib import Path
+from typing import Any
 
 from allocant.errors import InputError
 from allocant.results import database
 from allocant.results.current import current_results
 from allocant.terminal import warn
+
+Row = dict[str, Any]
 
 
 def workspace_results(root: Path) -> Path:
@@ -14,6 +17,10 @@ def workspace_results(root: Path) -> Path:
     for warning in warnings:
         warn(warning)
     return folder
+
+
+def fetch(connection: database.Connection, query: str, **values: object) -> list[Row]:
+    return list(connection.sql(query, params=values).to_arrow_table().to_pylist())
 
 
 def chosen_studies(connection: database.Connection, wanted: list[str]) -> list[str]:

@@ -1,0 +1,109 @@
+"""A revision's inputs and results. The workspace is one, under the name that DVC gives it."""
+
+import glob
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+from allocant.errors import InputError
+from allocant.inputs.params import parse_params, plain
+from allocant.report.commits import Commit
+from allocant.report.rebuild import kept_folder, rebuild_results
+from allocant.report.results import workspace_results
+from allocant.results import database, store
+from allocant.results.current import changed_studies
+from allocant.terminal import say, warn
+from allocant.workspace import MANIFEST, PARAMS
+
+WORKSPACE = "workspace"
+
+
+class Revision(NamedTuple):
+    label: str
+    results: Path
+    studies: dict[str, Any] | None
+    """None if its params cannot be read."""
+    file_digest: Callable[[str], str]
+
+    def manifest(self) -> dict[str, Any]:
+        return store.read_json(self.results / MANIFEST.name)
+
+    def attach(self, connection: database.Connection, schema: str) -> None:
+        """The workspace must have every view. A commit may have fewer or more."""
+        if self.label == WORKSPACE:
+            database.attach(connection, self.results, schema)
+            return
+        connection.execute(f'create schema if not exists "{schema}"')
+        for path in sorted(self.results.glob("*.parquet")):
+            store.open_table(path).close()
+            file = database.quoted(glob.escape(str(path)))
+            source = f"read_parquet({file}, hive_partitioning = false)"
+            connection.execute(f'create view "{schema}"."{path.stem}" as from {source}')
+
+    def staleness(self) -> str | None:
+        """What its results are older than."""
+        if self.studies is None:
+            return f"its {PARAMS}, which cannot be read"
+        changed = changed_studies(self.manifest(), self.studies, self.file_digest)
+        return f"its params or input files for {', '.join(map(repr, changed))}" if changed else None
+
+
+def _studies(params: bytes) -> dict[str, Any] | None:
+    try:
+        studies = plain(parse_params(params))["studies"]
+    except (InputError, KeyError, TypeError):
+        return None
+    return studies if isinstance(studies, dict) else None
+
+
+def _committed(root: Path, name: str, rebuild: bool, scratch: Path) -> Revision:
+    commit = Commit.named(root, name)
+    params = commit.read(PARAMS)
+    if params is None:
+        raise InputError(f"revision {name!r} has no {PARAMS} in {root}")
+
+    @cache
+    def file_digest(path: str) -> str:
+        if (content := commit.read(path)) is not None:
+            (scratch / "input").write_bytes(content)
+            return store.file_digest(scratch / "input")
+        # A file that neither Git nor DVC holds has only the workspace's version.
+        return store.file_digest(commit.cached_input(path) or root / path)
+
+    label = name if commit.hash.startswith(name) else f"{name} ({commit.hash[:7]})"
+    rebuilt = Revision(label, kept_folder(commit), _studies(params), file_digest)
+    if rebuilt.results.is_dir():
+        return rebuilt
+    if files := commit.cached_results():
+        for file, source in files.items():
+            shutil.copyfile(source, scratch / file)
+        cached = rebuilt._replace(results=scratch)
+        cause = cached.staleness()
+        if cause and not rebuild:
+            warn(f"the results of {name!r} are stale: older than {cause}; --rebuild remakes them")
+        if not (cause and rebuild):
+            return cached
+    elif not rebuild:
+        raise InputError(
+            f"the results of {name!r} are not cached; add --rebuild to make them in a temporary "
+            "folder, which leaves the workspace as it is"
+        )
+    say(f"Rebuilding the results of {label} in a temporary folder...")
+    rebuild_results(commit, name)
+    return rebuilt
+
+
+@contextmanager
+def opened(root: Path, name: str, rebuild: bool) -> Iterator[Revision]:
+    """Warns if the results are stale, unless `rebuild` lets it remake them."""
+    if name == WORKSPACE:
+        studies = _studies((root / PARAMS).read_bytes())
+        results = workspace_results(root)
+        yield Revision(WORKSPACE, results, studies, lambda path: store.file_digest(root / path))
+    else:
+        with TemporaryDirectory(prefix="allocant-") as scratch:
+            yield _committed(root, name, rebuild, Path(scratch))
