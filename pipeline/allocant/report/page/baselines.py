@@ -31,31 +31,44 @@ def rule_totals(study: Study) -> list[Row]:
     )
 
 
-def _gain(rule: Row, products: int) -> str:
-    name = RULES[rule["rule"]].lower()
+def _gain(rule: Row) -> str:
     if rule["lacking"]:
-        where = f" for {counted(rule['lacking'], 'product')}" * (products > 1)
-        return f"{name.capitalize()}: no plan that meets the rules{where}."
-    share = f" ({percent(rule['gain'] / rule['profit'])})" if rule["profit"] > 0 else ""
+        return "no plan"
     if money(rule["gain"]) == "0":
-        return f"{name.capitalize()}: no gain."
-    return f"{name.capitalize()}: the plan gains {money(rule['gain'])}{share}."
+        return "0"
+    return f"+{money(rule['gain'])}"
+
+
+def _finding(best: Row) -> str:
+    if best["lacking"]:
+        return "No rule of thumb finds a feasible plan."
+    name, profit = RULES[best["rule"]].lower(), money(best["profit"])
+    if _gain(best) == "0":
+        return f"The best rule, {name}, earns as much as the plan."
+    more = percent(best["gain"] / best["profit"]) if best["profit"] > 1e-7 else money(best["gain"])
+    return f"The best rule, {name}, earns {profit}. The plan earns {more} more."
 
 
 def baseline_cards(study: Study) -> Iterator[Card]:
     if not (rules := rule_totals(study)):
         return
     products = study.best["feasible"]
+    gains = [rule["gain"] if _gain(rule) != "0" else 0 for rule in rules]
+    names = [RULES[rule["rule"]] for rule in rules]
+    failures = [
+        f"{name} finds no feasible plan for {counted(rule['lacking'], 'product')}."
+        for name, rule in zip(names, rules, strict=True)
+        if rule["lacking"] and products > 1
+    ]
     yield Card(
         "Gain over rules of thumb",
-        f"All {products:,} products" if products > 1 else study.subject,
-        sentences(*(_gain(rule, products) for rule in rules)),
-        charts.bars_svg(
-            ["This plan", *(RULES[rule["rule"]] for rule in rules)],
-            [study.best["profit"], *(rule["profit"] for rule in rules)],
-            [True] + [False] * len(rules),
-            "no plan",
+        study.describe(f"{products:,} products") if products > 1 else study.subject,
+        _finding(rules[0]),
+        charts.bars_svg(names, gains, [True] * len(rules), [*map(_gain, rules)]),
+        note=sentences(
+            "What the plan adds to each rule's expected profit, with the same limits and pricing.",
+            "Shares hand out all the stock they can; filling meets each segment's demand in turn.",
+            study.shown["order"] == "best" and "The rules serve segments in the given order.",
+            *failures,
         ),
-        note="Expected profit. Each rule has the same stock, limits and way of setting prices, "
-        "so the gain is that of the allocation alone.",
     )

@@ -13,13 +13,6 @@ class Key(NamedTuple):
     text: str
 
 
-class Table(NamedTuple):
-    """The first column is names, and the others are numbers."""
-
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-
-
 class Card(NamedTuple):
     title: str
     subject: str = ""
@@ -29,5 +22,13 @@ class Card(NamedTuple):
     legend: Sequence[Key] = ()
     note: str = ""
     """How to read it, and what it leaves out."""
-    table: Table | None = None
-    """A card with a table is folded until the reader opens it."""
+
+
+class Table(NamedTuple):
+    """It is folded until the reader opens it. The first column is names; the rest are numbers."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    subject: str = ""
+    note: str = ""

@@ -27,7 +27,7 @@ BLUE, PALE, ORANGE, INK, GREY = "#2563a8", "#b7cfe9", "#c8590b", "#1c2733", "#5b
 SERIES = [BLUE, ORANGE, "#22866b", "#8a55a8", "#b8931a", "#7c8894"]
 MOST_ROWS = 12
 """A chart with a row for each name has no more rows than this."""
-_WIDTH, _HEIGHT, _ROW, _FONT = 350, 210, 25, 11.5
+_WIDTH, _HEIGHT, _FONT = 350, 210, 11.5
 _STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "allocant",
@@ -47,13 +47,16 @@ _STYLE = {
     "xtick.color": "#aab4be",
     "ytick.major.size": 0,
 }
+# Groups' ids, a style sheet for the whole page, and indentation.
 _UNUSED = re.compile(
     r'(?<=<g) id="[^"]*"|<defs>\s*<style.*?</defs>|(?<=>)\s+(?=<[^/]|</[^t])', re.S
 )
 _TAG = re.compile(r"<[^>]+>")
+# Within a tag: decimals past the second, the font, and rotations by no angle.
 _EXCESS = re.compile(
     r"(?<=\d\.\d\d)\d+(?=[ \"])|font-family: [^;\"]*;? ?| transform=\"rotate\(-0 [^\"]*\""
 )
+_ID = re.compile(r'(?<= id=")|(?<=href="#)|(?<=url\(#)')
 Item = TypeVar("Item")
 
 
@@ -140,9 +143,14 @@ def plane_svg(axes: Axes, x: str, y: str, whole: str = "") -> str:
     return _svg(axes)
 
 
+def _rows_height(count: int) -> float:
+    """A few rows spread out, to stand beside other charts."""
+    return count * min(max(_HEIGHT / count, 24), 38)
+
+
 def rows(count: int) -> Axes:
     """Axes with a row at each of 0, 1, ... from the top. `rows_svg` finishes them."""
-    axes = _axes(_ROW * count + 4)
+    axes = _axes(_rows_height(count))
     axes.set_ylim(count - 0.5, -0.5)
     axes.set_axis_off()
     return axes
@@ -151,26 +159,34 @@ def rows(count: int) -> Axes:
 def rows_svg(axes: Axes, names: Sequence[str], values: Sequence[str]) -> str:
     """Each row has its name on the left and its value on the right, in place of an axis."""
     names = [_fitted(name, 135) for name in names]
-    _margins(axes, max(map(_width, names)) + 8, max(map(_width, values)) + 8, 2, 2)
+    _margins(axes, max(map(_width, names)) + 8, max(map(_width, values)) + 10, 0, 0)
     for row, (name, value) in enumerate(zip(names, values, strict=True)):
-        level = 1 - (_ROW * (row + 0.5) + 2 + _FONT / 3) / (_ROW * len(names) + 4)
+        level = 1 - (row + 0.5) / len(names) - _FONT / 3 / _rows_height(len(names))
         axes.figure.text(0, level, name)
         axes.figure.text(1, level, value, ha="right")
     return _svg(axes)
 
 
 def bars_svg(
-    names: Sequence[str], amounts: Sequence[float | None], strong: Sequence[bool], missing: str
+    names: Sequence[str],
+    amounts: Sequence[float | None],
+    strong: Sequence[bool],
+    values: Sequence[str] = (),
 ) -> str:
-    """A bar of money for each name. `missing` stands for an amount of None."""
+    """A bar of money for each name. An amount of None is that of an infeasible plan."""
     axes = rows(len(names))
     colors = [BLUE if one else PALE for one in strong]
     axes.barh(range(len(names)), [amount or 0 for amount in amounts], 0.64, color=colors)
     axes.axvline(0, color=GREY, linewidth=0.8, clip_on=False)
     if not any(amounts):
         axes.set_xlim(0, 1)
-    values = [missing if amount is None else words.money(amount) for amount in amounts]
+    values = values or ["infeasible" if one is None else words.money(one) for one in amounts]
     return rows_svg(axes, names, values)
+
+
+def with_own_ids(svg: str, prefix: str) -> str:
+    """Matplotlib names a marker after its shape, so the charts of a page would share names."""
+    return _TAG.sub(lambda tag: _ID.sub(prefix, tag[0]), svg)
 
 
 def _svg(axes: Axes) -> str:

@@ -29,7 +29,7 @@ def _card(kind: str, rows: list[Row], strong: str, subject: str, note: str) -> C
         finding = "Those with a plan earn the same." if len(ranked) > 1 else "Only one has a plan."
     names = [row["name"] for row in drawn]
     strength = [name == strong for name in names]
-    svg = charts.bars_svg(names, [row["profit"] for row in drawn], strength, "infeasible")
+    svg = charts.bars_svg(names, [row["profit"] for row in drawn], strength)
     return Card(f"Profit by {kind}", subject, finding, svg, note=note)
 
 
@@ -44,8 +44,13 @@ def comparison_cards(study: Study) -> Iterator[Card]:
     if len(cases) > 1:
         note = sentences(
             "Expected profit, summed over the products." if products[1:] else "Expected profit.",
-            study.axes and "Every case is at the leading plan's grid values.",
+            products[1:]
+            and any(case["profit"] is None for case in cases)
+            and "A case counts as infeasible if it has plans for fewer products than the best.",
+            study.axes and "Every case is at the best plan's point of the grid.",
         )
         yield _card("case", cases, study.best["case_name"], "", note)
     if len(products) > 1:
-        yield _card("product", products, study.shown["product"], study.variant, "Expected profit.")
+        yield _card(
+            "product", products, study.shown["product"], study.describe(), "Expected profit."
+        )

@@ -12,6 +12,8 @@ class Decision(NamedTuple):
     detail: str
     scope: str = ""
     """Which scenarios the headline and the charts are of, and why."""
+    among: str = ""
+    """The scope in a few words, for the list of studies."""
     figures: tuple[tuple[str, str], ...] = ()
     """Labels and values."""
 
@@ -73,6 +75,14 @@ def _order(study: Study) -> str:
     return f"Serving them in the order {order} adds {money(plan['order_gain'])} to the given order."
 
 
+def _variants(study: Study) -> str:
+    grid = "points of the grid" if study.cases == 1 else "cases and grid points"
+    kind = grid if study.best["products"] > 1 else "scenarios"
+    variants = f"{study.variants:,} {kind if study.axes else 'cases'}"
+    compared = study.row("select count(profit) as n from variants")["n"]
+    return variants if compared == study.variants else f"{variants} ({compared:,} feasible)"
+
+
 def _scope(study: Study) -> str:
     best, parts = study.best, []
     if study.variants > 1:
@@ -80,19 +90,19 @@ def _scope(study: Study) -> str:
             "select min(profit) as least, count(*) filter (round(profit, 6) = "
             "(select round(profit, 6) from best)) - 1 as ties from variants"
         )
-        kind = "combinations of case and grid values" if best["products"] > 1 else "scenarios"
-        kind = kind if study.axes else "cases"
+        names = [f"case {named(best['case_name'])}"] * (study.cases > 1)
+        names += [f"{axis['name']} = {axis['value']}" for axis in study.axes]
         ties = f", level with {counted(others['ties'], 'other')}" if others["ties"] else ""
         parts += [
-            f"This is the plan for {study.variant}, which earns the most of the "
-            f"{study.variants:,} {kind}{ties}.",
+            f"This is the plan for {listed(names, most=10)}, which earns the most of the "
+            f"{_variants(study)}{ties}.",
             f"The lowest earns {money(others['least'])}."
             * (money(others["least"]) != money(best["profit"])),
             "They differ in their inputs, so this is a choice only if those are yours to set.",
         ]
     if lacking := best["products"] - best["feasible"]:
         parts.append(f"The totals leave out {counted(lacking, 'product')} with no feasible plan.")
-    if study.variants > 1 and study.feasible < study.scenarios:
+    if study.variants > 1 and best["products"] > 1 and study.feasible < study.scenarios:
         lacking = study.scenarios - study.feasible
         parts.append(f"No plan is feasible in {lacking:,} of the {study.scenarios:,} scenarios.")
     if best["feasible"] > 1:
@@ -106,7 +116,7 @@ def decide(study: Study) -> Decision:
         several = study.scenarios > 1
         return Decision(
             f"No plan meets the rules{f' in any of the {study.scenarios:,} scenarios' * several}.",
-            f"{f'In {named(study.subject)}, the first' if several else 'The cause'}: "
+            f"{f'In {named(study.label(study.shown))}, the first' if several else 'The cause'}: "
             f"{study.shown['reason']}.",
         )
     totals = study.row(_TOTALS)
@@ -128,4 +138,5 @@ def decide(study: Study) -> Decision:
         _order(study),
         totals["sent"] and gain,
     )
-    return Decision(_headline(study, totals), detail, _scope(study), tuple(figures))
+    among = f"Best of {_variants(study)}." * (study.variants > 1)
+    return Decision(_headline(study, totals), detail, _scope(study), among, tuple(figures))

@@ -15,32 +15,23 @@ from allocant.report.page.risk import risk_cards
 from allocant.report.page.segments import segment_cards
 from allocant.report.page.stock import stock_cards
 from allocant.report.page.study import Study
-from allocant.report.page.tables import plan_tables, scenario_tables
+from allocant.report.page.tables import tables
 from allocant.report.page.warnings import gather_warnings
 from allocant.results import database, store
 from allocant.terminal import printable
 from allocant.version import VERSION
 from allocant.workspace import MANIFEST, PARTIAL, REPORT, RESULTS
 
-_TOPICS = {
-    "The plan": [segment_cards, plan_tables],
-    "Side by side": [comparison_cards, grid_cards, scenario_tables],
-    "Worth and risk": [stock_cards, baseline_cards, risk_cards],
-}
-"""What a study with a feasible scenario shows."""
+_OF_PLANS = [segment_cards, stock_cards, comparison_cards, grid_cards, risk_cards, baseline_cards]
 
 
 def _section(study: Study) -> dict[str, Any]:
-    topics = {
-        title: [card for maker in makers for card in maker(study)]
-        for title, makers in _TOPICS.items()
-        if study.feasible
-    }
-    topics["Demand fitted to past sales"] = list(fit_cards(study))
+    makers = [*_OF_PLANS, fit_cards] if study.feasible else [fit_cards]
     return {
         "name": study.name,
         "decision": decide(study),
-        "topics": {title: cards for title, cards in topics.items() if cards},
+        "cards": [card for maker in makers for card in maker(study)],
+        "tables": list(tables(study)),
         "warnings": gather_warnings(study),
     }
 
@@ -59,8 +50,9 @@ def render(root: Path) -> str:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
+    templates.filters |= {"with_own_ids": charts.with_own_ids, "counted": words.counted}
     page = templates.get_template("page.html")
-    return printable(page.render(studies=studies, version=VERSION, counted=words.counted))
+    return printable(page.render(studies=studies, version=VERSION))
 
 
 def write_page(root: Path) -> None:

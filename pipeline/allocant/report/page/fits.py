@@ -47,12 +47,14 @@ def _card(study: Study, fit: Row, planned: Row | None) -> Card:
         axes.axvline(planned["price"], color=ORANGE, linewidth=1.5)
         legend.append(Key("tick", ORANGE, "Plan's price"))
     axes.set_ylim(bottom=0)
-    change = -10 * fit["elasticity"]
-    return Card(
-        fit["segment"],
-        fit["product"] or "",
+    finding = (
         f"Near {words.price(fit['reference_price'])}, a price 1% higher sells "
-        f"{abs(change) / 10:.1f}% {'less' if change >= 0 else 'more'}.",
+        f"{abs(fit['elasticity']):.1f}% {'more' if fit['elasticity'] > 0 else 'less'}."
+    )
+    return Card(
+        f"Fitted demand: {words.short(fit['segment'])}",
+        words.short(fit["product"] or ""),
+        finding if fit["alpha"] else "The fit expects no demand at any price.",
         charts.plane_svg(axes, "Price", "Units in a season"),
         legend,
         words.sentences(
@@ -79,9 +81,9 @@ def fit_cards(study: Study) -> Iterator[Card]:
         own = fit["product"] in (None, study.shown["product"])
         yield _card(study, fit, planned.get(fit["segment"]) if own else None)
     if total > len(fits):
-        first = f", starting with {words.named(study.shown['product'])}" * bool(fits[0]["product"])
+        first = ", in the product shown above first" * bool(fits[0]["product"])
         yield Card(
-            f"{words.counted(total - len(fits), 'more fit')}, not drawn",
+            f"Fitted demand: {total - len(fits):,} more, not drawn",
             note=f"The charts are of the segments with the most demand{first}. "
             "The views `fits` and `observations` hold them all.",
         )

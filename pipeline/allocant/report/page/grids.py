@@ -51,10 +51,10 @@ def _lines(name: str, values: list[Row], limits: tuple[float, float], band: bool
         np.array([row[column] for row in drawn], float)
         for column in ("number", "profit", "least", "most")
     )
-    axes, legend = charts.plane(), [Key("dot", ORANGE, "Leading plan")]
+    axes, legend = charts.plane(), [Key("dot", ORANGE, "Best plan")]
     if band:
         axes.fill_between(number, least, most, color=PALE, alpha=0.5, linewidth=0)
-        legend += [Key("line", BLUE, "Other axes held"), Key("bar", PALE, "Range as they vary")]
+        legend += [Key("line", BLUE, "Others held"), Key("bar", PALE, "Others varied")]
     axes.plot(number, profit, "o-", color=BLUE, markersize=4 if len(drawn) <= 30 else 0)
     axes.plot(chosen["number"], chosen["profit"], "o", color=ORANGE, markersize=8)
     axes.update_datalim([(number[0], limits[0]), (number[-1], limits[1])])
@@ -77,7 +77,7 @@ def _bars(values: list[Row], band: bool) -> Card:
         "Expected profit, with the other axes held." if band else "Expected profit.",
         len(drawn) < len(values) and f"The {len(drawn)} highest of {len(values):,} values.",
     )
-    return Card("", svg=charts.bars_svg(names, profits, strong, "infeasible"), note=note)
+    return Card("", svg=charts.bars_svg(names, profits, strong), note=note)
 
 
 def grid_cards(study: Study) -> Iterator[Card]:
@@ -90,11 +90,7 @@ def grid_cards(study: Study) -> Iterator[Card]:
     names = sorted(swings, key=lambda name: swings[name][0] - swings[name][1])
     profits = [row["least"] for values in grid.values() for row in values]
     limits = min(profit for profit in profits if profit is not None), study.best["profit"]
-    cases = study.row("select count(distinct case_name) as n from variants")["n"]
-    subject = sentences(
-        cases > 1 and f"Case {study.best['case_name']}",
-        study.best["products"] > 1 and ("(all products)" if cases > 1 else "All products"),
-    )
+    subject = study.describe("All products" * (study.best["products"] > 1), grid=False)
     for name in names[:_MOST_AXES]:
         values, (low, high), band = grid[name], swings[name], len(names) > 1
         numeric = all(row["number"] is not None and np.isfinite(row["number"]) for row in values)
@@ -103,9 +99,7 @@ def grid_cards(study: Study) -> Iterator[Card]:
         finding = f"Best at {best}. On its own it moves profit by up to {money(high - low)}."
         if money(high - low) == "0":
             finding = "On its own it makes no difference to the profit of a feasible plan."
-        yield card._replace(
-            title=f"Profit against {name} in the grid", subject=subject, finding=finding
-        )
+        yield card._replace(title=f"Grid: profit against {name}", subject=subject, finding=finding)
     if names[_MOST_AXES:]:
         finding = f"These move profit less, and are not drawn: {listed(names[_MOST_AXES:], 20)}."
-        yield Card("Other axes of the grid", finding=finding)
+        yield Card("Grid: other axes", finding=finding)

@@ -6,10 +6,14 @@ from allocant.report.page import charts
 from allocant.report.page.cards import Card, Key
 from allocant.report.page.charts import BLUE, ORANGE, PALE
 from allocant.report.page.study import Row, Study
-from allocant.report.page.words import counted, money, named, percent, sentences
+from allocant.report.page.words import counted, money, percent, sentences
 
-_TITLE = "Profit distribution"
-_RISK = "from risk where study = $study and scenario = $scenario"
+_MEASURES = {
+    "profit_p95": "95th percentile",
+    "profit_p50": "Median",
+    "profit_p05": "5th percentile",
+    "cvar_05": "Mean of worst 5%",
+}
 
 
 def _spread(risk: Row) -> str:
@@ -24,44 +28,28 @@ def _spread(risk: Row) -> str:
     )
 
 
-def risk_cards(study: Study) -> Iterator[Card]:
-    if not (risk := study.row(_RISK, scenario=study.shown["scenario"])):
-        return
-    drawn = study.row(
-        "from scenarios where scenario in (select scenario from profit_histogram "
-        "where study = $study) order by scenario = $shown desc, expected_profit desc, id limit 1"
-    )
-    note = f"From {counted(risk['draws'], 'simulated season')}."
-    if drawn.get("scenario") != study.shown["scenario"]:
-        note += " Only a study's first scenarios keep a histogram, and this is not one of them."
-        yield Card(_TITLE, study.subject, _spread(risk), note=note)
-        if not drawn:
-            return
-        risk = study.row(_RISK, scenario=drawn["scenario"])
-        note = (
-            f"Of the scenarios that keep a histogram, {named(study.label(drawn))} earns the most."
-        )
-    subject = study.label(drawn) if study.subject else ""
-    bins = study.rows(
-        "from profit_histogram where study = $study and scenario = $scenario order by low",
-        scenario=drawn["scenario"],
-    )
-    if len(bins) == 1:
-        yield Card(_TITLE, subject, _spread(risk), note=note)
-        return
-    axes = charts.plane()
-    edges, shares = (
-        [bins[0]["low"], *(row["high"] for row in bins)],
-        [100 * row["share"] for row in bins],
-    )
+def _histogram(risk: Row, bins: list[Row]) -> str:
+    axes, edges = charts.plane(), [bins[0]["low"], *(row["high"] for row in bins)]
     axes.axvspan(risk["profit_p05"], risk["profit_p95"], color=PALE, alpha=0.4, linewidth=0)
-    axes.stairs(shares, edges, fill=True, color=BLUE, linewidth=0)
+    axes.stairs([100 * row["share"] for row in bins], edges, fill=True, color=BLUE, linewidth=0)
     axes.axvline(risk["mean_profit"], color=ORANGE)
-    yield Card(
-        _TITLE,
-        subject,
-        _spread(risk),
-        charts.plane_svg(axes, "Profit", "% of seasons"),
-        [Key("tick", ORANGE, "Mean"), Key("bar", PALE, "Nine seasons in ten")],
-        note,
+    return charts.plane_svg(axes, "Profit", "% of seasons")
+
+
+def risk_cards(study: Study) -> Iterator[Card]:
+    if not (risk := study.row("from risk where study = $study and scenario = $shown")):
+        return
+    note = f"From {counted(risk['draws'], 'simulated season')}."
+    card = Card("Profit distribution", study.subject, _spread(risk), note=note)
+    bins = study.rows(
+        "from profit_histogram where study = $study and scenario = $shown order by low"
     )
+    if len(bins) > 1:
+        legend = [Key("tick", ORANGE, "Mean"), Key("bar", PALE, "Nine seasons in ten")]
+        card = card._replace(svg=_histogram(risk, bins), legend=legend)
+    elif not bins:
+        amounts = [risk[name] for name in _MEASURES]
+        svg = charts.bars_svg([*_MEASURES.values()], amounts, [False, True, False, False])
+        note += " Only a study's first scenarios keep a histogram, and this is not one of them."
+        card = card._replace(svg=svg, note=note)
+    yield card

@@ -18,8 +18,16 @@ def _column(rows: list[Row], name: str) -> list[float]:
 def _units(study: Study, rows: list[Row], note: str) -> Card:
     axes, places = charts.rows(len(rows)), range(len(rows))
     units, demand = _column(rows, "units"), _column(rows, "expected_demand")
-    axes.barh(places, units, 0.56, color=BLUE)
-    axes.plot(demand, places, "|", color=ORANGE, markersize=20, mew=2.5, clip_on=False)
+    axes.barh(places, units, 0.52, color=BLUE)
+    axes.plot(
+        demand,
+        places,
+        "|",
+        color=ORANGE,
+        markersize=21 if len(rows) > 8 else 27,
+        mew=2.5,
+        clip_on=False,
+    )
     axes.set_xlim(0, max(*units, *demand) or 1)
     values = [f"{row['units']:,} / {words.quantity(row['expected_demand'])}" for row in rows]
     return Card(

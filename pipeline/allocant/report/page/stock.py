@@ -8,7 +8,7 @@ from allocant.report.page import charts
 from allocant.report.page.cards import Card, Key
 from allocant.report.page.charts import SERIES
 from allocant.report.page.study import Row, Study
-from allocant.report.page.words import counted, money, sentences
+from allocant.report.page.words import counted, money, sentences, short
 
 _TITLE = "Profit against stock"
 _MOST_POINTS = 300
@@ -22,7 +22,7 @@ def _worth(curve: list[Row]) -> str:
         return "No lower level that was solved has a feasible plan."
     peak, most = max(levels, key=lambda level: round(level[1], 6))
     if peak < stock and money(most - profit) == "0":
-        return f"Stock beyond {counted(peak, 'unit')} adds nothing."
+        return f"A stock of {peak:,} earns as much as all {stock:,}."
     if peak < stock:
         return (
             f"Less stock would earn more: {money(most)} with {counted(peak, 'unit')}, "
@@ -43,7 +43,8 @@ def stock_cards(study: Study) -> Iterator[Card]:
     plans = [study.shown]
     if study.feasible <= len(SERIES):
         plans += study.rows(
-            "from scenarios where status = 'optimal' and scenario <> $shown order by id"
+            "from scenarios where status = 'optimal' and stock > 0 and scenario <> $shown "
+            "order by id"
         )
     curves = [
         study.rows(
@@ -53,9 +54,11 @@ def stock_cards(study: Study) -> Iterator[Card]:
         )
         for plan in plans
     ]
+    gridded = any(axis["field"] == "stock" for axis in study.axes)
     if not curves[0]:
-        cause = "A study this large keeps no stock curve. Vary `stock` in a smaller one to see it."
-        yield Card(_TITLE, note=cause)
+        if not gridded:
+            cause = "A study this large keeps no stock curve. Put `stock` in a `grid` to see one."
+            yield Card(_TITLE, note=cause)
         return
     axes, legend = charts.plane(), []
     for plan, curve, color in zip(plans, curves, SERIES, strict=False):
@@ -66,9 +69,12 @@ def stock_cards(study: Study) -> Iterator[Card]:
         # A level between two infeasible ones has no line to stand on.
         beside = np.pad(np.isfinite(profit), 1)
         alone = beside[1:-1] & ~beside[:-2] & ~beside[2:]
-        axes.plot(stock[alone], profit[alone], "o", color=color, markersize=2.5)
+        axes.plot(stock[alone], profit[alone], "o", color=color, markersize=3.5)
         axes.plot(plan["stock"], plan["expected_profit"], "o", color=color, zorder=2 + shown)
-        legend.append(Key("line", color, study.label(plan)))
+        worth = f": {_worth(curve)}" if study.variants == 1 and curve and not shown else ""
+        legend.append(Key("line", color, short(study.label(plan)) + worth))
+    axes.update_datalim([(0, 0)])
+    axes.autoscale_view()
     axes.set_xlim(left=0)
     own = curves[0]
     yield Card(
@@ -78,11 +84,11 @@ def stock_cards(study: Study) -> Iterator[Card]:
         charts.plane_svg(axes, "Stock", "Expected profit", whole="x"),
         legend if len(plans) > 1 else [],
         sentences(
-            "Each level has its own best plan.",
+            "Each level has its own best plan, and pays the unit cost.",
             len(own) <= study.shown["stock"] and f"Only {len(own):,} levels were solved.",
             len(own) > _MOST_POINTS and f"{_MOST_POINTS} levels are drawn.",
             any(row["profit"] is None for curve in curves for row in curve)
             and "There is no line where no plan is feasible.",
-            "The curve ends at the stock in hand; to value more, put higher `stock` in a `grid`.",
+            not gridded and "To value more stock, put `stock` in a `grid`.",
         ),
     )

@@ -7,7 +7,7 @@ variant add up. The page leads with the best variant, and details its most profi
 from functools import cached_property
 from typing import Any
 
-from allocant.report.page import words
+from allocant.report.page.words import short
 from allocant.results.database import Connection, quoted
 
 Row = dict[str, Any]
@@ -56,7 +56,9 @@ class Study:
         counts = self.row("select count(*) as total, count(expected_profit) as n from scenarios")
         self.scenarios: int = counts["total"]
         self.feasible: int = counts["n"]
-        self.variants: int = self.row("select count(*) as n from variants")["n"]
+        counts = self.row("select count(*) as total, count(distinct case_name) as n from variants")
+        self.variants: int = counts["total"]
+        self.cases: int = counts["n"]
         self.best = self.row("from best")
         self.shown = self.row(
             "from scenarios semi join best using (case_name, point) "
@@ -83,7 +85,7 @@ class Study:
         """The shown scenario's segments, in the order they are served."""
         return self.rows(
             "select segment, units, price, price_min, price_max, pricing, cost, expected_demand, "
-            "expected_leftover, fill_rate, expected_profit, curve, alpha, beta "
+            "price_bound, expected_leftover, fill_rate, expected_profit, curve, alpha, beta "
             "from allocations where study = $study and scenario = $shown order by position"
         )
 
@@ -98,15 +100,13 @@ class Study:
     @property
     def subject(self) -> str:
         """What a chart of the shown scenario is of; empty if there is no other."""
-        return self.label(self.shown) if self.scenarios > 1 else ""
+        return self.describe(self.shown["product"] if self.best["products"] > 1 else "")
 
-    @property
-    def variant(self) -> str:
-        """The best variant in words; empty if there is no other."""
-        cases = self.row("select count(distinct case_name) as n from variants")["n"]
-        parts = [f"case {words.named(self.best['case_name'])}"] * (cases > 1)
-        parts += [f"{axis['name']} = {axis['value']}" for axis in self.axes]
-        return words.listed(parts, most=8) if self.variants > 1 else ""
+    def describe(self, products: str = "", grid: bool = True) -> str:
+        """A chart's subject: some products of the best case, at its best point of the grid."""
+        case = f"Case {short(self.best['case_name'])}" * (self.cases > 1)
+        point = "Best point of the grid" * (grid and self.variants > self.cases)
+        return " · ".join(filter(None, [short(products), case, point]))
 
     def label(self, plan: Row) -> str:
         """A scenario's name, less the `base/` that starts all those of a study without cases."""

@@ -2,28 +2,30 @@
 
 from collections.abc import Iterator
 
-from allocant.report.page.cards import Card, Table
+from allocant.report.page.cards import Table
 from allocant.report.page.study import Study
 from allocant.report.page.words import MISSING, money, percent, price, quantity
 
-_MOST_SEGMENTS, _MOST_SCENARIOS, _MOST_PLANS, _MOST_COMPARED = 500, 50, 8, 100
+_MOST_SEGMENTS, _MOST_SCENARIOS, _MOST_PLANS, _MOST_CELLS = 500, 50, 8, 2000
+_BOUNDS = {"price_min": "(lowest allowed) ", "price_max": "(highest allowed) "}
 _EXPORT = "`allocant export` writes them all."
 
 
-def plan_tables(study: Study) -> Iterator[Card]:
+def _segments(study: Study) -> Table:
     rows, note = (
         study.allocations,
         "In the order served. Demand, leftovers and profit are expected.",
     )
-    title = "Table of the plan, segment by segment"
     if len(rows) > _MOST_SEGMENTS:
         note = f"The {_MOST_SEGMENTS} of {len(rows):,} segments that get the most units. {_EXPORT}"
         rows = sorted(rows, key=lambda row: -row["units"])[:_MOST_SEGMENTS]
+    if kept := study.shown["unallocated"] * study.shown["unallocated_value"]:
+        note += f" The units kept back add {money(kept)} to these profits."
     cells = [
         [
             row["segment"],
             f"{row['units']:,}",
-            price(row["price"]),
+            _BOUNDS.get(row["price_bound"], "") + price(row["price"]),
             quantity(row["expected_demand"]),
             percent(row["fill_rate"]),
             quantity(row["expected_leftover"]),
@@ -32,12 +34,12 @@ def plan_tables(study: Study) -> Iterator[Card]:
         for row in rows
     ]
     header = ["Segment", "Units", "Price", "Demand", "Fill rate", "Left over", "Profit"]
-    yield Card(title, study.subject, note=note, table=Table(header, cells))
+    return Table("the plan, segment by segment", header, cells, study.subject, note)
 
 
-def _plans(study: Study) -> Iterator[Card]:
+def _plans(study: Study) -> Iterator[Table]:
     plans = study.rows("from scenarios where status = 'optimal' order by id")
-    if sum(plan["segments"] for plan in plans) > _MOST_PLANS * _MOST_COMPARED:
+    if sum(plan["segments"] for plan in plans) > _MOST_CELLS:
         return
     cells: dict[str, dict[str, str]] = {}
     for row in study.rows(
@@ -50,15 +52,10 @@ def _plans(study: Study) -> Iterator[Card]:
         [segment, *(own.get(plan["scenario"], MISSING) for plan in plans)]
         for segment, own in cells.items()
     ]
-    table = Table(["Segment", *map(study.label, plans)], rows)
-    yield Card("Table of units and prices in every plan", table=table)
+    yield Table("units and prices in every plan", ["Segment", *map(study.label, plans)], rows)
 
 
-def scenario_tables(study: Study) -> Iterator[Card]:
-    if study.scenarios == 1:
-        return
-    if 1 < study.feasible <= _MOST_PLANS:
-        yield from _plans(study)
+def _scenarios(study: Study) -> Table:
     plans = study.rows(
         f"""
         with listed as (
@@ -88,7 +85,16 @@ def scenario_tables(study: Study) -> Iterator[Card]:
         ]
         for plan in plans
     ]
-    title, note = f"Table of all {study.scenarios} scenarios", ""
+    title, note = f"all {study.scenarios} scenarios", ""
     if len(plans) < study.scenarios:
-        title, note = f"Table of the best {len(plans)} of {study.scenarios:,} scenarios", _EXPORT
-    yield Card(title, note=note, table=Table(header + ["5th percentile"] * simulated, rows))
+        title, note = f"the best {len(plans)} of {study.scenarios:,} scenarios", _EXPORT
+    return Table(title, header + ["5th percentile"] * simulated, rows, note=note)
+
+
+def tables(study: Study) -> Iterator[Table]:
+    if study.feasible:
+        yield _segments(study)
+    if 1 < study.feasible <= _MOST_PLANS:
+        yield from _plans(study)
+    if study.feasible and study.scenarios > 1:
+        yield _scenarios(study)

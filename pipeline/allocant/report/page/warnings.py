@@ -44,7 +44,7 @@ def gather_warnings(study: Study) -> list[Warnings]:
     )
     bounds = first(
         f"""
-        select price_bound, count(*) as members, min(name, 12) as names, scenarios
+        select price_bound, count(*) as members, min(name, 6) as names, scenarios
         from (
             select price_bound, {_SEGMENT} as name, count(*) as scenarios
             from allocations where study = $study and price_bound is not null
@@ -60,24 +60,24 @@ def gather_warnings(study: Study) -> list[Warnings]:
         "members desc, names",
     )
     kinds = [
-        ("Inputs and results", "warnings", general, [row["message"] for row in general]),
+        ("inputs and results", "warnings", general, [row["message"] for row in general]),
         (
-            "Other infeasible scenarios",
+            "other reasons for infeasible scenarios",
             "plans",
             reasons,
             [f"{_names(row)}: {row['reason']}" for row in reasons],
         ),
         (
-            "Prices on a bound",
+            "prices on a bound",
             "allocations",
             bounds,
             [
-                f"{_names(row)}: at `{row['price_bound']}`"
+                f"{_names(row)}: at {row['price_bound']}"
                 + f" in {counted(row['scenarios'], 'scenario')}" * (study.variants > 1)
                 for row in bounds
             ],
         ),
-        ("Notes on the fit", "fits", notes, [f"{_names(row)}: {row['notes']}" for row in notes]),
+        ("notes on the fit", "fits", notes, [f"{_names(row)}: {row['notes']}" for row in notes]),
     ]
     return [
         Warnings(title, view, rows[0]["total"], messages)

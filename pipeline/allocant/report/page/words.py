@@ -1,6 +1,7 @@
 """Numbers and lists as a planner reads them. Money has no currency sign."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 
 MISSING = "\N{EN DASH}"
 
@@ -10,13 +11,17 @@ def signed(text: str) -> str:
     return "\N{MINUS SIGN}" + text[1:] if text.startswith("-") else text
 
 
+def _significant(amount: float, digits: int) -> str:
+    return f"{Decimal(f'{amount:.{digits}g}'):f}"
+
+
 def money(amount: float | None) -> str:
     if amount is None:
         return MISSING
     if abs(amount) < 1e-7:
         return "0"
     if abs(amount) < 0.01:
-        return signed(f"{amount:.7f}".rstrip("0"))
+        return signed(_significant(amount, 2))
     return signed(f"{amount:,.{0 if abs(amount) >= 99.995 else 2}f}")
 
 
@@ -24,7 +29,10 @@ def price(amount: float | None) -> str:
     """Unlike a total, a price is copied to a label, so it keeps its cents for longer."""
     if amount is None or amount >= 100_000:
         return money(amount)
-    return f"{amount:.4g}" if 0 < amount < 1 and round(amount, 2) != amount else f"{amount:,.2f}"
+    if 0 < amount < 1 and round(amount, 2) != amount:
+        return _significant(amount, 4)
+    thousandths = amount < 100 and round(amount, 9) == round(amount, 3) != round(amount, 2)
+    return f"{amount:,.{2 + thousandths}f}"
 
 
 def quantity(units: float) -> str:
@@ -45,9 +53,14 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def short(name: str) -> str:
+    """A very long name, cut in the middle. Tables give it whole."""
+    return name if len(name) <= 70 else f"{name[:30]}…{name[-30:]}"
+
+
 def named(name: str) -> str:
     """A user's name within a sentence."""
-    return f"“{name}”"
+    return f"“{short(name)}”"
 
 
 def listed(items: Sequence[str], most: int = 6, total: int | None = None) -> str:

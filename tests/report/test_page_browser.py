@@ -1,0 +1,54 @@
+"""The report in a real browser."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+FLAGS += ["--disable-component-update", "--disable-sync"]
+MEASURE = """() => {
+    document.querySelectorAll("details").forEach(details => details.open = true);
+    const labels = [...document.querySelectorAll("svg text")];
+    const outside = labels.filter(label => {
+        const own = label.getBoundingClientRect();
+        const card = label.closest("figure").getBoundingClientRect();
+        return own.left < card.left || own.right > card.right;
+    });
+    const size = label => parseFloat(getComputedStyle(label).fontSize) * label.getScreenCTM().a;
+    return {
+        width: document.documentElement.scrollWidth,
+        outside: outside.map(label => label.textContent),
+        smallest: Math.min(...labels.map(size)),
+        labels: labels.length,
+    };
+}"""
+
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="no chromium on PATH")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
+        yield browser
+        browser.close()
+
+
+@pytest.mark.parametrize("width", [375, 1280])
+@pytest.mark.parametrize("report", ["awkward", "large"])
+def test_it_opens_offline_and_fits_the_window(browser, request, report, width):
+    address, messages, requests = request.getfixturevalue(report).as_uri(), [], []
+    with browser.new_page(viewport={"width": width, "height": 800}, offline=True) as page:
+        page.on("console", lambda message: messages.append(message.text))
+        page.on("pageerror", lambda error: messages.append(error.message))
+        page.on("request", lambda sent: requests.append(sent.url))
+        page.goto(address)
+        found = page.evaluate(MEASURE)
+    assert messages == []
+    assert requests == [address]
+    assert found["width"] <= width
+    assert found["labels"] > 100
+    assert found["outside"] == []
+    assert found["smallest"] >= 10.5
