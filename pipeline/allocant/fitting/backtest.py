@@ -66,7 +66,7 @@ def hold_out(panel: Panel, model: Model, lead: int, most: int, refits: int) -> H
         for k in range(1, len(model.terms)):
             log_mean += (model.terms[k][at] - paths[k + 1][origin]) * fitted.mean[owner, k]
         unknown += fitted.covariance[owner, 0, 0] * (model.terms[0][at] - paths[1][origin]) ** 2
-        mean = np.exp(np.clip(log_mean, -60, 60))
+        mean = np.exp(np.clip(log_mean, -60, panel.log_ceiling[owner]))
         spread = np.minimum(unknown, 4) + model.variance.noise[owner]
         parts.append(
             (at, mean, scale[owner] * (spread * mean + model.variance.grain[owner]) * mean)

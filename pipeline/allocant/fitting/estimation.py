@@ -73,7 +73,7 @@ def estimate(panel: Panel, form: Form, lead: int, rounds: int) -> Model:
     terms, priors = list(form.terms(panel)), form.priors(panel)
     relative = panel.price / runs.each(panel.reference_price)
     typical = np.where(panel.sold, runs.mean(panel.units), 1.0)
-    bounds = runs.each(np.log(typical) - 12), runs.each(np.log(typical) + 12)
+    bounds = runs.each(np.log(typical) - 12), runs.each(panel.log_ceiling)
 
     # Start from the sales, pulled toward their mean as far as counting noise explains them.
     pull = np.where(panel.sold, np.minimum(3 * panel.grain + 0.02 * typical, 1e3 * typical), 1e3)

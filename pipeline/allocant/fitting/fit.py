@@ -43,14 +43,7 @@ def fit_history(history: History, settings: ReadSettings, root: Path) -> Fit:
     del sheet
     warn_of_totals(sales, ledger)
     panel = sales.panel
-    if panel.sold.any() and not panel.price_varies.any():
-        ledger.warn(
-            "no price ever varies, so elasticity cannot be learned; "
-            "each segment is planned at its price"
-        )
-    for name, values in zip(history.controls, panel.controls, strict=True):
-        if (panel.runs.min(values) == panel.runs.max(values)).all():
-            ledger.warn(f"control {name!r} never changes within a segment, so it has no effect")
+    _warn_of_doubts(panel, history, ledger)
 
     # Periods ahead to the season's middle, as far as the history can test that.
     lead = min((history.periods + 1) // 2, max(int(np.median(panel.runs.lengths)) // 4, 1))
@@ -79,6 +72,22 @@ def fit_history(history: History, settings: ReadSettings, root: Path) -> Fit:
         raise InputError(f"{history.file}: prices or units are too far apart in size to fit")
     observations = _observations(sales, season, history.unit_scale)
     return Fit(_table(columns, FITS), observations, warnings + ledger.warnings)
+
+
+def _warn_of_doubts(panel: Panel, history: History, ledger: Ledger) -> None:
+    if panel.sold.any() and not panel.price_varies.any():
+        ledger.warn(
+            "no price ever varies, so elasticity cannot be learned; "
+            "each segment is planned at its price"
+        )
+    for name, values in zip(history.controls, panel.controls, strict=True):
+        if (panel.runs.min(values) == panel.runs.max(values)).all():
+            ledger.warn(f"control {name!r} never changes within a segment, so it has no effect")
+    if history.unit_scale == 1 and panel.units.mean() < 50 and (panel.grain != 1).all():
+        ledger.warn(
+            "sales are small fractions, while plans are in whole units; if the file counts "
+            "thousands or millions, set `unit_scale`"
+        )
 
 
 def _curve(panel: Panel, model: Model, demand: Array) -> dict[str, Array]:

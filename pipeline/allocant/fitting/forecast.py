@@ -49,7 +49,9 @@ def forecast(
     mean = np.zeros(len(runs))
     for terms in ahead.T:
         mean += np.exp(
-            np.minimum(level + (coefficients.mean[:, 1 + count :] * terms).sum(axis=1), 60)
+            np.minimum(
+                level + (coefficients.mean[:, 1 + count :] * terms).sum(axis=1), panel.log_ceiling
+            )
         )
     mean *= panel.sold
 

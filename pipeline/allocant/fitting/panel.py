@@ -8,6 +8,7 @@ import numpy as np
 
 from allocant.fitting.runs import Bools, Floats, Ints, Runs
 
+_CEILING = 5  # times a segment's best sales
 _RECENT = 52  # the periods that set the reference price
 
 
@@ -48,6 +49,12 @@ class Panel:
     @cached_property
     def sold(self) -> Bools:
         return self.runs.sum(self.units) > 0
+
+    @cached_property
+    def log_ceiling(self) -> Floats:
+        """The most that a period's log mean demand may be: thin evidence can point anywhere."""
+        best: Floats = np.where(self.sold, self.runs.max(self.units), 1.0)
+        return np.log(_CEILING * best)
 
     @cached_property
     def grain(self) -> Floats:

@@ -68,7 +68,9 @@ class Runs:
         back = np.arange(count)
         recent = values[np.maximum(self.last[:, None] - back, 0)]
         recent = np.sort(np.where(back < self.lengths[:, None], recent, np.inf))
-        return recent[np.arange(len(self)), (np.minimum(self.lengths, count) - 1) // 2]
+        middle = (np.minimum(self.lengths, count) - 1) // 2
+        median: Floats = recent[np.arange(len(self)), middle]
+        return median
 
     def filled(self, values: Floats) -> Floats:
         """Each NaN replaced by the value before it in its run or, failing that, after it."""
@@ -78,9 +80,8 @@ class Runs:
         before = np.maximum.accumulate(np.where(known, index, -1))
         after = np.minimum.accumulate(np.where(known, index, len(index))[::-1])[::-1]
         after = np.minimum(after, self.each(self.last))
-        source = np.where(before >= self.each(self.first), before, after)
-        filled: Floats = values[source]
-        return filled
+        source: Ints = np.where(before >= self.each(self.first), before, after)
+        return values[source]
 
 
 def ratio(top: Array, bottom: Array, otherwise: float = 0.0) -> Floats:
