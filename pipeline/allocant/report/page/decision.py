@@ -130,7 +130,8 @@ def decide(study: Study) -> Decision:
     if rules := [rule for rule in rule_totals(study) if not rule["lacking"]]:
         amount, rule = money(rules[0]["gain"]), RULES[rules[0]["rule"]].lower()
         figures.append(("Gain over the best rule of thumb", amount))
-        gain = f"The plan earns {amount} more than the best rule of thumb, {rule}."
+        plan = "Over all products, the plan" if study.best["feasible"] > 1 else "The plan"
+        gain = f"{plan} earns {amount} more than the best rule of thumb, {rule}."
         gain = f"A rule of thumb, {rule}, earns as much." if amount == "0" else gain
     detail = sentences(
         not totals["demand"] and "No demand is expected at the plan's prices.",

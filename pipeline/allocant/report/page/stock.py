@@ -85,6 +85,8 @@ def stock_cards(study: Study) -> Iterator[Card]:
         legend if len(plans) > 1 else [],
         sentences(
             "Each level has its own best plan, and pays the unit cost.",
+            any(row["pricing"] == "scarcity" for row in study.allocations)
+            and "Under scarcity pricing, more stock lowers prices.",
             len(own) <= study.shown["stock"] and f"Only {len(own):,} levels were solved.",
             len(own) > _MOST_POINTS and f"{_MOST_POINTS} levels are drawn.",
             any(row["profit"] is None for curve in curves for row in curve)
