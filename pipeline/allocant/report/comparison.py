@@ -4,6 +4,9 @@ from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 
+import duckdb
+
+from allocant.errors import InputError
 from allocant.report.edits import input_edits
 from allocant.report.layout import amount, columns, counted, one_line, price
 from allocant.report.output import Format, print_lines
@@ -12,7 +15,7 @@ from allocant.report.revisions import Revision
 from allocant.report.rows import print_rows
 from allocant.results import database
 
-SCENARIOS = 8
+SCENARIOS = 6
 """The most that the table shows of each kind of change."""
 SEGMENTS = 6
 EDITS = 20
@@ -151,7 +154,10 @@ def print_comparison(
         old.attach(connection, "old")
         new.attach(connection, "new")
         connection.execute("create table chosen as select unnest(?)", [studies or known])
-        connection.execute(Path(__file__).with_name("changes.sql").read_text(encoding="utf-8"))
+        try:
+            connection.execute(Path(__file__).with_name("changes.sql").read_text(encoding="utf-8"))
+        except (duckdb.BinderException, duckdb.CatalogException) as error:
+            raise InputError(f"a revision lacks a view or column to compare: {error}") from None
         if segments or style is not Format.table:
             rows = _NESTED_ROWS if style is Format.json else _SCENARIO_ROWS
             print_rows(connection.sql(_SEGMENT_ROWS if segments else rows).to_arrow_table(), style)

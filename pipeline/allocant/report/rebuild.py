@@ -35,12 +35,13 @@ def _check_out(commit: Commit, scratch: Path) -> Path:
     return tree / git_text(commit.root, "rev-parse", "--show-prefix")
 
 
-def _repro(copy: Path, cache: Path, scratch: Path, name: str) -> None:
+def _repro(commit: Commit, copy: Path, scratch: Path, name: str) -> None:
     from dvc.config import Config
 
-    with Config(str(dvc_folder(copy))).edit("local") as config:
+    dvc = (copy / os.path.relpath(dvc_folder(commit.root), commit.root)).resolve()
+    with Config(str(dvc)).edit("local") as config:
         config["core"]["no_scm"] = True
-        config["cache"]["dir"] = str(cache)
+        config["cache"]["dir"] = str(cache_folder(commit.root))
     # The stages call `python` or `allocant`, which must be this environment's.
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])
     env = os.environ | {"PATH": path, "DVC_SITE_CACHE_DIR": str(scratch / "site")}
@@ -68,7 +69,7 @@ def rebuild_results(commit: Commit, name: str) -> None:
         TemporaryDirectory(dir=kept.parent) as partial,
     ):
         copy = _check_out(commit, Path(scratch))
-        _repro(copy, cache_folder(commit.root), Path(scratch), name)
+        _repro(commit, copy, Path(scratch), name)
         whole = shutil.copytree(copy / RESULTS, Path(partial) / "results")
         if not kept.exists():  # Another command may have rebuilt it meanwhile.
             whole.rename(kept)

@@ -78,20 +78,23 @@ def _committed(root: Path, name: str, rebuild: bool, scratch: Path) -> Revision:
     rebuilt = Revision(label, kept_folder(commit), _studies(params), file_digest)
     if rebuilt.results.is_dir():
         return rebuilt
-    if files := commit.cached_results():
-        for file, source in files.items():
-            shutil.copyfile(source, scratch / file)
-        cached = rebuilt._replace(results=scratch)
+    cached, files = rebuilt._replace(results=scratch), commit.cached_results()
+    for file, source in files.items():
+        shutil.copyfile(source, scratch / file)
+    try:
         cause = cached.staleness()
+    except InputError:  # Its manifest is missing, or in a format that this version does not read.
+        if not rebuild:
+            state = "cannot be read by this version" if files else "are not cached"
+            raise InputError(
+                f"the results of {name!r} {state}; add --rebuild to make them in a temporary "
+                "folder, which leaves the workspace as it is"
+            ) from None
+    else:
         if cause and not rebuild:
             warn(f"the results of {name!r} are stale: older than {cause}; --rebuild remakes them")
         if not (cause and rebuild):
             return cached
-    elif not rebuild:
-        raise InputError(
-            f"the results of {name!r} are not cached; add --rebuild to make them in a temporary "
-            "folder, which leaves the workspace as it is"
-        )
     say(f"Rebuilding the results of {label} in a temporary folder...")
     rebuild_results(commit, name)
     return rebuilt
