@@ -1,8 +1,8 @@
 """Solve one study in memory, with the code that the stages run."""
 
 import warnings
-from collections.abc import Iterable, Mapping
-from functools import cached_property
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -18,38 +18,59 @@ from allocant.inputs.sections import FitRequest
 from allocant.inputs.study import read_study
 from allocant.model.profiles import to_profiles
 from allocant.results import database
+from allocant.scenarios import Scenarios
+
+Tables = dict[str, pa.Table]
 
 
 class Result:
     """The result views of one study."""
 
-    def __init__(self, name: str, tables: dict[str, pa.Table]) -> None:
-        self._name, self._tables = name, tables
+    def __init__(self, name: str, tables: Tables, with_curve: Callable[[], Tables] | None) -> None:
+        self._name, self._tables, self._with_curve = name, tables, with_curve
         self._connection = database.connect()
-        database.store(self._connection, name, tables)
+        self._made: set[str] = set()
 
-    def _view(self, name: str) -> pa.Table:
-        return self._connection.sql(database.view_query(name)).to_arrow_table()
+    def _make(self, *views: str) -> database.Connection:
+        for view in views:
+            if view not in self._made:
+                query = database.view_query(view)
+                database.store(self._connection, self._name, self._tables, query)
+                self._connection.execute(f"create or replace view {view} as {query}")
+                self._made.add(view)
+        return self._connection
 
     @cached_property
     def plans(self) -> pa.Table:
         """A row a scenario."""
-        return self._view("plans")
+        return self._make("plans").sql("from plans").to_arrow_table()
 
     @cached_property
     def allocations(self) -> pa.Table:
         """A row a segment of a feasible scenario."""
-        return self._view("allocations")
-
-    @cached_property
-    def _views(self) -> database.Connection:
-        for name in database.VIEWS:
-            self._connection.execute(f"create view {name} as {database.view_query(name)}")
-        return self._connection
+        return self._make("allocations").sql("from allocations").to_arrow_table()
 
     def sql(self, query: str) -> pa.Table:
-        """Run a DuckDB query over the views."""
-        return database.run_query(self._views, query)
+        """Run a DuckDB query over the views.
+
+        A large study's `stock_curve` takes many more solves, which wait for a query that names it.
+        """
+        if self._with_curve and "stock_curve" in query.lower():
+            self._tables["curves"], self._with_curve = self._with_curve()["curves"], None
+            self._made.discard("stock_curve")
+        return database.run_query(self._make(*database.VIEWS), query)
+
+
+def _solve_scenarios(place: str, study: Scenarios, curve: bool) -> Tables:
+    profiles = to_profiles(study.profiles)
+    with open_workers() as workers:
+        layout = plan_tables(place, study.profiles, profiles, workers)
+        whole = tabulate(profiles, layout, workers) if study.complete else None
+        fetch = (
+            whole.take if whole else lambda ids: tabulate(profiles.take(ids), layout[ids], workers)
+        )
+        tables = solve_study(place, study, profiles, layout, fetch, workers, curve)
+    return tables | ({"cells": cells_table(0, whole)} if whole else {})
 
 
 def solve(study: Mapping[str, Any], *, name: str = "study") -> Result:
@@ -59,7 +80,7 @@ def solve(study: Mapping[str, Any], *, name: str = "study") -> Result:
     raises `InputError`; what is only doubtful is reported through the `warnings` module.
     """
     place = f"study {name!r}"
-    tables: dict[str, pa.Table] = {}
+    tables: Tables = {}
 
     def fit(request: FitRequest) -> tuple[pa.Table, Iterable[str]]:
         from allocant.fitting.fit import fit_history
@@ -70,20 +91,7 @@ def solve(study: Mapping[str, Any], *, name: str = "study") -> Result:
 
     scenarios, simulation = read_study(plain(study), Path(), fit, Faults(place))
     tables |= scenarios._asdict()
-    profiles = to_profiles(scenarios.profiles)
-    with open_workers() as workers:
-        layout = plan_tables(place, scenarios.profiles, profiles, workers)
-        whole = tabulate(profiles, layout, workers) if scenarios.complete else None
-        if whole:
-            tables["cells"] = cells_table(0, whole)
-        tables |= solve_study(
-            place,
-            scenarios,
-            profiles,
-            layout,
-            whole.take if whole else lambda ids: tabulate(profiles.take(ids), layout[ids], workers),
-            workers,
-        )
+    tables |= _solve_scenarios(place, scenarios, curve=scenarios.complete)
     if simulation:
         from allocant.engine.simulation import simulate_plans
 
@@ -92,4 +100,5 @@ def solve(study: Mapping[str, Any], *, name: str = "study") -> Result:
     for table in ("warnings", "solve_warnings"):
         for message in tables[table]["message"].to_pylist():
             warnings.warn(f"{place}: {message}", stacklevel=2)
-    return Result(name, tables)
+    later = None if scenarios.complete else partial(_solve_scenarios, place, scenarios, curve=True)
+    return Result(name, tables, later)

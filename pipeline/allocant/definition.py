@@ -120,4 +120,5 @@ def dvc_yaml(installed: bool) -> str:
     yaml, text = YAML(), io.StringIO()
     yaml.indent(sequence=4, offset=2)
     yaml.dump({"stages": stages, "metrics": [f"{summary}/{METRICS}"], "plots": plots}, text)
-    return f"# Written by `allocant init --refresh`. Studies are set in params.yaml.\n{text.getvalue()}"
+    heading = "# Written by `allocant init --refresh`. Studies are set in params.yaml."
+    return f"{heading}\n{text.getvalue()}"

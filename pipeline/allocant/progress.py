@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 _PATIENCE = 0.7
 
@@ -11,7 +12,8 @@ _PATIENCE = 0.7
 @contextmanager
 def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
     """Gives a function to call with the amount done so far."""
-    began, bars = time.monotonic(), []
+    began = time.monotonic()
+    bars: list[tuple[Any, Any]] = []
     with ExitStack() as stack:
 
         def report(done: float) -> None:

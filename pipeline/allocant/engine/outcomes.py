@@ -104,6 +104,14 @@ def _infeasible_warnings(study: Scenarios, totals: pa.Table, most: int = 10) -> 
     return warnings
 
 
+def _bound_warnings(positions: pa.Table) -> list[str]:
+    scenarios = positions["scenario_id"].to_numpy()[positions["price_bound"].to_numpy() != 0]
+    counts = {"price": len(scenarios), "scenario": len(np.unique(scenarios))}
+    which = " in ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+    advice = "A wider range may earn more; `allocations.price_bound` marks each"
+    return [f"the bound price_min or price_max decides {which}. {advice}"] * bool(len(scenarios))
+
+
 def solve_study(
     place: str,
     study: Scenarios,
@@ -111,9 +119,11 @@ def solve_study(
     layout: Records,
     fetch: Callable[[Integers], Tables],
     workers: Workers,
+    curve: bool = True,
 ) -> dict[str, pa.Table]:
     """`place` starts any error, and `fetch` gives the tables of some ascending profiles."""
-    markets = describe_markets(study, profiles)
+    markets = describe_markets(study, profiles, curve)
     solved = solve_scenarios(place, study, markets, layout, fetch, workers)
     tables = _outcome_tables(study, profiles, markets, solved)
-    return tables | {"solve_warnings": messages(_infeasible_warnings(study, tables["totals"]))}
+    warnings = _infeasible_warnings(study, tables["totals"]) + _bound_warnings(tables["positions"])
+    return tables | {"solve_warnings": messages(warnings)}

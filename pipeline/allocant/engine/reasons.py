@@ -52,7 +52,7 @@ def explain(profiles: Profiles, market: Record, members: Integers, names: Sequen
         )
     packs = ", ".join(map(str, np.unique(records["pack"][least > 0])[:8]))
     return (
-        f"allocate_all must place exactly {stock:,} units, and no mix of whole packs (pack {packs}) "
-        "within the bounds and minimum shipments adds up to that; change stock or turn "
+        f"allocate_all must place exactly {stock:,} units, and no mix of whole packs (pack {packs})"
+        " within the bounds and minimum shipments adds up to that; change stock or turn "
         "allocate_all off"
     )

@@ -39,7 +39,7 @@ class Solved(NamedTuple):
     baselines: Floats
 
 
-def describe_markets(study: Scenarios, profiles: Profiles) -> Records:
+def describe_markets(study: Scenarios, profiles: Profiles, curve: bool) -> Records:
     table = study.scenarios
     markets = np.zeros(len(table), solver.MARKET)
     for name in ("stock", "allocate_all", "unallocated_value"):
@@ -51,7 +51,7 @@ def describe_markets(study: Scenarios, profiles: Profiles) -> Records:
     markets["dense_rows"] = solver.DENSE_ROWS
     markets["most_values"] = limits.memory() // 16
     stock, packs = markets["stock"], profiles.records["pack"][study.members["profile"].to_numpy()]
-    curve = len(study.members) <= CURVE_ALLOCATIONS
+    curve = curve and len(study.members) <= CURVE_ALLOCATIONS
     whole = curve & (stock <= SMALL_STOCK)
     by_unit = markets["scarcity"] | markets["policy"] | whole
     unit = markets["unit"] = np.where(by_unit, 1, np.gcd.reduceat(packs, study.starts()[:-1]))

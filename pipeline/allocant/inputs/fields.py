@@ -49,7 +49,9 @@ Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False), _checked]
 Units = Annotated[int, Field(ge=0, le=10**15), _checked]
 Amounts = Annotated[tuple[Amount, ...], Field(min_length=1)]
 if TYPE_CHECKING:
-    Curve = Law = Rule = str
+    Curve = str
+    Law = str
+    Rule = str
 else:
     Curve, Law, Rule = (Literal[*CHOICES[name]] for name in ("curve", "distribution", "pricing"))
 

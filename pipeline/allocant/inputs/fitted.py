@@ -28,7 +28,7 @@ def _spread_over(listed: Segments, keys: list[tuple[str | None, str]]) -> Segmen
     order = np.lexsort((rows, market))
     spread = listed.take(rows[order], products, market[order])
     for name, column in listed.own_market.items():
-        spread.own_market[name] = Column(*(part.repeat(len(products)) for part in column))
+        spread.own_market[name] = column.take(np.zeros(len(products), np.int64))
     return spread
 
 

@@ -121,7 +121,7 @@ class Variations:
 
     def apply(self, layer: Layer) -> Layer:
         """`layer` with a row a variation."""
-        varied = {name: Column(*(part[self.rows] for part in layer[name])) for name in layer}
+        varied = {name: column.take(self.rows) for name, column in layer.items()}
         within = np.arange(len(self.rows)) - self._starts[self.rows]
         for axis, by_row in zip(self._axes, self._strides, strict=True):
             if by_row.any():

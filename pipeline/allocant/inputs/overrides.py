@@ -40,8 +40,7 @@ def _segment_column(
     size = len(segments.names)
     if isinstance(value, dict):
         numbers, codes = segments.codes
-        column = _by_name(name, value, "segment", numbers, rank, place, values)
-        return Column(column.values[codes], column.ranks[codes])
+        return _by_name(name, value, "segment", numbers, rank, place, values).take(codes)
     if not isinstance(value, list) or name in LISTS:
         return _everywhere(values.check(name, value, place), rank, size)
     labels = [repr(label) for label in segments.names[: segments.sizes[0]]]

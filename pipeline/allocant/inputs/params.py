@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path, PurePath
 from typing import Any
 
-from ruamel.yaml import YAML, YAMLError
+from ruamel.yaml import YAML
 from ruamel.yaml.constructor import SafeConstructor
+from ruamel.yaml.error import YAMLError
 
 from allocant.errors import InputError
 from allocant.workspace import NAME_RULE, PARAMS, STUDY_NAME

@@ -13,7 +13,7 @@ from allocant.inputs.faults import named, unknown
 from allocant.inputs.fields import CHOICES, LISTS, SEGMENT_FIELDS
 from allocant.inputs.params import as_typed
 from allocant.inputs.tables import ReadSettings, Sheet, read_table
-from allocant.inputs.values import BAD, Column, Layer, Rank, Values, given
+from allocant.inputs.values import BAD, Layer, Rank, Values, given
 from allocant.model.arrays import Floats, Integers
 
 
@@ -47,7 +47,7 @@ class Segments:
         return numbers, np.array([numbers.setdefault(name, len(numbers)) for name in self.names])
 
     def take(self, rows: Integers, products: list[str | None], market: Integers) -> "Segments":
-        own = {name: Column(*(part[rows] for part in column)) for name, column in self.own.items()}
+        own = {name: column.take(rows) for name, column in self.own.items()}
         numbers = None if self.rows is None else self.rows[rows]
         names = [self.names[row] for row in rows]
         return Segments(names, products, market, own, dict(self.own_market), self.file, numbers)

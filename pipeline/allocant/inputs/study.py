@@ -43,14 +43,16 @@ def _check_keys(keys: Iterable[str], known: list[str], place: list[str], faults:
             faults.add(place, unknown("key", key, known))
 
 
-def _read_segments(study: dict[str, Any], root: Path, fit: Fitter, values: Values) -> Any:
+def _read_segments(
+    study: dict[str, Any], root: Path, fit: Fitter, values: Values
+) -> Segments | None:
     faults, entry, segments = values.faults, study.get("segments"), None
     request, read = fit_request(study, faults), read_settings(study, faults)
     try:
         if isinstance(entry, list) and entry:
             segments = listed_segments(entry, values)
         elif isinstance(entry, str):
-            segments = read and table_segments(entry, root, read, values)
+            segments = table_segments(entry, root, read, values) if read else None
         elif entry is not None or study.get("history") is None:
             cause = "missing" if entry is None else f"{entry!r} names no segments"
             faults.add(["field 'segments'"], f"{cause}; give a list of them or a table's path")

@@ -38,6 +38,9 @@ class Column(NamedTuple):
     values: Floats
     ranks: Integers
 
+    def take(self, rows: Integers) -> "Column":
+        return Column(self.values[rows], self.ranks[rows])
+
     def under(self, other: "Column") -> "Column":
         wins = other.ranks > self.ranks
         return Column(

@@ -23,8 +23,8 @@ class Distribution(NamedTuple):
     """From `scipy.stats`, the mean and the standard deviation, the law to draw from."""
     spread: str = "needed"
     """Whether `cv` or `sd` is `needed`, `optional` or `unused`."""
-    count: bool = False
-    """Demand is whole, and its variance is never below its mean."""
+    whole: bool = False
+    """Demand is a count, and its variance is never below its mean."""
     bounded: bool = False
     """Some quantity meets all demand."""
     shifts: bool = False
@@ -53,8 +53,8 @@ DISTRIBUTIONS = {
     "normal": Distribution(lambda stats, mean, sd: stats.norm(mean, sd), shifts=True),
     "lognormal": Distribution(_frozen_lognormal),
     "gamma": Distribution(lambda stats, mean, sd: stats.gamma((mean / sd) ** 2, 0, sd * sd / mean)),
-    "poisson": Distribution(_frozen_count, spread="unused", count=True),
-    "negative_binomial": Distribution(_frozen_count, count=True),
+    "poisson": Distribution(_frozen_count, spread="unused", whole=True),
+    "negative_binomial": Distribution(_frozen_count, whole=True),
     "empirical": Distribution(None, spread="unused", bounded=True),
 }
 UNIFORM, NORMAL, LOGNORMAL, GAMMA, POISSON, NEGATIVE_BINOMIAL, EMPIRICAL = range(7)
@@ -76,6 +76,9 @@ def _uniform(mean: float, sd: float, units: float) -> tuple[float, float]:
 @leaf
 def _normal(mean: float, sd: float, units: float) -> tuple[float, float]:
     z = (units - mean) / sd
+    if units < 1e-3 * sd:  # The two losses would cancel, and Simpson's rule is exact to rounding.
+        ends = normal_tail(-mean / sd) + normal_tail(z)
+        return units * (ends + 4.0 * normal_tail(z - 0.5 * units / sd)) / 6.0, normal_tail(z)
     return min(units, mean) + sd * (normal_loss(mean / sd) - normal_loss(abs(z))), normal_tail(z)
 
 
@@ -146,7 +149,7 @@ def expected_sales(
     sd = profile.cv * mean + profile.sd
     if law == EMPIRICAL:
         return _empirical(profile, points, mean, units)
-    if profile.count:
+    if profile.whole:
         extra = sd * sd - (mean if profile.sd > 0.0 else 0.0)
         if extra > 1e-15 * mean:
             return _negative_binomial(mean, extra, units)

@@ -13,7 +13,7 @@ _LAWS = list(DISTRIBUTIONS.values())
 
 def scales(profile: Record) -> bool:
     """Whether demand at mean m is m times demand at mean 1."""
-    return not profile["count"] and bool(profile["sd"] == 0)
+    return not profile["whole"] and bool(profile["sd"] == 0)
 
 
 def draw_demand(profile: Record, points: Floats, mean: float, uniforms: Floats) -> Floats:
@@ -24,13 +24,13 @@ def draw_demand(profile: Record, points: Floats, mean: float, uniforms: Floats) 
         return np.zeros_like(uniforms)
     if law.frozen is None:
         rows = points[profile["first_point"] + 1 : profile["last_point"] + 1]
-        return mean * rows[np.searchsorted(1 - rows[:, 1], uniforms, "right"), 0]
-    if not law.count and sd <= 1e-16 * mean:
+        return np.asarray(mean * rows[np.searchsorted(1 - rows[:, 1], uniforms, "right"), 0])
+    if not law.whole and sd <= 1e-16 * mean:
         return np.full_like(uniforms, mean)
-    if law.count and profile["sd"] == 0:
+    if law.whole and profile["sd"] == 0:
         sd = math.sqrt(mean + sd * sd)
     frozen = law.frozen(stats, mean, sd)
-    if law.count:  # Looking counts up is far quicker than inverting the law for each draw.
+    if law.whole:  # Looking counts up is far quicker than inverting the law for each draw.
         low, high = frozen.ppf([uniforms.min(), uniforms.max()])
         if high - low < 20 * len(uniforms):
             counts = np.arange(low, high)

@@ -36,7 +36,7 @@ def _wasteful(profile: Record, points: Floats, units: int, kept_value: float) ->
         if profile.ordered:
             tail = expected_sales(profile, points, mean, float(units))[1]
         else:  # Cantelli's inequality, which holds for every lower mean too.
-            variance = max(profile.sd**2, mean if profile.count else 0.0)
+            variance = max(profile.sd**2, mean if profile.whole else 0.0)
             tail = variance / (variance + max(units - mean, 0.0) ** 2)
         if low <= high and sale_worth(profile, high) * tail >= loss * (1.0 - 1e-9):
             return False

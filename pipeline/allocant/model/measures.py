@@ -8,7 +8,7 @@ from allocant.compiled import entry
 from allocant.model.arrays import Floats, Integers
 from allocant.model.curves import curve_shape, mean_demand
 from allocant.model.distributions import sales_and_demand
-from allocant.model.pricing import price_at
+from allocant.model.ladder import price_at
 from allocant.model.profiles import Profiles
 from allocant.model.returns import expected_profit
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from allocant.compiled import entry, leaf
 from allocant.model.arrays import Floats, Integers, Record
-from allocant.model.pricing import best_price
+from allocant.model.pricing import best_price, no_hint
 from allocant.model.profiles import Profiles
 from allocant.model.returns import allowed_return, least_shipment, scarcity_price, ships
 
@@ -20,7 +20,7 @@ def offer(profile: Record, points: Floats, available: int, units: int) -> float:
         return allowed_return(profile, points, scarcity_price(profile, available), units)
     if not ships(profile, units):
         return -math.inf
-    return best_price(profile, points, units, profile.steps // 2, profile.steps // 4)[1]
+    return best_price(profile, points, units, no_hint(profile))[1]
 
 
 @leaf

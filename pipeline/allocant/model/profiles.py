@@ -15,7 +15,7 @@ _NUMBERS = [
     *("cost", "salvage", "shortage_cost", "fixed_cost", "min_fill_rate"),
 ]
 _COUNTS = ["pack", "min_units", "min_shipment", "max_units"]
-_TRAITS = ["count", "bounded", "shifts"]
+_TRAITS = ["whole", "bounded", "shifts"]
 PROFILE = np.dtype(
     [(name, np.float64) for name in _NUMBERS]
     + [(name, np.int64) for name in [*_COUNTS, "steps", "first_point", "last_point"]]
@@ -74,7 +74,7 @@ def _encode_laws(table: pa.Table, records: Records) -> None:
     unspread = np.isnan(numbers(table, "cv", np.nan)) & np.isnan(numbers(table, "sd", np.nan))
     optional = np.array([law.spread == "optional" for law in laws])[codes]
     records["cv"][unspread & optional] = 3**-0.5  # The paper's range, from 0 to 2m.
-    records["bounded"] |= (records["cv"] + records["sd"] == 0) & ~records["count"]
+    records["bounded"] |= (records["cv"] + records["sd"] == 0) & ~records["whole"]
     records["ordered"] = (records["sd"] == 0) | records["shifts"]
     # No quantity meets all of an unbounded demand, though in floats a large one would seem to.
     records["min_fill_rate"][(records["min_fill_rate"] == 1) & ~records["bounded"]] = np.inf

@@ -18,7 +18,8 @@ import numpy as np
 from allocant.compiled import entry, leaf
 from allocant.model.arrays import Floats, Integers, Record, Records, Signal
 from allocant.model.curves import mean_demand
-from allocant.model.pricing import best_price, price_at
+from allocant.model.ladder import price_at
+from allocant.model.pricing import best_price, no_hint
 from allocant.model.profiles import Profiles
 from allocant.model.returns import (
     allowed_return,
@@ -120,18 +121,14 @@ def cell(tables: Tables, index: int, available: int, packs: int) -> tuple[float,
 @leaf
 def _fill_by_units(tables: Tables, index: int, first: int, last: int, signal: Signal) -> None:
     profile, start = tables.records[index], tables.layout[index].start
-    step, drift, width = profile.steps // 2, 0, profile.steps // 4
+    hint = no_hint(profile)
     for row in range(first, last):
         if signal[0]:
             return
-        units, value = row * profile.pack, -math.inf
-        found = profile.steps
-        if ships(profile, units):
-            found, value, width = best_price(profile, tables.points, units, step + drift, width)
-            if units > 0 and value > -math.inf:
-                width = max(width, abs(found - step - drift) // 2)
-                step, drift = found, found - step if row > first + 1 else 0
-        tables.price[start + row] = price_at(profile, found)
+        step, value = profile.steps, -math.inf
+        if ships(profile, row * profile.pack):
+            step, value, hint = best_price(profile, tables.points, row * profile.pack, hint)
+        tables.price[start + row] = price_at(profile, step)
         tables.profit[start + row] = value
 
 

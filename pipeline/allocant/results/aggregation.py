@@ -36,9 +36,10 @@ def write_views(root: Path, studies: Mapping[str, Any], folder: Path) -> None:
     with ExitStack() as stack:
         for study, entry in studies.items():
             with database.connect() as connection:
-                database.store(connection, study, _stored_tables(root, study, entry["history"]))
+                tables = _stored_tables(root, study, entry["history"])
                 for view in database.VIEWS:
-                    batches = connection.sql(database.view_query(view)).to_arrow_reader(2**18)
+                    database.store(connection, study, tables, query := database.view_query(view))
+                    batches = connection.sql(query).to_arrow_reader(2**18)
                     if view not in writers:
                         path = folder / f"{view}.parquet"
                         writers[view] = stack.enter_context(store.writing(path, batches.schema))

@@ -1,6 +1,7 @@
 """DuckDB connections, and the queries that make the views from a study's stored tables."""
 
 import glob
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -21,8 +22,13 @@ Connection = duckdb.DuckDBPyConnection
 
 def connect() -> Connection:
     """A database in memory that fetches no extensions and reads no Python variables."""
-    settings = ["autoinstall_known_extensions", "python_enable_replacements"]
-    return duckdb.connect(config=dict.fromkeys(settings, False) | {"temp_directory": ""})
+    return duckdb.connect(
+        config={
+            "autoinstall_known_extensions": False,
+            "python_enable_replacements": False,
+            "temp_directory": "",
+        }
+    )
 
 
 def quoted(text: str | Path) -> str:
@@ -34,16 +40,16 @@ def view_query(name: str) -> str:
     return (_FOLDER / f"{name}.sql").read_text(encoding="utf-8")
 
 
-def store(connection: Connection, study: str, tables: Mapping[str, pa.Table]) -> None:
-    """Put one study's tables in the schema `stored`, where the views' queries read them."""
-    connection.execute("create schema if not exists stored")
-    named = {name: schema.empty_table() for name, schema in _OPTIONAL.items()} | dict(tables)
-    named["study"] = pa.table({"study": [study]})
-    column = pa.repeat(study, len(tables["scenarios"]))
-    named["scenarios"] = tables["scenarios"].append_column("study", column)
-    for name, table in named.items():
+def store(connection: Connection, study: str, tables: Mapping[str, pa.Table], query: str) -> None:
+    """Give a view's query the tables of one study that it reads, as `stored_NAME`."""
+    for name in set(re.findall(r"\bstored_(\w+)", query)):
+        if name == "study":
+            table = pa.table({"study": [study]})
+        else:
+            table = tables[name] if name in tables else _OPTIONAL[name].empty_table()
+        if name == "scenarios":
+            table = table.append_column("study", pa.repeat(study, len(table)))
         connection.register(f"stored_{name}", table)
-        connection.execute(f"create or replace view stored.{name} as from stored_{name}")
 
 
 def attach(connection: Connection, folder: Path, schema: str = "main") -> None:

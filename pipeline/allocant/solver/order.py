@@ -27,7 +27,7 @@ def best_order(
     zero = 0 * stock  # Typed as a variable, so that `step` is compiled once.
     for subset in range(1, everyone + 1):
         if signal[0]:
-            return values[everyone]
+            return values[everyone, :]
         out = values[subset]
         out[:] = -math.inf
         every = market.every if subset == everyone else 1
@@ -48,4 +48,4 @@ def best_order(
                 if packs >= 0:
                     order[position], subset, state = slot, subset ^ 1 << slot, state - packs * pack
                     break
-    return values[everyone]
+    return values[everyone, :]

@@ -2,8 +2,9 @@
 
 The best quantity is not monotone in stock, so nothing is assumed about it. Each aligned block of
 2^level next states gets a line that lies above their values. The return over the same block gets
-a line too: a tangent where it is concave, or else a line made in the same way. A block is opened
-only if the two lines together beat the best quantity so far.
+a line too: a tangent where it is concave, or else a line made in the same way. The search starts
+at the previous state's best quantity and sweeps outwards in ever larger blocks. It halves a block
+only if the two lines together beat the best so far.
 """
 
 import math
@@ -11,13 +12,11 @@ import math
 import numpy as np
 
 from allocant.compiled import kernel, leaf
-from allocant.model.arrays import Floats, Integers, Signal
+from allocant.model.arrays import Floats, Integers, Record, Signal
 from allocant.model.curves import mean_demand
 from allocant.model.returns import sale_worth
 from allocant.model.tables import COMPACT, Tables, compact_return, units_return
 
-_LEAF = 2
-"""Blocks of this level are read state by state."""
 _ROUNDING = 1e-14
 """A block must beat the best by this share of the amounts involved, which is rounding error."""
 
@@ -26,33 +25,50 @@ _ROUNDING = 1e-14
 def _lines(values: Floats, levels: int) -> tuple[Floats, Integers]:
     """For each block, (height at its first index, slope); and where each level's blocks start."""
     starts = np.empty(levels + 2, np.int64)
-    starts[_LEAF] = 0
-    for level in range(_LEAF, levels + 1):
+    starts[0] = 0
+    for level in range(levels + 1):
         starts[level + 1] = starts[level] + ((len(values) - 1) >> level) + 1
     lines = np.empty((starts[levels + 1], 2))
-    for level in range(_LEAF, levels + 1):
+    for index in range(len(values)):
+        lines[index, 0], lines[index, 1] = values[index], 0.0
+    for level in range(1, levels + 1):
         for block in range(starts[level + 1] - starts[level]):
-            part = values[block << level : (block + 1) << level]
-            first, last = 0, len(part) - 1
-            while first < last and part[first] == -math.inf:
-                first += 1
-            while first < last and part[last] == -math.inf:
-                last -= 1
-            slope = (part[last] - part[first]) / (last - first) if first < last else 0.0
-            height = -math.inf
-            for index in range(len(part)):
-                height = max(height, part[index] - slope * index)
-            lines[starts[level] + block, 0] = height
-            lines[starts[level] + block, 1] = slope
+            _fit_line(values, block << level, (block + 1) << level, lines, starts[level] + block)
     return lines, starts
 
 
 @leaf
-def _line(lines: Floats, starts: Integers, level: int, index: int) -> float:
-    """The height at `index` of the line of its block."""
-    block = index >> level
-    row = np.uint64(starts[level] + block)
-    return float(lines[row, 0] + lines[row, 1] * (index - (block << level)))
+def _fit_line(values: Floats, start: int, end: int, lines: Floats, row: int) -> None:
+    """The chord between the block's feasible ends, raised until it clears every value."""
+    part = values[start:end]
+    first, last = 0, len(part) - 1
+    while first < last and part[first] == -math.inf:
+        first += 1
+    while first < last and part[last] == -math.inf:
+        last -= 1
+    slope = (part[last] - part[first]) / (last - first) if first < last else 0.0
+    height = -math.inf
+    for index in range(len(part)):
+        height = max(height, part[index] - slope * index)
+    lines[row, 0], lines[row, 1] = height, slope
+
+
+@leaf
+def _line(lines: Floats, starts: Integers, level: int, index: int) -> tuple[float, float]:
+    """The height at `index` of the line of its block, and its slope."""
+    row = np.uint64(starts[np.uint64(level)] + (index >> level))
+    return lines[row, 0] + lines[row, 1] * (index & ((1 << level) - 1)), lines[row, 1]
+
+
+@leaf
+def _far_end(near: int, level: int, direction: int, end: int) -> int:
+    return min(near + (1 << level) - 1, end) if direction > 0 else max(near - (1 << level) + 1, end)
+
+
+@leaf
+def _grown(near: int, level: int, direction: int) -> int:
+    """One level more, if a block of that level begins at `near`."""
+    return level + 1 - ((near + (direction < 0)) >> level & 1)
 
 
 @leaf
@@ -61,7 +77,6 @@ def _best_stored(
     return_lines: tuple[Floats, Integers],
     values: Floats,
     value_lines: tuple[Floats, Integers],
-    stack: Integers,
     top: int,
     guess: int,
     scale: float,
@@ -72,128 +87,93 @@ def _best_stored(
         return -math.inf, guess
     (lines, starts), (own, own_starts) = value_lines, return_lines
     guess = chosen = min(max(guess, low), high)
-    best = bar = -math.inf
-    for outer in range(_LEAF - 1, len(starts) - 2):
-        stack[0] = _outward(guess, outer)
-        depth = 1
-        while depth:
-            depth -= 1
-            level, block = stack[depth] & 63, stack[depth] >> 6
-            first, last = max(block << level, low), min(((block + 1) << level) - 1, high)
-            if first > last:
-                continue
-            if level == _LEAF:
-                for j in range(first, last + 1):
-                    value = returns[top - j] + values[j]
-                    if value > best:
-                        best, chosen = value, j
-                        bar = best + _ROUNDING * (abs(best) + scale * (top - j))
-                continue
+    best = returns[top - guess] + values[guess]
+    bar = _bar(best, scale * (top - guess))
+    for direction in range(1, -2, -2):
+        end = high if direction > 0 else low
+        near, level = guess + direction, 0
+        while (end - near) * direction >= 0:
+            far = _far_end(near, level, direction, end)
+            first, last = min(near, far), max(near, far)
             # The block meets at most two blocks of the returns, which part after `split`.
             split = min(top - ((top - first) >> level << level), last)
-            bound = -math.inf
-            for j in (first, split, min(split + 1, last), last):
-                bound = max(
-                    bound, _line(lines, starts, level, j) + _line(own, own_starts, level, top - j)
-                )
-            if bound > bar:
-                middle = (first + last) // 2
-                rising = returns[top - last] + values[last] > returns[top - middle] + values[middle]
-                depth = _split(stack, depth, level, block, rising)
+            height, slope = _line(lines, starts, level, first)
+            left, left_slope = _line(own, own_starts, level, top - first)
+            right, right_slope = _line(own, own_starts, level, top - last)
+            left += max((slope - left_slope) * (split - first), 0.0)
+            right += max((right_slope - slope) * max(last - split - 1, 0), 0.0)
+            if height + max(left, right + slope * (last - first)) > bar:
+                middle = (first + last) >> 1
+                value = returns[top - middle] + values[middle]
+                if value > best:
+                    best, chosen = value, middle
+                    bar = _bar(value, scale * (top - middle))
+                if level:
+                    level -= 1
+                    continue
+            near = far + direction
+            level = _grown(near, level, direction)
     return best, chosen
 
 
 @leaf
-def _outward(guess: int, level: int) -> int:
-    """The leaf that holds `guess`, then the sibling of each block that holds it, as stack items."""
-    if level < _LEAF:
-        return (guess >> _LEAF) << 6 | _LEAF
-    return ((guess >> level) ^ 1) << 6 | level
-
-
-@leaf
-def _split(stack: Integers, depth: int, level: int, block: int, upper_first: bool) -> int:
-    stack[depth] = (2 * block + (not upper_first)) << 6 | (level - 1)
-    stack[depth + 1] = (2 * block + upper_first) << 6 | (level - 1)
-    return depth + 2
+def _bar(best: float, cost: float) -> float:
+    return best + _ROUNDING * (abs(best) + cost) if best > -math.inf else best
 
 
 @leaf
 def _best_compact(
-    tables: Tables,
-    index: int,
-    available: int,
+    profile: Record,
+    points: Floats,
+    price: float,
     values: Floats,
     value_lines: tuple[Floats, Integers],
-    stack: Integers,
     top: int,
+    low: int,
+    high: int,
     guess: int,
 ) -> tuple[float, int]:
-    """The best return for top - j packs, one at least, plus values[j]; and its j."""
-    profile, table, points = tables.records[index], tables.layout[index], tables.points
-    low = max(top - table.most, 0)
-    high = min(top - int(tables.least[table.start + available]), len(values) - 1)
+    """The best return for top - j packs plus values[j], with j from `low` to `high`; and its j."""
     if low > high:
         return -math.inf, guess
     lines, starts = value_lines
-    price = tables.price[table.start + available]
-    mean = mean_demand(profile, price)
+    mean, scale = mean_demand(profile, price), profile.cost * profile.pack
     concave = sale_worth(profile, price) >= 0.0
-    scale = profile.cost * profile.pack
     guess = chosen = min(max(guess, low), high)
-    height, slope = compact_return(profile, points, price, mean, top - guess)
-    best = height + values[guess]
-    # The latest tangent on each side of the guess, as (j, height, slope a pack).
-    below = above = (guess, height, slope)
-    for outer in range(_LEAF - 1, len(starts) - 2):
-        stack[0] = _outward(guess, outer)
-        depth = 1
-        while depth:
-            depth -= 1
-            level, block = stack[depth] & 63, stack[depth] >> 6
-            first, last = max(block << level, low), min(((block + 1) << level) - 1, high)
-            if first > last:
-                continue
-            bar = best + _ROUNDING * (abs(best) + scale * (top - chosen)) if best > -1e300 else best
-            if level == _LEAF:
-                for turn in range(last - first + 1):
-                    j = last - turn if last <= guess else first + turn
-                    at, height, slope = below if j < guess else above
-                    if j == guess or (concave and height + slope * (at - j) + values[j] <= bar):
-                        continue
-                    height, slope = compact_return(profile, points, price, mean, top - j)
-                    if j < guess:
-                        below = (j, height, slope)
-                    else:
-                        above = (j, height, slope)
-                    if height + values[j] > best:
-                        best, chosen = height + values[j], j
-                        bar = max(bar, best)
-                continue
-            at_first, at_last = (
-                _line(lines, starts, level, first),
-                _line(lines, starts, level, last),
-            )
-            if concave:
-                at, height, slope = below if last < guess else above
-                left, right = at_first + slope * (at - first), at_last + slope * (at - last)
-                if height + max(left, right) <= bar:
+    tangent = compact_return(profile, points, price, mean, top - guess)
+    best = tangent[0] + values[guess]
+    bar = _bar(best, scale * (top - guess))
+    for direction in range(1, -2, -2):
+        end = high if direction > 0 else low
+        near, level, at = guess + direction, 0, guess
+        own, own_slope = tangent
+        while (end - near) * direction >= 0:
+            far = _far_end(near, level, direction, end)
+            height, slope = _line(lines, starts, level, near)
+            rise = (slope - own_slope) * (far - near)
+            if not concave or height + own + own_slope * (at - near) + max(rise, 0.0) > bar:
+                if at != near:
+                    at = near
+                    own, own_slope = compact_return(profile, points, price, mean, top - near)
+                    value = own + values[near]
+                    if value > best:
+                        best, chosen = value, near
+                        bar = _bar(value, scale * (top - near))
+                    rise = (slope - own_slope) * (far - near)
+                if level and (not concave or (level > 3 and height + own + rise > bar)):
+                    # Look ahead: it may raise the bar, and a convex return is highest at an end.
+                    ahead = compact_return(profile, points, price, mean, top - far)[0]
+                    value = ahead + values[far]
+                    if value > best:
+                        best, chosen = value, far
+                        bar = _bar(value, scale * (top - far))
+                    if not concave:
+                        rise = ahead - own + slope * (far - near)
+                if level and height + own + max(rise, 0.0) > bar:
+                    level -= 1
                     continue
-                at = (first + last) // 2
-                height, slope = compact_return(profile, points, price, mean, top - at)
-                if last < guess:
-                    below = (at, height, slope)
-                else:
-                    above = (at, height, slope)
-                if height + values[at] > best:
-                    best, chosen = height + values[at], at
-                left = at_first + height + slope * (at - first)
-                right = at_last + height + slope * (at - last)
-            else:  # A convex return plus a line is highest at an end.
-                left = at_first + compact_return(profile, points, price, mean, top - first)[0]
-                right = at_last + compact_return(profile, points, price, mean, top - last)[0]
-            if max(left, right) > bar:
-                depth = _split(stack, depth, level, block, right > left)
+            near = far + direction
+            level = _grown(near, level, direction)
     return best, chosen
 
 
@@ -216,15 +196,15 @@ def search_step(
     last, is worked out. A COMPACT table needs `following` to start at state 0.
     """
     profile, table = tables.records[index], tables.layout[index]
-    compact = table.form == COMPACT
+    points, prices, least = tables.points, tables.price, tables.least
+    compact, scale = table.form == COMPACT, profile.cost * profile.pack
     returns = np.empty(1 if compact else most - fewest + 1)
     for row in range(len(returns)):
         returns[row] = 0.0 if compact else units_return(profile, table, tables.profit, fewest + row)
-    levels = _LEAF + 1
+    levels = 1
     while (len(following) // pack) >> levels:
         levels += 1
     return_lines = _lines(returns, levels)
-    stack = np.empty(2 * levels, np.int64)
     for residue in range(min(pack, len(out))):
         values = following[(residue + offset) % pack :: pack].copy()
         if len(values) == 0:
@@ -239,20 +219,14 @@ def search_step(
                 return
             top = (state + offset) // pack
             if compact:
+                row = table.start + state + offset
+                low, high = max(top - most, 0), min(top - int(least[row]), len(values) - 1)
                 best, j = _best_compact(
-                    tables, index, state + offset, values, value_lines, stack, top, top - packs
+                    profile, points, prices[row], values, value_lines, top, low, high, top - packs
                 )
             else:
-                scale = profile.cost * profile.pack
                 best, j = _best_stored(
-                    returns,
-                    return_lines,
-                    values,
-                    value_lines,
-                    stack,
-                    top - fewest,
-                    top - packs,
-                    scale,
+                    returns, return_lines, values, value_lines, top - fewest, top - packs, scale
                 )
             packs = top - j
             out[state] = max(out[state], best)

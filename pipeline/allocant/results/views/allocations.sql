@@ -17,9 +17,9 @@ select
     elasticity,
     positions.expected_profit,
     profiles.* exclude (profile, price, stock, kept_value, complete)
-from stored.positions
-join stored.scenarios using (scenario_id)
-join stored.totals using (scenario_id)
-join stored.profiles using (profile)
+from stored_positions as positions
+join stored_scenarios using (scenario_id)
+join stored_totals using (scenario_id)
+join stored_profiles as profiles using (profile)
 where reason is null
 order by scenario_id, position

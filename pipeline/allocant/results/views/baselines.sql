@@ -5,8 +5,8 @@ select
     rule,
     rules.expected_profit,
     totals.expected_profit - rules.expected_profit as gain
-from stored.rules
-join stored.totals using (scenario_id)
-join stored.scenarios using (scenario_id)
+from stored_rules as rules
+join stored_totals as totals using (scenario_id)
+join stored_scenarios using (scenario_id)
 where reason is null
 order by scenario_id, rule

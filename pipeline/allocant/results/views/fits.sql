@@ -1,2 +1,2 @@
 -- A segment's demand, as fitted to its sales history.
-select (select study from stored.study) as study, * from stored.fits
+select (select study from stored_study) as study, * from stored_fits

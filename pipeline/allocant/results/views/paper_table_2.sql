@@ -20,9 +20,9 @@ select
     any_value(abs(elasticity)) filter (position = 2) as elasticity_2,
     any_value(abs(elasticity)) filter (position = 3) as elasticity_3,
     any_value(abs(elasticity)) filter (position = 4) as elasticity_4
-from stored.positions
-join stored.scenarios using (scenario_id)
-join stored.totals using (scenario_id)
+from stored_positions
+join stored_scenarios using (scenario_id)
+join stored_totals as totals using (scenario_id)
 where study = 'paper' and reason is null
 group by study, scenario, scenario_id
 order by scenario_id

@@ -16,6 +16,6 @@ select
     if("order" = 'best', expected_profit - given_order_profit, null) as order_gain,
     allocate_all,
     unallocated_value
-from stored.scenarios
-join stored.totals using (scenario_id)
+from stored_scenarios
+join stored_totals using (scenario_id)
 order by scenario_id

@@ -1,6 +1,6 @@
 -- A state of the recursion, in studies small enough to be complete.
 select study, scenario, position, segment, states.available, best_units, value
-from stored.states
-join stored.positions using (scenario_id, position)
-join stored.scenarios using (scenario_id)
+from stored_states as states
+join stored_positions using (scenario_id, position)
+join stored_scenarios using (scenario_id)
 order by scenario_id, position, states.available

@@ -6,14 +6,14 @@ with cells as (
         units,
         cells.price,
         expected_profit
-    from stored.cells
-    join stored.profiles using (profile)
+    from stored_cells as cells
+    join stored_profiles using (profile)
     where expected_profit is not null
 )
 
 select study, scenario, segment, cells.available, cells.units, cells.price, cells.expected_profit
-from stored.positions
-join stored.scenarios using (scenario_id)
+from stored_positions
+join stored_scenarios as scenarios using (scenario_id)
 join cells using (profile)
 where cells.available <= scenarios.stock
 order by scenario_id, position, cells.available, cells.units

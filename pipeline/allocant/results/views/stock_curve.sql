@@ -1,5 +1,5 @@
 -- The best profit at a stock level up to the scenario's own.
 select study, scenario, curves.stock, expected_profit
-from stored.curves
-join stored.scenarios using (scenario_id)
+from stored_curves as curves
+join stored_scenarios using (scenario_id)
 order by scenario_id, curves.stock
