@@ -1,0 +1,26 @@
+# Needs Python 3.11 or later, Git and make. uv is fetched into .uv/ if it is not on the PATH.
+PYTHON ?= python3
+UV := $(or $(shell command -v uv),.uv/bin/uv)
+RUN = $(UV) run --frozen
+export DVC_NO_ANALYTICS = 1
+
+.PHONY: run test lint bench
+
+run: $(UV)
+	$(RUN) dvc repro
+	$(RUN) allocant show
+
+test: $(UV)
+	$(RUN) pytest -n auto --maxprocesses 4 --dist loadfile
+
+lint: $(UV)
+	$(RUN) ruff check
+	$(RUN) ruff format --check
+	$(RUN) mypy
+
+bench: $(UV)
+	$(RUN) --group bench python -m benchmarks $(ONLY)
+
+.uv/bin/uv:
+	($(PYTHON) -m venv .uv && .uv/bin/python -m pip install --quiet 'uv>=0.13,<0.14') \
+		|| (rm -rf .uv && $(PYTHON) -m pip install --quiet --target .uv 'uv>=0.13,<0.14')

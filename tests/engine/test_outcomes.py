@@ -1,0 +1,89 @@
+"""Infeasible scenarios, ties, thinned views and baselines."""
+
+import numpy as np
+import pytest
+
+import allocant
+from tests.markets import PAPER, SHOP, scaled
+from tests.random_markets import as_study, random_market, solve_quietly
+
+CERTAIN = SHOP | {"cv": 0}
+
+
+@pytest.mark.parametrize("stock", [50, 5000])
+@pytest.mark.parametrize(
+    ("fields", "reason"),
+    [
+        (
+            {"min_units": [3000, 2600]},
+            "add up to 5,600 units and stock is {stock:,}: 'north' needs",
+        ),
+        ({"min_fill_rate": 0.9, "mean": 1e4, "cv": 0}, "needs 9,000 (min_fill_rate 0.9)"),
+        ({"min_fill_rate": {"south": 1}}, "segment 'south': its demand has no upper limit"),
+        ({"min_units": 5, "max_units": 7, "pack": 4}, "min_units 5, pack 4 within max_units 7"),
+        ({"allocate_all": True, "max_units": 20}, "leave room for 40"),
+        ({"allocate_all": True, "pack": 3}, "no mix of whole packs (pack 3)"),
+    ],
+)
+def test_an_infeasible_scenario_says_why_and_the_others_are_solved(fields, reason, stock):
+    with pytest.warns(UserWarning, match="scenario 'bad' is infeasible"):
+        result = allocant.solve(SHOP | {"stock": stock, "cases": {"bad": fields, "good": {}}})
+    bad, good = result.plans.to_pylist()
+    assert (bad["status"], bad["expected_profit"], good["status"]) == (
+        "infeasible",
+        None,
+        "optimal",
+    )
+    assert reason.format(stock=stock) in bad["reason"]
+    assert set(result.allocations["scenario"].to_pylist()) == {"good"}
+
+
+def test_of_tied_plans_the_earlier_segment_gets_fewer_units():
+    assert allocant.solve(CERTAIN).allocations["units"].to_pylist() == [15, 35]
+    worthless = allocant.solve(CERTAIN | {"stock": 900, "cost": 0})
+    assert worthless.allocations["units"].to_pylist() == [20, 35]
+
+
+def test_order_is_not_searched_where_it_cannot_matter():
+    study = SHOP | {"segments": list(range(40)), "mean": list(range(40)), "order": "best"}
+    result = allocant.solve(study)
+    assert result.plans["order_gain"].to_pylist() == [0]
+    assert result.allocations["segment"].to_pylist() == [str(name) for name in range(40)]
+
+
+def test_a_large_study_thins_its_stock_curve_and_keeps_no_cells():
+    result = allocant.solve(scaled(100))
+    curve = result.sql("from stock_curve").to_pylist()
+    assert [row["stock"] for row in curve] == list(range(0, 3001, 75))
+    alone = allocant.solve(scaled(100) | {"stock": 1500}).plans["expected_profit"][0].as_py()
+    assert curve[20]["expected_profit"] == pytest.approx(alone, rel=1e-13)
+    assert len(result.sql("from returns")) == len(result.sql("from policy")) == 0
+
+
+def test_baselines_follow_their_rules():
+    # Margins are 6 and 16 a unit sold, and a unit left over loses 4.
+    study = CERTAIN | {"stock": 44, "price": [10, 20]}
+    rows = allocant.solve(study).sql("select rule, expected_profit, gain from baselines")
+    best = 9 * 6 + 35 * 16
+    expected = {"equal": 20 * 6 - 2 * 4 + 22 * 16, "priority": 20 * 6 + 24 * 16}
+    expected["proportional"] = 16 * 6 + 28 * 16
+    assert rows.to_pylist() == [
+        {"rule": rule, "expected_profit": profit, "gain": best - profit}
+        for rule, profit in expected.items()
+    ]
+
+
+def test_no_baseline_beats_the_optimum_and_few_fail():
+    rng = np.random.default_rng(3)
+    result = solve_quietly(as_study([random_market(rng, 4, 15) for _ in range(150)]))
+    query = "select min(gain) as least, count(gain) / count(*) as found from baselines"
+    (row,) = result.sql(query).to_pylist()
+    assert row["least"] > -1e-7 and row["found"] > 0.85
+
+
+def test_solve_leaves_no_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = allocant.solve(PAPER | {"simulate": {"draws": 10}})
+    assert len(result.sql("from risk")) == 1 and not list(tmp_path.iterdir())
+    with pytest.raises(allocant.InputError, match="nowhere"):
+        result.sql("from nowhere")

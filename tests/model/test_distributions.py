@@ -1,0 +1,107 @@
+"""The closed forms against high-precision integration, and against published values."""
+
+import mpmath as mp
+import numpy as np
+import pytest
+
+from tests import reference
+from tests.random_markets import closed_forms, random_segment, solve_quietly
+
+
+def test_closed_forms_match_quadrature_on_random_segments():
+    rng = np.random.default_rng(0)
+    for _ in range(150):
+        segment = random_segment(rng, 10, ["fixed"])
+        prices, units = segment["price"] * np.array([0.5, 1, 1.5, 3]), int(rng.integers(0, 40))
+        expected = reference.sales_and_demand(segment, prices, units)
+        found = closed_forms(segment)(None, prices, units)
+        assert np.array(found) == pytest.approx(np.array(expected), rel=1e-8, abs=1e-8), segment
+
+
+def lost_sales(law, mean, sd, units):
+    """E max(D - y, 0), in 40 digits."""
+    mean, sd = mp.mpf(mean), mp.mpf(sd)
+    if law == "poisson":
+        return mean * (1 - mp.gammainc(units, mean, mp.inf, True)) - units * (
+            1 - mp.gammainc(units + 1, mean, mp.inf, True)
+        )
+    shape, sigma = (mean / sd) ** 2, mp.sqrt(mp.log(1 + (sd / mean) ** 2))
+    density = {
+        "normal": lambda x: mp.npdf(x, mean, sd),
+        "lognormal": lambda x: mp.npdf(mp.log(x / mean), -(sigma**2) / 2, sigma) / x,
+        "gamma": lambda x: (
+            mp.exp(shape * mp.log(x * shape / mean) - x * shape / mean - mp.loggamma(shape)) / x
+        ),
+    }[law]
+    cuts = [mean + k * sd for k in (-12, -6, -3, 0, 3, 6, 12, 40, 400, 40_000)]
+    return mp.quad(
+        lambda x: (x - units) * density(x), [units, *(c for c in cuts if c > units), mp.inf]
+    )
+
+
+@pytest.mark.parametrize("mean", [0.001, 7.5, 1e4, 1e8])
+@pytest.mark.parametrize(
+    ("law", "cv"),
+    [("poisson", 0), *((law, cv) for law in ("normal", "lognormal", "gamma") for cv in (1e-4, 2))],
+)
+def test_sales_hold_their_digits_at_any_scale_and_in_the_tails(law, cv, mean):
+    sd = cv * mean or mean**0.5
+    segment = {"mean": mean, "distribution": law, "cv": cv, "price": 1, "cost": 0}
+    measure = closed_forms(segment)
+    with mp.workdps(40):
+        demand = lost_sales(law, mean, sd, 0) if law == "normal" else mp.mpf(mean)
+        for units in {max(round(mean + z * sd), 1) for z in (-4.7, 0, 4.7, 9)}:
+            sales = measure(None, np.ones(1), units)[0][0]
+            assert sales == pytest.approx(
+                float(demand - lost_sales(law, mean, sd, units)), rel=1e-12
+            )
+
+
+@pytest.mark.parametrize("mean", [0.001, 1e8])
+def test_negative_binomial_runs_from_poisson_to_gamma(mean):
+    def sales(law, cv, units):
+        segment = {"mean": mean, "distribution": law, "cv": cv, "price": 1, "cost": 0}
+        return closed_forms(segment)(None, np.ones(1), units)[0][0]
+
+    units = max(round(mean), 1)
+    assert sales("negative_binomial", 1e-9, units) == pytest.approx(
+        sales("poisson", 0, units), 1e-12
+    )
+    # With cv 1 the law is geometric, and its tail sums to m (1 - q^y), where q = m/(1 + m).
+    geometric = -mean * np.expm1(-units * np.log1p(1 / mean))
+    assert sales("negative_binomial", 1, units) == pytest.approx(geometric, rel=1e-12)
+
+
+def newsvendor(**fields):
+    study = {"stock": 200, "segments": ["s"], "price": 1, "cost": 0.3, "salvage": 0.12} | fields
+    return solve_quietly(study).allocations.to_pylist()[0]
+
+
+def test_snyder_and_shen_normal_example():
+    row = newsvendor(distribution="normal", mean=50, sd=8, min_units=40, max_units=40)
+    assert row["expected_profit"] == pytest.approx(27.643868, abs=5e-7)
+
+
+def test_snyder_and_shen_poisson_example():
+    row = newsvendor(distribution="poisson", mean=50)
+    assert (row["units"], row["expected_profit"]) == (56, pytest.approx(33.202765, abs=5e-7))
+
+
+@pytest.mark.parametrize("stock", [200, 5000])
+@pytest.mark.parametrize(
+    ("fields", "units", "profit"),
+    [
+        ({"sd": 0}, 50, 35),
+        ({"mean": 0}, 0, 0),
+        ({"mean": 10, "sd": 20, "cost": 0.95}, 0, 0),
+        ({"price": 0.2}, 0, 0),
+        ({"sd": 0, "salvage": 0.3}, 50, 35),
+        ({"sd": 0, "salvage": 0.4, "max_units": 150}, 150, 45),
+        ({"sd": 0, "salvage": -1, "pack": 30}, 60, 22),
+        ({"sd": 0, "pack": 12, "max_units": 47}, 36, 25.2),
+        ({"sd": 0, "price": 0.2, "shortage_cost": 1}, 50, -5),
+    ],
+)
+def test_awkward_inputs(fields, units, profit, stock):
+    row = newsvendor(**{"distribution": "normal", "mean": 50, "sd": 8, "stock": stock} | fields)
+    assert (row["units"], row["expected_profit"]) == (units, pytest.approx(profit))

@@ -1,0 +1,58 @@
+"""Allocant installed from a wheel or a Git URL, in a workspace of its own."""
+
+import os
+import shutil
+import sys
+
+import pytest
+
+from tests.markets import PAPER
+from tests.workspaces import PROJECT, Workspace
+
+UV = os.environ.get("UV") or shutil.which("uv") or shutil.which(PROJECT / ".uv/bin/uv")
+pytestmark = pytest.mark.skipif(not UV, reason="needs uv, which `make test` fetches")
+
+
+def install(tmp_path, source):
+    """A new environment with the locked versions, and a new workspace that uses it."""
+    checkout = Workspace.clone(tmp_path / "checkout", None)
+    checkout.run(UV, "export", "--frozen", "--no-hashes", "--no-emit-project", "-o", "locked.txt")
+    package = f"allocant @ git+file://{checkout.root}"
+    if source == "wheel":
+        checkout.run(UV, "build", "--wheel")
+        (package,) = checkout.root.glob("dist/*.whl")
+    checkout.run(UV, "venv", "--python", sys.executable, venv := tmp_path / "venv")
+    checkout.run(UV, "pip", "install", "--python", venv, "--constraint", "locked.txt", package)
+    shutil.rmtree(checkout.root)
+    Workspace(tmp_path, venv / "bin").run("allocant", "init", "my plans")
+    return Workspace(tmp_path / "my plans", venv / "bin"), venv
+
+
+def test_a_wheels_workspace_runs_at_once(tmp_path):
+    workspace, _ = install(tmp_path, "wheel")
+    assert {"fit@sales", "solve@stores", "report"} <= workspace.repro()
+    assert workspace.sql("select distinct status from plans") == [{"status": "optimal"}]
+    assert "Flagship" in (workspace.root / "data/report.html").read_text()
+    assert "not an empty folder" in workspace.run("allocant", "init", ".", code=2).stderr
+
+
+def test_an_upgrade_from_git_does_not_leave_old_results_looking_fresh(tmp_path):
+    workspace, venv = install(tmp_path, "git")
+    workspace.write({"paper": PAPER})
+    workspace.repro("aggregate")
+    assert workspace.repro("aggregate") == {"stamp"}
+    (file,) = venv.glob("lib/*/site-packages/allocant/engine/reasons.py")
+    text = file.read_text()
+    file.unlink()  # It may be a link into uv's cache.
+    file.write_text(f"{text}# A later release.\n")
+    assert "stale" in workspace.run("allocant", "show").stderr
+    assert workspace.repro("aggregate") == {"stamp", "solve@paper", "aggregate"}
+    assert "stale" not in workspace.run("allocant", "show").stderr
+
+    pipeline = workspace.root / "dvc.yaml"
+    older = pipeline.read_text().replace("allocant report", "allocant page")
+    pipeline.write_text(older.replace("stages:\n", "stages:\n  mine:\n    cmd: echo\n", 1))
+    assert "allocant init --refresh" in workspace.run("allocant", "stamp", code=2).stderr
+    workspace.run("allocant", "init", "--refresh", ".")
+    workspace.run("allocant", "stamp")
+    assert "mine:" in pipeline.read_text()
