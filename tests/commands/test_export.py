@@ -1,4 +1,5 @@
 import csv
+from itertools import groupby
 
 import duckdb
 import openpyxl
@@ -7,7 +8,7 @@ from openpyxl.utils.escape import unescape
 
 from allocant.report import exports, workbook
 from allocant.results.database import VIEWS
-from tests.commands.studies import ODD_NAMES
+from tests.commands.studies import ODD_NAMES, STUDIES
 
 
 def column(sheet, name):
@@ -75,6 +76,7 @@ def test_csv_holds_the_allocations_or_the_named_view(allocant, built, tmp_path):
     rows, err = exported()
     assert [row["units"] for row in rows[:4]] == ["5", "7", "9", "9"]
     assert [row["segment"] for row in rows if row["study"] == "odd"] == ["'=1+1", *ODD_NAMES[1:]]
+    assert [study for study, _ in groupby(row["study"] for row in rows)] == [*STUDIES]
     assert "no rows for 1 infeasible scenario" in err
     rows, _ = exported("--view", "plans", "--study", "limits")
     assert [row["expected_profit"] for row in rows] == ["15.5", ""]

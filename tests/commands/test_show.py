@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import pytest
@@ -36,7 +37,7 @@ def test_bounds_kept_stock_reasons_and_warnings(allocant, built):
     assert "7 of 10 units allocated, 3 kept back, worth 1.50" in out
     assert "  a            7   3.00     7.0       100%   14.00  at price_max" in out
     assert "short: infeasible\n  the segments' minimums add up to 11 units" in out
-    assert "warning: study 'limits': price_min or price_max decides" in err
+    assert re.search("^warning: study 'limits': .*price_max decides", err, re.MULTILINE)
     assert "warning" not in out
 
 

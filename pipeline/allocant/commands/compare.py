@@ -9,7 +9,7 @@ from allocant.report.output import Format
 
 def compare(
     old: Annotated[str, typer.Argument(metavar="OLD", help="A commit, tag, branch or experiment.")],
-    new: Annotated[str, typer.Argument(metavar="[NEW]", help="Another.")] = "workspace",
+    new: Annotated[str, typer.Argument(metavar="NEW", help="Another.")] = "workspace",
     style: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.table,
     studies: Annotated[
         list[str] | None,

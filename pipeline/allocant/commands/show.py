@@ -7,7 +7,7 @@ import typer
 
 def show(
     study: Annotated[
-        str | None, typer.Argument(metavar="[STUDY]", help="One study in place of all.")
+        str | None, typer.Argument(metavar="STUDY", help="One study in place of all.")
     ] = None,
     scenario: Annotated[
         str | None, typer.Option(metavar="NAME", help="One scenario, with all its segments.")

@@ -97,9 +97,8 @@ def export_results(
     names = _view_names(suffix, wanted)
     with database.connect() as connection:
         database.attach(connection, workspace_results(root))
-        chosen = (
-            f"study in ({', '.join(map(database.quoted, chosen_studies(connection, studies)))})"
-        )
+        listed = ", ".join(map(database.quoted, chosen_studies(connection, studies)))
+        chosen = f"list_contains([{listed}], study)"  # A long `in` is a join, which reorders rows.
         views = {view: connection.sql(f"from {view} where {chosen}") for view in names}
         if suffix == ".xlsx" and not wanted:
             _leave_out_working(connection, views)
