@@ -98,7 +98,8 @@ def export_results(
     with database.connect() as connection:
         database.attach(connection, workspace_results(root))
         listed = ", ".join(map(database.quoted, chosen_studies(connection, studies)))
-        chosen = f"list_contains([{listed}], study)"  # A long `in` is a join, which reorders rows.
+        # DuckDB makes a join of a long `in` or `list_contains`, which gives rows in any order.
+        chosen = f"list_position([{listed}], study) is not null"
         views = {view: connection.sql(f"from {view} where {chosen}") for view in names}
         if suffix == ".xlsx" and not wanted:
             _leave_out_working(connection, views)
