@@ -59,7 +59,7 @@ def mean_demand(fit: dict, price: float) -> float:
         return alpha * price**-beta
     if fit["curve"] == "exponential":
         return alpha * np.exp(-beta * price)
-    return max(alpha - beta * price, 1e-9)
+    return np.maximum(alpha - beta * price, 1e-9)
 
 
 def law(distribution: str, mean: float, cv: float):

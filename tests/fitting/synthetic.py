@@ -12,6 +12,18 @@ import pyarrow.csv
 
 EXAMPLE = Path(__file__).parents[2] / "data" / "inputs" / "sales.csv"
 PRICE = 4.0
+_ALL = {"promotions": 0.15, "stockouts": 1, "drift": 0.02}
+MARKETS = {
+    "plain": {},
+    "promotions": {"promotions": 0.2},
+    "stockouts": {"stockouts": 1},
+    "mostly stockouts": {"stockouts": 1.7},
+    "drift": {"drift": 0.03},
+    "all three": _ALL,
+    "8 units a week": {"mean": 8},
+    "8 units a week, all three": _ALL | {"mean": 8},
+    "2 units a week": {"mean": 2},
+}
 
 
 @dataclass(frozen=True)
@@ -41,15 +53,15 @@ def synthetic(
     trend: float = 0.0,
     yearly: float = 0.0,
     promotions: float = 0.0,
-    stockouts: bool = False,
+    stockouts: float = 0.0,
     days: int = 7,
 ) -> Synthetic:
     """Draw negative binomial demand at prices around PRICE.
 
     `drift` is the standard deviation of the log level's steps, `trend` their mean and `yearly`
     the amplitude of a yearly wave. A share `promotions` of the periods has 15% off the price and
-    50% more demand. With `stockouts`, the stock follows the level but not the price, so it runs
-    out most often at low prices.
+    50% more demand. With `stockouts`, the stock is about 1.5 / `stockouts` times the level. It
+    ignores the price, so it runs out most often at low prices.
     """
     rng = np.random.default_rng(seed)
     names = [f"s{i:05}" for i in range(segments)] if isinstance(segments, int) else segments
@@ -76,7 +88,9 @@ def synthetic(
         alpha, beta = last * (1 + slope), last * slope / PRICE
     rate = level[:, :-1] * response * np.where(promotion, 1.5, 1)
     demand = rng.poisson(rate * rng.gamma(cv**-2, cv**2, shape))
-    stock = np.ceil(level[:, :-1] * rng.uniform(1.1, 2.0, shape)) if stockouts else np.inf
+    stock = (
+        np.ceil(level[:, :-1] * rng.uniform(1.1, 2.0, shape) / stockouts) if stockouts else np.inf
+    )
 
     dates = np.datetime64("2024-01-01") + time[:-1] * days
     table = pa.table(
@@ -98,9 +112,16 @@ def synthetic(
     return Synthetic(table, truth, -slope)
 
 
+def true_elasticity(truth: dict, price: float) -> float:
+    alpha, beta = truth["alpha"], truth["beta"]
+    if truth["curve"] == "linear":
+        return -beta * price / (alpha - beta * price)
+    return -beta if truth["curve"] == "power" else -beta * price
+
+
 def example() -> Synthetic:
     regions = ["Central", "Coast", "East", "North", "South", "West"]
-    return synthetic(1, regions, 104, drift=0.02, promotions=0.12, stockouts=True)
+    return synthetic(1, regions, 104, drift=0.02, promotions=0.12, stockouts=1)
 
 
 if __name__ == "__main__":
