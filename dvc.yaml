@@ -208,7 +208,8 @@ stages:
       - pipeline/allocant/errors.py
       - pipeline/allocant/fitting/__init__.py
       - pipeline/allocant/fitting/schemas.py
-      - pipeline/allocant/report
+      - pipeline/allocant/report/__init__.py
+      - pipeline/allocant/report/page
       - pipeline/allocant/results
       - pipeline/allocant/stages/__init__.py
       - pipeline/allocant/stages/report.py

@@ -73,8 +73,8 @@ studies:
       controls: [promotion]
       periods: 4
     stock: 6000
-    cost: 2
+    cost: {Central: 1.8, Coast: 2.6, East: 2, North: 2.9, South: 1.7, West: 2.3} # with freight
     salvage: 0.5
     pack: 12
-    price_step: 0.05
+    price_step: 0.01
     simulate: {draws: 10000, seed: 1}

@@ -1,8 +1,9 @@
 """Solve one study in memory, with the code that the stages run."""
 
+import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -23,32 +24,40 @@ from allocant.scenarios import Scenarios
 Tables = dict[str, pa.Table]
 
 
+@cache
+def _shared_database(process: int) -> database.Connection:
+    """Starting a database takes longer than a small solve. A forked process needs its own."""
+    return database.connect()
+
+
 class Result:
     """The result views of one study."""
 
     def __init__(self, name: str, tables: Tables, with_curve: Callable[[], Tables] | None) -> None:
         self._name, self._tables, self._with_curve = name, tables, with_curve
-        self._connection = database.connect()
-        self._made: set[str] = set()
 
-    def _make(self, *views: str) -> database.Connection:
-        for view in views:
-            if view not in self._made:
-                query = database.view_query(view)
-                database.store(self._connection, self._name, self._tables, query)
-                self._connection.execute(f"create or replace view {view} as {query}")
-                self._made.add(view)
-        return self._connection
+    def _view(self, view: str) -> pa.Table:
+        with _shared_database(os.getpid()).cursor() as cursor:
+            query = database.prepare_view(cursor, view, self._name, self._tables)
+            return cursor.execute(query).to_arrow_table()
 
     @cached_property
     def plans(self) -> pa.Table:
         """A row a scenario."""
-        return self._make("plans").sql("from plans").to_arrow_table()
+        return self._view("plans")
 
     @cached_property
     def allocations(self) -> pa.Table:
         """A row a segment of a feasible scenario."""
-        return self._make("allocations").sql("from allocations").to_arrow_table()
+        return self._view("allocations")
+
+    @cached_property
+    def _database(self) -> database.Connection:
+        connection = database.connect()
+        for view in database.VIEWS:
+            query = database.prepare_view(connection, view, self._name, self._tables)
+            connection.execute(f"create view {view} as {query}")
+        return connection
 
     def sql(self, query: str) -> pa.Table:
         """Run a DuckDB query over the views.
@@ -57,17 +66,19 @@ class Result:
         """
         if self._with_curve and "stock_curve" in query.lower():
             self._tables["curves"], self._with_curve = self._with_curve()["curves"], None
-            self._made.discard("stock_curve")
-        return database.run_query(self._make(*database.VIEWS), query)
+            database.prepare_view(self._database, "stock_curve", self._name, self._tables)
+        return database.run_query(self._database, query)
 
 
 def _solve_scenarios(place: str, study: Scenarios, curve: bool) -> Tables:
     profiles = to_profiles(study.profiles)
     with open_workers() as workers:
-        layout = plan_tables(place, study.profiles, profiles, workers)
+        layout = plan_tables(study.profiles, profiles, workers)
         whole = tabulate(profiles, layout, workers) if study.complete else None
         fetch = (
-            whole.take if whole else lambda ids: tabulate(profiles.take(ids), layout[ids], workers)
+            whole.take
+            if whole
+            else lambda ids: tabulate(profiles.take(ids), layout.take(ids), workers)
         )
         tables = solve_study(place, study, profiles, layout, fetch, workers, curve)
     return tables | ({"cells": cells_table(0, whole)} if whole else {})

@@ -72,7 +72,13 @@ STAGES = {
         paths.RESULTS,
     ),
     "report": Stage(
-        ["fitting/__init__.py", "fitting/schemas.py", "report", "results"],
+        [
+            "fitting/__init__.py",
+            "fitting/schemas.py",
+            "report/__init__.py",
+            "report/page",
+            "results",
+        ],
         [paths.RESULTS],
         paths.REPORT,
     ),

@@ -53,10 +53,13 @@ def searches_order(study: Scenarios) -> Flags:
     return searched
 
 
-def working_bytes(study: Scenarios) -> Floats:
-    """The memory for each scenario's scarcity tables and states; 0 without scarcity pricing."""
-    sizes, scarce = study.scenarios["segments"].to_numpy(), scarce_segments(study)
+def working_bytes(study: Scenarios, rows: Integers) -> Floats:
+    """The memory to solve each scenario, whose return tables have so many rows.
+
+    Without scarcity pricing the states are few, but their number is known only while solving.
+    """
+    sizes = study.scenarios["segments"].to_numpy()
     subsets = np.exp2(np.where(searches_order(study), sizes, 0))
-    arrays = np.where(scarce > 0, 6 * scarce + sizes + subsets + 4, 0)
-    needed: Floats = 8.0 * arrays * (study.scenarios["stock"].to_numpy() + 1)
+    values = np.where(scarce_segments(study) > 0, sizes + subsets + 8, 0)
+    needed: Floats = 8.0 * values * (study.scenarios["stock"].to_numpy() + 1) + 64.0 * rows
     return needed

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from allocant import limits
-from allocant.engine.tabulation import check_rows
 from allocant.engine.workers import Task, Workers, split
 from allocant.errors import InputError
 from allocant.model.arrays import Floats, Integers, Records, Signal
@@ -90,18 +89,13 @@ def solve_scenarios(
     workers: Workers,
 ) -> Solved:
     """`fetch` gives the tables of some profiles, in ascending order."""
-
-    def place_of(scenario: int) -> str:
-        return f"{place}, scenario {study.scenarios['scenario'][scenario].as_py()!r}"
-
     members, starts = study.members["profile"].to_numpy(), study.starts()
     rows = np.add.reduceat(layout["rows"][members], starts[:-1])
-    check_rows(place_of(int(rows.argmax())), int(rows.max()), "the return tables")
     subsets = np.exp2(np.where(markets["reorder"], markets["size"] - 1, -np.inf))
     states = markets["size"] * (markets["stock"] + 1.0) * (1 + subsets)
     weights = np.where(markets["scarcity"], 8 * states, rows * (1 + markets["levels"] / 4))
     weights = np.maximum(weights, rows) + 50 * markets["size"]
-    memory = working_bytes(study)
+    memory = working_bytes(study, rows)
     parts = split(weights, _TASK_ROWS)
     owns = [members[starts[part.start] : starts[part.stop]] for part in parts]
     needs = [np.unique(own) for own in owns]
@@ -121,5 +115,6 @@ def solve_scenarios(
     for scenario in np.flatnonzero(np.isnan(solution.profit))[:1]:
         advice = "use a pack size that all segments share, or solve fewer segments at once"
         cause = limits.too_large(16 * solution.given_profit[scenario], advice)
-        raise InputError(f"{place_of(scenario)}: the recursion {cause}")
+        name = study.scenarios["scenario"][scenario].as_py()
+        raise InputError(f"{place}, scenario {name!r}: the recursion {cause}")
     return Solved(solution, np.concatenate(measures), np.concatenate(rules))

@@ -5,16 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from allocant import limits
 from allocant.engine.workers import Task, Workers, split
-from allocant.errors import InputError
 from allocant.model.arrays import Floats, Integers, Records, Signal
 from allocant.model.layout import lay_out, shorten
 from allocant.model.profiles import Profiles
 from allocant.model.tables import BY_UNITS, CHUNK, EXPLICIT, Tables, empty_tables, fill, pack_layout
 
-ROW_BYTES = 64
-"""The memory for a row of a table: itself, a copy for a task, and the solver's hull."""
 _TASK_ROWS = 4 * CHUNK
 _TASK_PROFILES = 4096
 
@@ -24,8 +20,8 @@ def _shortened(profiles: Profiles, layout: Records, kept_value: Floats, _: Signa
     return layout
 
 
-def plan_tables(place: str, table: pa.Table, profiles: Profiles, workers: Workers) -> Records:
-    """The layout of each profile's table. Refuses one that cannot fit in memory."""
+def plan_tables(table: pa.Table, profiles: Profiles, workers: Workers) -> Records:
+    """The layout of each profile's table."""
     complete = np.array(table["complete"], bool)
     layout = lay_out(profiles, table["stock"].to_numpy(), complete)
     long = np.flatnonzero((layout["form"] == BY_UNITS) & ~complete)
@@ -34,19 +30,7 @@ def plan_tables(place: str, table: pa.Table, profiles: Profiles, workers: Worker
     tasks = (Task(_shortened, (profiles.take(p), layout[p], kept_value[p]), len(p)) for p in parts)
     for part, result in zip(parts, workers.run("sizing tables", tasks, len(long)), strict=True):
         layout[part] = result
-    check_rows(place, int(layout["rows"].max()), "one return table")
-    if (rows := int(layout["rows"].sum())) > limits.TABLE_ROWS:
-        cause = f"its return tables have {rows:,} rows, over the limit of {limits.TABLE_ROWS:,}"
-        raise InputError(f"{place}: {cause}; use a larger `pack`, or split the study")
     return pack_layout(layout)
-
-
-def check_rows(place: str, rows: int, what: str) -> None:
-    if rows * ROW_BYTES > limits.memory():
-        advice = "use a larger `pack`, set `max_units`, or count stock in larger units"
-        raise InputError(
-            f"{place}: {what}, of {rows:,} rows, {limits.too_large(rows * ROW_BYTES, advice)}"
-        )
 
 
 def _filled(
@@ -70,12 +54,12 @@ def table_parts(
     first = (np.arange(len(index)) - (np.cumsum(counts) - counts)[index]) * CHUNK
     starts = np.append(layout["start"][index] + first, layout["rows"].sum())
     # A row that needs a price search costs many times a plain one.
-    weights = np.diff(starts) * np.where(profiles.records["steps"][index] > 0, 4.0, 1.0)
+    weights = np.diff(starts) * np.where(profiles.records["steps"][index] > 0, 16.0, 1.0)
     parts = split(weights, _TASK_ROWS)
 
     def task(part: slice) -> Task[Tables]:
         own = np.arange(index[part][0], index[part][-1] + 1)
-        shifted = layout[own]
+        shifted = layout.take(own)
         shifted["start"] -= starts[part.start]
         chunks = np.column_stack([index[part] - own[0], first[part]])
         rows = int(starts[part.stop] - starts[part.start])

@@ -24,6 +24,8 @@ COUNTS = ("stock", "min_units", "max_units", "min_shipment", "pack")
 
 
 def _a_number(value: object) -> object:
+    if type(value) is float:
+        return value
     if isinstance(value, bool):
         raise ValueError(f"must be a number, not {as_typed(value)}")
     if re.fullmatch(r"0\d\d", as_typed(value)):

@@ -12,18 +12,20 @@ class Columns(BaseModel):
 
     model_config = _STRICT
 
-    segment: str | None = Field(None, description="The header of the segments' names.")
-    price: str | None = Field(None, description="The header of the price of one unit.")
-    units: str | None = Field(None, description="The header of units sold; returns are negative.")
+    segment: str | None = Field(default=None, description="The header of the segments' names.")
+    price: str | None = Field(default=None, description="The header of the price of one unit.")
+    units: str | None = Field(
+        default=None, description="The header of units sold; returns are negative."
+    )
     date: str | None = Field(
-        None,
+        default=None,
         description="The header of dates or period numbers. Without such a column, each row is "
         "a period and the file's order is time order.",
     )
-    product: str | None = Field(None, description="The header of the products' names.")
-    cost: str | None = Field(None, description="The header of the cost of one unit.")
+    product: str | None = Field(default=None, description="The header of the products' names.")
+    cost: str | None = Field(default=None, description="The header of the cost of one unit.")
     stockout: str | None = Field(
-        None, description="The header of a flag for periods in which stock ran out."
+        default=None, description="The header of a flag for periods in which stock ran out."
     )
 
 

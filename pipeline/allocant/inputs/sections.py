@@ -30,12 +30,10 @@ def fit_request(study: dict[str, Any], faults: Faults) -> FitRequest | None:
     return FitRequest(history, read) if history and read else None
 
 
-def check_tracked(study: Any, root: Path, faults: Faults) -> None:
+def check_tracked(study: Any, faults: Faults) -> None:
     """In a workspace, a file must lie where DVC notices an edit."""
     for key, path in named_files(study).items():
         parts = Path(path).parts
         if Path(path).is_absolute() or parts[:2] != INPUTS.parts or ".." in parts:
             cause = f"DVC would not notice edits to {path}; move it into {INPUTS.as_posix()}/"
             faults.add([f"field {key!r}"], f"{cause} and give its path from the workspace's top")
-        elif not (root / path).is_file():
-            faults.add([f"field {key!r}"], f"{path} does not exist")

@@ -95,23 +95,35 @@ def listed_segments(entries: list[Any], values: Values) -> Segments:
     return Segments(names, [None], np.zeros(len(names), np.int64), layer)
 
 
-def _column(sheet: Sheet, name: str, values: Values) -> Floats:
-    """One field of a table, checked once for each distinct value."""
-    before = len(sheet.faults)
-    cells: list[Any]
-    if name in CHOICES:
-        texts = sheet.text(name).to_pylist()
-        cells = [text and "_".join(text.lower().replace("-", " ").split()) for text in texts]
-    elif name in LISTS:
-        cells = sheet.number_lists(name)
-    else:
-        cells = [None if math.isnan(cell) else cell for cell in sheet.numbers(name).tolist()]
+def _all_valid(name: str, column: Floats, values: Values) -> bool:
+    """Every rule on a number is a range, or that it be whole, so the extremes speak for all."""
+    filled = column[~np.isnan(column)]
+    extremes = [filled.min(), filled.max(), filled[(filled % 1).argmax()]] if len(filled) else []
+    return not any(values.parse(name, float(value))[1] for value in extremes)
+
+
+def _checked(sheet: Sheet, name: str, cells: list[Any], values: Values) -> Floats:
     parsed = {cell: values.parse(name, cell) for cell in dict.fromkeys(cells)}
     column = np.array([parsed[cell][0] for cell in cells], np.float64)
     bad = np.flatnonzero(column == BAD)
-    if len(sheet.faults) > before:
-        column[np.isnan(column)] = BAD
     _report(sheet, name, bad, [parsed[cells[row]][1] for row in bad[:10]])
+    return column
+
+
+def _column(sheet: Sheet, name: str, values: Values) -> Floats:
+    """One field of a table, checked."""
+    before = len(sheet.faults)
+    if name in CHOICES:
+        texts = sheet.text(name).to_pylist()
+        words = [text and "_".join(text.lower().replace("-", " ").split()) for text in texts]
+        column = _checked(sheet, name, words, values)
+    elif name in LISTS:
+        column = _checked(sheet, name, sheet.number_lists(name), values)
+    elif not _all_valid(name, column := sheet.numbers(name) + 0.0, values):
+        cells = [None if math.isnan(cell) else cell for cell in column.tolist()]
+        column = _checked(sheet, name, cells, values)
+    if len(sheet.faults) > before:  # An unreadable cell is blank here, and is not also missing.
+        column[np.isnan(column)] = BAD
     return column
 
 

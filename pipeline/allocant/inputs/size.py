@@ -6,7 +6,11 @@ from allocant import limits
 from allocant.inputs.faults import Faults
 from allocant.inputs.fields import Simulation
 from allocant.inputs.segments import Segments
-from allocant.scenarios import Scenarios, searches_order, working_bytes
+from allocant.model.arrays import Integers
+from allocant.model.layout import lay_out, shorten
+from allocant.model.profiles import to_profiles
+from allocant.model.tables import BY_UNITS
+from allocant.scenarios import Scenarios, scarce_segments, searches_order, working_bytes
 
 _ALLOCATION_BYTES = 900
 
@@ -34,22 +38,42 @@ def check_count(
     return len(faults.faults) == before
 
 
-def check_markets(scenarios: Scenarios, faults: Faults) -> None:
-    """Refuse order searches and scarcity tables that are too large."""
-    table = scenarios.scenarios
-    sizes, reorder = table["segments"].to_numpy(), searches_order(scenarios)
-    largest = int((sizes * reorder).argmax())
-    if (size := int(sizes[largest])) > limits.ORDERED_SEGMENTS and reorder[largest]:
+def _table_rows(study: Scenarios, shortened: bool) -> Integers:
+    profiles, table = to_profiles(study.profiles), study.profiles
+    layout = lay_out(profiles, table["stock"].to_numpy(), np.array(table["complete"], bool))
+    if shortened and len(long := np.flatnonzero(layout["form"] == BY_UNITS)):
+        shorten(profiles.take(long), part := layout[long], table["kept_value"].to_numpy()[long])
+        layout[long] = part
+    return np.asarray(layout["rows"])
+
+
+def check_markets(study: Scenarios, faults: Faults) -> None:
+    """Refuse order searches, return tables and recursions that are too large."""
+
+    def place(scenario: np.intp, field: str) -> list[str]:
+        return [f"scenario {study.scenarios['scenario'][scenario].as_py()!r}", f"field {field!r}"]
+
+    searched = study.scenarios["segments"].to_numpy() * searches_order(study)
+    if (size := searched.max()) > limits.ORDERED_SEGMENTS:
         cause = (
             f"`best` over {size} segments would search 2^{size} subsets, and the limit is "
             f"{limits.ORDERED_SEGMENTS} segments; merge some, or use `order: given`"
         )
-        faults.add([f"scenario {table['scenario'][largest].as_py()!r}", "field 'order'"], cause)
+        faults.add(place(searched.argmax(), "order"), cause)
         return
-    needed = working_bytes(scenarios)
-    largest = int(np.argmax(needed))
-    if needed[largest] > limits.memory():
+    for shortened in (False, True):  # Most studies fit even if no table is cut short.
+        rows = _table_rows(study, shortened)
+        own = np.add.reduceat(rows[study.members["profile"].to_numpy()], study.starts()[:-1])
+        needed = working_bytes(study, own)
+        if needed.max() <= limits.memory() and rows.sum() <= limits.TABLE_ROWS:
+            return
+    largest = needed.argmax()
+    advice = "use a larger `pack`, set `max_units`, or count stock in larger units"
+    if scarce_segments(study)[largest]:
         advice = "scarcity pricing needs a state for every unit, so count stock in larger units"
-        advice += ", or use `order: given`" * bool(reorder[largest])
-        place = [f"scenario {table['scenario'][largest].as_py()!r}", "field 'stock'"]
-        faults.add(place, limits.too_large(needed[largest], advice))
+        advice += ", or use `order: given`" * bool(searched[largest])
+    if needed[largest] > limits.memory():
+        faults.add(place(largest, "stock"), limits.too_large(needed[largest], advice))
+    else:
+        cause = f"{rows.sum():,} rows of return tables are over the limit of {limits.TABLE_ROWS:,}"
+        faults.add([], f"{cause}; split the study, or {advice}")

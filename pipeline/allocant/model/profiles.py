@@ -40,7 +40,7 @@ class Profiles(NamedTuple):
     points: Floats
 
     def take(self, indices: Integers) -> "Profiles":
-        return Profiles(self.records[indices], self.points)
+        return Profiles(self.records.take(indices), self.points)
 
 
 def numbers(table: pa.Table, name: str, default: float = 0.0) -> Floats:

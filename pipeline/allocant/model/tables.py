@@ -55,12 +55,12 @@ class Tables(NamedTuple):
         """The tables at some ascending indices."""
         if len(indices) == len(self.layout):
             return self
-        layout = pack_layout(self.layout[indices])
+        layout = pack_layout(self.layout.take(indices))
         shift = (self.layout["start"][indices] - layout["start"]).repeat(layout["rows"])
         adjacent = shift[0] == shift[-1]
         span = slice(shift[0], shift[0] + len(shift)) if adjacent else np.arange(len(shift)) + shift
         cells = (self.price[span], self.profit[span], self.least[span])
-        return Tables(self.records[indices], self.points, layout, *cells)
+        return Tables(self.records.take(indices), self.points, layout, *cells)
 
 
 def pack_layout(layout: Records) -> Records:

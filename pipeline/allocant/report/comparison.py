@@ -151,8 +151,8 @@ def print_comparison(
     known = [*(manifests[0]["studies"] | manifests[1]["studies"])]
     check_names("study", studies, known)
     with database.connect() as connection:
-        old.attach(connection, "old")
-        new.attach(connection, "new")
+        database.attach(connection, old.results, "old")
+        database.attach(connection, new.results, "new")
         connection.execute("create table chosen as select unnest(?)", [studies or known])
         try:
             connection.execute(Path(__file__).with_name("changes.sql").read_text(encoding="utf-8"))

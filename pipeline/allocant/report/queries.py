@@ -39,5 +39,5 @@ def connected(
         revisions = {name: stack.enter_context(opened(root, name, rebuild)) for name in names}
         connection = stack.enter_context(database.connect())
         for schema, name in schemas.items():
-            revisions[name].attach(connection, schema)
+            database.attach(connection, revisions[name].results, schema)
         yield connection

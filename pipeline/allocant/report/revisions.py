@@ -1,6 +1,5 @@
 """A revision's inputs and results. The workspace is one, under the name that DVC gives it."""
 
-import glob
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,7 +13,7 @@ from allocant.inputs.params import parse_params, plain
 from allocant.report.commits import Commit
 from allocant.report.rebuild import kept_folder, rebuild_results
 from allocant.report.results import workspace_results
-from allocant.results import database, store
+from allocant.results import store
 from allocant.results.current import changed_studies
 from allocant.terminal import say, warn
 from allocant.workspace import MANIFEST, PARAMS
@@ -31,18 +30,6 @@ class Revision(NamedTuple):
 
     def manifest(self) -> dict[str, Any]:
         return store.read_json(self.results / MANIFEST.name)
-
-    def attach(self, connection: database.Connection, schema: str) -> None:
-        """The workspace must have every view. A commit may have fewer or more."""
-        if self.label == WORKSPACE:
-            database.attach(connection, self.results, schema)
-            return
-        connection.execute(f'create schema if not exists "{schema}"')
-        for path in sorted(self.results.glob("*.parquet")):
-            store.open_table(path).close()
-            file = database.quoted(glob.escape(str(path)))
-            source = f"read_parquet({file}, hive_partitioning = false)"
-            connection.execute(f'create view "{schema}"."{path.stem}" as from {source}')
 
     def staleness(self) -> str | None:
         """What its results are older than."""

@@ -38,7 +38,7 @@ def write_views(root: Path, studies: Mapping[str, Any], folder: Path) -> None:
             with database.connect() as connection:
                 tables = _stored_tables(root, study, entry["history"])
                 for view in database.VIEWS:
-                    database.store(connection, study, tables, query := database.view_query(view))
+                    query = database.prepare_view(connection, view, study, tables)
                     batches = connection.sql(query).to_arrow_reader(2**18)
                     if view not in writers:
                         path = folder / f"{view}.parquet"

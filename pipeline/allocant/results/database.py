@@ -11,10 +11,13 @@ import pyarrow as pa
 from allocant.errors import InputError
 from allocant.fitting.schemas import FITS, OBSERVATIONS
 from allocant.results.schemas import CELLS, HISTOGRAMS, RISKS
-from allocant.results.store import open_table
+from allocant.results.store import open_table, read_json
+from allocant.workspace import MANIFEST
 
 _OPTIONAL = {"fits": FITS, "observations": OBSERVATIONS, "cells": CELLS}
 _OPTIONAL |= {"risks": RISKS, "histograms": HISTOGRAMS}
+_LABELLED = ("scenarios", "fits", "observations", "warnings", "solve_warnings")
+"""These get the columns `study` and `line`, since SQL keeps no order of its own."""
 _FOLDER = Path(__file__).parent / "views"
 VIEWS = sorted(file.stem for file in _FOLDER.glob("*.sql"))
 Connection = duckdb.DuckDBPyConnection
@@ -36,30 +39,28 @@ def quoted(text: str | Path) -> str:
     return "'" + str(text).replace("'", "''") + "'"
 
 
-def view_query(name: str) -> str:
-    return (_FOLDER / f"{name}.sql").read_text(encoding="utf-8")
-
-
-def store(connection: Connection, study: str, tables: Mapping[str, pa.Table], query: str) -> None:
-    """Give a view's query the tables of one study that it reads, as `stored_NAME`."""
+def prepare_view(
+    connection: Connection, view: str, study: str, tables: Mapping[str, pa.Table]
+) -> str:
+    """A view's query. The tables of one study that it reads are registered as `stored_NAME`."""
+    query = (_FOLDER / f"{view}.sql").read_text(encoding="utf-8")
     for name in set(re.findall(r"\bstored_(\w+)", query)):
-        if name == "study":
-            table = pa.table({"study": [study]})
-        else:
-            table = tables[name] if name in tables else _OPTIONAL[name].empty_table()
-        if name == "scenarios":
+        table = tables[name] if name in tables else _OPTIONAL[name].empty_table()
+        if name in _LABELLED:
             table = table.append_column("study", pa.repeat(study, len(table)))
+            table = table.append_column("line", pa.arange(0, len(table)))
         connection.register(f"stored_{name}", table)
+    return query
 
 
 def attach(connection: Connection, folder: Path, schema: str = "main") -> None:
-    """Make the views of a folder of results in a schema. `schema` is not users' text."""
+    """Make the views that a folder of results was written with. `schema` is not users' text."""
     connection.execute(f'create schema if not exists "{schema}"')
-    for view in VIEWS:
+    for view in read_json(folder / MANIFEST.name)["views"]:
         open_table(path := folder / f"{view}.parquet").close()
         literal = quoted(glob.escape(str(path.absolute())))
         source = f"read_parquet({literal}, hive_partitioning = false)"
-        connection.execute(f'create view "{schema}".{view} as from {source}')
+        connection.execute(f'create view "{schema}"."{view}" as from {source}')
 
 
 def run_query(connection: Connection, query: str) -> pa.Table:

@@ -14,6 +14,13 @@ def _query(name: str) -> str:
     return (Path(__file__).parent / "summaries" / f"{name}.sql").read_text(encoding="utf-8")
 
 
+def _label(cell: object) -> object:
+    """DVC pastes these files into a script as they are, where a `<` could end it."""
+    return inert(
+        cell.replace("<", "\N{FULLWIDTH LESS-THAN SIGN}") if isinstance(cell, str) else cell
+    )
+
+
 def write_summary(results: Path, folder: Path) -> None:
     with database.connect() as connection:
         connection.execute("set threads = 1")  # Rows are numbered in their stored order.
@@ -35,4 +42,4 @@ def write_summary(results: Path, folder: Path) -> None:
             rows = connection.sql(_query(plot))
             with (folder / f"{plot}.csv").open("w", encoding="utf-8", newline="") as file:
                 writer = csv.writer(file, lineterminator="\n")
-                writer.writerows([rows.columns, *(map(inert, row) for row in rows.fetchall())])
+                writer.writerows([rows.columns, *(map(_label, row) for row in rows.fetchall())])

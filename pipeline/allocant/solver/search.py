@@ -62,13 +62,9 @@ def _line(lines: Floats, starts: Integers, level: int, index: int) -> tuple[floa
 
 @leaf
 def _far_end(near: int, level: int, direction: int, end: int) -> int:
-    return min(near + (1 << level) - 1, end) if direction > 0 else max(near - (1 << level) + 1, end)
-
-
-@leaf
-def _grown(near: int, level: int, direction: int) -> int:
-    """One level more, if a block of that level begins at `near`."""
-    return level + 1 - ((near + (direction < 0)) >> level & 1)
+    """The last index, going in this direction, of the block that holds `near`."""
+    within = (1 << level) - 1
+    return min(near | within, end) if direction > 0 else max(near & ~within, end)
 
 
 @leaf
@@ -112,7 +108,7 @@ def _best_stored(
                     level -= 1
                     continue
             near = far + direction
-            level = _grown(near, level, direction)
+            level = min(level + 1, len(starts) - 2)
     return best, chosen
 
 
@@ -173,7 +169,7 @@ def _best_compact(
                     level -= 1
                     continue
             near = far + direction
-            level = _grown(near, level, direction)
+            level = min(level + 1, len(starts) - 2)
     return best, chosen
 
 

@@ -11,6 +11,7 @@ def aggregate() -> None:
     """
     from allocant.definition import results_digest
     from allocant.results.aggregation import write_views
+    from allocant.results.database import VIEWS
     from allocant.results.summary import write_summary
 
     root = find_root()
@@ -18,5 +19,6 @@ def aggregate() -> None:
     with store.replacing(root, SUMMARY) as summary, store.replacing(root, RESULTS) as folder:
         write_views(root, studies, folder)
         inputs = {name: study["inputs"] for name, study in studies.items()}
-        store.write_json(folder / MANIFEST.name, {"studies": inputs, "code": results_digest()})
+        manifest = {"views": VIEWS, "studies": inputs, "code": results_digest()}
+        store.write_json(folder / MANIFEST.name, manifest)
         write_summary(folder, summary)

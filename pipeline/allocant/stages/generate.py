@@ -45,7 +45,7 @@ def generate() -> None:
         for name in filter(STUDY_NAME.fullmatch, studies):
             study, faults = studies[name], Faults(f"{PARAMS}: study {name!r}")
             inputs = study_digest(study, lambda path: store.file_digest(root / path))
-            check_tracked(study, root, faults)
+            check_tracked(study, faults)
             try:
                 scenarios, simulation = read_study(
                     study, root, partial(_stored_fit, root, name), faults

@@ -22,7 +22,7 @@ def precompute(study: Study) -> None:
     profiles = to_profiles(table)
     with open_workers() as workers, store.replacing(root, TABLES / study) as folder:
         store.record_sources(folder, root, [SCENARIOS / study / "profiles.parquet"])
-        layout = plan_tables(f"study {study!r}", table, profiles, workers)
+        layout = plan_tables(table, profiles, workers)
         store.write_tables(folder, {"layout": layout_table(layout)})
         with store.writing(folder / "cells.parquet", CELLS) as append:
             for part in table_parts(profiles, layout, workers):

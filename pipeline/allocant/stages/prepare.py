@@ -34,7 +34,9 @@ def prepare() -> None:
         # `generate` reports all faults at once, so a study that has one is only left unfitted.
         for name in filter(STUDY_NAME.fullmatch, studies):
             faults, study = Faults(name), studies[name]
-            check_tracked(study, root, faults)
+            check_tracked(study, faults)
             request = fit_request(study, faults) if isinstance(study, dict) else None
-            content = describe_request(root, request) if request and not faults.faults else None
+            content = None
+            if request and not faults.faults and (root / request.history.file).is_file():
+                content = describe_request(root, request)
             store.write_json(folder / f"{name}.json", {"request": content})

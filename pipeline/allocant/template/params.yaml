@@ -37,7 +37,7 @@ studies:
       controls: [promotion] # columns that move demand besides price
       periods: 4 # the season's length, in the file's periods
     stock: 6000
-    cost: 2
+    cost: 2 # or by segment: {Central: 1.8, Coast: 2.6, ...}
     salvage: 0.5
     pack: 12
-    price_step: 0.05
+    price_step: 0.01

@@ -1,2 +1,4 @@
 -- A segment's demand, as fitted to its sales history.
-select (select study from stored_study) as study, * from stored_fits
+select study, * exclude (study, line)
+from stored_fits
+order by line

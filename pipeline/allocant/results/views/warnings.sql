@@ -1,3 +1,4 @@
 -- Something to know before trusting a study's plans.
-select (select study from stored_study) as study, message
-from (from stored_warnings union all from stored_solve_warnings)
+select study, message
+from (select *, 1 as stage from stored_warnings union all select *, 2 from stored_solve_warnings)
+order by stage, line

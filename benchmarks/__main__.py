@@ -1,0 +1,16 @@
+"""`make bench` runs every part; `make bench ONLY="solving cluster"` runs some. Needs Linux."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import cluster, fitting, solving, startup
+
+PARTS = {"solving": solving.report, "cluster": cluster.report, "startup": startup.report}
+PARTS["fitting"] = lambda _: fitting.main()
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or PARTS:
+        print(f"\n## {part}\n", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            PARTS[part](Path(folder))

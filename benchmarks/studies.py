@@ -1,0 +1,80 @@
+"""The work that is timed. All the markets beyond the paper's are synthetic and seeded."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from tests.markets import PAPER, scaled
+
+STORE = {"curve": "power", "distribution": "gamma", "cost": 5, "salvage": 1}
+STORE |= {"price_min": 8, "price_max": 13, "price_step": 1}
+
+
+def grid(*sizes):
+    slopes = [np.linspace(5e-6, 9e-5, size).tolist() for size in sizes]
+    return PAPER | {"grid": {"beta": dict(zip(PAPER["segments"], slopes, strict=True))}}
+
+
+def unshared_grid():
+    """18^4 scenarios of which no two share a return table."""
+    axes = {"alpha": range(11, 29), "b1": range(31, 49), "b2": range(1, 19)}
+    return PAPER | {"grid": axes | {"salvage": range(1000, 19_000, 1000)}}
+
+
+def best_order(count):
+    slopes = np.random.default_rng(count).permutation(np.linspace(2e-5, 8e-5, count)).tolist()
+    return PAPER | {"order": "best", "segments": list(range(count)), "beta": slopes}
+
+
+def _stores(count):
+    rng = np.random.default_rng(1)
+    beta = rng.uniform(1.5, 2.5, count)
+    return {
+        "alpha": rng.uniform(20, 120, count) * 10**beta,
+        "beta": beta,
+        "cv": rng.uniform(0.2, 0.6, count),
+        "pack": rng.choice([2, 3, 4, 6], count),
+        "fixed_cost": rng.uniform(10, 60, count),
+    }
+
+
+def stores():
+    fields = {name: values.tolist() for name, values in _stores(500).items()}
+    return STORE | fields | {"stock": 22_500, "segments": [f"store {n}" for n in range(500)]}
+
+
+def products(folder):
+    """1,000 products in 100 stores, from a table."""
+    product, store = np.divmod(np.arange(100_000), 100)
+    table = pa.table({"product": product, "name": store, **_stores(100_000)})
+    pq.write_table(table, file := folder / "products.parquet")
+    return STORE | {"stock": 4500, "segments": str(file)}
+
+
+def national(**fields):
+    regions = [
+        {"name": f"region {n}", "alpha": 2e6 + 1e6 * n, "beta": 1.2 + 0.2 * n, "cv": 0.1 + 0.02 * n}
+        for n in range(8)
+    ]
+    study = {"stock": 30_000_000, "pack": 48, "curve": "power", "distribution": "gamma"}
+    study |= {"cost": 0.6, "salvage": 0.1, "price_min": 0.7, "price_max": 2}
+    return study | {"segments": regions} | fields
+
+
+STUDIES = {
+    "3,000 units": lambda _: scaled(100),
+    "30,000 units": lambda _: scaled(1000),
+    "100,020 units": lambda _: scaled(3334),
+    "1,000,020 units": lambda _: scaled(33_334),
+    "100,020 units, normal": lambda _: scaled(3334) | {"distribution": "normal", "cv": 0.3},
+    "100,020 units, gamma": lambda _: scaled(3334) | {"distribution": "gamma", "cv": 0.3},
+    "10,368 scenarios": lambda _: grid(18, 18, 8, 4),
+    "104,976 scenarios": lambda _: grid(18, 18, 18, 18),
+    "104,976 scenarios, no shared table": lambda _: unshared_grid(),
+    "best order of 16": lambda _: best_order(16),
+    "best order of 20": lambda _: best_order(20),
+    "500 stores": lambda _: stores(),
+    "national, cent ladder": lambda _: national(price_step=0.01),
+    "national, continuous": lambda _: national(),
+    "1,000 products in 100 stores": products,
+}

@@ -1,0 +1,66 @@
+"""Time work in a new process, so that its peak memory is its own."""
+
+import multiprocessing
+import os
+import statistics
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import allocant
+from benchmarks import peers
+from benchmarks.studies import STUDIES
+from tests.markets import PAPER, SHOP
+
+
+class Timing(NamedTuple):
+    profit: Any
+    seconds: float
+    mebibytes: float
+
+
+def _repeat(work):
+    """The median of up to 15 runs, as many as fit in five seconds."""
+    runs = [work()]
+    while len(runs) < 15 and sum(seconds for _, seconds in runs) < 5:
+        runs.append(work())
+    status = Path("/proc/self/status").read_text()
+    peak = int(status.partition("VmHWM:")[2].split()[0]) / 1024
+    return Timing(runs[0][0], statistics.median(seconds for _, seconds in runs), peak)
+
+
+def _ours(name, folder, env):
+    warnings.simplefilter("ignore")
+    os.environ.update(env)
+    study = STUDIES[name](folder)
+    for small in (PAPER, SHOP | {"stock": 1000}):  # Loads the compiled kernels.
+        allocant.solve(small)
+
+    def work():
+        began = time.perf_counter()
+        result = allocant.solve(study)
+        plans, _ = result.plans, result.allocations
+        return plans["expected_profit"].to_numpy(), time.perf_counter() - began
+
+    return _repeat(work)
+
+
+def _peer(name, *arguments):
+    if name == "quantecon":
+        peers.quantecon(PAPER, [PAPER["beta"]])  # Compiles its kernels.
+    return _repeat(lambda: getattr(peers, name)(*arguments))
+
+
+def _apart(function, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def time_allocant(name, folder, **env):
+    return _apart(_ours, name, folder, env)
+
+
+def time_peer(name, *arguments):
+    return _apart(_peer, name, *arguments)
