@@ -38,8 +38,7 @@ class Result:
 
     def _view(self, view: str) -> pa.Table:
         with _shared_database(os.getpid()).cursor() as cursor:
-            query = database.prepare_view(cursor, view, self._name, self._tables)
-            return cursor.execute(query).to_arrow_table()
+            return pa.concat_tables(database.view_parts(cursor, view, self._name, self._tables))
 
     @cached_property
     def plans(self) -> pa.Table:

@@ -1,5 +1,6 @@
 """How much work Allocant takes on. Anything larger is refused before it starts."""
 
+import functools
 import os
 from pathlib import Path
 
@@ -25,11 +26,16 @@ def memory() -> int:
             return int(float(setting) * 2**30)
         except (ValueError, OverflowError):
             raise InputError(f"ALLOCANT_MEMORY_GIB is {setting!r}, not a number") from None
+    return _machine_memory() // 2
+
+
+@functools.cache
+def _machine_memory() -> int:
     total: int = psutil.virtual_memory().total
     container = Path("/sys/fs/cgroup/memory.max")
     if container.is_file() and (text := container.read_text().strip()).isdigit():
         total = min(total, int(text))
-    return total // 2
+    return total
 
 
 def too_large(size: float, advice: str) -> str:

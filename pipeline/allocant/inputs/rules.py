@@ -24,7 +24,8 @@ class Settler:
     """Settles a layer of segment fields: fills in defaults and clears what no rule uses."""
 
     def __init__(self, layer: Layer, size: int, list_lengths: list[int]) -> None:
-        columns = {name: layer.get(name, unset(size)) for name in SEGMENT_FIELDS}
+        columns = dict.fromkeys(SEGMENT_FIELDS, unset(size))
+        columns |= {name: layer[name] for name in SEGMENT_FIELDS if name in layer}
         self.fields: dict[str, Floats] = {name: column.values for name, column in columns.items()}
         self._ranks = {name: column.ranks for name, column in columns.items()}
         self._lengths = np.array([*list_lengths, 0])

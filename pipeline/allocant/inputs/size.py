@@ -1,6 +1,9 @@
 """Refuse a study that is past the limits, before anything large is allocated."""
 
+from collections.abc import Iterator
+
 import numpy as np
+import pyarrow as pa
 
 from allocant import limits
 from allocant.inputs.faults import Faults
@@ -38,13 +41,16 @@ def check_count(
     return len(faults.faults) == before
 
 
-def _table_rows(study: Scenarios, shortened: bool) -> Integers:
-    profiles, table = to_profiles(study.profiles), study.profiles
-    layout = lay_out(profiles, table["stock"].to_numpy(), np.array(table["complete"], bool))
-    if shortened and len(long := np.flatnonzero(layout["form"] == BY_UNITS)):
+def _table_rows(table: pa.Table) -> Iterator[Integers]:
+    """A quick bound on each large table's rows, which is enough for most studies; then their number."""
+    stock = table["stock"].to_numpy()
+    yield stock + 1
+    profiles = to_profiles(table)
+    layout = lay_out(profiles, stock, np.array(table["complete"], bool))
+    if len(long := np.flatnonzero(layout["form"] == BY_UNITS)):
         shorten(profiles.take(long), part := layout[long], table["kept_value"].to_numpy()[long])
         layout[long] = part
-    return np.asarray(layout["rows"])
+    yield layout["rows"]
 
 
 def check_markets(study: Scenarios, faults: Faults) -> None:
@@ -61,8 +67,7 @@ def check_markets(study: Scenarios, faults: Faults) -> None:
         )
         faults.add(place(searched.argmax(), "order"), cause)
         return
-    for shortened in (False, True):  # Most studies fit even if no table is cut short.
-        rows = _table_rows(study, shortened)
+    for rows in _table_rows(study.profiles):
         own = np.add.reduceat(rows[study.members["profile"].to_numpy()], study.starts()[:-1])
         needed = working_bytes(study, own)
         if needed.max() <= limits.memory() and rows.sum() <= limits.TABLE_ROWS:

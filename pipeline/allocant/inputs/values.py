@@ -102,7 +102,7 @@ class Values:
         missing = np.isnan(values)
         if name not in (*CHOICES, *LISTS, *COUNTS, "allocate_all"):
             return pa.array(values, mask=missing)
-        whole = pa.array(np.nan_to_num(values).astype(np.int64), mask=missing)
+        whole = pa.array(np.where(missing, 0, values).astype(np.int64), mask=missing)
         if name in CHOICES:
             return pa.array(CHOICES[name]).take(whole)
         if name in LISTS:

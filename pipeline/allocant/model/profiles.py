@@ -45,7 +45,11 @@ class Profiles(NamedTuple):
 
 def numbers(table: pa.Table, name: str, default: float = 0.0) -> Floats:
     """A column as floats, with `default` for its nulls."""
-    return np.array(table[name].cast(pa.float64()).fill_null(default).to_numpy())
+    column = table[name]
+    if column.null_count == len(column):
+        return np.full(len(column), default)
+    values = np.array(column.to_numpy(), np.float64)
+    return np.where(np.isnan(values), default, values) if column.null_count else values
 
 
 def _codes(table: pa.Table, name: str, names: list[str]) -> Integers:

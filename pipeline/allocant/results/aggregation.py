@@ -38,10 +38,8 @@ def write_views(root: Path, studies: Mapping[str, Any], folder: Path) -> None:
             with database.connect() as connection:
                 tables = _stored_tables(root, study, entry["history"])
                 for view in database.VIEWS:
-                    query = database.prepare_view(connection, view, study, tables)
-                    batches = connection.sql(query).to_arrow_reader(2**18)
-                    if view not in writers:
-                        path = folder / f"{view}.parquet"
-                        writers[view] = stack.enter_context(store.writing(path, batches.schema))
-                    for batch in batches:
-                        writers[view](pa.table(batch))
+                    for part in database.view_parts(connection, view, study, tables):
+                        if view not in writers:
+                            path = folder / f"{view}.parquet"
+                            writers[view] = stack.enter_context(store.writing(path, part.schema))
+                        writers[view](part)

@@ -2,7 +2,7 @@
 
 import glob
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import duckdb
@@ -18,6 +18,7 @@ _OPTIONAL = {"fits": FITS, "observations": OBSERVATIONS, "cells": CELLS}
 _OPTIONAL |= {"risks": RISKS, "histograms": HISTOGRAMS}
 _LABELLED = ("scenarios", "fits", "observations", "warnings", "solve_warnings")
 """These get the columns `study` and `line`, since SQL keeps no order of its own."""
+_PART_SEGMENTS = 2**16
 _FOLDER = Path(__file__).parent / "views"
 VIEWS = sorted(file.stem for file in _FOLDER.glob("*.sql"))
 Connection = duckdb.DuckDBPyConnection
@@ -39,11 +40,15 @@ def quoted(text: str | Path) -> str:
     return "'" + str(text).replace("'", "''") + "'"
 
 
+def _query(view: str) -> str:
+    return (_FOLDER / f"{view}.sql").read_text(encoding="utf-8")
+
+
 def prepare_view(
     connection: Connection, view: str, study: str, tables: Mapping[str, pa.Table]
 ) -> str:
     """A view's query. The tables of one study that it reads are registered as `stored_NAME`."""
-    query = (_FOLDER / f"{view}.sql").read_text(encoding="utf-8")
+    query = _query(view)
     for name in set(re.findall(r"\bstored_(\w+)", query)):
         table = tables[name] if name in tables else _OPTIONAL[name].empty_table()
         if name in _LABELLED:
@@ -51,6 +56,23 @@ def prepare_view(
             table = table.append_column("line", pa.arange(0, len(table)))
         connection.register(f"stored_{name}", table)
     return query
+
+
+def view_parts(
+    connection: Connection, view: str, study: str, tables: Mapping[str, pa.Table]
+) -> Iterator[pa.Table]:
+    """A view's rows, a run of scenarios at a time: a sort takes several times its rows' memory."""
+    count, ordered = len(tables["scenarios"]), "stored_scenarios" in _query(view)
+    run = max(_PART_SEGMENTS * count // len(tables["members"]), 1) if ordered else count
+    ids = {
+        name: table["scenario_id"].to_numpy()
+        for name, table in tables.items()
+        if run < count and "scenario_id" in table.column_names
+    }
+    for first in range(0, count, run):
+        spans = {name: slice(*own.searchsorted([first, first + run])) for name, own in ids.items()}
+        part = {**tables, **{name: tables[name][span] for name, span in spans.items()}}
+        yield connection.execute(prepare_view(connection, view, study, part)).to_arrow_table()
 
 
 def attach(connection: Connection, folder: Path, schema: str = "main") -> None:
