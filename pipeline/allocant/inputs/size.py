@@ -42,7 +42,7 @@ def check_count(
 
 
 def _table_rows(table: pa.Table) -> Iterator[Integers]:
-    """A quick bound on each large table's rows, which is enough for most studies; then their number."""
+    """A quick bound on each large table's rows, enough for most studies; then their number."""
     stock = table["stock"].to_numpy()
     yield stock + 1
     profiles = to_profiles(table)

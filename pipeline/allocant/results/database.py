@@ -72,7 +72,7 @@ def view_parts(
     for first in range(0, count, run):
         spans = {name: slice(*own.searchsorted([first, first + run])) for name, own in ids.items()}
         part = {**tables, **{name: tables[name][span] for name, span in spans.items()}}
-        yield connection.execute(prepare_view(connection, view, study, part)).to_arrow_table()
+        yield connection.sql(prepare_view(connection, view, study, part)).to_arrow_table()
 
 
 def attach(connection: Connection, folder: Path, schema: str = "main") -> None:
