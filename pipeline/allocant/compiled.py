@@ -3,6 +3,9 @@
 Numba's own cache watches only the file that defines a function, so it keeps the old code of a
 callee in another file, and it starts empty in every clone and DVC experiment. This cache is
 keyed by the source of every kernel that the function can call, and is shared by all copies.
+
+Numba compiles a kernel again for each literal argument that it is given, so callers write
+`0 * stock` where they mean a plain 0.
 """
 
 import contextlib

@@ -28,10 +28,11 @@ def workspace(clone):
     clone.run("dvc", "checkout", "--force")
 
 
-def long_stages(workspace, target="aggregate"):
-    ran = workspace.repro(target)
+def long_stages(workspace):
+    """The stages of a study that run again. Study a asks for no simulation, so that one is idle."""
+    ran = workspace.repro("aggregate")
     assert "aggregate" in ran
-    return {stage for stage in ran if "@" in stage and not stage.startswith("simulate@a")}
+    return {stage for stage in ran if "@" in stage} - {"simulate@a"}
 
 
 def append(workspace, path, text):

@@ -7,9 +7,10 @@ import pyarrow as pa
 
 from allocant.engine.workers import Task, Workers, split
 from allocant.model.arrays import Floats, Integers, Records, Signal
+from allocant.model.filling import CHUNK, fill
 from allocant.model.layout import lay_out, shorten
 from allocant.model.profiles import Profiles
-from allocant.model.tables import BY_UNITS, CHUNK, EXPLICIT, Tables, empty_tables, fill, pack_layout
+from allocant.model.tables import BY_UNITS, EXPLICIT, Tables, empty_tables, pack_layout
 
 _TASK_ROWS = 4 * CHUNK
 _TASK_PROFILES = 4096

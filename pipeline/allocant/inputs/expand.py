@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from allocant.inputs.fields import CHOICES, LISTS, MARKET_FIELDS, SEGMENT_FIELDS
-from allocant.inputs.grid import Axis, strides
+from allocant.inputs.grid import Axis, Variations, strides
 from allocant.inputs.segments import Segments
 from allocant.inputs.values import Values
 from allocant.model.arrays import Floats, Integers
@@ -23,17 +23,6 @@ class Case(NamedTuple):
     name: str
     market: dict[str, Floats]
     segment: dict[str, Floats]
-
-
-class Layout(NamedTuple):
-    """Within a case, which is the same for all of them."""
-
-    product: Integers
-    point: Integers
-    market_variation: Integers
-    """These three have a row a scenario; the next two a row a segment of a scenario."""
-    row: Integers
-    segment_variation: Integers
 
 
 def _distinct(columns: list[Floats]) -> Integers:
@@ -87,30 +76,40 @@ def _coverage(market: dict[str, Floats], sizes: Integers, profile: Integers, rul
 
 
 def expand(
-    cases: Sequence[Case], layout: Layout, segments: Segments, axes: Sequence[Axis], values: Values
+    cases: Sequence[Case],
+    markets: Variations,
+    variations: Variations,
+    segments: Segments,
+    axes: Sequence[Axis],
+    values: Values,
 ) -> Scenarios:
     """Segments with the same fields share one profile, numbered in order of first use."""
-    count, variations = len(cases), len(cases[0].segment["cost"])
+    count, grid_size = len(cases), math.prod(len(axis.values) for axis in axes)
+    # Every case has the same scenarios: each product at each point of the grid.
+    product, point = np.divmod(np.arange(len(segments.products) * grid_size), grid_size)
+    size = segments.sizes[product]
+    row = np.arange(size.sum()) + (segments.starts[product] - np.cumsum(size) + size).repeat(size)
+    of_market, of_segment = markets.at(product, point), variations.at(row, point.repeat(size))
     market = {
-        name: np.concatenate([case.market[name][layout.market_variation] for case in cases])
+        name: np.concatenate([case.market[name][of_market] for case in cases])
         for name in MARKET_FIELDS
     }
     fields = {
         name: np.concatenate([case.segment[name] for case in cases]) for name in SEGMENT_FIELDS
     }
-    used = (np.arange(count)[:, None] * variations + layout.segment_variation).ravel()
+    used = (np.arange(count)[:, None] * len(variations.rows) + of_segment).ravel()
     numbered = pa.array(_distinct(list(fields.values()))[used]).dictionary_encode()
     profile = np.array(numbered.indices, np.int64)
     example = np.empty(len(numbered.dictionary), np.int64)
     example[profile] = used
-    sizes = np.tile(segments.sizes[layout.product], count)
+    sizes = np.tile(size, count)
     profiles = {"profile": np.arange(len(example))}
     profiles |= {name: values.decode(name, column[example]) for name, column in fields.items()}
     profiles |= _coverage(market, sizes, profile, fields["pricing"][example])
 
-    points = np.tile(layout.point, count)
-    names = pa.array([case.name for case in cases]).take(np.arange(count).repeat(len(layout.point)))
-    products = pa.array(segments.products, pa.string()).take(np.tile(layout.product, count))
+    points = np.tile(point, count)
+    names = pa.array([case.name for case in cases]).take(np.arange(count).repeat(len(point)))
+    products = pa.array(segments.products, pa.string()).take(np.tile(product, count))
     scenarios = {
         "scenario_id": np.arange(len(points)),
         "scenario": _names(names, products, axes, points),
@@ -120,7 +119,7 @@ def expand(
         **{name: values.decode(name, column) for name, column in market.items()},
         "segments": sizes,
     }
-    members = {"segment": pa.array(segments.names).take(np.tile(layout.row, count))}
+    members = {"segment": pa.array(segments.names).take(np.tile(row, count))}
     return Scenarios(
         pa.table(scenarios),
         pa.table(members | {"profile": profile}),

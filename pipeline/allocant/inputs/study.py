@@ -1,29 +1,24 @@
 """One study's mapping to its checked scenarios."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from allocant import limits
 from allocant.errors import InputError
-from allocant.inputs.expand import Case, Layout, expand
-from allocant.inputs.faults import Faults, named, unknown
-from allocant.inputs.fields import FIELDS, MARKET_FIELDS, Simulation
-from allocant.inputs.fitted import follow_overrides, with_fits
-from allocant.inputs.grid import Axis, Variations, read_grid
-from allocant.inputs.overrides import read_overrides
-from allocant.inputs.rules import Settler
+from allocant.inputs.cases import settle_cases
+from allocant.inputs.expand import expand
+from allocant.inputs.faults import Faults, unknown
+from allocant.inputs.fields import FIELDS, Simulation
+from allocant.inputs.fitted import with_fits
+from allocant.inputs.grid import read_grid
 from allocant.inputs.sections import FitRequest, fit_request, read_settings
 from allocant.inputs.segments import Segments, listed_segments, table_segments
 from allocant.inputs.size import check_count, check_markets
-from allocant.inputs.values import Layer, Rank, Values, stack, unset
-from allocant.model.arrays import Floats
+from allocant.inputs.values import Values
 from allocant.scenarios import Scenarios
 
 SECTIONS = ("segments", "cases", "grid", "history", "read", "simulate")
@@ -76,67 +71,6 @@ def _check_without_segments(study: dict[str, Any], cases: dict[str, Any], values
                 values.check(name, value, place)
 
 
-def _settle_market(layer: Layer, size: int) -> dict[str, Floats]:
-    fields = {name: layer.get(name, unset(size)).values for name in MARKET_FIELDS}
-    for name, default in (("order", 0), ("allocate_all", 0), ("unallocated_value", 0)):
-        fields[name] = np.where(np.isnan(fields[name]), default, fields[name])
-    return fields
-
-
-def _settle_cases(
-    study: dict[str, Any],
-    cases: dict[str, Any],
-    segments: Segments,
-    axes: list[Axis],
-    values: Values,
-) -> tuple[list[Case], Variations, Variations]:
-    """Each case's fields. A finding that several cases share is reported once."""
-    numbers, codes = segments.codes
-    on_markets = [axis.field in MARKET_FIELDS for axis in axes]
-    on_segments = [
-        not on_market if axis.segment is None else codes == numbers.get(axis.segment)
-        for axis, on_market in zip(axes, on_markets, strict=True)
-    ]
-    markets = Variations(axes, on_markets, len(segments.products))
-    variations = Variations(axes, on_segments, len(segments.names))
-    base_market, base_segment = read_overrides(study, segments, Rank.STUDY, [], values)
-    settled, found = [], defaultdict(list)
-    for name, fields in (cases or {"base": {}}).items():
-        own = read_overrides(fields, segments, Rank.CASE, [f"case {name!r}"], values)
-        market_layer = markets.apply(stack(base_market, segments.own_market, own[0]))
-        market = _settle_market(market_layer, len(markets.rows))
-        if len(lacking := np.unique(markets.rows[np.isnan(market["stock"])])):
-            products = [segments.products[row] or "" for row in lacking]
-            where = (named("product", products),) if any(products) else ()
-            found[(*where, "field 'stock'"), "missing", True].append(name)
-        layer = follow_overrides(variations.apply(stack(base_segment, segments.own, own[1])))
-        settler = Settler(layer, len(variations.rows), [len(listed) for listed in values.lists])
-        for rows, field, cause, fatal in settler.settle():
-            place = (*segments.place(np.unique(variations.rows[rows])), f"field {field!r}")
-            found[place, cause, fatal].append(name)
-        settled.append(Case(name, market, settler.fields))
-    for (place, cause, fatal), names in found.items():
-        whole = [named("case", names, 24), *place] if cases else list(place)
-        if fatal:
-            values.faults.add(whole, cause)
-        else:
-            values.faults.warnings.append(f"{', '.join(whole)}: {cause}")
-    return settled, markets, variations
-
-
-def _lay_out(
-    segments: Segments, points: int, markets: Variations, variations: Variations
-) -> Layout:
-    product, point = np.divmod(np.arange(len(segments.products) * points), points)
-    sizes = segments.sizes[product]
-    row = np.arange(sizes.sum()) + (segments.starts[product] - np.cumsum(sizes) + sizes).repeat(
-        sizes
-    )
-    return Layout(
-        product, point, markets.at(product, point), row, variations.at(row, point.repeat(sizes))
-    )
-
-
 def read_study(
     study: Any, root: Path, fit: Fitter, faults: Faults
 ) -> tuple[Scenarios, Simulation | None]:
@@ -161,18 +95,11 @@ def read_study(
     points = math.prod(len(axis.values) for axis in axes)
     if not check_count(segments, max(len(cases), 1) * points, simulation, faults):
         faults.raise_any()
-    settled, markets, variations = _settle_cases(study, cases, segments, axes, values)
-    if (
-        most := max(np.nan_to_num(c.market["stock"], posinf=0).max() for c in settled)
-    ) > limits.STOCK:
-        cause = f"{most:,.0f} units are over the limit of {limits.STOCK:,}"
-        faults.add(["field 'stock'"], f"{cause}; count in a larger unit, such as cases")
+    settled, markets, variations = settle_cases(study, cases, segments, axes, values)
     if faults.faults:  # A misspelt header is the likely cause of a missing field.
         faults.adopt(warning for warning in faults.warnings if "did you mean" in warning.lower())
         faults.raise_any()
-    scenarios = expand(
-        settled, _lay_out(segments, points, markets, variations), segments, axes, values
-    )
+    scenarios = expand(settled, markets, variations, segments, axes, values)
     names = scenarios.scenarios["scenario"]
     if pc.count_distinct(names).as_py() < len(names):
         faults.add([], "two scenarios get the same name; take the / out of case or product names")

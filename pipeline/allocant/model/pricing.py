@@ -63,14 +63,12 @@ def _climb(
         level = not profile.ladder and value - min(below, above) <= _POLISH * abs(value)
         # At an end of the range no secant covers the first interval, so it must be short.
         short = width * profile.price_step <= (1e-4 if inside else 1e-9) * price_at(profile, peak)
-        settled = width == 1 or (level and short)
-        if settled:
+        if width == 1 or (level and short):
             return peak, value, width, below, above
         if inside:
-            drop_left, drop_right = (
-                (value - below) / (peak - left),
-                (value - above) / (right - peak),
-            )
+            # Try the top of the parabola through the three points.
+            drop_left = (value - below) / (peak - left)
+            drop_right = (value - above) / (right - peak)
             if drop_left > 0.0 and drop_right > 0.0:
                 shift = (drop_left * (right - peak) - drop_right * (peak - left)) / 2.0
                 vertex = peak + round(shift / (drop_left + drop_right))

@@ -16,18 +16,11 @@ from typing import NamedTuple
 import numpy as np
 
 from allocant.compiled import entry, leaf
-from allocant.model.arrays import Floats, Integers, Record, Records, Signal
+from allocant.model.arrays import Floats, Integers, Record, Records
 from allocant.model.curves import mean_demand
-from allocant.model.ladder import price_at
-from allocant.model.pricing import best_price, no_hint
 from allocant.model.profiles import Profiles
 from allocant.model.returns import (
-    allowed_return,
-    fills_at,
-    least_shipment,
     outlay,
-    scarcity_price,
-    ships,
     takings,
 )
 
@@ -36,9 +29,6 @@ FORMS = ["by_units", "explicit", "compact"]
 LAYOUT = np.dtype([(name, np.int64) for name in ("form", "stock", "rows", "most", "start")])
 """Where a table lies. `most` is the most packs worth giving. If a BY_UNITS table ends before
 that, demand is saturated: each further unit only adds its salvage less its cost."""
-CHUNK = 2**15
-"""Rows filled at a time. A price search starts from the row before, except at a chunk's start.
-An EXPLICIT table is always one chunk."""
 
 
 class Tables(NamedTuple):
@@ -116,67 +106,6 @@ def cell(tables: Tables, index: int, available: int, packs: int) -> tuple[float,
         return -math.inf, price
     mean = mean_demand(profile, price)
     return compact_return(profile, tables.points, price, mean, packs)[0], price
-
-
-@leaf
-def _fill_by_units(tables: Tables, index: int, first: int, last: int, signal: Signal) -> None:
-    profile, start = tables.records[index], tables.layout[index].start
-    hint = no_hint(profile)
-    for row in range(first, last):
-        if signal[0]:
-            return
-        step, value = profile.steps, -math.inf
-        if ships(profile, row * profile.pack):
-            step, value, hint = best_price(profile, tables.points, row * profile.pack, hint)
-        tables.price[start + row] = price_at(profile, step)
-        tables.profit[start + row] = value
-
-
-@leaf
-def _fill_explicit(tables: Tables, index: int) -> None:
-    profile, table = tables.records[index], tables.layout[index]
-    for available in range(table.stock + 1):
-        price = scarcity_price(profile, available)
-        for packs in range(min(available // profile.pack, table.most) + 1):
-            units = packs * profile.pack
-            row = explicit_start(table, profile.pack, packs) + available - units
-            tables.price[row] = price
-            tables.profit[row] = allowed_return(profile, tables.points, price, units)
-
-
-@leaf
-def _fill_compact(tables: Tables, index: int, first: int, last: int) -> None:
-    profile, table = tables.records[index], tables.layout[index]
-    for available in range(first, last):
-        price = scarcity_price(profile, available)
-        low = least_shipment(profile)
-        high = available // profile.pack + 1 if profile.min_fill_rate > 0.0 else low
-        while low < high:
-            middle = (low + high) // 2
-            if fills_at(profile, tables.points, price, middle * profile.pack):
-                high = middle
-            else:
-                low = middle + 1
-        row = table.start + available
-        tables.price[row], tables.least[row] = price, low
-        tables.profit[row] = allowed_return(profile, tables.points, price, 0 * available)
-
-
-@entry
-def fill(tables: Tables, chunks: Integers, signal: Signal) -> None:
-    """Fill in the rows of some chunks, each a (table, first row) pair."""
-    for chunk in range(len(chunks)):
-        index, first = chunks[chunk, 0], chunks[chunk, 1]
-        table = tables.layout[index]
-        last = min(first + CHUNK, table.rows)
-        if table.form == BY_UNITS:
-            _fill_by_units(tables, index, first, last, signal)
-        elif table.form == COMPACT:
-            _fill_compact(tables, index, first, last)
-        else:
-            _fill_explicit(tables, index)
-        if signal[0]:
-            return
 
 
 @entry

@@ -24,7 +24,7 @@ def best_order(
     values = np.empty((everyone + 1, stock + 1))
     for state in range(stock + 1):
         values[0, state] = kept_back(market, state)
-    zero = 0 * stock  # Typed as a variable, so that `step` is compiled once.
+    zero = 0 * stock
     for subset in range(1, everyone + 1):
         if signal[0]:
             return values[everyone, :]

@@ -16,48 +16,10 @@ from allocant.model.arrays import Floats, Integers, Record, Signal
 from allocant.model.curves import mean_demand
 from allocant.model.returns import sale_worth
 from allocant.model.tables import COMPACT, Tables, compact_return, units_return
+from allocant.solver.lines import bounding_lines, line_at
 
 _ROUNDING = 1e-14
 """A block must beat the best by this share of the amounts involved, which is rounding error."""
-
-
-@kernel
-def _lines(values: Floats, levels: int) -> tuple[Floats, Integers]:
-    """For each block, (height at its first index, slope); and where each level's blocks start."""
-    starts = np.empty(levels + 2, np.int64)
-    starts[0] = 0
-    for level in range(levels + 1):
-        starts[level + 1] = starts[level] + ((len(values) - 1) >> level) + 1
-    lines = np.empty((starts[levels + 1], 2))
-    for index in range(len(values)):
-        lines[index, 0], lines[index, 1] = values[index], 0.0
-    for level in range(1, levels + 1):
-        for block in range(starts[level + 1] - starts[level]):
-            _fit_line(values, block << level, (block + 1) << level, lines, starts[level] + block)
-    return lines, starts
-
-
-@leaf
-def _fit_line(values: Floats, start: int, end: int, lines: Floats, row: int) -> None:
-    """The chord between the block's feasible ends, raised until it clears every value."""
-    part = values[start:end]
-    first, last = 0, len(part) - 1
-    while first < last and part[first] == -math.inf:
-        first += 1
-    while first < last and part[last] == -math.inf:
-        last -= 1
-    slope = (part[last] - part[first]) / (last - first) if first < last else 0.0
-    height = -math.inf
-    for index in range(len(part)):
-        height = max(height, part[index] - slope * index)
-    lines[row, 0], lines[row, 1] = height, slope
-
-
-@leaf
-def _line(lines: Floats, starts: Integers, level: int, index: int) -> tuple[float, float]:
-    """The height at `index` of the line of its block, and its slope."""
-    row = np.uint64(starts[np.uint64(level)] + (index >> level))
-    return lines[row, 0] + lines[row, 1] * (index & ((1 << level) - 1)), lines[row, 1]
 
 
 @leaf
@@ -93,9 +55,9 @@ def _best_stored(
             first, last = min(near, far), max(near, far)
             # The block meets at most two blocks of the returns, which part after `split`.
             split = min(top - ((top - first) >> level << level), last)
-            height, slope = _line(lines, starts, level, first)
-            left, left_slope = _line(own, own_starts, level, top - first)
-            right, right_slope = _line(own, own_starts, level, top - last)
+            height, slope = line_at(lines, starts, level, first)
+            left, left_slope = line_at(own, own_starts, level, top - first)
+            right, right_slope = line_at(own, own_starts, level, top - last)
             left += max((slope - left_slope) * (split - first), 0.0)
             right += max((right_slope - slope) * max(last - split - 1, 0), 0.0)
             if height + max(left, right + slope * (last - first)) > bar:
@@ -145,7 +107,7 @@ def _best_compact(
         own, own_slope = tangent
         while (end - near) * direction >= 0:
             far = _far_end(near, level, direction, end)
-            height, slope = _line(lines, starts, level, near)
+            height, slope = line_at(lines, starts, level, near)
             rise = (slope - own_slope) * (far - near)
             if not concave or height + own + own_slope * (at - near) + max(rise, 0.0) > bar:
                 if at != near:
@@ -200,12 +162,12 @@ def search_step(
     levels = 1
     while (len(following) // pack) >> levels:
         levels += 1
-    return_lines = _lines(returns, levels)
+    return_lines = bounding_lines(returns, levels)
     for residue in range(min(pack, len(out))):
         values = following[(residue + offset) % pack :: pack].copy()
         if len(values) == 0:
             continue
-        value_lines = _lines(values, levels)
+        value_lines = bounding_lines(values, levels)
         packs = 0 * pack
         for state in range(residue, len(out), pack):
             signal[1] += 1
