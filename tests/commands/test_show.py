@@ -86,3 +86,8 @@ def test_missing_and_stale_results_are_told(allocant, built, tmp_path, words):
 
 def test_a_small_price_keeps_its_digits():
     assert [*map(price, (0.0045, 1.459, 2.5, 1234.5))] == ["0.0045", "1.459", "2.50", "1,234.50"]
+
+
+def test_a_name_that_is_near_none_lists_the_known_ones(allocant, built):
+    err = allocant(built.root, "show", "jackets", code=2).err
+    assert "unknown study 'jackets'; the known ones are 'paper', " in err

@@ -123,11 +123,12 @@ studies:
     [
         ("studies:\n  a: {stock: 1\n", "line 3: not valid YAML"),
         ("studies:\n  a:\n    stock: 1\n    stock: 2\n", "line 4: not valid YAML: found duplicate"),
+        ("studies:\n  a:\n    segments: [Köln]\n", "line 3: is not UTF-8"),
         ("", "needs `studies`"),
     ],
 )
 def test_a_broken_file_is_named_with_its_line(tmp_path, text, message):
-    (tmp_path / "params.yaml").write_text(text)
+    (tmp_path / "params.yaml").write_text(text, encoding="cp1252")
     assert message in Workspace(tmp_path).run("allocant", "generate", code=2).stderr
 
 

@@ -12,18 +12,23 @@ from allocant.errors import InputError
 Model = TypeVar("Model", bound=BaseModel)
 
 
+def _listed(names: Sequence[str], most: int = 8) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(repr, names[:most])) + more
+
+
 def named(kind: str, names: Sequence[str], most: int = 8) -> str:
     """`segment 's1'`, or `segments 's1', 's2' and 7 more`."""
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return f"{kind}{'s' * (len(names) > 1)} {', '.join(map(repr, names[:most]))}{more}"
+    return f"{kind}{'s' * (len(names) > 1)} {_listed(names, most)}"
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
-    """The cause for a name that is not known, with the nearest one that is."""
-    choices = list(known)
-    nearest = difflib.get_close_matches(name.lower(), choices, 1, 0.5)
-    nearest = nearest or difflib.get_close_matches(name, choices, 1, 0.0)
-    return f"unknown {kind} {name!r}" + (f"; did you mean {nearest[0]!r}?" if nearest else "")
+    """The cause for a name that is not known, with the nearest one, or a few if none is near."""
+    cause, choices = f"unknown {kind} {name!r}", list(known)
+    folded = {choice.casefold(): choice for choice in choices}
+    if nearest := difflib.get_close_matches(name.casefold(), folded, 1, 0.5 * (kind != "key")):
+        return f"{cause}; did you mean {folded[nearest[0]]!r}?"
+    return f"{cause}; the known ones are {_listed(choices)}" if choices else cause
 
 
 def cause_of(error: Any) -> str:

@@ -84,8 +84,7 @@ class Values:
             checked = checker(name).validate_python(value)
         except ValidationError as failure:
             if name in CHOICES:
-                cause = unknown("choice", str(value), CHOICES[name])
-                return BAD, f"{cause} The choices are {', '.join(CHOICES[name])}"
+                return BAD, unknown("choice", str(value), CHOICES[name])
             return BAD, cause_of(failure.errors()[0])
         if name in LISTS:
             return self.lists.setdefault(checked, len(self.lists)), ""
