@@ -10,6 +10,7 @@ stages:
       - pipeline/allocant/cli.py
       - pipeline/allocant/errors.py
       - pipeline/allocant/inputs
+      - pipeline/allocant/phrases.py
       - pipeline/allocant/results/__init__.py
       - pipeline/allocant/results/store.py
       - pipeline/allocant/stages/__init__.py
@@ -31,8 +32,12 @@ stages:
         - pipeline/allocant/errors.py
         - pipeline/allocant/fitting
         - pipeline/allocant/inputs/__init__.py
+        - pipeline/allocant/inputs/curves.py
         - pipeline/allocant/inputs/history.py
         - pipeline/allocant/inputs/tables
+        - pipeline/allocant/model/__init__.py
+        - pipeline/allocant/model/arrays.py
+        - pipeline/allocant/phrases.py
         - pipeline/allocant/results/__init__.py
         - pipeline/allocant/results/schemas.py
         - pipeline/allocant/results/store.py
@@ -59,6 +64,7 @@ stages:
       - pipeline/allocant/inputs
       - pipeline/allocant/limits.py
       - pipeline/allocant/model
+      - pipeline/allocant/phrases.py
       - pipeline/allocant/progress.py
       - pipeline/allocant/results/__init__.py
       - pipeline/allocant/results/schemas.py
@@ -91,6 +97,7 @@ stages:
         - pipeline/allocant/errors.py
         - pipeline/allocant/limits.py
         - pipeline/allocant/model
+        - pipeline/allocant/phrases.py
         - pipeline/allocant/progress.py
         - pipeline/allocant/results/__init__.py
         - pipeline/allocant/results/schemas.py
@@ -126,6 +133,7 @@ stages:
         - pipeline/allocant/errors.py
         - pipeline/allocant/limits.py
         - pipeline/allocant/model
+        - pipeline/allocant/phrases.py
         - pipeline/allocant/progress.py
         - pipeline/allocant/results/__init__.py
         - pipeline/allocant/results/schemas.py
@@ -155,6 +163,7 @@ stages:
         - pipeline/allocant/errors.py
         - pipeline/allocant/limits.py
         - pipeline/allocant/model
+        - pipeline/allocant/phrases.py
         - pipeline/allocant/progress.py
         - pipeline/allocant/results/__init__.py
         - pipeline/allocant/results/schemas.py
@@ -186,6 +195,7 @@ stages:
       - pipeline/allocant/inputs
       - pipeline/allocant/limits.py
       - pipeline/allocant/model
+      - pipeline/allocant/phrases.py
       - pipeline/allocant/progress.py
       - pipeline/allocant/results
       - pipeline/allocant/scenarios.py
@@ -208,6 +218,7 @@ stages:
       - pipeline/allocant/errors.py
       - pipeline/allocant/fitting/__init__.py
       - pipeline/allocant/fitting/schemas.py
+      - pipeline/allocant/phrases.py
       - pipeline/allocant/report/__init__.py
       - pipeline/allocant/report/page
       - pipeline/allocant/results

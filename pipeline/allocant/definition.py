@@ -20,11 +20,13 @@ PLOTS = {
 """Each plot's x and y. Its template is .dvc/plots/NAME.json."""
 _STUDY = "${key}"
 _COMMON = [
-    *("__init__.py", "cli.py", "errors.py", "terminal.py", "version.py", "workspace.py"),
-    *("results/__init__.py", "results/store.py", "stages/__init__.py"),
+    *("__init__.py", "cli.py", "errors.py", "phrases.py", "terminal.py", "version.py"),
+    *("workspace.py", "results/__init__.py", "results/store.py", "stages/__init__.py"),
 ]
-_READING = ["inputs/__init__.py", "inputs/history.py", "inputs/tables"]
-_FITTING = [*_READING, "fitting", "results/schemas.py", "stages/fit.py"]
+_FITTING = [
+    *("fitting", "inputs/__init__.py", "inputs/curves.py", "inputs/history.py", "inputs/tables"),
+    *("model/__init__.py", "model/arrays.py", "results/schemas.py", "stages/fit.py"),
+]
 _MODEL = ["compiled.py", "limits.py", "model", "progress.py", "results/schemas.py"]
 _TABULATING = [
     f"engine/{name}.py" for name in ("__init__", "cells", "cluster", "tabulation", "workers")

@@ -72,9 +72,7 @@ def law(distribution: str, mean: float, cv: float):
     return stats.nbinom(cv**-2, 1 / (1 + mean * cv**2)) if cv else stats.poisson(mean)
 
 
-def rolling(
-    folder: Path, settings: dict, scratch: Path, periods: int | None = None, shift: int = 0
-) -> Score:
+def rolling(folder: Path, settings: dict, scratch: Path, periods: int | None = None) -> Score:
     """Score six origins in the last 30% of the periods, each on the next two periods."""
     with (folder / settings["file"]).open(encoding="utf-8-sig", newline="") as file:
         rows = list(csv.DictReader(file))
@@ -88,7 +86,7 @@ def rolling(
     results = []
     for origin in np.linspace(0, 1, 6):
         cuts = {
-            key: round(0.7 * len(own) + origin * (0.3 * len(own) - 2)) - shift
+            key: round(0.7 * len(own) + origin * (0.3 * len(own) - 2))
             for key, own in series.items()
         }
         with (scratch / settings["file"]).open("w", newline="") as file:

@@ -8,12 +8,13 @@ import pyarrow as pa
 
 from allocant.engine.reasons import explain
 from allocant.engine.solving import Solved, describe_markets, solve_scenarios
-from allocant.engine.workers import Workers
+from allocant.engine.workers import Workers, places
 from allocant.model.arrays import Floats, Integers, Records
 from allocant.model.baselines import RULES
 from allocant.model.measures import MEASURES
 from allocant.model.profiles import Profiles
 from allocant.model.tables import Tables
+from allocant.phrases import counted
 from allocant.results.schemas import messages
 from allocant.scenarios import Scenarios
 
@@ -21,12 +22,6 @@ from allocant.scenarios import Scenarios
 def _finite(values: Floats) -> Any:
     known = np.isfinite(values)
     return pa.array(np.where(known, values, 0.0), mask=~known)
-
-
-def _runs(sizes: Integers) -> tuple[Integers, Integers]:
-    """For runs of these sizes laid end to end, each item's run and its place in it."""
-    run = np.arange(len(sizes)).repeat(sizes)
-    return run, np.arange(len(run)) - (np.cumsum(sizes) - sizes)[run]
 
 
 def _reasons(study: Scenarios, profiles: Profiles, markets: Records, infeasible: Integers) -> Any:
@@ -46,7 +41,7 @@ def _outcome_tables(
 ) -> dict[str, pa.Table]:
     solution, starts = solved.solution, study.starts()[:-1]
     feasible = np.isfinite(solution.profit)
-    scenario, position = _runs(markets["size"])
+    scenario, position = places(markets["size"])
     members = study.members.take(starts[scenario] + solution.order)
     before = np.cumsum(solution.units) - solution.units
     positions = pa.table(
@@ -69,13 +64,13 @@ def _outcome_tables(
         "expected_profit": _finite(solution.profit),
         "given_order_profit": _finite(solution.given_profit),
     }
-    on_curve, level = _runs(markets["levels"])
+    on_curve, level = places(markets["levels"])
     curves = {
         "scenario_id": on_curve,
         "stock": markets["stock"][on_curve] - level * markets["every"][on_curve],
         "expected_profit": _finite(solution.curve),
     }
-    row, state = _runs(((markets["stock"] + 1) * markets["policy"])[scenario])
+    row, state = places(((markets["stock"] + 1) * markets["policy"])[scenario])
     states = {
         "scenario_id": scenario[row],
         "position": position[row] + 1,
@@ -106,8 +101,8 @@ def _infeasible_warnings(study: Scenarios, totals: pa.Table, most: int = 10) -> 
 
 def _bound_warnings(positions: pa.Table) -> list[str]:
     scenarios = positions["scenario_id"].to_numpy()[positions["price_bound"].to_numpy() != 0]
-    counts = {"price": len(scenarios), "scenario": len(np.unique(scenarios))}
-    which = " in ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+    which = counted(len(scenarios), "price")
+    which += f" in {counted(len(np.unique(scenarios)), 'scenario')}"
     advice = "A wider range may earn more; `allocations.price_bound` marks each"
     return [f"the bound price_min or price_max decides {which}. {advice}"] * bool(len(scenarios))
 

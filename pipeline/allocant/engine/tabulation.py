@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from allocant.engine.workers import Task, Workers, split
+from allocant.engine.workers import Task, Workers, places, split
 from allocant.model.arrays import Floats, Integers, Records, Signal
 from allocant.model.filling import CHUNK, fill
 from allocant.model.layout import lay_out, shorten
@@ -51,8 +51,8 @@ def table_parts(
     """
     whole = layout["form"] == EXPLICIT
     counts = np.where(whole, 1, -(-layout["rows"] // CHUNK))
-    index = np.arange(len(layout)).repeat(counts)
-    first = (np.arange(len(index)) - (np.cumsum(counts) - counts)[index]) * CHUNK
+    index, chunk = places(counts)
+    first = chunk * CHUNK
     starts = np.append(layout["start"][index] + first, layout["rows"].sum())
     # A row that needs a price search costs many times a plain one.
     weights = np.diff(starts) * np.where(profiles.records["steps"][index] > 0, 16.0, 1.0)

@@ -10,7 +10,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from allocant import limits
-from allocant.model.arrays import Floats, Signal
+from allocant.model.arrays import Floats, Integers, Signal
 from allocant.progress import progress
 
 Output = TypeVar("Output")
@@ -34,6 +34,12 @@ def split(weights: Floats, size: float) -> list[slice]:
     group = (np.cumsum(weights) - weights) // size
     edges = [0, *(np.flatnonzero(np.diff(group)) + 1).tolist(), len(weights)]
     return [slice(*edges[index : index + 2]) for index in range(len(edges) - 1) if len(weights)]
+
+
+def places(sizes: Integers) -> tuple[Integers, Integers]:
+    """For runs of these sizes laid end to end, each item's run and its place in it."""
+    run = np.arange(len(sizes)).repeat(sizes)
+    return run, np.arange(len(run)) - (np.cumsum(sizes) - sizes)[run]
 
 
 def cores() -> int:

@@ -8,11 +8,12 @@ from scipy.special import gammaincc, gammainccinv
 
 from allocant.fitting.coefficients import regress
 from allocant.fitting.curves import CURVES
-from allocant.fitting.estimation import QUICK, Model, estimate
+from allocant.fitting.estimation import QUICK, Model, combine, estimate
 from allocant.fitting.panel import Panel
-from allocant.fitting.runs import Bools, Floats, Ints, ratio
+from allocant.fitting.runs import ratio
 from allocant.fitting.scores import score
 from allocant.fitting.terms import Form
+from allocant.model.arrays import Flags, Floats, Integers
 
 _HELD_OUT = 0.3
 _SAMPLE_ROWS, _SAMPLE_PERIODS = 16_000, 1_200
@@ -24,7 +25,7 @@ _SLOW = 30.0  # whole units a period, below which demand follows a count law
 class Holdout:
     """Forecasts of the panel's periods `at`, at their real prices and controls."""
 
-    at: Ints
+    at: Integers
     mean: Floats
     variance: Floats
 
@@ -42,15 +43,12 @@ def hold_out(panel: Panel, model: Model, lead: int, most: int, refits: int) -> H
         values - np.roll(path, 1)
         for values, path in zip((model.target, *model.terms), paths, strict=True)
     ]
-    relative = panel.price / runs.each(panel.reference_price)
     parts = []
     for refit in range(refits, 0, -1):
         before = runs.age >= runs.each(held * refit // refits)
         weight = level.error_precision * before
         fitted = regress(panel, errors[1:], errors[0], weight, model.form.priors(panel))
-        missed = errors[0] - sum(
-            e * runs.each(c) for e, c in zip(errors[1:], fitted.mean.T, strict=True)
-        )
+        missed = errors[0] - combine(panel, errors[1:], fitted)
         squares = runs.sum(model.working.information * weight * missed**2)
         freedom = runs.sum(model.working.freedom * (weight > 0)) - fitted.used
         scale = (squares + 4) / (np.maximum(freedom, 0) + 4)
@@ -58,7 +56,7 @@ def hold_out(panel: Panel, model: Model, lead: int, most: int, refits: int) -> H
         at = np.flatnonzero(~before & (runs.age >= runs.each(held * (refit - 1) // refits)))
         owner = runs.owner[at]
         origin = np.maximum(at - lead, runs.first[owner])
-        effect, _ = CURVES[model.form.curve].effect(relative[at], fitted.mean[owner, 0])
+        effect, _ = CURVES[model.form.curve](panel.relative_price[at], fitted.mean[owner, 0])
         log_mean = paths[0][origin] + effect - paths[1][origin] * fitted.mean[owner, 0]
         unknown = 1 / level.precision[origin] + model.drift[owner] * (
             panel.period[at] - panel.period[origin]
@@ -74,15 +72,15 @@ def hold_out(panel: Panel, model: Model, lead: int, most: int, refits: int) -> H
     return Holdout(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def slow_sellers(panel: Panel) -> Bools:
+def slow_sellers(panel: Panel) -> Flags:
     """The segments that sell a few whole units a period."""
-    slow: Bools = (panel.grain == 1) & (panel.runs.mean(panel.units) < _SLOW)
+    slow: Flags = (panel.grain == 1) & (panel.runs.mean(panel.units) < _SLOW)
     return slow
 
 
 def scored(
-    panel: Panel, holdout: Holdout, demand: Floats, distribution: str, counts: Bools
-) -> tuple[Floats, Bools]:
+    panel: Panel, holdout: Holdout, demand: Floats, distribution: str, counts: Flags
+) -> tuple[Floats, Flags]:
     """Each held-out period's CRPS and coverage; segments in `counts` follow the count law."""
     crps, covered = np.empty(len(holdout.at)), np.empty(len(holdout.at), bool)
     counted = counts[panel.runs.owner[holdout.at]]
@@ -153,7 +151,7 @@ def _even(count: int) -> Floats:
     return (np.arange(count, dtype=np.float64) * (math.sqrt(5) - 1) / 2 + 0.01) % 1
 
 
-def _wins(rival: Floats, holder: Floats, period: Ints, lead: int) -> bool:
+def _wins(rival: Floats, holder: Floats, period: Integers, lead: int) -> bool:
     """Whether the gain is beyond chance.
 
     Segments share their luck, so a period counts once; and forecasts `lead` ahead overlap.

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from allocant.fitting.runs import Array, Bools, Ints, Runs
+from allocant.fitting.runs import Array, Runs
+from allocant.model.arrays import Flags, Integers
 
 _YEAR = 365.25
 _DAYS = {"day": 1.0, "week": 7.0, "month": _YEAR / 12, "quarter": _YEAR / 4, "year": _YEAR}
@@ -25,10 +26,10 @@ class Calendar:
         names = {days: f"one {name}" for name, days in _DAYS.items()}
         return names.get(self.length, f"{self.length:g} days")
 
-    def periods(self, days: Ints) -> Ints:
+    def periods(self, days: Integers) -> Integers:
         return np.array(np.floor((days - self.origin) / self.length + 0.5), np.int64)
 
-    def dates(self, periods: Ints) -> Array:
+    def dates(self, periods: Integers) -> Array:
         days = np.array(np.rint(self.origin + periods * self.length), np.int64)
         return days.astype("datetime64[D]")
 
@@ -40,7 +41,7 @@ class Calendar:
         return cycles
 
 
-def infer_calendar(pair: Ints, days: Ints) -> Calendar:
+def infer_calendar(pair: Integers, days: Integers) -> Calendar:
     """The calendar that the dates follow. Rows are sorted by `pair` and then `days`."""
     gaps = np.diff(days)[pair[1:] == pair[:-1]]
     if not gaps.any():
@@ -56,7 +57,7 @@ def infer_calendar(pair: Ints, days: Ints) -> Calendar:
     return _anchored(days, 1)
 
 
-def _anchored(days: Ints, length: float) -> Calendar:
+def _anchored(days: Integers, length: float) -> Calendar:
     """Centre the periods on the dates, so that one a day off stays in its period."""
     first = int(days.min())
     often = np.bincount(days - first)
@@ -65,7 +66,9 @@ def _anchored(days: Ints, length: float) -> Calendar:
     return Calendar(first + round(phase), length)
 
 
-def regroup(days: Ints, own: Calendar, frequency: str | None) -> tuple[Calendar, Ints, Bools]:
+def regroup(
+    days: Integers, own: Calendar, frequency: str | None
+) -> tuple[Calendar, Integers, Flags]:
     """The calendar of `frequency`, each date's period, and whether the file cuts that one short."""
     length = _DAYS[frequency] if frequency else own.length
     if length <= own.length:
@@ -83,17 +86,17 @@ def regroup(days: Ints, own: Calendar, frequency: str | None) -> tuple[Calendar,
     return calendar, periods[:-2], np.isin(periods[:-2], periods[-2:])
 
 
-def counter_periods(counters: Ints) -> Ints:
+def counter_periods(counters: Integers) -> Integers:
     """Periods from a column of whole numbers, which keep their gaps unless they are codes."""
     distinct, rank = np.unique(counters, return_inverse=True)
     if distinct[-1] >= _YEAR_AND_NUMBER:
         return rank
-    periods: Ints = (counters - distinct[0]) // max(np.gcd.reduce(np.diff(distinct)), 1)
+    periods: Integers = (counters - distinct[0]) // max(np.gcd.reduce(np.diff(distinct)), 1)
     return periods
 
 
-def order_periods(pair: Ints) -> Ints:
+def order_periods(pair: Integers) -> Integers:
     """Periods of sorted rows that have no dates: each segment ends in the same last period."""
     runs = Runs.of(pair)
-    periods: Ints = runs.lengths.max() - 1 - runs.age
+    periods: Integers = runs.lengths.max() - 1 - runs.age
     return periods

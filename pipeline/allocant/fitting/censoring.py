@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import betainc, betaln
 
-from allocant.fitting.runs import Floats
+from allocant.model.arrays import Floats
 
 
 def tail_moments(sales: Floats, mean: Floats, noise: Floats) -> tuple[Floats, Floats]:

@@ -14,14 +14,16 @@ from allocant.fitting.calendar import (
     regroup,
 )
 from allocant.fitting.gaps import fill_gaps
-from allocant.fitting.ledger import Ledger, counted
+from allocant.fitting.ledger import Ledger
 from allocant.fitting.panel import Panel
 from allocant.fitting.repeats import are_transactions, find_repeats
 from allocant.fitting.rows import Rows, headers, read_rows
-from allocant.fitting.runs import Array, Bools, Floats, Ints, Runs, ratio
+from allocant.fitting.runs import Array, Runs, ratio
 from allocant.fitting.slips import lone_extremes, stray_periods
 from allocant.inputs.history import History
 from allocant.inputs.tables import Sheet
+from allocant.model.arrays import Flags, Floats, Integers
+from allocant.phrases import counted
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Sales:
     products: pa.Array  # (S,)
     segments: pa.Array  # (S,)
     cost: Floats  # (S,) the latest; NaN if there is none
-    flags: Bools  # (C,) whether a control is yes/no
+    flags: Flags  # (C,) whether a control is yes/no
     dates: Array | None  # the first date in each period
     cycles: list[tuple[str, float]]  # those worth trying
 
@@ -88,7 +90,7 @@ def clean(sheet: Sheet, history: History, ledger: Ledger) -> Sales:
 
 def _place_in_time(
     rows: Rows, sheet: Sheet, history: History, ledger: Ledger
-) -> tuple[Rows, Ints, Calendar | None, bool]:
+) -> tuple[Rows, Integers, Calendar | None, bool]:
     """The rows less copies, their periods, the calendar, and whether they are transactions."""
     pair, time = rows.pair(), rows.time.astype(np.int64)
     dated = rows.time.dtype.kind == "M"
@@ -126,8 +128,8 @@ def _place_in_time(
 
 
 def _merge(
-    rows: Rows, cells: Runs, period: Ints, flags: Bools, history: History, ledger: Ledger
-) -> tuple[Rows, Ints]:
+    rows: Rows, cells: Runs, period: Integers, flags: Flags, history: History, ledger: Ledger
+) -> tuple[Rows, Integers]:
     """One row a cell, without the cells that say nothing about demand at a price."""
     price = np.where((rows.price > 0) & (rows.units >= 0), rows.price, np.nan)
     controls = np.where(flags[:, None], np.nan_to_num(rows.controls), rows.controls)

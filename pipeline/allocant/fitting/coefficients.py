@@ -7,7 +7,8 @@ from scipy.special import erfcx
 
 from allocant.fitting.panel import Panel
 from allocant.fitting.pooling import Prior, borrowed
-from allocant.fitting.runs import Floats, ratio
+from allocant.fitting.runs import ratio
+from allocant.model.arrays import Floats
 
 _STEEPEST = -15.0
 

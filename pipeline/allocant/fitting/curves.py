@@ -1,22 +1,12 @@
 """How mean demand answers to price, in terms of the elasticity at a reference price."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from allocant.fitting.runs import Floats
+from allocant.model.arrays import Floats
 
 _FLOOR = 0.05  # where a fitted line nears zero, so that its logarithm stays finite
-
-
-@dataclass(frozen=True)
-class Curve:
-    #: (price / reference, elasticity) to log(demand / demand at the reference), and its derivative
-    #: in the elasticity.
-    effect: Callable[[Floats, Floats], tuple[Floats, Floats]]
-    #: (demand at the reference, elasticity, reference) to a study's alpha and beta.
-    fields: Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]
 
 
 def _power(relative: Floats, elasticity: Floats) -> tuple[Floats, Floats]:
@@ -33,10 +23,10 @@ def _linear(relative: Floats, elasticity: Floats) -> tuple[Floats, Floats]:
     return np.log(share), (relative - 1) / share
 
 
-CURVES = {
-    "power": Curve(_power, lambda demand, e, price: (demand * price**-e, 0 - e)),
-    "exponential": Curve(
-        _exponential, lambda demand, e, price: (demand / np.exp(e), 0 - e / price)
-    ),
-    "linear": Curve(_linear, lambda demand, e, price: (demand * (1 - e), 0 - demand * e / price)),
+#: (price / reference, elasticity) to log(demand / demand at the reference), and its derivative
+#: in the elasticity.
+CURVES: dict[str, Callable[[Floats, Floats], tuple[Floats, Floats]]] = {
+    "power": _power,
+    "exponential": _exponential,
+    "linear": _linear,
 }

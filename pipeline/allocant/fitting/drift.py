@@ -5,7 +5,7 @@ from scipy.special import softmax
 
 from allocant.fitting.level import LevelFilter
 from allocant.fitting.panel import Panel
-from allocant.fitting.runs import Floats
+from allocant.model.arrays import Floats
 
 _RATIOS = np.array([2e-4, 4e-3, 0.03, 0.2, 1.5])
 _PRIOR = np.array([0.6, 0.6, 0.6, 0.4, 0.15])  # as if so many segments had each ratio

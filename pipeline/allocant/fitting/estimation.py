@@ -19,8 +19,9 @@ from allocant.fitting.drift import drift_ratio
 from allocant.fitting.level import LevelFilter
 from allocant.fitting.panel import Panel
 from allocant.fitting.pooling import pooled_mean
-from allocant.fitting.runs import Bools, Floats, ratio
+from allocant.fitting.runs import ratio
 from allocant.fitting.terms import Form
+from allocant.model.arrays import Flags, Floats
 
 QUICK, THOROUGH = 4, 8  # rounds; the later ones matter only with outliers and jumps
 _DRIFT_ROUNDS = (1, 4)
@@ -51,7 +52,7 @@ class Working:
     weight: Floats
     information: Floats  # about the mean, as a share of an uncensored period's
     freedom: Floats  # the same about the variance
-    capped: Bools
+    capped: Flags
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,6 @@ def estimate(panel: Panel, form: Form, lead: int, rounds: int) -> Model:
     """`lead` is how many periods ahead the model will typically forecast."""
     runs, curve = panel.runs, CURVES[form.curve]
     terms, priors = list(form.terms(panel)), form.priors(panel)
-    relative = panel.price / runs.each(panel.reference_price)
     typical = np.where(panel.sold, runs.mean(panel.units), 1.0)
     bounds = runs.each(np.log(typical) - 12), runs.each(panel.log_ceiling)
 
@@ -93,7 +93,7 @@ def estimate(panel: Panel, form: Form, lead: int, rounds: int) -> Model:
             )
         level = LevelFilter(working.weight, panel.pace / runs.each(drift * unit))
 
-        price_effect, slope = curve.effect(relative, runs.each(elasticity))
+        price_effect, slope = curve(panel.relative_price, runs.each(elasticity))
         target = working.value - price_effect + slope * runs.each(elasticity)
         term_errors, errors = [level.errors(t) for t in [slope, *terms]], level.errors(target)
         coefficients = regress(panel, term_errors, errors, level.error_precision, priors)

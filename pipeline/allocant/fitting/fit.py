@@ -9,18 +9,19 @@ import pyarrow as pa
 from allocant.errors import InputError
 from allocant.fitting.backtest import Holdout, choose, hold_out, scored, slow_sellers
 from allocant.fitting.cleaning import Sales, clean
-from allocant.fitting.curves import CURVES
 from allocant.fitting.estimation import QUICK, THOROUGH, Model, estimate
 from allocant.fitting.forecast import Forecast, coming_controls, forecast
 from allocant.fitting.ledger import Ledger
 from allocant.fitting.notes import notes
 from allocant.fitting.panel import Panel
 from allocant.fitting.rows import headers
-from allocant.fitting.runs import Array, Bools, ratio
+from allocant.fitting.runs import Array, ratio
 from allocant.fitting.schemas import FITS, OBSERVATIONS
 from allocant.fitting.totals import warn_of_totals
+from allocant.inputs.curves import CURVE_FIELDS
 from allocant.inputs.history import History
 from allocant.inputs.tables import ReadSettings, read_table
+from allocant.model.arrays import Flags
 
 _SHOWN_PERIODS, _SHOWN_ROWS = 156, 200_000
 _SCORED_ROWS = _THOROUGH_ROWS = 100_000
@@ -93,7 +94,7 @@ def _warn_of_doubts(panel: Panel, history: History, ledger: Ledger) -> None:
 def _curve(panel: Panel, model: Model, demand: Array) -> dict[str, Array]:
     fitted, learned = model.coefficients, panel.sold & panel.price_varies.any()
     elasticity = np.where(learned, fitted.mean[:, 0], 0.0)
-    alpha, beta = CURVES[model.form.curve].fields(demand, elasticity, panel.reference_price)
+    alpha, beta = CURVE_FIELDS[model.form.curve](demand, elasticity, panel.reference_price)
     return {
         "curve": np.full(len(demand), model.form.curve),
         "alpha": alpha,
@@ -122,7 +123,7 @@ def _spread(model: Model, season: Forecast, scale: float, distribution: Array) -
 
 
 def _holdout(
-    panel: Panel, model: Model, lead: int, distribution: str, counts: Bools, scale: float
+    panel: Panel, model: Model, lead: int, distribution: str, counts: Flags, scale: float
 ) -> dict[str, Array]:
     holdout = hold_out(panel, model, lead, max(_SCORED_ROWS // len(counts), 10), refits=1)
     holdout = Holdout(holdout.at, holdout.mean * scale, holdout.variance * scale**2)

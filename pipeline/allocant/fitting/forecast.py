@@ -7,7 +7,7 @@ import numpy as np
 from allocant.fitting.curves import CURVES
 from allocant.fitting.estimation import Model, combine
 from allocant.fitting.panel import Panel
-from allocant.fitting.runs import Bools, Floats
+from allocant.model.arrays import Flags, Floats
 
 _RECENT = 13  # the periods that set a control's default
 
@@ -21,7 +21,7 @@ class Forecast:
     adjusted: Floats  # (N,) each period's sales, moved to this season's level, length and controls
 
 
-def coming_controls(panel: Panel, flags: Bools, given: list[float | None]) -> tuple[Floats, Bools]:
+def coming_controls(panel: Panel, flags: Flags, given: list[float | None]) -> tuple[Floats, Flags]:
     """Each control's value in the coming season, (C, S), and whether it is only a guess, (C,)."""
     runs = panel.runs
     values = np.zeros((len(given), len(runs)))
@@ -36,7 +36,7 @@ def coming_controls(panel: Panel, flags: Bools, given: list[float | None]) -> tu
 
 
 def forecast(
-    panel: Panel, model: Model, periods: int, controls: Floats, guessed: Bools
+    panel: Panel, model: Model, periods: int, controls: Floats, guessed: Flags
 ) -> Forecast:
     runs, coefficients, count = panel.runs, model.coefficients, len(controls)
     end = int(panel.period.max())
@@ -73,7 +73,8 @@ def forecast(
     unknown += coefficients.covariance[:, 0, 0] * np.maximum(unsettled(model.terms[0]), 0)
     unknown = np.minimum(unknown, 4.0)
 
-    relative = panel.price / runs.each(panel.reference_price)
-    price_effect, _ = CURVES[model.form.curve].effect(relative, runs.each(coefficients.mean[:, 0]))
+    price_effect, _ = CURVES[model.form.curve](
+        panel.relative_price, runs.each(coefficients.mean[:, 0])
+    )
     adjusted = panel.units * runs.each(mean) * np.exp(price_effect - model.fitted)
     return Forecast(mean, unknown + (1 + unknown) * noise / periods, adjusted)

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from allocant.fitting.ledger import Ledger, counted
+from allocant.fitting.ledger import Ledger
 from allocant.fitting.panel import Panel
 from allocant.fitting.runs import Runs
+from allocant.phrases import counted
 
 _SLOW = 3  # a median of so few units makes a period without sales likely
 _MOST_PERIODS = 20_000_000

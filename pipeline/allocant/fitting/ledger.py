@@ -4,13 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from allocant.fitting.runs import Ints, Runs
+from allocant.fitting.runs import Runs
+from allocant.model.arrays import Integers
+from allocant.phrases import counted
 
 _SHOWN = 12
-
-
-def counted(count: int | np.integer, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(items: list[str], count: int) -> str:
@@ -27,13 +25,13 @@ class Ledger:
     def warn(self, text: str) -> None:
         self.warnings.append(f"{self.file}: {text}")
 
-    def rows(self, numbers: Ints, fate: str, advice: str = "") -> None:
+    def rows(self, numbers: Integers, fate: str, advice: str = "") -> None:
         """Report the fate of the rows with these numbers, if there are any."""
         if len(numbers):
             self.warn(f"{counted(len(numbers), 'row')} {fate} ({_ranges(numbers)}){advice}")
 
 
-def _ranges(numbers: Ints) -> str:
+def _ranges(numbers: Integers) -> str:
     numbers = np.sort(numbers)
     runs = Runs.of(numbers - np.arange(len(numbers)))
     ends = zip(numbers[runs.first[:_SHOWN]], numbers[runs.last[:_SHOWN]], strict=True)

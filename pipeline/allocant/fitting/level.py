@@ -8,7 +8,7 @@ pivots are the Kalman filter's precisions.
 import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
 
-from allocant.fitting.runs import Floats
+from allocant.model.arrays import Floats
 
 
 class LevelFilter:

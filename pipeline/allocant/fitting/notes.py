@@ -3,9 +3,9 @@
 import numpy as np
 
 from allocant.fitting.estimation import Model
-from allocant.fitting.ledger import counted
 from allocant.fitting.panel import Panel
 from allocant.fitting.runs import ratio
+from allocant.phrases import counted
 
 _SHORT = 20
 

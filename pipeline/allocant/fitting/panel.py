@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from allocant.fitting.runs import Bools, Floats, Ints, Runs
+from allocant.fitting.runs import Runs
+from allocant.model.arrays import Flags, Floats, Integers
 
 _CEILING = 5  # times a segment's best sales
 _RECENT = 52  # the periods that set the reference price
@@ -17,11 +18,11 @@ class Panel:
     """N periods of S segments, sorted by product, segment and time. Units are the file's."""
 
     runs: Runs
-    product: Ints  # (S,) a number for the segment's product
-    period: Ints  # (N,) from 0
+    product: Integers  # (S,) a number for the segment's product
+    period: Integers  # (N,) from 0
     price: Floats  # (N,) positive
     units: Floats  # (N,) not negative
-    stockout: Bools  # (N,)
+    stockout: Flags  # (N,)
     controls: Floats  # (C, N)
 
     @cached_property
@@ -41,13 +42,18 @@ class Panel:
         return self.runs.recent_median(self.price, _RECENT)
 
     @cached_property
-    def price_varies(self) -> Bools:
+    def relative_price(self) -> Floats:
+        relative: Floats = self.price / self.runs.each(self.reference_price)
+        return relative
+
+    @cached_property
+    def price_varies(self) -> Flags:
         """Whether a segment that sold something ever changed its price."""
-        varies: Bools = self.runs.max(self.price) > self.runs.min(self.price) * (1 + 1e-9)
+        varies: Flags = self.runs.max(self.price) > self.runs.min(self.price) * (1 + 1e-9)
         return varies & self.sold
 
     @cached_property
-    def sold(self) -> Bools:
+    def sold(self) -> Flags:
         return self.runs.sum(self.units) > 0
 
     @cached_property
@@ -65,7 +71,7 @@ class Panel:
         return np.where(runs.sum(units != np.rint(units)) == 0, 1.0, fractional)
 
     @cached_property
-    def unlaunched(self) -> Bools:
+    def unlaunched(self) -> Flags:
         """Four or more zeros that open the history of a segment which then nearly always sells."""
         runs, selling = self.runs, self.units > 0
         life = runs.max(runs.age * selling) + 1
@@ -75,7 +81,7 @@ class Panel:
         )
 
     @cached_property
-    def censored(self) -> Bools:
+    def censored(self) -> Flags:
         """The periods whose sales are only a lower bound on demand.
 
         Where stock always ran out, the best sales are taken as demand, or it would have no bound.
@@ -88,11 +94,11 @@ class Panel:
         return censored
 
     @cached_property
-    def measured(self) -> Bools:
+    def measured(self) -> Flags:
         """Whether a segment sold something, and shows its demand in two periods or more."""
         return self.sold & (self.runs.sum(~self.censored) > 1)
 
-    def subset(self, keep: Bools) -> Self:
+    def subset(self, keep: Flags) -> Self:
         """The periods marked in `keep`, without the segments that have none."""
         lengths = self.runs.sum(keep).astype(np.int64)
         return replace(

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from allocant.fitting.runs import Floats, Runs, ratio
+from allocant.fitting.runs import Runs, ratio
+from allocant.model.arrays import Floats
 
 _STEPS = np.linspace(-3, 3, 17)  # log(spread / its prior median)
 

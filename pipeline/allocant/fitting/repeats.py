@@ -5,11 +5,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from allocant.fitting.rows import Rows
-from allocant.fitting.runs import Bools, Ints, Runs
+from allocant.fitting.runs import Runs
 from allocant.inputs.tables import Sheet
+from allocant.model.arrays import Flags, Integers
 
 
-def find_repeats(rows: Rows, cells: Runs, sheet: Sheet) -> Bools:
+def find_repeats(rows: Rows, cells: Runs, sheet: Sheet) -> Flags:
     """The rows that repeat an earlier one of their cell: one segment in one period.
 
     On the same date every column must match, so that an order number tells two sales apart. On
@@ -31,7 +32,7 @@ def find_repeats(rows: Rows, cells: Runs, sheet: Sheet) -> Bools:
     return repeat
 
 
-def _identical(sheet: Sheet, index: Ints, copy: Ints, original: Ints) -> Ints:
+def _identical(sheet: Sheet, index: Integers, copy: Integers, original: Integers) -> Integers:
     for header in sheet.headers:
         if len(copy) and header and sheet.headers.count(header) == 1:
             text = sheet.text(header).fill_null("")
@@ -40,7 +41,7 @@ def _identical(sheet: Sheet, index: Ints, copy: Ints, original: Ints) -> Ints:
     return copy
 
 
-def are_transactions(rows: Rows, cells: Runs, repeat: Bools) -> bool:
+def are_transactions(rows: Rows, cells: Runs, repeat: Flags) -> bool:
     """Whether several rows a period are the file's habit, not an accident of pasting."""
     if (cells.lengths - cells.sum(repeat) > 1).mean() > 0.1:
         return True

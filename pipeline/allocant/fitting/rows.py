@@ -1,7 +1,6 @@
 """Read the usable rows of a history file."""
 
 from dataclasses import dataclass, replace
-from difflib import get_close_matches
 from typing import Self
 
 import numpy as np
@@ -10,9 +9,11 @@ import pyarrow.compute as pc
 
 from allocant.errors import InputError
 from allocant.fitting.ledger import Ledger, listed
-from allocant.fitting.runs import Array, Bools, Floats, Ints
+from allocant.fitting.runs import Array
 from allocant.inputs.history import History
 from allocant.inputs.tables import Sheet, header_key
+from allocant.model.arrays import Flags, Floats, Integers
+from allocant.phrases import suggestion
 
 _REQUIRED = ("segment", "price", "units")
 _LARGEST = 1e15
@@ -22,31 +23,31 @@ _LARGEST = 1e15
 class Rows:
     """R rows of the sheet."""
 
-    index: Ints  # in the sheet
-    number: Ints  # as the user sees it
-    product: Ints  # into `Names.products`
-    segment: Ints  # into `Names.segments`
+    index: Integers  # in the sheet
+    number: Integers  # as the user sees it
+    product: Integers  # into `Names.products`
+    segment: Integers  # into `Names.segments`
     time: Array  # dates, or whole numbers
     price: Floats  # NaN where there is none
     units: Floats
-    stockout: Bools
+    stockout: Flags
     cost: Floats  # NaN where there is none
     controls: Floats  # (C, R), NaN where blank
 
-    def take(self, which: Ints | Bools) -> Self:
+    def take(self, which: Integers | Flags) -> Self:
         if which.dtype == bool:
             return self if which.all() else self.take(np.flatnonzero(which))
         return replace(
             self, **{name: values.take(which, axis=-1) for name, values in vars(self).items()}
         )
 
-    def without(self, unwanted: Bools, ledger: Ledger, cause: str, advice: str = "") -> Self:
+    def without(self, unwanted: Flags, ledger: Ledger, cause: str, advice: str = "") -> Self:
         ledger.rows(self.number[unwanted], f"left out: {cause}", advice)
         if unwanted.all():
             raise InputError([f"{ledger.file}: no rows are left to fit", *ledger.warnings])
         return self.take(~unwanted)
 
-    def pair(self) -> Ints:
+    def pair(self) -> Integers:
         """A number for each row's product and segment, in the order of their names."""
         return self.product * (int(self.segment.max()) + 1) + self.segment
 
@@ -99,7 +100,7 @@ def read_rows(sheet: Sheet, history: History, ledger: Ledger) -> tuple[Rows, Nam
         if name not in known:
             faults.append(
                 f"{history.file}: `exclude` names {name!r}, which is no segment or product"
-                f"{_suggestion(name, known)}"
+                f"{suggestion(name, known)}"
             )
     if faults:
         raise InputError(faults)
@@ -142,7 +143,7 @@ def _present_headers(sheet: Sheet, history: History) -> dict[str, str]:
     found = listed([repr(name) for name in sheet.headers], len(sheet.headers))
     faults = [
         f"{history.file}: no column {name!r} among {found}; {advice}"
-        f"{_suggestion(name, sheet.headers)}"
+        f"{suggestion(name, sheet.headers)}"
         for name, advice in needed
         if not sheet.has(name)
     ]
@@ -153,8 +154,6 @@ def _present_headers(sheet: Sheet, history: History) -> dict[str, str]:
         for name in dict.fromkeys(claimed)
         if claimed.count(name) > 1
     ]
-    if not len(sheet):
-        faults.append(f"{history.file}: there are no rows under the header")
     if faults:
         raise InputError([*sheet.faults, *faults])
     return {
@@ -166,13 +165,7 @@ def _present_headers(sheet: Sheet, history: History) -> dict[str, str]:
     }
 
 
-def _suggestion(name: str, known: list[str]) -> str:
-    folded = {option.casefold(): option for option in known}
-    near = get_close_matches(name.casefold(), folded, n=1)
-    return f"; did you mean {folded[near[0]]!r}?" if near else ""
-
-
-def _codes(text: pa.Array) -> tuple[Ints, pa.Array]:
+def _codes(text: pa.Array) -> tuple[Integers, pa.Array]:
     """The distinct names, sorted, and each cell's place among them; -1 for a blank."""
     names = pc.unique(text).drop_null().sort()
     return pc.index_in(text, names).fill_null(-1).to_numpy().astype(np.int64), names

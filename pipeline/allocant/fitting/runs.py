@@ -7,9 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
+from allocant.model.arrays import Floats, Integers
+
 Array = NDArray[Any]
 
 
@@ -17,7 +16,7 @@ Array = NDArray[Any]
 class Runs:
     """The lengths of the runs, each at least 1. Methods work along an array's last axis."""
 
-    lengths: Ints
+    lengths: Integers
 
     @classmethod
     def of(cls, *keys: Array) -> Self:
@@ -29,22 +28,22 @@ class Runs:
         return len(self.lengths)
 
     @cached_property
-    def last(self) -> Ints:
+    def last(self) -> Integers:
         return np.cumsum(self.lengths) - 1
 
     @cached_property
-    def first(self) -> Ints:
+    def first(self) -> Integers:
         return self.last - self.lengths + 1
 
     @cached_property
-    def owner(self) -> Ints:
+    def owner(self) -> Integers:
         """The run that each element belongs to."""
         return self.each(np.arange(len(self)))
 
     @cached_property
-    def age(self) -> Ints:
+    def age(self) -> Integers:
         """How many elements follow each one in its run."""
-        ends: Ints = self.each(self.last)
+        ends: Integers = self.each(self.last)
         return ends - np.arange(len(ends))
 
     def each(self, values: Array) -> Array:
@@ -80,7 +79,7 @@ class Runs:
         before = np.maximum.accumulate(np.where(known, index, -1))
         after = np.minimum.accumulate(np.where(known, index, len(index))[::-1])[::-1]
         after = np.minimum(after, self.each(self.last))
-        source: Ints = np.where(before >= self.each(self.first), before, after)
+        source: Integers = np.where(before >= self.each(self.first), before, after)
         return values[source]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import betainc, betaln, gammainc, ndtr
 
-from allocant.fitting.runs import Bools, Floats
+from allocant.model.arrays import Flags, Floats
 
 #: (sales, mean, variance) to the CRPS, P(D < sales) and P(D <= sales).
 _Law = Callable[[Floats, Floats, Floats], tuple[Floats, Floats, Floats]]
@@ -61,7 +61,7 @@ LAWS: dict[str, _Law] = {
 }
 
 
-def score(distribution: str, sales: Floats, mean: Floats, variance: Floats) -> tuple[Floats, Bools]:
+def score(distribution: str, sales: Floats, mean: Floats, variance: Floats) -> tuple[Floats, Flags]:
     """The continuous ranked probability score, and whether the 90% interval held the sales."""
     crps, below, upto = LAWS[distribution](sales, mean, variance)
     return crps, (upto >= 0.05) & (below < 0.95)

@@ -6,7 +6,7 @@ import numpy as np
 
 from allocant.fitting.panel import Panel
 from allocant.fitting.pooling import Prior
-from allocant.fitting.runs import Floats, Ints
+from allocant.model.arrays import Floats, Integers
 
 _HARMONICS = 3
 _ELASTICITY = Prior(mean=-1.5, sd=1.5, spread=0.4)
@@ -21,7 +21,7 @@ class Form:
     trend: bool = False
     cycles: tuple[tuple[str, float], ...] = ()  # each with its name, and its length in periods
 
-    def time_terms(self, period: Ints) -> Floats:
+    def time_terms(self, period: Integers) -> Floats:
         """The trend and the cycles' waves in these periods, a row a term."""
         terms = [period / 100] if self.trend else []
         for _, length in self.cycles:

@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 from allocant.fitting.cleaning import Sales
 from allocant.fitting.ledger import Ledger, listed
 from allocant.fitting.panel import Panel
-from allocant.fitting.runs import Ints, Runs, ratio
+from allocant.fitting.runs import Runs, ratio
+from allocant.model.arrays import Integers
 
 _TOTAL = re.compile(r"total|gesamt|(?<![a-z])(all|sum|overall)(?![a-z])", re.IGNORECASE)
 
@@ -28,7 +29,7 @@ def warn_of_totals(sales: Sales, ledger: Ledger) -> None:
             )
 
 
-def _totals(panel: Panel, names: pa.Array, group: Ints) -> list[str]:
+def _totals(panel: Panel, names: pa.Array, group: Integers) -> list[str]:
     """The names of the largest of each group that match the sum of the rest.
 
     A total may also cover segments that the file lacks, so it is enough that it is a little
@@ -50,7 +51,7 @@ def _totals(panel: Panel, names: pa.Array, group: Ints) -> list[str]:
     return sorted(found)
 
 
-def _tracks(panel: Panel, members: Ints) -> bool:
+def _tracks(panel: Panel, members: Integers) -> bool:
     """Whether the last member's sales keep in step with the sum of the others'."""
     *parts, whole = (slice(panel.runs.first[m], panel.runs.last[m] + 1) for m in members)
     period = np.concatenate([panel.period[part] for part in parts])

@@ -1,6 +1,5 @@
 """Gather a study's faults and warnings, each with its place, to report them together."""
 
-import difflib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, get_args
@@ -8,6 +7,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from allocant.errors import InputError
+from allocant.phrases import suggestion
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -25,9 +25,8 @@ def named(kind: str, names: Sequence[str], most: int = 8) -> str:
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """The cause for a name that is not known, with the nearest one, or a few if none is near."""
     cause, choices = f"unknown {kind} {name!r}", list(known)
-    folded = {choice.casefold(): choice for choice in choices}
-    if nearest := difflib.get_close_matches(name.casefold(), folded, 1, 0.5 * (kind != "key")):
-        return f"{cause}; did you mean {folded[nearest[0]]!r}?"
+    if nearest := suggestion(name, choices, 0 if kind == "key" else 0.5):
+        return cause + nearest
     return f"{cause}; the known ones are {_listed(choices)}" if choices else cause
 
 

@@ -58,7 +58,7 @@ else:
     Curve, Law, Rule = (Literal[*CHOICES[name]] for name in ("curve", "distribution", "pricing"))
 
 
-class _Strict(BaseModel):
+class Strict(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
 
@@ -66,7 +66,7 @@ def _field(description: str, default: object = None) -> Any:
     return Field(default, description=description)
 
 
-class MarketFields(_Strict):
+class MarketFields(Strict):
     """What a market has beside its segments."""
 
     stock: Units = _field(f"Whole units to allocate, from 0 to {limits.STOCK:,}. Required.")
@@ -75,7 +75,7 @@ class MarketFields(_Strict):
     unallocated_value: Money = _field("What a unit kept back is worth. It counts as profit.", 0)
 
 
-class SegmentFields(_Strict):
+class SegmentFields(Strict):
     """A segment's demand, price rule, costs and shipping rules."""
 
     cost: Amount = _field("Cost of a unit allocated; above 0 under `scarcity`. Required.")
@@ -126,7 +126,7 @@ class SegmentFields(_Strict):
     min_fill_rate: Share = _field("Expected sales are at least this share of expected demand.")
 
 
-class Simulation(_Strict):
+class Simulation(Strict):
     """The `simulate` section of a study."""
 
     draws: Annotated[int, Field(ge=2, le=10_000_000), _checked] = _field(

@@ -3,6 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
+from allocant.inputs.curves import CURVE_FIELDS
 from allocant.inputs.faults import named
 from allocant.inputs.fields import CHOICES, SEGMENT_FIELDS
 from allocant.inputs.segments import Segments, by_product
@@ -70,14 +71,8 @@ def follow_overrides(layer: Layer) -> Layer:
     if "fitted_curve" not in layer:
         return layer
     price, demand, elasticity, spread = (layer[name].values for name in _REFERENCE)
-    slope = -elasticity
     with np.errstate(all="ignore"):
-        curves = {
-            "ceiling": (2 * demand * (1 + slope), 2 * demand * slope / price),
-            "linear": (demand * (1 + slope), demand * slope / price),
-            "power": (demand * price**slope, slope),
-            "exponential": (demand * np.exp(slope), slope / price),
-        }
+        curves = {name: fields(demand, elasticity, price) for name, fields in CURVE_FIELDS.items()}
         rate_spread = np.sqrt(np.fmax(spread**2 - 1 / demand, 0))
     curve, law = layer["curve"].values, layer["distribution"].values
     chosen = [curve == CHOICES["curve"].index(name) for name in curves]

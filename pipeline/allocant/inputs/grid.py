@@ -6,18 +6,16 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
 
 from allocant import limits
 from allocant.inputs.faults import unknown
-from allocant.inputs.fields import CHOICES, FIELDS, LISTS, SEGMENT_FIELDS, Money
+from allocant.inputs.fields import CHOICES, FIELDS, LISTS, SEGMENT_FIELDS, Money, Strict
 from allocant.inputs.segments import Segments
 from allocant.inputs.values import BAD, Column, Layer, Rank, Values, unset
 from allocant.model.arrays import Floats, Integers
 
 
-class Range(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+class Range(Strict):
     start: Money
     stop: Money
     step: Money

@@ -160,8 +160,8 @@ def table_segments(file: str, root: Path, read: ReadSettings, values: Values) ->
     known = ["name", "segment", "product", "stock", *SEGMENT_FIELDS]
     sheet = read_table(root / file, known, read, label=file)
     heading = next((name for name in ("name", "segment") if sheet.has(name)), None)
-    if heading is None or not len(sheet):
-        cause = f"no `name` column among {', '.join(sheet.headers)}" if len(sheet) else "no rows"
+    if heading is None:
+        cause = f"no `name` column among {', '.join(sheet.headers)}"
         values.faults.adopt([f"{file}: has {cause}", *sheet.warnings])
         return None
     names = _labels(sheet, heading)

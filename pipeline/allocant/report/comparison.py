@@ -7,8 +7,9 @@ from pathlib import Path
 import duckdb
 
 from allocant.errors import InputError
+from allocant.phrases import counted
 from allocant.report.edits import input_edits
-from allocant.report.layout import amount, columns, counted, one_line, price
+from allocant.report.layout import amount, columns, one_line, price
 from allocant.report.output import Format, print_lines
 from allocant.report.results import Row, check_names, fetch
 from allocant.report.revisions import Revision

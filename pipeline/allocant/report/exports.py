@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from duckdb import DuckDBPyRelation
 
 from allocant.errors import InputError
-from allocant.report.layout import counted
+from allocant.phrases import counted
 from allocant.report.results import check_names, chosen_studies, workspace_results
 from allocant.report.rows import csv_lines
 from allocant.report.workbook import write_workbook

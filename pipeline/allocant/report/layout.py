@@ -23,10 +23,6 @@ def price(value: float | None) -> str:
     return amount(value)
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
 def columns(rows: Iterable[Sequence[str]], left: Collection[int], indent: int = 0) -> Iterator[str]:
     """Lines of aligned cells: to the right, but for the columns numbered in `left`."""
     cells = [[one_line(cell) for cell in row] for row in rows]

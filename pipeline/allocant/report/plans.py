@@ -4,7 +4,8 @@ import shlex
 from collections.abc import Iterator
 from itertools import groupby
 
-from allocant.report.layout import amount, columns, counted, one_line, price
+from allocant.phrases import counted
+from allocant.report.layout import amount, columns, one_line, price
 from allocant.report.results import Row, check_names, fetch
 from allocant.results.database import Connection
 

@@ -11,7 +11,7 @@ import xlsxwriter
 from duckdb import DuckDBPyRelation
 from xlsxwriter.exceptions import FileCreateError
 
-from allocant.report.layout import counted
+from allocant.phrases import counted
 from allocant.report.rows import flat
 from allocant.terminal import say, warn
 

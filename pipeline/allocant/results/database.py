@@ -3,6 +3,7 @@
 import glob
 import re
 from collections.abc import Iterator, Mapping
+from functools import cache
 from pathlib import Path
 
 import duckdb
@@ -40,6 +41,7 @@ def quoted(text: str | Path) -> str:
     return "'" + str(text).replace("'", "''") + "'"
 
 
+@cache
 def _query(view: str) -> str:
     return (_FOLDER / f"{view}.sql").read_text(encoding="utf-8")
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
+from allocant.phrases import counted
 from allocant.report.page import charts
 from allocant.report.page.cards import Card
 from allocant.report.page.study import Row, Study
-from allocant.report.page.words import counted, money, percent, sentences
+from allocant.report.page.words import money, percent, sentences
 
 RULES = {
     "proportional": "Shares by demand",

@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
+from allocant.phrases import counted
 from allocant.report.page.baselines import RULES, rule_totals
 from allocant.report.page.study import Row, Study
-from allocant.report.page.words import counted, listed, money, named, percent, price, sentences
+from allocant.report.page.words import listed, money, named, percent, price, sentences
 
 
 class Decision(NamedTuple):

@@ -5,7 +5,8 @@ from typing import Any
 
 import jinja2
 
-from allocant.report.page import charts, words
+from allocant.phrases import counted
+from allocant.report.page import charts
 from allocant.report.page.baselines import baseline_cards
 from allocant.report.page.comparisons import comparison_cards
 from allocant.report.page.decision import decide
@@ -50,7 +51,7 @@ def render(root: Path) -> str:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    templates.filters |= {"with_own_ids": charts.with_own_ids, "counted": words.counted}
+    templates.filters |= {"with_own_ids": charts.with_own_ids, "counted": counted}
     page = templates.get_template("page.html")
     return printable(page.render(studies=studies, version=VERSION))
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from allocant.phrases import counted
 from allocant.report.page import charts, words
 from allocant.report.page.cards import Card, Key
 from allocant.report.page.charts import BLUE, GREY, INK, ORANGE
@@ -58,7 +59,7 @@ def _card(study: Study, fit: Row, planned: Row | None) -> Card:
         charts.plane_svg(axes, "Price", "Units in a season"),
         legend,
         words.sentences(
-            f"{words.counted(len(periods), 'period')} of sales, scaled to the coming season.",
+            f"{counted(len(periods), 'period')} of sales, scaled to the coming season.",
             len(drawn) < len(periods) and f"{len(drawn)} are drawn, evenly spaced in time.",
             planned
             and any(planned[field] != fit[field] for field in ("curve", "alpha", "beta"))

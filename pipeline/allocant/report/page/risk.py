@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
+from allocant.phrases import counted
 from allocant.report.page import charts
 from allocant.report.page.cards import Card, Key
 from allocant.report.page.charts import BLUE, ORANGE, PALE
 from allocant.report.page.study import Row, Study
-from allocant.report.page.words import counted, money, percent, sentences
+from allocant.report.page.words import money, percent, sentences
 
 _MEASURES = {
     "profit_p95": "95th percentile",

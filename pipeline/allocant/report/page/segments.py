@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from allocant.phrases import counted
 from allocant.report.page import charts, words
 from allocant.report.page.cards import Card, Key
 from allocant.report.page.charts import BLUE, GREY, MOST_ROWS, ORANGE, PALE
@@ -84,7 +85,7 @@ def _all_units(study: Study) -> Card:
     return Card(
         f"Units in all {len(everyone):,} segments",
         study.subject,
-        f"Units are below expected demand in {words.counted(short, 'segment')}"
+        f"Units are below expected demand in {counted(short, 'segment')}"
         + (f", and there are none in {none:,}." if none else "."),
         charts.plane_svg(axes, "Expected demand", "Units sent", whole="y"),
         [Key("dot", BLUE, "A segment"), Key("line", GREY, "Units equal demand")],
@@ -100,9 +101,7 @@ def _all_prices(study: Study) -> Iterator[Card]:
     if len(counts) <= 8:
         axes = charts.rows(len(counts))
         axes.barh(range(len(counts)), list(counts.values()), 0.64, color=BLUE)
-        svg = charts.rows_svg(
-            axes, [*counts], [words.counted(n, "segment") for n in counts.values()]
-        )
+        svg = charts.rows_svg(axes, [*counts], [counted(n, "segment") for n in counts.values()])
     else:
         axes = charts.plane()
         axes.hist(prices, 20, color=BLUE, rwidth=0.9)

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from allocant.phrases import counted
 from allocant.report.page import charts
 from allocant.report.page.cards import Card, Key
 from allocant.report.page.charts import SERIES
 from allocant.report.page.study import Row, Study
-from allocant.report.page.words import counted, money, sentences, short
+from allocant.report.page.words import money, sentences, short
 
 _TITLE = "Profit against stock"
 _MOST_POINTS = 300

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+from allocant.phrases import counted
 from allocant.report.page.study import Row, Study
-from allocant.report.page.words import counted, listed, named
+from allocant.report.page.words import listed, named
 
 _MOST = 100
 """Of each kind. The page counts the rest, and names the view that holds them."""

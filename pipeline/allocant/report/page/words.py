@@ -49,10 +49,6 @@ def percent(share: float) -> str:
     return f"{share:z,.1%}".replace(".0%", "%")
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def short(name: str) -> str:
     """A very long name, cut in the middle. Tables give it whole."""
     return name if len(name) <= 70 else f"{name[:30]}…{name[-30:]}"
