@@ -4,7 +4,7 @@ UV := $(or $(shell command -v uv),.uv/bin/uv)
 RUN = $(UV) run --frozen
 export DVC_NO_ANALYTICS = 1
 
-.PHONY: run test lint bench
+.PHONY: run test lint docs bench
 
 run: $(UV)
 	$(RUN) dvc repro
@@ -17,6 +17,9 @@ lint: $(UV)
 	$(RUN) ruff check
 	$(RUN) ruff format --check
 	$(RUN) mypy
+
+docs: $(UV)
+	$(RUN) python docs/tables.py
 
 bench: $(UV)
 	$(RUN) --group bench python -m benchmarks $(ONLY)

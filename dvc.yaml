@@ -6,18 +6,25 @@ stages:
       - studies
     deps:
       - data/inputs
-      - pipeline/allocant/__init__.py
-      - pipeline/allocant/cli.py
+      - pipeline/allocant/console.py
       - pipeline/allocant/errors.py
-      - pipeline/allocant/inputs
+      - pipeline/allocant/inputs/__init__.py
+      - pipeline/allocant/inputs/faults.py
+      - pipeline/allocant/inputs/sections.py
+      - pipeline/allocant/notices.py
       - pipeline/allocant/phrases.py
-      - pipeline/allocant/results/__init__.py
-      - pipeline/allocant/results/store.py
-      - pipeline/allocant/stages/__init__.py
+      - pipeline/allocant/schema/__init__.py
+      - pipeline/allocant/schema/forecast.py
+      - pipeline/allocant/schema/history.py
+      - pipeline/allocant/schema/reading.py
+      - pipeline/allocant/schema/typed.py
       - pipeline/allocant/stages/prepare.py
-      - pipeline/allocant/terminal.py
-      - pipeline/allocant/version.py
-      - pipeline/allocant/workspace.py
+      - pipeline/allocant/workspace/__init__.py
+      - pipeline/allocant/workspace/digests.py
+      - pipeline/allocant/workspace/params.py
+      - pipeline/allocant/workspace/paths.py
+      - pipeline/allocant/workspace/store.py
+      - pipeline/allocant/workspace/tracking.py
       - uv.lock
     outs:
       - data/histories
@@ -27,25 +34,65 @@ stages:
       cmd: python pipeline fit "${key}"
       deps:
         - data/histories/${key}.json
-        - pipeline/allocant/__init__.py
-        - pipeline/allocant/cli.py
+        - pipeline/allocant/arrays.py
+        - pipeline/allocant/console.py
         - pipeline/allocant/errors.py
-        - pipeline/allocant/fitting
-        - pipeline/allocant/inputs/__init__.py
-        - pipeline/allocant/inputs/curves.py
-        - pipeline/allocant/inputs/history.py
-        - pipeline/allocant/inputs/tables
-        - pipeline/allocant/model/__init__.py
-        - pipeline/allocant/model/arrays.py
+        - pipeline/allocant/fitting/__init__.py
+        - pipeline/allocant/fitting/cleaning/__init__.py
+        - pipeline/allocant/fitting/cleaning/calendar.py
+        - pipeline/allocant/fitting/cleaning/gaps.py
+        - pipeline/allocant/fitting/cleaning/ledger.py
+        - pipeline/allocant/fitting/cleaning/outliers.py
+        - pipeline/allocant/fitting/cleaning/repeats.py
+        - pipeline/allocant/fitting/cleaning/rows.py
+        - pipeline/allocant/fitting/cleaning/sales.py
+        - pipeline/allocant/fitting/cleaning/totals.py
+        - pipeline/allocant/fitting/demand.py
+        - pipeline/allocant/fitting/estimation/__init__.py
+        - pipeline/allocant/fitting/estimation/censoring.py
+        - pipeline/allocant/fitting/estimation/coefficients.py
+        - pipeline/allocant/fitting/estimation/drift.py
+        - pipeline/allocant/fitting/estimation/forecast.py
+        - pipeline/allocant/fitting/estimation/level.py
+        - pipeline/allocant/fitting/estimation/model.py
+        - pipeline/allocant/fitting/estimation/pooling.py
+        - pipeline/allocant/fitting/estimation/price_effects.py
+        - pipeline/allocant/fitting/estimation/terms.py
+        - pipeline/allocant/fitting/fit.py
+        - pipeline/allocant/fitting/notes.py
+        - pipeline/allocant/fitting/panel.py
+        - pipeline/allocant/fitting/runs.py
+        - pipeline/allocant/fitting/validation/__init__.py
+        - pipeline/allocant/fitting/validation/backtest.py
+        - pipeline/allocant/fitting/validation/scores.py
+        - pipeline/allocant/notices.py
         - pipeline/allocant/phrases.py
-        - pipeline/allocant/results/__init__.py
-        - pipeline/allocant/results/schemas.py
-        - pipeline/allocant/results/store.py
+        - pipeline/allocant/readers/__init__.py
+        - pipeline/allocant/readers/cells.py
+        - pipeline/allocant/readers/dates.py
+        - pipeline/allocant/readers/decoding.py
+        - pipeline/allocant/readers/delimited.py
+        - pipeline/allocant/readers/headers.py
+        - pipeline/allocant/readers/non_data.py
+        - pipeline/allocant/readers/numbers.py
+        - pipeline/allocant/readers/parquet.py
+        - pipeline/allocant/readers/reader.py
+        - pipeline/allocant/readers/sheet.py
+        - pipeline/allocant/readers/workbook.py
+        - pipeline/allocant/schema/__init__.py
+        - pipeline/allocant/schema/columns.py
+        - pipeline/allocant/schema/demand.py
+        - pipeline/allocant/schema/estimates.py
+        - pipeline/allocant/schema/fits.py
+        - pipeline/allocant/schema/forecast.py
+        - pipeline/allocant/schema/history.py
+        - pipeline/allocant/schema/reading.py
+        - pipeline/allocant/schema/stored.py
         - pipeline/allocant/stages/__init__.py
         - pipeline/allocant/stages/fit.py
-        - pipeline/allocant/terminal.py
-        - pipeline/allocant/version.py
-        - pipeline/allocant/workspace.py
+        - pipeline/allocant/workspace/__init__.py
+        - pipeline/allocant/workspace/paths.py
+        - pipeline/allocant/workspace/store.py
         - uv.lock
       outs:
         - data/fits/${key}
@@ -56,27 +103,104 @@ stages:
     deps:
       - data/inputs
       - data/fits
-      - pipeline/allocant/__init__.py
-      - pipeline/allocant/cli.py
+      - pipeline/allocant/arrays.py
       - pipeline/allocant/compiled.py
+      - pipeline/allocant/console.py
       - pipeline/allocant/errors.py
-      - pipeline/allocant/fitting
-      - pipeline/allocant/inputs
+      - pipeline/allocant/fitting/__init__.py
+      - pipeline/allocant/fitting/cleaning/__init__.py
+      - pipeline/allocant/fitting/cleaning/calendar.py
+      - pipeline/allocant/fitting/cleaning/gaps.py
+      - pipeline/allocant/fitting/cleaning/ledger.py
+      - pipeline/allocant/fitting/cleaning/outliers.py
+      - pipeline/allocant/fitting/cleaning/repeats.py
+      - pipeline/allocant/fitting/cleaning/rows.py
+      - pipeline/allocant/fitting/cleaning/sales.py
+      - pipeline/allocant/fitting/cleaning/totals.py
+      - pipeline/allocant/fitting/demand.py
+      - pipeline/allocant/fitting/estimation/__init__.py
+      - pipeline/allocant/fitting/estimation/censoring.py
+      - pipeline/allocant/fitting/estimation/coefficients.py
+      - pipeline/allocant/fitting/estimation/drift.py
+      - pipeline/allocant/fitting/estimation/forecast.py
+      - pipeline/allocant/fitting/estimation/level.py
+      - pipeline/allocant/fitting/estimation/model.py
+      - pipeline/allocant/fitting/estimation/pooling.py
+      - pipeline/allocant/fitting/estimation/price_effects.py
+      - pipeline/allocant/fitting/estimation/terms.py
+      - pipeline/allocant/fitting/fit.py
+      - pipeline/allocant/fitting/notes.py
+      - pipeline/allocant/fitting/panel.py
+      - pipeline/allocant/fitting/runs.py
+      - pipeline/allocant/fitting/validation/__init__.py
+      - pipeline/allocant/fitting/validation/backtest.py
+      - pipeline/allocant/fitting/validation/scores.py
+      - pipeline/allocant/inputs/__init__.py
+      - pipeline/allocant/inputs/cases.py
+      - pipeline/allocant/inputs/expand.py
+      - pipeline/allocant/inputs/faults.py
+      - pipeline/allocant/inputs/fitted.py
+      - pipeline/allocant/inputs/grid.py
+      - pipeline/allocant/inputs/overrides.py
+      - pipeline/allocant/inputs/rules.py
+      - pipeline/allocant/inputs/sections.py
+      - pipeline/allocant/inputs/segment_table.py
+      - pipeline/allocant/inputs/segments.py
+      - pipeline/allocant/inputs/size.py
+      - pipeline/allocant/inputs/study.py
+      - pipeline/allocant/inputs/values.py
       - pipeline/allocant/limits.py
-      - pipeline/allocant/model
+      - pipeline/allocant/model/__init__.py
+      - pipeline/allocant/model/curves.py
+      - pipeline/allocant/model/distributions.py
+      - pipeline/allocant/model/profiles.py
+      - pipeline/allocant/model/returns.py
+      - pipeline/allocant/model/special.py
+      - pipeline/allocant/notices.py
       - pipeline/allocant/phrases.py
-      - pipeline/allocant/progress.py
-      - pipeline/allocant/results/__init__.py
-      - pipeline/allocant/results/schemas.py
-      - pipeline/allocant/results/store.py
-      - pipeline/allocant/scenarios.py
+      - pipeline/allocant/readers/__init__.py
+      - pipeline/allocant/readers/cells.py
+      - pipeline/allocant/readers/dates.py
+      - pipeline/allocant/readers/decoding.py
+      - pipeline/allocant/readers/delimited.py
+      - pipeline/allocant/readers/headers.py
+      - pipeline/allocant/readers/non_data.py
+      - pipeline/allocant/readers/numbers.py
+      - pipeline/allocant/readers/parquet.py
+      - pipeline/allocant/readers/reader.py
+      - pipeline/allocant/readers/sheet.py
+      - pipeline/allocant/readers/workbook.py
+      - pipeline/allocant/return_tables/__init__.py
+      - pipeline/allocant/return_tables/layout.py
+      - pipeline/allocant/return_tables/tables.py
+      - pipeline/allocant/schema/__init__.py
+      - pipeline/allocant/schema/columns.py
+      - pipeline/allocant/schema/demand.py
+      - pipeline/allocant/schema/estimates.py
+      - pipeline/allocant/schema/fields.py
+      - pipeline/allocant/schema/fits.py
+      - pipeline/allocant/schema/forecast.py
+      - pipeline/allocant/schema/history.py
+      - pipeline/allocant/schema/kinds.py
+      - pipeline/allocant/schema/numbers.py
+      - pipeline/allocant/schema/reading.py
+      - pipeline/allocant/schema/records.py
+      - pipeline/allocant/schema/scenarios.py
+      - pipeline/allocant/schema/simulation.py
+      - pipeline/allocant/schema/stored.py
+      - pipeline/allocant/schema/typed.py
+      - pipeline/allocant/sources.py
       - pipeline/allocant/stages/__init__.py
       - pipeline/allocant/stages/fit.py
       - pipeline/allocant/stages/generate.py
       - pipeline/allocant/stages/prepare.py
-      - pipeline/allocant/terminal.py
       - pipeline/allocant/version.py
-      - pipeline/allocant/workspace.py
+      - pipeline/allocant/workspace/__init__.py
+      - pipeline/allocant/workspace/digests.py
+      - pipeline/allocant/workspace/params.py
+      - pipeline/allocant/workspace/paths.py
+      - pipeline/allocant/workspace/store.py
+      - pipeline/allocant/workspace/tracking.py
       - uv.lock
     outs:
       - data/scenarios
@@ -86,27 +210,47 @@ stages:
       cmd: python pipeline precompute "${key}"
       deps:
         - data/scenarios/${key}/profiles.parquet
-        - pipeline/allocant/__init__.py
-        - pipeline/allocant/cli.py
+        - pipeline/allocant/arrays.py
         - pipeline/allocant/compiled.py
-        - pipeline/allocant/engine/__init__.py
-        - pipeline/allocant/engine/cells.py
-        - pipeline/allocant/engine/cluster.py
-        - pipeline/allocant/engine/tabulation.py
-        - pipeline/allocant/engine/workers.py
+        - pipeline/allocant/console.py
         - pipeline/allocant/errors.py
         - pipeline/allocant/limits.py
-        - pipeline/allocant/model
-        - pipeline/allocant/phrases.py
+        - pipeline/allocant/model/__init__.py
+        - pipeline/allocant/model/curves.py
+        - pipeline/allocant/model/distributions.py
+        - pipeline/allocant/model/profiles.py
+        - pipeline/allocant/model/returns.py
+        - pipeline/allocant/model/special.py
+        - pipeline/allocant/notices.py
+        - pipeline/allocant/parallel/__init__.py
+        - pipeline/allocant/parallel/choice.py
+        - pipeline/allocant/parallel/cluster.py
+        - pipeline/allocant/parallel/workers.py
         - pipeline/allocant/progress.py
-        - pipeline/allocant/results/__init__.py
-        - pipeline/allocant/results/schemas.py
-        - pipeline/allocant/results/store.py
+        - pipeline/allocant/return_tables/__init__.py
+        - pipeline/allocant/return_tables/convexity.py
+        - pipeline/allocant/return_tables/filling.py
+        - pipeline/allocant/return_tables/ladder.py
+        - pipeline/allocant/return_tables/layout.py
+        - pipeline/allocant/return_tables/pricing.py
+        - pipeline/allocant/return_tables/storage.py
+        - pipeline/allocant/return_tables/tables.py
+        - pipeline/allocant/return_tables/tabulation.py
+        - pipeline/allocant/schema/__init__.py
+        - pipeline/allocant/schema/demand.py
+        - pipeline/allocant/schema/fields.py
+        - pipeline/allocant/schema/kinds.py
+        - pipeline/allocant/schema/numbers.py
+        - pipeline/allocant/schema/records.py
+        - pipeline/allocant/schema/stored.py
+        - pipeline/allocant/schema/typed.py
+        - pipeline/allocant/sources.py
         - pipeline/allocant/stages/__init__.py
         - pipeline/allocant/stages/precompute.py
-        - pipeline/allocant/terminal.py
         - pipeline/allocant/version.py
-        - pipeline/allocant/workspace.py
+        - pipeline/allocant/workspace/__init__.py
+        - pipeline/allocant/workspace/paths.py
+        - pipeline/allocant/workspace/store.py
         - uv.lock
       outs:
         - data/tables/${key}
@@ -117,34 +261,67 @@ stages:
       deps:
         - data/scenarios/${key}/scenarios.parquet
         - data/scenarios/${key}/members.parquet
+        - data/scenarios/${key}/fits.parquet
         - data/scenarios/${key}/profiles.parquet
         - data/tables/${key}
-        - pipeline/allocant/__init__.py
-        - pipeline/allocant/cli.py
+        - pipeline/allocant/arrays.py
         - pipeline/allocant/compiled.py
-        - pipeline/allocant/engine/__init__.py
-        - pipeline/allocant/engine/cells.py
-        - pipeline/allocant/engine/cluster.py
-        - pipeline/allocant/engine/outcomes.py
-        - pipeline/allocant/engine/reasons.py
-        - pipeline/allocant/engine/solving.py
-        - pipeline/allocant/engine/tabulation.py
-        - pipeline/allocant/engine/workers.py
+        - pipeline/allocant/console.py
         - pipeline/allocant/errors.py
+        - pipeline/allocant/evaluation/__init__.py
+        - pipeline/allocant/evaluation/baselines.py
+        - pipeline/allocant/evaluation/measures.py
+        - pipeline/allocant/evaluation/plausibility.py
+        - pipeline/allocant/evaluation/reasons.py
         - pipeline/allocant/limits.py
-        - pipeline/allocant/model
+        - pipeline/allocant/methods/__init__.py
+        - pipeline/allocant/methods/outcomes.py
+        - pipeline/allocant/methods/study.py
+        - pipeline/allocant/methods/upfront.py
+        - pipeline/allocant/model/__init__.py
+        - pipeline/allocant/model/curves.py
+        - pipeline/allocant/model/distributions.py
+        - pipeline/allocant/model/profiles.py
+        - pipeline/allocant/model/returns.py
+        - pipeline/allocant/model/special.py
+        - pipeline/allocant/notices.py
+        - pipeline/allocant/parallel/__init__.py
+        - pipeline/allocant/parallel/choice.py
+        - pipeline/allocant/parallel/cluster.py
+        - pipeline/allocant/parallel/workers.py
         - pipeline/allocant/phrases.py
         - pipeline/allocant/progress.py
-        - pipeline/allocant/results/__init__.py
-        - pipeline/allocant/results/schemas.py
-        - pipeline/allocant/results/store.py
-        - pipeline/allocant/scenarios.py
-        - pipeline/allocant/solver
+        - pipeline/allocant/return_tables/__init__.py
+        - pipeline/allocant/return_tables/convexity.py
+        - pipeline/allocant/return_tables/ladder.py
+        - pipeline/allocant/return_tables/offers.py
+        - pipeline/allocant/return_tables/pricing.py
+        - pipeline/allocant/return_tables/storage.py
+        - pipeline/allocant/return_tables/tables.py
+        - pipeline/allocant/schema/__init__.py
+        - pipeline/allocant/schema/demand.py
+        - pipeline/allocant/schema/fields.py
+        - pipeline/allocant/schema/kinds.py
+        - pipeline/allocant/schema/numbers.py
+        - pipeline/allocant/schema/records.py
+        - pipeline/allocant/schema/scenarios.py
+        - pipeline/allocant/schema/stored.py
+        - pipeline/allocant/schema/typed.py
+        - pipeline/allocant/solver/__init__.py
+        - pipeline/allocant/solver/lagrangian.py
+        - pipeline/allocant/solver/lines.py
+        - pipeline/allocant/solver/markets.py
+        - pipeline/allocant/solver/order.py
+        - pipeline/allocant/solver/recursion.py
+        - pipeline/allocant/solver/search.py
+        - pipeline/allocant/solver/step.py
+        - pipeline/allocant/sources.py
         - pipeline/allocant/stages/__init__.py
         - pipeline/allocant/stages/solve.py
-        - pipeline/allocant/terminal.py
         - pipeline/allocant/version.py
-        - pipeline/allocant/workspace.py
+        - pipeline/allocant/workspace/__init__.py
+        - pipeline/allocant/workspace/paths.py
+        - pipeline/allocant/workspace/store.py
         - uv.lock
       outs:
         - data/plans/${key}
@@ -155,25 +332,36 @@ stages:
       deps:
         - data/scenarios/${key}/simulate.json
         - data/plans/${key}
-        - pipeline/allocant/__init__.py
-        - pipeline/allocant/cli.py
+        - pipeline/allocant/arrays.py
         - pipeline/allocant/compiled.py
-        - pipeline/allocant/engine/__init__.py
-        - pipeline/allocant/engine/simulation.py
         - pipeline/allocant/errors.py
+        - pipeline/allocant/evaluation/__init__.py
+        - pipeline/allocant/evaluation/draws.py
+        - pipeline/allocant/evaluation/simulation.py
         - pipeline/allocant/limits.py
-        - pipeline/allocant/model
-        - pipeline/allocant/phrases.py
+        - pipeline/allocant/model/__init__.py
+        - pipeline/allocant/model/curves.py
+        - pipeline/allocant/model/distributions.py
+        - pipeline/allocant/model/profiles.py
+        - pipeline/allocant/model/special.py
         - pipeline/allocant/progress.py
-        - pipeline/allocant/results/__init__.py
-        - pipeline/allocant/results/schemas.py
-        - pipeline/allocant/results/store.py
-        - pipeline/allocant/scenarios.py
+        - pipeline/allocant/schema/__init__.py
+        - pipeline/allocant/schema/demand.py
+        - pipeline/allocant/schema/fields.py
+        - pipeline/allocant/schema/kinds.py
+        - pipeline/allocant/schema/numbers.py
+        - pipeline/allocant/schema/records.py
+        - pipeline/allocant/schema/risk.py
+        - pipeline/allocant/schema/scenarios.py
+        - pipeline/allocant/schema/simulation.py
+        - pipeline/allocant/schema/typed.py
+        - pipeline/allocant/sources.py
         - pipeline/allocant/stages/__init__.py
         - pipeline/allocant/stages/simulate.py
-        - pipeline/allocant/terminal.py
         - pipeline/allocant/version.py
-        - pipeline/allocant/workspace.py
+        - pipeline/allocant/workspace/__init__.py
+        - pipeline/allocant/workspace/paths.py
+        - pipeline/allocant/workspace/store.py
         - uv.lock
       outs:
         - data/risk/${key}
@@ -185,25 +373,165 @@ stages:
       - data/tables
       - data/plans
       - data/risk
-      - pipeline/allocant/__init__.py
-      - pipeline/allocant/cli.py
+      - pipeline/allocant/arrays.py
       - pipeline/allocant/compiled.py
-      - pipeline/allocant/definition.py
-      - pipeline/allocant/engine
+      - pipeline/allocant/console.py
       - pipeline/allocant/errors.py
-      - pipeline/allocant/fitting
-      - pipeline/allocant/inputs
+      - pipeline/allocant/evaluation/__init__.py
+      - pipeline/allocant/evaluation/baselines.py
+      - pipeline/allocant/evaluation/draws.py
+      - pipeline/allocant/evaluation/measures.py
+      - pipeline/allocant/evaluation/plausibility.py
+      - pipeline/allocant/evaluation/reasons.py
+      - pipeline/allocant/evaluation/simulation.py
+      - pipeline/allocant/fitting/__init__.py
+      - pipeline/allocant/fitting/cleaning/__init__.py
+      - pipeline/allocant/fitting/cleaning/calendar.py
+      - pipeline/allocant/fitting/cleaning/gaps.py
+      - pipeline/allocant/fitting/cleaning/ledger.py
+      - pipeline/allocant/fitting/cleaning/outliers.py
+      - pipeline/allocant/fitting/cleaning/repeats.py
+      - pipeline/allocant/fitting/cleaning/rows.py
+      - pipeline/allocant/fitting/cleaning/sales.py
+      - pipeline/allocant/fitting/cleaning/totals.py
+      - pipeline/allocant/fitting/demand.py
+      - pipeline/allocant/fitting/estimation/__init__.py
+      - pipeline/allocant/fitting/estimation/censoring.py
+      - pipeline/allocant/fitting/estimation/coefficients.py
+      - pipeline/allocant/fitting/estimation/drift.py
+      - pipeline/allocant/fitting/estimation/forecast.py
+      - pipeline/allocant/fitting/estimation/level.py
+      - pipeline/allocant/fitting/estimation/model.py
+      - pipeline/allocant/fitting/estimation/pooling.py
+      - pipeline/allocant/fitting/estimation/price_effects.py
+      - pipeline/allocant/fitting/estimation/terms.py
+      - pipeline/allocant/fitting/fit.py
+      - pipeline/allocant/fitting/notes.py
+      - pipeline/allocant/fitting/panel.py
+      - pipeline/allocant/fitting/runs.py
+      - pipeline/allocant/fitting/validation/__init__.py
+      - pipeline/allocant/fitting/validation/backtest.py
+      - pipeline/allocant/fitting/validation/scores.py
+      - pipeline/allocant/inputs/__init__.py
+      - pipeline/allocant/inputs/cases.py
+      - pipeline/allocant/inputs/expand.py
+      - pipeline/allocant/inputs/faults.py
+      - pipeline/allocant/inputs/fitted.py
+      - pipeline/allocant/inputs/grid.py
+      - pipeline/allocant/inputs/overrides.py
+      - pipeline/allocant/inputs/rules.py
+      - pipeline/allocant/inputs/sections.py
+      - pipeline/allocant/inputs/segment_table.py
+      - pipeline/allocant/inputs/segments.py
+      - pipeline/allocant/inputs/size.py
+      - pipeline/allocant/inputs/study.py
+      - pipeline/allocant/inputs/values.py
       - pipeline/allocant/limits.py
-      - pipeline/allocant/model
+      - pipeline/allocant/methods/__init__.py
+      - pipeline/allocant/methods/outcomes.py
+      - pipeline/allocant/methods/study.py
+      - pipeline/allocant/methods/upfront.py
+      - pipeline/allocant/model/__init__.py
+      - pipeline/allocant/model/curves.py
+      - pipeline/allocant/model/distributions.py
+      - pipeline/allocant/model/profiles.py
+      - pipeline/allocant/model/returns.py
+      - pipeline/allocant/model/special.py
+      - pipeline/allocant/notices.py
+      - pipeline/allocant/parallel/__init__.py
+      - pipeline/allocant/parallel/choice.py
+      - pipeline/allocant/parallel/cluster.py
+      - pipeline/allocant/parallel/workers.py
       - pipeline/allocant/phrases.py
       - pipeline/allocant/progress.py
-      - pipeline/allocant/results
-      - pipeline/allocant/scenarios.py
-      - pipeline/allocant/solver
-      - pipeline/allocant/stages
-      - pipeline/allocant/terminal.py
+      - pipeline/allocant/readers/__init__.py
+      - pipeline/allocant/readers/cells.py
+      - pipeline/allocant/readers/dates.py
+      - pipeline/allocant/readers/decoding.py
+      - pipeline/allocant/readers/delimited.py
+      - pipeline/allocant/readers/headers.py
+      - pipeline/allocant/readers/non_data.py
+      - pipeline/allocant/readers/numbers.py
+      - pipeline/allocant/readers/parquet.py
+      - pipeline/allocant/readers/reader.py
+      - pipeline/allocant/readers/sheet.py
+      - pipeline/allocant/readers/workbook.py
+      - pipeline/allocant/results/__init__.py
+      - pipeline/allocant/results/aggregation.py
+      - pipeline/allocant/results/database.py
+      - pipeline/allocant/results/summaries/allocation_by_segment.sql
+      - pipeline/allocant/results/summaries/leading_plans.sql
+      - pipeline/allocant/results/summaries/metrics.sql
+      - pipeline/allocant/results/summaries/profit_against_stock.sql
+      - pipeline/allocant/results/summaries/profit_by_case.sql
+      - pipeline/allocant/results/summary.py
+      - pipeline/allocant/results/text.py
+      - pipeline/allocant/results/views/allocations.sql
+      - pipeline/allocant/results/views/baselines.sql
+      - pipeline/allocant/results/views/fits.sql
+      - pipeline/allocant/results/views/grid.sql
+      - pipeline/allocant/results/views/observations.sql
+      - pipeline/allocant/results/views/paper_table_1.sql
+      - pipeline/allocant/results/views/paper_table_2.sql
+      - pipeline/allocant/results/views/plans.sql
+      - pipeline/allocant/results/views/policy.sql
+      - pipeline/allocant/results/views/profit_histogram.sql
+      - pipeline/allocant/results/views/returns.sql
+      - pipeline/allocant/results/views/risk.sql
+      - pipeline/allocant/results/views/stock_curve.sql
+      - pipeline/allocant/results/views/warnings.sql
+      - pipeline/allocant/return_tables/__init__.py
+      - pipeline/allocant/return_tables/convexity.py
+      - pipeline/allocant/return_tables/filling.py
+      - pipeline/allocant/return_tables/ladder.py
+      - pipeline/allocant/return_tables/layout.py
+      - pipeline/allocant/return_tables/offers.py
+      - pipeline/allocant/return_tables/pricing.py
+      - pipeline/allocant/return_tables/storage.py
+      - pipeline/allocant/return_tables/tables.py
+      - pipeline/allocant/return_tables/tabulation.py
+      - pipeline/allocant/schema/__init__.py
+      - pipeline/allocant/schema/columns.py
+      - pipeline/allocant/schema/demand.py
+      - pipeline/allocant/schema/estimates.py
+      - pipeline/allocant/schema/fields.py
+      - pipeline/allocant/schema/fits.py
+      - pipeline/allocant/schema/forecast.py
+      - pipeline/allocant/schema/history.py
+      - pipeline/allocant/schema/kinds.py
+      - pipeline/allocant/schema/numbers.py
+      - pipeline/allocant/schema/reading.py
+      - pipeline/allocant/schema/records.py
+      - pipeline/allocant/schema/risk.py
+      - pipeline/allocant/schema/scenarios.py
+      - pipeline/allocant/schema/simulation.py
+      - pipeline/allocant/schema/stored.py
+      - pipeline/allocant/schema/typed.py
+      - pipeline/allocant/solver/__init__.py
+      - pipeline/allocant/solver/lagrangian.py
+      - pipeline/allocant/solver/lines.py
+      - pipeline/allocant/solver/markets.py
+      - pipeline/allocant/solver/order.py
+      - pipeline/allocant/solver/recursion.py
+      - pipeline/allocant/solver/search.py
+      - pipeline/allocant/solver/step.py
+      - pipeline/allocant/sources.py
+      - pipeline/allocant/stages/__init__.py
+      - pipeline/allocant/stages/aggregate.py
+      - pipeline/allocant/stages/fit.py
+      - pipeline/allocant/stages/generate.py
+      - pipeline/allocant/stages/precompute.py
+      - pipeline/allocant/stages/prepare.py
+      - pipeline/allocant/stages/simulate.py
+      - pipeline/allocant/stages/solve.py
       - pipeline/allocant/version.py
-      - pipeline/allocant/workspace.py
+      - pipeline/allocant/workspace/__init__.py
+      - pipeline/allocant/workspace/definition.py
+      - pipeline/allocant/workspace/digests.py
+      - pipeline/allocant/workspace/params.py
+      - pipeline/allocant/workspace/paths.py
+      - pipeline/allocant/workspace/store.py
+      - pipeline/allocant/workspace/tracking.py
       - uv.lock
     outs:
       - data/results
@@ -213,20 +541,64 @@ stages:
     cmd: python pipeline report
     deps:
       - data/results
-      - pipeline/allocant/__init__.py
-      - pipeline/allocant/cli.py
+      - pipeline/allocant/console.py
       - pipeline/allocant/errors.py
-      - pipeline/allocant/fitting/__init__.py
-      - pipeline/allocant/fitting/schemas.py
+      - pipeline/allocant/notices.py
+      - pipeline/allocant/output/__init__.py
+      - pipeline/allocant/output/formats.py
+      - pipeline/allocant/output/page/__init__.py
+      - pipeline/allocant/output/page/baselines.py
+      - pipeline/allocant/output/page/cards.py
+      - pipeline/allocant/output/page/charts.py
+      - pipeline/allocant/output/page/comparisons.py
+      - pipeline/allocant/output/page/decision.py
+      - pipeline/allocant/output/page/document.py
+      - pipeline/allocant/output/page/fits.py
+      - pipeline/allocant/output/page/grids.py
+      - pipeline/allocant/output/page/page.css
+      - pipeline/allocant/output/page/page.html
+      - pipeline/allocant/output/page/risk.py
+      - pipeline/allocant/output/page/segments.py
+      - pipeline/allocant/output/page/stock.py
+      - pipeline/allocant/output/page/study.py
+      - pipeline/allocant/output/page/tables.py
+      - pipeline/allocant/output/page/warnings.css
+      - pipeline/allocant/output/page/warnings.html
+      - pipeline/allocant/output/page/warnings.py
+      - pipeline/allocant/output/page/words.py
       - pipeline/allocant/phrases.py
-      - pipeline/allocant/report/__init__.py
-      - pipeline/allocant/report/page
-      - pipeline/allocant/results
-      - pipeline/allocant/stages/__init__.py
+      - pipeline/allocant/results/__init__.py
+      - pipeline/allocant/results/database.py
+      - pipeline/allocant/results/summaries/allocation_by_segment.sql
+      - pipeline/allocant/results/summaries/leading_plans.sql
+      - pipeline/allocant/results/summaries/metrics.sql
+      - pipeline/allocant/results/summaries/profit_against_stock.sql
+      - pipeline/allocant/results/summaries/profit_by_case.sql
+      - pipeline/allocant/results/views/allocations.sql
+      - pipeline/allocant/results/views/baselines.sql
+      - pipeline/allocant/results/views/fits.sql
+      - pipeline/allocant/results/views/grid.sql
+      - pipeline/allocant/results/views/observations.sql
+      - pipeline/allocant/results/views/paper_table_1.sql
+      - pipeline/allocant/results/views/paper_table_2.sql
+      - pipeline/allocant/results/views/plans.sql
+      - pipeline/allocant/results/views/policy.sql
+      - pipeline/allocant/results/views/profit_histogram.sql
+      - pipeline/allocant/results/views/returns.sql
+      - pipeline/allocant/results/views/risk.sql
+      - pipeline/allocant/results/views/stock_curve.sql
+      - pipeline/allocant/results/views/warnings.sql
+      - pipeline/allocant/schema/__init__.py
+      - pipeline/allocant/schema/columns.py
+      - pipeline/allocant/schema/estimates.py
+      - pipeline/allocant/schema/fits.py
+      - pipeline/allocant/schema/risk.py
+      - pipeline/allocant/schema/stored.py
       - pipeline/allocant/stages/report.py
-      - pipeline/allocant/terminal.py
       - pipeline/allocant/version.py
-      - pipeline/allocant/workspace.py
+      - pipeline/allocant/workspace/__init__.py
+      - pipeline/allocant/workspace/paths.py
+      - pipeline/allocant/workspace/store.py
       - uv.lock
     outs:
       - data/report.html

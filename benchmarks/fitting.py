@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from allocant.fitting.fit import fit_history
-from allocant.inputs.history import History
-from allocant.inputs.tables import ReadSettings
+from allocant.schema.history import History
+from allocant.schema.reading import ReadSettings
 from benchmarks import fitting_speed
 from tests.fitting.plans import earned_share
 from tests.fitting.rolling import TRIALS, rolling

@@ -13,8 +13,8 @@ import numpy as np
 import pyarrow as pa
 
 from allocant.fitting.fit import fit_history
-from allocant.inputs.history import History
-from allocant.inputs.tables import ReadSettings
+from allocant.schema.history import History
+from allocant.schema.reading import ReadSettings
 from tests.fitting.synthetic import Synthetic, synthetic
 
 MARKET = {"promotions": 0.1, "stockouts": 1}

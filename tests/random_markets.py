@@ -6,9 +6,9 @@ import warnings
 import numpy as np
 
 import allocant
+from allocant.evaluation.measures import measure
 from allocant.inputs.faults import Faults
 from allocant.inputs.study import read_study
-from allocant.model.measures import measure
 from allocant.model.profiles import to_profiles
 
 CURVES = ["ceiling", "linear", "power", "exponential", "mean"]

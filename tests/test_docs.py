@@ -6,12 +6,13 @@ import pytest
 
 import allocant
 from allocant import limits
-from allocant.definition import STAGES
-from allocant.inputs.fields import FIELDS, SEGMENT_FIELDS, Simulation
-from allocant.inputs.params import parse_params, read_studies
 from allocant.inputs.study import SECTIONS
 from allocant.results import database
-from allocant.workspace import RESULTS
+from allocant.schema.fields import FIELDS, MARKET_FIELDS, SEGMENT_FIELDS
+from allocant.workspace.definition import STAGES
+from allocant.workspace.params import parse_params, read_studies
+from allocant.workspace.paths import RESULTS
+from docs.tables import with_tables
 from tests.workspaces import PROJECT, Workspace
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
@@ -35,12 +36,10 @@ def shipped(tmp_path_factory):
     return connection
 
 
-def test_the_parameters_page_has_every_field_as_the_code_describes_it():
+def test_the_parameters_page_is_what_the_declarations_give():
     text = page("docs/parameters.md")
-    for name, field in (FIELDS | Simulation.model_fields).items():
-        default = "" if field.default is None else f" `{str(field.default).lower()}`"
-        assert f"| `{name}` |{default} | {field.description} |" in text
-    assert all(f"| `{key}` |" in text for key in SECTIONS)
+    assert all(with_tables(page(path)) == page(path) for path in PAGES), "run `make docs`"
+    assert all(f"| `{key}` |" in text for key in [*SECTIONS, *FIELDS])
 
 
 def test_the_views_page_has_every_column_and_no_other(shipped):
@@ -49,7 +48,7 @@ def test_the_views_page_has_every_column_and_no_other(shipped):
     for view, text in sections.items():
         cells = " ".join(re.findall(r"^\| (`.*?) \|", text, re.M))
         listed = set(re.findall(r"`(\w+)`", cells))
-        listed |= set(SEGMENT_FIELDS) if view == "allocations" else set()
+        listed |= {"allocations": set(SEGMENT_FIELDS), "plans": set(MARKET_FIELDS)}.get(view, set())
         columns = {re.sub(r"_[1-4]$", "_N", name) for name in shipped.sql(f"from {view}").columns}
         assert columns - {"study", "scenario"} == listed, view
 

@@ -41,7 +41,7 @@ def test_an_upgrade_from_git_does_not_leave_old_results_looking_fresh(tmp_path):
     workspace.write({"paper": PAPER})
     workspace.repro("aggregate")
     assert workspace.repro("aggregate") == {"stamp"}
-    (file,) = venv.glob("lib/*/site-packages/allocant/engine/reasons.py")
+    (file,) = venv.glob("lib/*/site-packages/allocant/evaluation/reasons.py")
     text = file.read_text()
     file.unlink()  # It may be a link into uv's cache.
     file.write_text(f"{text}# A later release.\n")

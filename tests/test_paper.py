@@ -3,7 +3,7 @@
 import pytest
 
 import allocant
-from allocant.inputs.params import read_studies
+from allocant.workspace.params import read_studies
 from tests.markets import PAPER, scaled
 from tests.workspaces import PROJECT
 

@@ -1,7 +1,6 @@
 """Solve one study in memory, with the code that the stages run."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache, cached_property, partial
 from pathlib import Path
@@ -9,17 +8,14 @@ from typing import Any
 
 import pyarrow as pa
 
-from allocant.engine.cells import cells_table
-from allocant.engine.outcomes import solve_study
-from allocant.engine.tabulation import plan_tables, tabulate
-from allocant.engine.workers import open_workers
 from allocant.inputs.faults import Faults
-from allocant.inputs.params import plain
 from allocant.inputs.sections import FitRequest
 from allocant.inputs.study import read_study
-from allocant.model.profiles import to_profiles
+from allocant.methods.in_memory import solve_in_memory
+from allocant.notices import Notice, issue_warnings
 from allocant.results import database
-from allocant.scenarios import Scenarios
+from allocant.schema.stored import to_notices
+from allocant.schema.typed import plain
 
 Tables = dict[str, pa.Table]
 
@@ -69,20 +65,6 @@ class Result:
         return database.run_query(self._database, query)
 
 
-def _solve_scenarios(place: str, study: Scenarios, curve: bool) -> Tables:
-    profiles = to_profiles(study.profiles)
-    with open_workers() as workers:
-        layout = plan_tables(study.profiles, profiles, workers)
-        whole = tabulate(profiles, layout, workers) if study.complete else None
-        fetch = (
-            whole.take
-            if whole
-            else lambda ids: tabulate(profiles.take(ids), layout.take(ids), workers)
-        )
-        tables = solve_study(place, study, profiles, layout, fetch, workers, curve)
-    return tables | ({"cells": cells_table(0, whole)} if whole else {})
-
-
 def solve(study: Mapping[str, Any], *, name: str = "study") -> Result:
     """Solve a study, given as it stands under `studies` in params.yaml.
 
@@ -92,23 +74,22 @@ def solve(study: Mapping[str, Any], *, name: str = "study") -> Result:
     place = f"study {name!r}"
     tables: Tables = {}
 
-    def fit(request: FitRequest) -> tuple[pa.Table, Iterable[str]]:
+    def fit(request: FitRequest) -> tuple[pa.Table, Iterable[Notice]]:
         from allocant.fitting.fit import fit_history
 
         fitted = fit_history(*request, Path())
-        tables.update(fits=fitted.fits, observations=fitted.observations)
+        tables["observations"] = fitted.observations
         return fitted.fits, fitted.warnings
 
     scenarios, simulation = read_study(plain(study), Path(), fit, Faults(place))
     tables |= scenarios._asdict()
-    tables |= _solve_scenarios(place, scenarios, curve=scenarios.complete)
+    tables |= solve_in_memory(place, scenarios, curve=scenarios.complete)
     if simulation:
-        from allocant.engine.simulation import simulate_plans
+        from allocant.evaluation.simulation import simulate_plans
 
         plans = (tables["totals"], tables["positions"])
-        tables |= simulate_plans(scenarios, *plans, simulation.draws, simulation.seed)
+        tables |= simulate_plans(scenarios, *plans, simulation)
     for table in ("warnings", "solve_warnings"):
-        for message in tables[table]["message"].to_pylist():
-            warnings.warn(f"{place}: {message}", stacklevel=2)
-    later = None if scenarios.complete else partial(_solve_scenarios, place, scenarios, curve=True)
+        issue_warnings(place, to_notices(tables[table]))
+    later = None if scenarios.complete else partial(solve_in_memory, place, scenarios, curve=True)
     return Result(name, tables, later)

@@ -11,6 +11,7 @@ from allocant.commands.export import export
 from allocant.commands.init import init
 from allocant.commands.show import show
 from allocant.commands.sql import sql
+from allocant.console import say
 from allocant.errors import InputError
 from allocant.stages.aggregate import aggregate
 from allocant.stages.fit import fit
@@ -21,7 +22,6 @@ from allocant.stages.report import report
 from allocant.stages.simulate import simulate
 from allocant.stages.solve import solve
 from allocant.stages.stamp import stamp
-from allocant.terminal import say
 from allocant.version import VERSION
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)

@@ -2,7 +2,7 @@
 
 Numba's own cache watches only the file that defines a function, so it keeps the old code of a
 callee in another file, and it starts empty in every clone and DVC experiment. This cache is
-keyed by the source of every kernel that the function can call, and is shared by all copies.
+keyed by the source of all that the function's file imports, and is shared by all copies.
 
 Numba compiles a kernel again for each literal argument that it is given, so callers write
 `0 * stock` where they mean a plain 0.
@@ -10,7 +10,6 @@ Numba compiles a kernel again for each literal argument that it is given, so cal
 
 import contextlib
 import functools
-import hashlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -19,21 +18,20 @@ import numba
 from numba.core import caching
 from numba.misc.appdirs import AppDirs
 
+from allocant import sources
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @functools.cache
-def _digest(package: Path) -> str:
-    """Hash one package's source, the model's that it may call, and this file."""
-    here = Path(__file__).resolve()
-    files = sorted({here, *package.glob("*.py"), *(here.parent / "model").glob("*.py")})
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:20]
+def _digest(file: Path) -> str:
+    return sources.digest(sources.source_files(file))
 
 
 class _Locator(caching.UserWideCacheLocator):  # type: ignore[misc]
     def get_cache_path(self) -> str:
         home = numba.config.CACHE_DIR or AppDirs("allocant", appauthor=False).user_cache_dir
-        return str(Path(home, _digest(Path(self._py_file).resolve().parent)))
+        return str(Path(home, _digest(Path(self._py_file))))
 
 
 class _Store(caching.CompileResultCacheImpl):  # type: ignore[misc]

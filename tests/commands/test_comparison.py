@@ -6,10 +6,10 @@ import json
 
 import pytest
 
-from allocant.report.comparison import print_comparison
-from allocant.report.edits import input_edits
-from allocant.report.output import Format
-from allocant.report.revisions import Revision, opened
+from allocant.output.streams import Format
+from allocant.revisions.comparison import print_comparison
+from allocant.revisions.edits import input_edits
+from allocant.revisions.revision import Revision, opened
 from tests.commands.studies import CERTAIN, STUDIES
 from tests.workspaces import Workspace
 

@@ -6,7 +6,8 @@ import openpyxl
 import pytest
 from openpyxl.utils.escape import unescape
 
-from allocant.report import exports, workbook
+from allocant.output.export import files as exports
+from allocant.output.export import workbook
 from allocant.results.database import VIEWS
 from tests.commands.studies import ODD_NAMES, STUDIES
 

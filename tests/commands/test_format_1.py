@@ -6,7 +6,7 @@ from pathlib import Path
 import pyarrow.parquet as pq
 import pytest
 
-from allocant.inputs.params import read_studies
+from allocant.workspace.params import read_studies
 from tests.random_markets import solve_quietly
 
 STORED = Path(__file__).parent / "format_1"

@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 
-from allocant.report.layout import price
+from allocant.output.formats import price
 from tests.commands.studies import STUDIES
 from tests.workspaces import Workspace
 

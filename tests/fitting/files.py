@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from allocant.fitting.fit import Fit, fit_history
-from allocant.inputs.history import History
-from allocant.inputs.tables import ReadSettings
+from allocant.schema.history import History
+from allocant.schema.reading import ReadSettings
 from tests.fitting.synthetic import Synthetic
 
 HEADER = "date,segment,price,units"
@@ -43,7 +43,7 @@ def by_segment(result: Fit) -> dict[str, dict]:
 
 
 def warning(result: Fit, words: str) -> str:
-    (found,) = [text for text in result.warnings if words in text]
+    (found,) = [text for text, _ in result.warnings if words in text]
     return found
 
 

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import stats
 
 from allocant.fitting.fit import fit_history
-from allocant.inputs.history import History
-from allocant.inputs.tables import ReadSettings
+from allocant.schema.history import History
+from allocant.schema.reading import ReadSettings
 
 LEVELS = (np.arange(500) + 0.5) / 500
 AVOCADO = {

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from allocant.fitting.schemas import FITS, OBSERVATIONS
-from allocant.inputs.history import Columns, History
+from allocant.schema.fits import FITS, OBSERVATIONS
+from allocant.schema.history import Columns, History
 from tests.fitting.files import HEADER, by_segment, fit, market, series, warning
 from tests.fitting.rolling import law, mean_demand
 from tests.fitting.synthetic import EXAMPLE, MARKETS, example, synthetic, true_elasticity
@@ -195,7 +195,8 @@ def test_shipped_example_comes_from_its_script(tmp_path):
 
 
 def test_docs_name_every_setting():
-    page = (Path(__file__).parents[2] / "docs" / "history.md").read_text()
+    docs = Path(__file__).parents[2] / "docs"
+    page = (docs / "history.md").read_text() + (docs / "forecast.md").read_text()
     assert [
         name for name in (*History.model_fields, *Columns.model_fields) if f"`{name}`" not in page
     ] == []

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import integrate
 
-from allocant.fitting.censoring import tail_moments
-from allocant.fitting.level import LevelFilter
-from allocant.fitting.scores import score
+from allocant.fitting.estimation.censoring import tail_moments
+from allocant.fitting.estimation.level import LevelFilter
+from allocant.fitting.validation.scores import score
 from tests.fitting.rolling import law
 
 

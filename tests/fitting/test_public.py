@@ -3,8 +3,8 @@
 import pytest
 
 from allocant.fitting.fit import fit_history
-from allocant.inputs.history import History
-from allocant.inputs.tables import ReadSettings
+from allocant.schema.history import History
+from allocant.schema.reading import ReadSettings
 from tests.fitting.files import real_data, warning
 from tests.fitting.rolling import AVOCADO, TRIALS, rolling
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import allocant
-from allocant.inputs.params import parse_params
+from allocant.workspace.params import parse_params
 from tests.markets import PAPER, SHOP
 from tests.random_markets import solve_quietly
 from tests.workspaces import PROJECT

@@ -8,9 +8,9 @@ import pytest
 from tests import reference
 from tests.random_markets import as_study, by_scenario, closed_forms, random_market, solve_quietly
 
-LARGE = {"inputs.expand.SMALL_STOCK": -1, "engine.solving.SMALL_STOCK": -1}
-SEARCH = {"model.layout.EXPLICIT_STOCK": -1, "solver.markets.DENSE_ROWS": 0}
-BATCHES = {"engine.solving._TASK_ROWS": 1, "engine.solving._BATCH_ROWS": 1}
+LARGE = {"inputs.expand.SMALL_STOCK": -1, "methods.upfront.SMALL_STOCK": -1}
+SEARCH = {"return_tables.layout.EXPLICIT_STOCK": -1, "solver.markets.DENSE_ROWS": 0}
+BATCHES = {"methods.upfront._TASK_ROWS": 1, "methods.upfront._BATCH_ROWS": 1}
 PATHS = {
     "automatic": {},
     "short tables and bounds": LARGE,
@@ -19,7 +19,7 @@ PATHS = {
     "a batch a scenario, no curve": LARGE
     | SEARCH
     | BATCHES
-    | {"engine.solving.CURVE_ALLOCATIONS": 0},
+    | {"methods.upfront.CURVE_ALLOCATIONS": 0},
 }
 
 

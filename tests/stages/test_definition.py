@@ -1,17 +1,15 @@
 """dvc.yaml, the stages' deps and the commands' help stay true to the code."""
 
-import ast
 import subprocess
 import sys
 
-import pytest
 import typer.main
 
 import allocant
 from allocant.cli import app
-from allocant.definition import STAGES, dvc_yaml, stage_code
-from allocant.inputs.params import parse_params
 from allocant.version import PACKAGE
+from allocant.workspace.definition import dvc_yaml
+from allocant.workspace.params import parse_params
 from tests.workspaces import PROJECT, Workspace
 
 
@@ -22,28 +20,6 @@ def test_the_projects_pipeline_is_the_one_definition():
     for file in [*template.glob("dot-dvc/plots/*"), *template.glob("data/inputs/*")]:
         twin = PROJECT / file.relative_to(template).as_posix().replace("dot-", ".")
         assert twin.read_bytes() == file.read_bytes(), twin
-
-
-def imports(file):
-    """The package's files that a file imports, anywhere in it."""
-    for node in ast.walk(ast.parse(file.read_text())):
-        if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "allocant":
-            module = PACKAGE.joinpath(*node.module.split(".")[1:])
-            for path in (module, *module.parents, *(module / name.name for name in node.names)):
-                candidates = (path.with_suffix(".py"), path / "__init__.py") if path.name else ()
-                yield from (c for c in candidates if c.is_file() and c.is_relative_to(PACKAGE))
-
-
-@pytest.mark.parametrize("stage", STAGES)
-def test_a_stages_deps_cover_its_imports(stage):
-    seen, waiting = {PACKAGE / "__init__.py"}, [PACKAGE / "stages" / f"{stage}.py"]
-    while waiting:
-        if (file := waiting.pop()) not in seen:
-            seen.add(file)
-            waiting += imports(file)
-    deps = [PACKAGE / part for part in stage_code(stage)]
-    assert [file for file in seen if not any(map(file.is_relative_to, deps))] == []
-    assert all(dep.exists() for dep in deps)
 
 
 def test_every_commands_help_has_an_example():

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from allocant.report.output import Format
+from allocant.output.streams import Format
 
 
 def compare(
@@ -29,9 +29,9 @@ def compare(
 
     Example: allocant compare HEAD
     """
-    from allocant.report.comparison import print_comparison
-    from allocant.report.revisions import opened
-    from allocant.workspace import find_root
+    from allocant.revisions.comparison import print_comparison
+    from allocant.revisions.revision import opened
+    from allocant.workspace.paths import find_root
 
     root = find_root()
     with opened(root, old, rebuild) as before, opened(root, new, rebuild) as after:

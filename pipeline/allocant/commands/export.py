@@ -27,7 +27,7 @@ def export(
 
     Example: allocant export plan.xlsx --study paper
     """
-    from allocant.report.exports import export_results
-    from allocant.workspace import find_root
+    from allocant.output.export.files import export_results
+    from allocant.workspace.paths import find_root
 
     export_results(find_root(), file, studies or [], views or [], force)

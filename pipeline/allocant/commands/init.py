@@ -20,8 +20,8 @@ def init(
 
     Example: allocant init my-plans
     """
-    from allocant import scaffold
-    from allocant.terminal import say
+    from allocant.console import say
+    from allocant.workspace import scaffold
 
     if refresh:
         scaffold.refresh(folder)

@@ -20,12 +20,13 @@ def show(
 
     Example: allocant show paper --scenario 1a
     """
-    from allocant.report import plans
-    from allocant.report.output import print_lines
-    from allocant.report.results import chosen_studies, workspace_results
+    from allocant.console import warn
+    from allocant.output.streams import print_lines
+    from allocant.output.terminal import plans
+    from allocant.output.terminal.warnings import study_warnings
     from allocant.results import database
-    from allocant.terminal import warn
-    from allocant.workspace import find_root
+    from allocant.results.lookup import chosen_studies, workspace_results
+    from allocant.workspace.paths import find_root
 
     with database.connect() as connection:
         database.attach(connection, workspace_results(find_root()))
@@ -35,5 +36,5 @@ def show(
         for place, name in enumerate(studies):
             print_lines([""] * bool(place))
             print_lines(plans.study_lines(connection, name, scenario, everything))
-            for warning in plans.study_warnings(connection, name, everything):
+            for warning in study_warnings(connection, name, everything):
                 warn(warning)

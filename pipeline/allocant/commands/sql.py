@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from allocant.report.output import Format
+from allocant.output.streams import Format
 
 
 def sql(
@@ -33,10 +33,10 @@ def sql(
 
     Example: allocant sql "select scenario, expected_profit from plans" --format csv
     """
-    from allocant.report.queries import connected
-    from allocant.report.rows import print_rows
+    from allocant.output.rows import print_rows
     from allocant.results.database import run_query
-    from allocant.workspace import find_root
+    from allocant.revisions.queries import connected
+    from allocant.workspace.paths import find_root
 
     with connected(find_root(), query, rev, others or [], rebuild) as connection:
         print_rows(run_query(connection, query), style)

@@ -7,31 +7,28 @@ import numpy as np
 import pyarrow as pa
 
 from allocant.errors import InputError
-from allocant.fitting.backtest import Holdout, choose, hold_out, scored, slow_sellers
-from allocant.fitting.cleaning import Sales, clean
-from allocant.fitting.estimation import QUICK, THOROUGH, Model, estimate
-from allocant.fitting.forecast import Forecast, coming_controls, forecast
-from allocant.fitting.ledger import Ledger
+from allocant.fitting.cleaning.ledger import Ledger
+from allocant.fitting.cleaning.rows import headers
+from allocant.fitting.cleaning.sales import Sales, clean
+from allocant.fitting.cleaning.totals import warn_of_totals
+from allocant.fitting.demand import Demand, fit_demand
 from allocant.fitting.notes import notes
 from allocant.fitting.panel import Panel
-from allocant.fitting.rows import headers
-from allocant.fitting.runs import Array, ratio
-from allocant.fitting.schemas import FITS, OBSERVATIONS
-from allocant.fitting.totals import warn_of_totals
-from allocant.inputs.curves import CURVE_FIELDS
-from allocant.inputs.history import History
-from allocant.inputs.tables import ReadSettings, read_table
-from allocant.model.arrays import Flags
+from allocant.fitting.runs import Array
+from allocant.notices import Notice
+from allocant.readers.reader import read_table
+from allocant.schema.fits import FITS, OBSERVATIONS
+from allocant.schema.history import History
+from allocant.schema.reading import ReadSettings
 
 _SHOWN_PERIODS, _SHOWN_ROWS = 156, 200_000
-_SCORED_ROWS = _THOROUGH_ROWS = 100_000
 
 
 @dataclass(frozen=True)
 class Fit:
     fits: pa.Table  # FITS, sorted by product and segment
     observations: pa.Table  # OBSERVATIONS: the latest periods of each segment
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 def fit_history(history: History, settings: ReadSettings, root: Path) -> Fit:
@@ -40,38 +37,27 @@ def fit_history(history: History, settings: ReadSettings, root: Path) -> Fit:
     sheet = read_table(root / history.file, known, settings, label=history.file)
     ledger = Ledger(history.file)
     sales = clean(sheet, history, ledger)
-    warnings = list(sheet.warnings)
+    warnings = [Notice(text) for text in sheet.warnings]
     del sheet
     warn_of_totals(sales, ledger)
     panel = sales.panel
     _warn_of_doubts(panel, history, ledger)
 
-    # Periods ahead to the season's middle, as far as the history can test that.
-    lead = min((history.periods + 1) // 2, max(int(np.median(panel.runs.lengths)) // 4, 1))
-    form, distribution = choose(panel, history.curve, sales.cycles, lead)
-    distribution = history.distribution or distribution
-    counts = slow_sellers(panel) & (history.distribution is None) & (history.unit_scale == 1)
-    model = estimate(panel, form, lead, THOROUGH if len(panel.units) <= _THOROUGH_ROWS else QUICK)
-    given = [history.control_values.get(name) for name in history.controls]
-    season = forecast(panel, model, history.periods, *coming_controls(panel, sales.flags, given))
-
+    demand = fit_demand(sales, history, ledger)
     columns = {
         "product": sales.products,
         "segment": sales.segments,
         "observations": panel.runs.lengths,
         "cost": sales.cost,
-        "terms": [", ".join([*history.controls, *["trend"] * form.trend, *dict(form.cycles)])]
-        * len(counts),
-        "notes": notes(panel, model),
-        **_curve(panel, model, season.mean * history.unit_scale),
-        **_spread(
-            model, season, history.unit_scale, np.where(counts, "negative_binomial", distribution)
-        ),
-        **_holdout(panel, model, lead, distribution, counts, history.unit_scale),
+        "price_min": panel.runs.min(panel.price),
+        "price_max": panel.runs.max(panel.price),
+        "latest_price": panel.price[panel.runs.last],
+        "notes": notes(panel, demand),
+        **demand.columns,
     }
     if not np.isfinite([columns["alpha"], columns["beta"], columns["cv"]]).all():
         raise InputError(f"{history.file}: prices or units are too far apart in size to fit")
-    observations = _observations(sales, season, history.unit_scale)
+    observations = _observations(sales, demand, history.unit_scale)
     return Fit(_table(columns, FITS), observations, warnings + ledger.warnings)
 
 
@@ -91,58 +77,7 @@ def _warn_of_doubts(panel: Panel, history: History, ledger: Ledger) -> None:
         )
 
 
-def _curve(panel: Panel, model: Model, demand: Array) -> dict[str, Array]:
-    fitted, learned = model.coefficients, panel.sold & panel.price_varies.any()
-    elasticity = np.where(learned, fitted.mean[:, 0], 0.0)
-    alpha, beta = CURVE_FIELDS[model.form.curve](demand, elasticity, panel.reference_price)
-    return {
-        "curve": np.full(len(demand), model.form.curve),
-        "alpha": alpha,
-        "beta": beta,
-        "elasticity": elasticity,
-        "elasticity_se": np.where(learned, np.sqrt(np.abs(fitted.covariance[:, 0, 0])), np.nan),
-        "pooled_share": np.where(learned, fitted.pooled_share, np.nan),
-        "reference_price": panel.reference_price,
-        "reference_demand": demand,
-        "price_min": panel.runs.min(panel.price),
-        "price_max": panel.runs.max(panel.price),
-    }
-
-
-def _spread(model: Model, season: Forecast, scale: float, distribution: Array) -> dict[str, Array]:
-    total = np.where(season.mean > 0, season.rate_variance, 0) + ratio(
-        model.variance.grain, season.mean
-    )
-    beyond_poisson = np.maximum(total - ratio(np.ones(1), season.mean * scale), 0)
-    return {
-        "distribution": distribution,
-        "cv": np.sqrt(np.where(distribution == "negative_binomial", beyond_poisson, total)),
-        "multipliers": np.full(len(total), None),
-        "demand_cv": np.sqrt(total),
-    }
-
-
-def _holdout(
-    panel: Panel, model: Model, lead: int, distribution: str, counts: Flags, scale: float
-) -> dict[str, Array]:
-    holdout = hold_out(panel, model, lead, max(_SCORED_ROWS // len(counts), 10), refits=1)
-    holdout = Holdout(holdout.at, holdout.mean * scale, holdout.variance * scale**2)
-    units = panel.units[holdout.at] * scale
-    crps, covered = scored(panel, holdout, units, distribution, counts)
-    exact = ~panel.censored[holdout.at]
-    count, *sums = (
-        np.bincount(panel.runs.owner[holdout.at], values * exact, len(counts))
-        for values in (1, crps, covered, np.abs(units - holdout.mean), units)
-    )
-    return {
-        "holdout_periods": count.astype(np.int64),
-        "holdout_crps": ratio(sums[0], count, np.nan),
-        "holdout_coverage": ratio(sums[1], count, np.nan),
-        "holdout_error": ratio(sums[2], sums[3], np.nan),
-    }
-
-
-def _observations(sales: Sales, season: Forecast, scale: float) -> pa.Table:
+def _observations(sales: Sales, demand: Demand, scale: float) -> pa.Table:
     panel = sales.panel
     shown = min(_SHOWN_PERIODS, max(_SHOWN_ROWS // len(panel.runs), 1))
     at = np.flatnonzero(panel.runs.age < shown)
@@ -155,7 +90,7 @@ def _observations(sales: Sales, season: Forecast, scale: float) -> pa.Table:
         "price": panel.price[at],
         "units": panel.units[at] * scale,
         "stockout": panel.stockout[at],
-        "adjusted_units": season.adjusted[at] * scale,
+        "adjusted_units": demand.adjusted[at] * scale,
     }
     return _table(columns, OBSERVATIONS)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from allocant.fitting.estimation import Model
+from allocant.fitting.demand import Demand
 from allocant.fitting.panel import Panel
 from allocant.fitting.runs import ratio
 from allocant.phrases import counted
@@ -10,19 +10,19 @@ from allocant.phrases import counted
 _SHORT = 20
 
 
-def notes(panel: Panel, model: Model) -> list[str]:
-    runs, fitted, sold = panel.runs, model.coefficients, panel.sold
+def notes(panel: Panel, demand: Demand) -> list[str]:
+    runs, fitted, sold = panel.runs, demand.columns, panel.sold
     learned, varies = bool(panel.price_varies.any()), panel.price_varies
     in_product = np.bincount(panel.product, varies)[panel.product]
     alone = varies.sum() == 1
     source = "a default of -1.5" if alone else "the other segments"
     stockouts = runs.sum(panel.stockout).astype(np.int64)
     unlaunched = runs.sum(panel.unlaunched & ~panel.stockout).astype(np.int64)
-    capped = runs.sum(model.working.capped).astype(np.int64)
+    capped = runs.sum(demand.capped).astype(np.int64)
     absent = panel.period.max() - panel.period[runs.last]
-    rising = varies & (fitted.own_elasticity > 0)
-    own_precision = ratio(1 - fitted.pooled_share, fitted.covariance[:, 0, 0])
-    vague = (fitted.pooled_share > 0.5) & (own_precision < 0.3**-2)
+    rising = varies & (demand.own_elasticity > 0)
+    own_precision = ratio(1 - fitted["pooled_share"], fitted["elasticity_se"] ** 2)
+    vague = (fitted["pooled_share"] > 0.5) & (own_precision < 0.3**-2)
     fixed = sold & ~varies
     rules = [
         (~sold, "never sold, so no demand is forecast", None),
@@ -58,7 +58,7 @@ def notes(panel: Panel, model: Model) -> list[str]:
             runs.lengths,
         ),
         (
-            varies & (fitted.mean[:, 0] > -1),
+            varies & (fitted["elasticity"] > -1),
             "demand is inelastic, so the best price is likely to be the upper bound",
             None,
         ),

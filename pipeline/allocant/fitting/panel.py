@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from allocant.arrays import Flags, Floats, Integers
 from allocant.fitting.runs import Runs
-from allocant.model.arrays import Flags, Floats, Integers
 
 _CEILING = 5  # times a segment's best sales
 _RECENT = 52  # the periods that set the reference price

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from allocant.model.arrays import Floats, Integers
+from allocant.arrays import Floats, Integers
 
 Array = NDArray[Any]
 

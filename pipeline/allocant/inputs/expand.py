@@ -8,17 +8,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from allocant.inputs.fields import CHOICES, LISTS, MARKET_FIELDS, SEGMENT_FIELDS
+from allocant.arrays import Floats, Integers
 from allocant.inputs.grid import Axis, Variations, strides
 from allocant.inputs.segments import Segments
 from allocant.inputs.values import Values
-from allocant.model.arrays import Floats, Integers
-from allocant.results.schemas import messages
-from allocant.scenarios import COMPLETE_CELLS, SMALL_STOCK, Scenarios
+from allocant.schema.fields import CHOICES, FIELDS, MARKET_FIELDS, MEMBER_FIELDS, PROFILE_FIELDS
+from allocant.schema.fits import FITS
+from allocant.schema.kinds import Count, Number
+from allocant.schema.scenarios import COMPLETE_CELLS, SMALL_STOCK, Scenarios
+from allocant.schema.stored import warnings_table
 
 
 class Case(NamedTuple):
-    """One case's settled fields, a row a variation."""
+    """One case's resolved fields, a row a variation."""
 
     name: str
     market: dict[str, Floats]
@@ -49,7 +51,7 @@ def _axes_table(axes: Sequence[Axis]) -> pa.Table:
     schema |= {"stride": whole, "size": whole, "place": whole}
     rows = []
     for axis, stride in zip(axes, strides(axes), strict=True):
-        numeric = axis.field not in (*CHOICES, *LISTS, "allocate_all")
+        numeric = isinstance(FIELDS[axis.field].kind, Number | Count)
         for place, (label, value) in enumerate(zip(axis.labels, axis.values, strict=True)):
             number = value if numeric and math.isfinite(value) else None
             row = (axis.field, axis.segment, label, number, stride, len(axis.labels), place)
@@ -95,7 +97,7 @@ def expand(
         for name in MARKET_FIELDS
     }
     fields = {
-        name: np.concatenate([case.segment[name] for case in cases]) for name in SEGMENT_FIELDS
+        name: np.concatenate([case.segment[name] for case in cases]) for name in PROFILE_FIELDS
     }
     used = (np.arange(count)[:, None] * len(variations.rows) + of_segment).ravel()
     numbered = pa.array(_distinct(list(fields.values()))[used]).dictionary_encode()
@@ -120,10 +122,14 @@ def expand(
         "segments": sizes,
     }
     members = {"segment": pa.array(segments.names).take(np.tile(row, count))}
+    for name in MEMBER_FIELDS:
+        column = np.concatenate([case.segment[name][of_segment] for case in cases])
+        members[name] = values.decode(name, column)
     return Scenarios(
         pa.table(scenarios),
         pa.table(members | {"profile": profile}),
         pa.table(profiles),
         _axes_table(axes),
-        messages(values.faults.warnings),
+        FITS.empty_table() if segments.fits is None else segments.fits,
+        warnings_table(values.faults.warnings),
     )

@@ -7,27 +7,10 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from allocant.errors import InputError
-from allocant.phrases import suggestion
+from allocant.notices import Notice, Severity
+from allocant.phrases import unknown
 
 Model = TypeVar("Model", bound=BaseModel)
-
-
-def _listed(names: Sequence[str], most: int = 8) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(repr, names[:most])) + more
-
-
-def named(kind: str, names: Sequence[str], most: int = 8) -> str:
-    """`segment 's1'`, or `segments 's1', 's2' and 7 more`."""
-    return f"{kind}{'s' * (len(names) > 1)} {_listed(names, most)}"
-
-
-def unknown(kind: str, name: str, known: Iterable[str]) -> str:
-    """The cause for a name that is not known, with the nearest one, or a few if none is near."""
-    cause, choices = f"unknown {kind} {name!r}", list(known)
-    if nearest := suggestion(name, choices, 0 if kind == "key" else 0.5):
-        return cause + nearest
-    return f"{cause}; the known ones are {_listed(choices)}" if choices else cause
 
 
 def cause_of(error: Any) -> str:
@@ -53,10 +36,13 @@ class Faults:
 
     study: str
     faults: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
     def add(self, place: Sequence[str], cause: str) -> None:
         self.faults.append(f"{', '.join([self.study, *place])}: {cause}")
+
+    def warn(self, place: Sequence[str], cause: str, severity: Severity = Severity.MEDIUM) -> None:
+        self.warnings.append(Notice(f"{', '.join(place)}: {cause}" if place else cause, severity))
 
     def adopt(self, faults: Iterable[str]) -> None:
         """Take faults that name their own file."""

@@ -3,12 +3,12 @@
 import numpy as np
 import pyarrow as pa
 
-from allocant.inputs.curves import CURVE_FIELDS
-from allocant.inputs.faults import named
-from allocant.inputs.fields import CHOICES, SEGMENT_FIELDS
+from allocant.arrays import Floats, Integers
 from allocant.inputs.segments import Segments, by_product
 from allocant.inputs.values import Column, Layer, Rank, Values, given, stack
-from allocant.model.arrays import Floats
+from allocant.phrases import named
+from allocant.schema.demand import CURVE_FIELDS
+from allocant.schema.fields import CHOICES, SEGMENT_FIELDS
 
 _REFERENCE = ("reference_price", "reference_demand", "elasticity", "demand_cv")
 
@@ -49,20 +49,21 @@ def with_fits(listed: Segments | None, fits: pa.Table, values: Values) -> Segmen
     rows = np.array([numbers.pop(key, -1) for key in wanted])
     if numbers:
         left_out = named("segment", list(dict.fromkeys(name for _, name in numbers)))
-        values.faults.warnings.append(f"`segments` leaves out the history's {left_out}")
+        values.faults.warn([], f"`segments` leaves out the history's {left_out}")
     fitted = {
         name: np.append(_fitted_column(fits, name, values), np.nan)[rows]
         for name in fits.column_names
         if name in SEGMENT_FIELDS or name in _REFERENCE
     }
     fitted |= {f"fitted_{name}": fitted[name] for name in ("curve", "distribution")}
+    listed.fits = fits
     listed.own = stack(
         {name: given(part, Rank.FITTED) for name, part in fitted.items()}, listed.own
     )
     return listed
 
 
-def follow_overrides(layer: Layer) -> Layer:
+def follow_overrides(layer: Layer, segments: Segments, rows: Integers, values: Values) -> Layer:
     """Restate fitted numbers where the study picks another curve or distribution than the fit.
 
     The new curve has the fitted demand and elasticity at the reference price, and the new

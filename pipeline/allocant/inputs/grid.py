@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from allocant import limits
-from allocant.inputs.faults import unknown
-from allocant.inputs.fields import CHOICES, FIELDS, LISTS, SEGMENT_FIELDS, Money, Strict
+from allocant.arrays import Floats, Integers
 from allocant.inputs.segments import Segments
 from allocant.inputs.values import BAD, Column, Layer, Rank, Values, unset
-from allocant.model.arrays import Floats, Integers
+from allocant.phrases import unknown
+from allocant.schema.fields import FIELDS, SEGMENT_FIELDS
+from allocant.schema.numbers import Money, Strict
+from allocant.schema.typed import as_typed
 
 
 class Range(Strict):
@@ -34,16 +36,13 @@ class Axis(NamedTuple):
         return self.field if self.segment is None else f"{self.field}[{self.segment}]"
 
 
-def _label(name: str, number: float, values: Values) -> str:
-    if not math.isfinite(number):
-        return "none"
-    if name in CHOICES:
-        return CHOICES[name][int(number)]
-    if name in LISTS:
-        return " ".join(_label("", item, values) for item in list(values.lists)[int(number)])
-    if name == "allocate_all":
-        return "true" if number else "false"
-    return repr(number).removesuffix(".0")
+def _label(value: object) -> str:
+    """A value as it stands in a scenario's name."""
+    if isinstance(value, list):
+        return " ".join(map(_label, value))
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return "none" if value is None else as_typed(value)
 
 
 def _expand(key: str, spec: dict[str, Any], values: Values) -> list[float] | None:
@@ -72,11 +71,13 @@ def _axis(name: str, segment: str | None, spec: Any, values: Values) -> Axis:
     parsed = [values.parse(name, item) for item in spec] if spec else [(BAD, "")]
     for cause in list(dict.fromkeys(cause for _, cause in parsed if cause))[:10]:
         values.faults.add([*place, f"field {name!r}"], cause)
-    labels = [_label(name, number, values) for number, _ in parsed]
+    numbers = np.array([number for number, _ in parsed], np.float64)
+    decoded = values.decode(name, np.where(numbers == BAD, np.nan, numbers))
+    labels = [_label(value) for value in decoded.to_pylist()]
     valid = [label for label, (number, _) in zip(labels, parsed, strict=True) if number != BAD]
     if len(set(valid)) < len(valid):
         values.faults.add([*place, f"field {name!r}"], "a value is repeated")
-    return Axis(name, segment, np.array([number for number, _ in parsed], np.float64), labels)
+    return Axis(name, segment, numbers, labels)
 
 
 def read_grid(grid: dict[str, Any], segments: Segments, values: Values) -> list[Axis]:

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from allocant.inputs.faults import unknown
-from allocant.inputs.fields import LISTS, MARKET_FIELDS, SEGMENT_FIELDS
 from allocant.inputs.segments import Segments
 from allocant.inputs.values import BAD, Column, Layer, Values
+from allocant.phrases import unknown
+from allocant.schema.fields import MARKET_FIELDS, SEGMENT_FIELDS
+from allocant.schema.kinds import Numbers
 
 
 def _everywhere(value: float, rank: int, size: int) -> Column:
@@ -41,7 +42,7 @@ def _segment_column(
     if isinstance(value, dict):
         numbers, codes = segments.codes
         return _by_name(name, value, "segment", numbers, rank, place, values).take(codes)
-    if not isinstance(value, list) or name in LISTS:
+    if not isinstance(value, list) or isinstance(SEGMENT_FIELDS[name].kind, Numbers):
         return _everywhere(values.check(name, value, place), rank, size)
     labels = [repr(label) for label in segments.names[: segments.sizes[0]]]
     labels += map(str, range(len(labels) + 1, len(value) + 1))

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocant.inputs.fields import CHOICES, PRICING, SEGMENT_FIELDS
-from allocant.inputs.values import BAD, Layer, Rank, unset
-from allocant.model.arrays import Flags, Floats
-from allocant.model.distributions import DISTRIBUTIONS
+from allocant.arrays import Flags, Floats
+from allocant.inputs.values import BAD, Layer, Rank, Values, unset
+from allocant.schema.demand import DISTRIBUTIONS
+from allocant.schema.fields import CHOICES, PRICING, SEGMENT_FIELDS
 
 
 class Finding(NamedTuple):
@@ -20,20 +20,19 @@ class Finding(NamedTuple):
     fatal: bool = True
 
 
-class Settler:
-    """Settles a layer of segment fields: fills in defaults and clears what no rule uses."""
+class Resolver:
+    """Resolves a layer of segment fields: fills in defaults and clears what no rule uses."""
 
-    def __init__(self, layer: Layer, size: int, list_lengths: list[int]) -> None:
+    def __init__(self, layer: Layer, size: int, values: Values) -> None:
         columns = dict.fromkeys(SEGMENT_FIELDS, unset(size))
         columns |= {name: layer[name] for name in SEGMENT_FIELDS if name in layer}
-        self.fields: dict[str, Floats] = {name: column.values for name, column in columns.items()}
+        self.fields: dict[str, Floats] = {
+            name: values.with_default(name, column.values) for name, column in columns.items()
+        }
         self._ranks = {name: column.ranks for name, column in columns.items()}
-        self._lengths = np.array([*list_lengths, 0])
+        self._lengths = np.array([*map(len, values.lists), 0])
 
-    def settle(self) -> Iterator[Finding]:
-        for name, info in SEGMENT_FIELDS.items():
-            if info.default is not None:
-                self.fields[name] = np.where(self._has(name), self.fields[name], info.default)
+    def resolve(self) -> Iterator[Finding]:
         for rule in (self._demand, self._spread, self._pricing, self._agreement):
             yield from (finding for finding in rule() if finding.rows.any())
 

@@ -6,14 +6,14 @@ import numpy as np
 import pyarrow as pa
 
 from allocant import limits
+from allocant.arrays import Integers
 from allocant.inputs.faults import Faults
-from allocant.inputs.fields import Simulation
 from allocant.inputs.segments import Segments
-from allocant.model.arrays import Integers
-from allocant.model.layout import lay_out, shorten
 from allocant.model.profiles import to_profiles
-from allocant.model.tables import BY_UNITS
-from allocant.scenarios import Scenarios, scarce_segments, searches_order, working_bytes
+from allocant.return_tables.layout import lay_out, shorten
+from allocant.return_tables.tables import BY_UNITS
+from allocant.schema.scenarios import Scenarios, scarce_segments, searches_order, working_bytes
+from allocant.schema.simulation import Simulation
 
 _ALLOCATION_BYTES = 900
 

@@ -9,20 +9,24 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from allocant.errors import InputError
-from allocant.inputs.cases import settle_cases
+from allocant.inputs.cases import resolve_cases
 from allocant.inputs.expand import expand
-from allocant.inputs.faults import Faults, unknown
-from allocant.inputs.fields import FIELDS, Simulation
+from allocant.inputs.faults import Faults
 from allocant.inputs.fitted import with_fits
 from allocant.inputs.grid import read_grid
 from allocant.inputs.sections import FitRequest, fit_request, read_settings
-from allocant.inputs.segments import Segments, listed_segments, table_segments
+from allocant.inputs.segment_table import table_segments
+from allocant.inputs.segments import Segments, listed_segments
 from allocant.inputs.size import check_count, check_markets
 from allocant.inputs.values import Values
-from allocant.scenarios import Scenarios
+from allocant.notices import Notice
+from allocant.phrases import unknown
+from allocant.schema.fields import FIELDS
+from allocant.schema.scenarios import Scenarios
+from allocant.schema.simulation import Simulation
 
 SECTIONS = ("segments", "cases", "grid", "history", "read", "simulate")
-Fitter = Callable[[FitRequest], tuple[pa.Table, Iterable[str]]]
+Fitter = Callable[[FitRequest], tuple[pa.Table, Iterable[Notice]]]
 """Gives the table of fits and the warnings for a history."""
 
 
@@ -95,11 +99,11 @@ def read_study(
     points = math.prod(len(axis.values) for axis in axes)
     if not check_count(segments, max(len(cases), 1) * points, simulation, faults):
         faults.raise_any()
-    settled, markets, variations = settle_cases(study, cases, segments, axes, values)
+    resolved, markets, variations = resolve_cases(study, cases, segments, axes, values)
     if faults.faults:  # A misspelt header is the likely cause of a missing field.
-        faults.adopt(warning for warning in faults.warnings if "did you mean" in warning.lower())
+        faults.adopt(text for text, _ in faults.warnings if "did you mean" in text.lower())
         faults.raise_any()
-    scenarios = expand(settled, markets, variations, segments, axes, values)
+    scenarios = expand(resolved, markets, variations, segments, axes, values)
     names = scenarios.scenarios["scenario"]
     if pc.count_distinct(names).as_py() < len(names):
         faults.add([], "two scenarios get the same name; take the / out of case or product names")

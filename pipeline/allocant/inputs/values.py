@@ -1,6 +1,6 @@
 """Field values as arrays of floats, so that any number of segments is handled at once.
 
-A choice is its place in `CHOICES`, and a list is its place in `Values.lists`. NaN is a field
+A choice is its place among its words, and a list or a label its place in `Values`. NaN is a field
 that is not set. `BAD` is one whose fault is already reported, and draws no further fault.
 """
 
@@ -14,9 +14,11 @@ import numpy as np
 import pyarrow as pa
 from pydantic import ValidationError
 
-from allocant.inputs.faults import Faults, cause_of, unknown
-from allocant.inputs.fields import CHOICES, COUNTS, LISTS, checker
-from allocant.model.arrays import Floats, Integers
+from allocant.arrays import Floats, Integers
+from allocant.inputs.faults import Faults, cause_of
+from allocant.phrases import unknown
+from allocant.schema.fields import FIELDS
+from allocant.schema.kinds import Choice, Label, Number, Numbers
 
 BAD = math.inf
 
@@ -75,20 +77,27 @@ class Values:
 
     faults: Faults
     lists: dict[tuple[float, ...], int] = field(default_factory=dict)
+    labels: dict[str, int] = field(default_factory=dict)
 
     def parse(self, name: str, value: object) -> tuple[float, str]:
         """A value's float, and its fault if it has one."""
-        if value is None or (value == "none" and name not in CHOICES):
+        kind = FIELDS[name].kind
+        if value is None or (value == "none" and not isinstance(kind, Choice | Label)):
             return math.nan, ""
         try:
-            checked = checker(name).validate_python(value)
+            checked = kind.checker.validate_python(value)
         except ValidationError as failure:
-            if name in CHOICES:
-                return BAD, unknown("choice", str(value), CHOICES[name])
+            if isinstance(kind, Choice):
+                return BAD, unknown("choice", str(value), kind.words)
             return BAD, cause_of(failure.errors()[0])
-        if name in LISTS:
-            return self.lists.setdefault(checked, len(self.lists)), ""
-        return (CHOICES[name].index(checked) if name in CHOICES else checked + 0.0), ""
+        match kind:
+            case Choice():
+                return kind.words.index(checked), ""
+            case Numbers():
+                return self.lists.setdefault(checked, len(self.lists)), ""
+            case Label():
+                return self.labels.setdefault(checked, len(self.labels)), ""
+        return checked + 0.0, ""
 
     def check(self, name: str, value: object, place: Sequence[str]) -> float:
         number, cause = self.parse(name, value)
@@ -96,14 +105,25 @@ class Values:
             self.faults.add([*place, f"field {name!r}"], cause)
         return number
 
+    def with_default(self, name: str, values: Floats) -> Floats:
+        """A field's values, with its default where none is set."""
+        if (default := FIELDS[name].default) is None:
+            return values
+        return np.where(np.isnan(values), self.parse(name, default)[0], values)
+
     def decode(self, name: str, values: Floats) -> Any:
         """An Arrow array of a field's values, with null for those not set."""
-        missing = np.isnan(values)
-        if name not in (*CHOICES, *LISTS, *COUNTS, "allocate_all"):
+        kind, missing = FIELDS[name].kind, np.isnan(values)
+        if missing.all():
+            return pa.nulls(len(values), kind.stored)
+        if isinstance(kind, Number):
             return pa.array(values, mask=missing)
         whole = pa.array(np.where(missing, 0, values).astype(np.int64), mask=missing)
-        if name in CHOICES:
-            return pa.array(CHOICES[name]).take(whole)
-        if name in LISTS:
-            return pa.array(list(self.lists), pa.list_(pa.float64())).take(whole)
-        return whole.cast(pa.bool_()) if name == "allocate_all" else whole
+        match kind:
+            case Choice():
+                return pa.array(kind.words).take(whole)
+            case Numbers():
+                return pa.array(list(self.lists), kind.stored).take(whole)
+            case Label():
+                return pa.array(list(self.labels), kind.stored).take(whole)
+        return whole.cast(kind.stored)

@@ -1,1 +1,1 @@
-"""Demand, pricing, returns and plan measures: arrays in, arrays out."""
+"""Demand and a segment's return at a given price: arrays in, arrays out."""

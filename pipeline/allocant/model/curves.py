@@ -2,17 +2,9 @@
 
 import math
 
+from allocant.arrays import Record
 from allocant.compiled import leaf
-from allocant.model.arrays import Record
-
-LINEAR, POWER, EXPONENTIAL = range(3)
-CURVES = {
-    "ceiling": (LINEAR, 0.5),
-    "linear": (LINEAR, 1.0),
-    "power": (POWER, 1.0),
-    "exponential": (EXPONENTIAL, 1.0),
-}
-"""Each curve's form, and the factor on its alpha and beta."""
+from allocant.schema.demand import LINEAR, POWER
 
 
 @leaf

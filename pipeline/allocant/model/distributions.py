@@ -5,59 +5,16 @@ with D floored at zero. Its row in `DISTRIBUTIONS` says what the searches may as
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
 
 import numpy as np
 
+from allocant.arrays import Floats, Record
 from allocant.compiled import leaf
-from allocant.model.arrays import Floats, Record
 from allocant.model.curves import mean_demand
 from allocant.model.special import beta_tails, gamma_tails, gamma_term, normal_loss, normal_tail
+from allocant.schema.demand import DISTRIBUTIONS
 
-
-class Distribution(NamedTuple):
-    """What the rest of the model knows of a law."""
-
-    frozen: Callable[[Any, float, float], Any] | None
-    """From `scipy.stats`, the mean and the standard deviation, the law to draw from."""
-    spread: str = "needed"
-    """Whether `cv` or `sd` is `needed`, `optional` or `unused`."""
-    whole: bool = False
-    """Demand is a count, and its variance is never below its mean."""
-    bounded: bool = False
-    """Some quantity meets all demand."""
-    shifts: bool = False
-    """Under a fixed `sd` the law keeps its shape as m moves, so some of it lies below zero."""
-
-
-def _frozen_lognormal(stats: Any, mean: float, sd: float) -> Any:
-    variance = math.log1p((sd / mean) ** 2)
-    return stats.lognorm(math.sqrt(variance), scale=mean * math.exp(-variance / 2))
-
-
-def _frozen_count(stats: Any, mean: float, sd: float) -> Any:
-    extra = sd * sd - mean
-    if extra <= 1e-9 * mean:
-        return stats.poisson(mean)
-    return stats.nbinom(mean * mean / extra, mean / (sd * sd))
-
-
-DISTRIBUTIONS = {
-    "uniform": Distribution(
-        lambda stats, mean, sd: stats.uniform(mean - 3**0.5 * sd, 12**0.5 * sd),
-        spread="optional",
-        bounded=True,
-        shifts=True,
-    ),
-    "normal": Distribution(lambda stats, mean, sd: stats.norm(mean, sd), shifts=True),
-    "lognormal": Distribution(_frozen_lognormal),
-    "gamma": Distribution(lambda stats, mean, sd: stats.gamma((mean / sd) ** 2, 0, sd * sd / mean)),
-    "poisson": Distribution(_frozen_count, spread="unused", whole=True),
-    "negative_binomial": Distribution(_frozen_count, whole=True),
-    "empirical": Distribution(None, spread="unused", bounded=True),
-}
-UNIFORM, NORMAL, LOGNORMAL, GAMMA, POISSON, NEGATIVE_BINOMIAL, EMPIRICAL = range(7)
+UNIFORM, NORMAL, LOGNORMAL, GAMMA, POISSON, NEGATIVE_BINOMIAL, EMPIRICAL = range(len(DISTRIBUTIONS))
 
 
 @leaf

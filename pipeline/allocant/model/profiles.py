@@ -4,24 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from allocant.model.arrays import Floats, Integers, Records
-from allocant.model.curves import CURVES
-from allocant.model.distributions import DISTRIBUTIONS, empirical_points
+from allocant.arrays import Floats, Integers, Records
+from allocant.model.distributions import empirical_points
+from allocant.schema.demand import CURVES, DISTRIBUTIONS
+from allocant.schema.fields import PROFILE_FIELDS
+from allocant.schema.records import numbers, record_type, to_records
 
-_NUMBERS = [
-    *("alpha", "beta", "cv", "sd", "b1", "b2", "price_min", "price_max", "price_step"),
-    *("cost", "salvage", "shortage_cost", "fixed_cost", "min_fill_rate"),
-]
-_COUNTS = ["pack", "min_units", "min_shipment", "max_units"]
 _TRAITS = ["whole", "bounded", "shifts"]
-PROFILE = np.dtype(
-    [(name, np.float64) for name in _NUMBERS]
-    + [(name, np.int64) for name in [*_COUNTS, "steps", "first_point", "last_point"]]
-    + [(name, np.int8) for name in ("curve", "distribution")]
-    + [(name, np.bool_) for name in [*_TRAITS, "scarcity", "ladder", "ordered"]],
-    align=True,
+PROFILE = record_type(
+    PROFILE_FIELDS,
+    **dict.fromkeys(["steps", "first_point", "last_point"], np.int64),
+    **dict.fromkeys([*_TRAITS, "scarcity", "ladder", "ordered"], np.bool_),
 )
 """Beside the segment fields:
 
@@ -30,7 +24,6 @@ steps    The highest step of the price ladder. A fixed price is a ladder of one 
 ordered  A higher mean raises P(D > y) and lowers the fill rate at every y. That fails where a
          fixed `sd` bends the law's shape.
 """
-UNBOUNDED = 2**53
 
 
 class Profiles(NamedTuple):
@@ -43,25 +36,10 @@ class Profiles(NamedTuple):
         return Profiles(self.records.take(indices), self.points)
 
 
-def numbers(table: pa.Table, name: str, default: float = 0.0) -> Floats:
-    """A column as floats, with `default` for its nulls."""
-    column = table[name]
-    if column.null_count == len(column):
-        return np.full(len(column), default)
-    values = np.array(column.to_numpy(), np.float64)
-    return np.where(np.isnan(values), default, values) if column.null_count else values
-
-
-def _codes(table: pa.Table, name: str, names: list[str]) -> Integers:
-    return np.array(pc.index_in(table[name], pa.array(names)).fill_null(0), np.int64)
-
-
 def to_profiles(table: pa.Table) -> Profiles:
     """Encode a table of checked segment fields, in which an unused field is null."""
-    records = np.zeros(len(table), PROFILE)
-    for name in [*_NUMBERS, *_COUNTS]:
-        records[name] = numbers(table, name, UNBOUNDED if name == "max_units" else 0.0)
-    forms, factors = np.array(list(CURVES.values()))[_codes(table, "curve", list(CURVES))].T
+    records = to_records(table, PROFILE_FIELDS, PROFILE)
+    forms, factors = np.array(list(CURVES.values()))[records["curve"]].T
     records["curve"] = forms
     records["alpha"] = records["alpha"] * factors + numbers(table, "mean")
     records["beta"] *= factors
@@ -72,7 +50,7 @@ def to_profiles(table: pa.Table) -> Profiles:
 
 def _encode_laws(table: pa.Table, records: Records) -> None:
     laws = list(DISTRIBUTIONS.values())
-    codes = records["distribution"] = _codes(table, "distribution", list(DISTRIBUTIONS))
+    codes = records["distribution"]
     for trait in _TRAITS:
         records[trait] = np.array([getattr(law, trait) for law in laws])[codes]
     unspread = np.isnan(numbers(table, "cv", np.nan)) & np.isnan(numbers(table, "sd", np.nan))

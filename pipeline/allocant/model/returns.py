@@ -2,8 +2,8 @@
 
 import math
 
+from allocant.arrays import Floats, Record
 from allocant.compiled import leaf
-from allocant.model.arrays import Floats, Record
 from allocant.model.curves import mean_demand
 from allocant.model.distributions import expected_demand, expected_sales, sales_and_demand
 

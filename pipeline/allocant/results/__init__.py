@@ -1,1 +1,1 @@
-"""Stored tables, and the views over them."""
+"""The views over a study's stored tables."""

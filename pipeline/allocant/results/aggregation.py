@@ -7,23 +7,23 @@ from typing import Any
 
 import pyarrow as pa
 
-from allocant.results import database, store
-from allocant.scenarios import Scenarios
-from allocant.workspace import FITS, PLANS, RISK, SCENARIOS, TABLES
-
-_SOLVED = ["positions", "totals", "curves", "states", "rules", "solve_warnings"]
+from allocant.results import database
+from allocant.schema.scenarios import Scenarios
+from allocant.workspace import store
+from allocant.workspace.paths import FITS, PLANS, RISK, SCENARIOS, TABLES
 
 
 def _stored_tables(root: Path, study: str, history: bool) -> dict[str, pa.Table]:
     store.check_sources(root, PLANS / study)
     tables = store.read_tables(root / SCENARIOS / study, Scenarios._fields)
     complete = Scenarios(**tables).complete
-    tables |= store.read_tables(root / PLANS / study, _SOLVED)
+    solved = sorted(file.stem for file in (root / PLANS / study).glob("*.parquet"))
+    tables |= store.read_tables(root / PLANS / study, solved)
     if complete:
         store.check_sources(root, TABLES / study)
         tables |= store.read_tables(root / TABLES / study, ["cells"])
     if history:
-        tables |= store.read_tables(root / FITS / study, ["fits", "observations"])
+        tables |= store.read_tables(root / FITS / study, ["observations"])
     if store.read_json(root / SCENARIOS / study / "simulate.json")["simulate"]:
         store.check_sources(root, RISK / study)
         tables |= store.read_tables(root / RISK / study, ["risks", "histograms"])

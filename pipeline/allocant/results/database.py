@@ -10,12 +10,13 @@ import duckdb
 import pyarrow as pa
 
 from allocant.errors import InputError
-from allocant.fitting.schemas import FITS, OBSERVATIONS
-from allocant.results.schemas import CELLS, HISTOGRAMS, RISKS
-from allocant.results.store import open_table, read_json
-from allocant.workspace import MANIFEST
+from allocant.schema.fits import OBSERVATIONS
+from allocant.schema.risk import HISTOGRAMS, RISKS
+from allocant.schema.stored import CELLS
+from allocant.workspace.paths import MANIFEST
+from allocant.workspace.store import open_table, read_json
 
-_OPTIONAL = {"fits": FITS, "observations": OBSERVATIONS, "cells": CELLS}
+_OPTIONAL = {"observations": OBSERVATIONS, "cells": CELLS}
 _OPTIONAL |= {"risks": RISKS, "histograms": HISTOGRAMS}
 _LABELLED = ("scenarios", "fits", "observations", "warnings", "solve_warnings")
 """These get the columns `study` and `line`, since SQL keeps no order of its own."""

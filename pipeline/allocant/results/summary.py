@@ -5,9 +5,9 @@ import json
 from pathlib import Path
 from typing import Any
 
-from allocant.definition import METRICS, PLOTS
 from allocant.results import database
 from allocant.results.text import inert
+from allocant.workspace.definition import METRICS, PLOTS
 
 
 def _query(name: str) -> str:

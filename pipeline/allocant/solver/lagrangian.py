@@ -13,9 +13,9 @@ import math
 
 import numpy as np
 
+from allocant.arrays import Floats, Integers
 from allocant.compiled import kernel, leaf
-from allocant.model.arrays import Floats, Integers
-from allocant.model.tables import Tables, units_return
+from allocant.return_tables.tables import Tables, units_return
 
 
 @kernel

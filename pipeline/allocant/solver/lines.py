@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from allocant.arrays import Floats, Integers
 from allocant.compiled import kernel, leaf
-from allocant.model.arrays import Floats, Integers
 
 
 @kernel

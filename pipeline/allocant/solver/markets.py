@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from allocant.arrays import Floats, Integers, Record, Records, Signal
 from allocant.compiled import entry, kernel, leaf
-from allocant.model.arrays import Floats, Integers, Record, Records, Signal
-from allocant.model.tables import Tables
+from allocant.return_tables.tables import Tables
 from allocant.solver.lagrangian import upper_hulls
 from allocant.solver.order import best_order
 from allocant.solver.recursion import (

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from allocant.arrays import Floats, Integers, Record, Signal
 from allocant.compiled import kernel
-from allocant.model.arrays import Floats, Integers, Record, Signal
-from allocant.model.tables import Tables
+from allocant.return_tables.tables import Tables
 from allocant.solver.recursion import kept_back
 from allocant.solver.step import choose, step
 

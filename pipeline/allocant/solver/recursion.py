@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
+from allocant.arrays import Floats, Integers, Record, Records, Signal
 from allocant.compiled import kernel, leaf
-from allocant.model.arrays import Floats, Integers, Record, Records, Signal
-from allocant.model.tables import Tables, cell
+from allocant.return_tables.tables import Tables, cell
 from allocant.solver.lagrangian import candidates, clearing_rent, own_bests
 from allocant.solver.step import TIE, choose, step
 

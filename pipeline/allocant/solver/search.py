@@ -11,11 +11,11 @@ import math
 
 import numpy as np
 
+from allocant.arrays import Floats, Integers, Record, Signal
 from allocant.compiled import kernel, leaf
-from allocant.model.arrays import Floats, Integers, Record, Signal
 from allocant.model.curves import mean_demand
 from allocant.model.returns import sale_worth
-from allocant.model.tables import COMPACT, Tables, compact_return, units_return
+from allocant.return_tables.tables import COMPACT, Tables, compact_return, units_return
 from allocant.solver.lines import bounding_lines, line_at
 
 _ROUNDING = 1e-14

@@ -2,9 +2,9 @@
 
 import math
 
+from allocant.arrays import Floats, Signal
 from allocant.compiled import kernel, leaf
-from allocant.model.arrays import Floats, Signal
-from allocant.model.tables import (
+from allocant.return_tables.tables import (
     BY_UNITS,
     COMPACT,
     EXPLICIT,

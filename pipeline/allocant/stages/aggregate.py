@@ -1,7 +1,7 @@
 """The `aggregate` stage."""
 
-from allocant.results import store
-from allocant.workspace import INDEX, MANIFEST, RESULTS, SUMMARY, find_root
+from allocant.workspace import store
+from allocant.workspace.paths import INDEX, MANIFEST, RESULTS, SUMMARY, find_root
 
 
 def aggregate() -> None:
@@ -9,10 +9,10 @@ def aggregate() -> None:
 
     Example: allocant aggregate
     """
-    from allocant.definition import results_digest
     from allocant.results.aggregation import write_views
     from allocant.results.database import VIEWS
     from allocant.results.summary import write_summary
+    from allocant.workspace.definition import results_digest
 
     root = find_root()
     studies = store.read_json(root / INDEX)["studies"]

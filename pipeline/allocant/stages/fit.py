@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from allocant.errors import InputError
-from allocant.results import store
 from allocant.stages import Study
-from allocant.workspace import FITS, HISTORIES, NAME_RULE, PARAMS, STUDY_NAME, find_root
+from allocant.workspace import store
+from allocant.workspace.paths import FITS, HISTORIES, NAME_RULE, PARAMS, STUDY_NAME, find_root
 
 REQUEST = "request.json"
 
@@ -15,15 +15,15 @@ def write_fit(root: Path, study: str, request: dict[str, Any] | None) -> None:
     with store.replacing(root, FITS / study) as folder:
         if request:
             from allocant.fitting.fit import fit_history
-            from allocant.inputs.history import History
-            from allocant.inputs.tables import ReadSettings
-            from allocant.results.schemas import messages
+            from allocant.schema.history import History
+            from allocant.schema.reading import ReadSettings
+            from allocant.schema.stored import warnings_table
 
             fitted = fit_history(
                 History(**request["history"]), ReadSettings(**request["read"]), root
             )
             tables = {"fits": fitted.fits, "observations": fitted.observations}
-            store.write_tables(folder, tables | {"warnings": messages(fitted.warnings)})
+            store.write_tables(folder, tables | {"warnings": warnings_table(fitted.warnings)})
         store.write_json(folder / REQUEST, {"request": request})
 
 

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from allocant.errors import InputError
-from allocant.results import store
+from allocant.notices import Notice, print_warnings
 from allocant.stages.fit import REQUEST, write_fit
 from allocant.stages.prepare import describe_request
-from allocant.terminal import warn
-from allocant.workspace import FITS, INDEX, PARAMS, SCENARIOS, STUDY_NAME, find_root
+from allocant.workspace import store
+from allocant.workspace.paths import FITS, INDEX, PARAMS, SCENARIOS, STUDY_NAME, find_root
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -18,13 +18,17 @@ if TYPE_CHECKING:
     from allocant.inputs.sections import FitRequest
 
 
-def _stored_fit(root: Path, study: str, request: "FitRequest") -> tuple["pa.Table", Iterable[str]]:
+def _stored_fit(
+    root: Path, study: str, request: "FitRequest"
+) -> tuple["pa.Table", Iterable[Notice]]:
     """The `fit` stage's result. When `generate` is run by hand, it may have to be made first."""
+    from allocant.schema.stored import to_notices
+
     wanted, record = describe_request(root, request), root / FITS / study / REQUEST
     if not record.is_file() or store.read_json(record)["request"] != wanted:
         write_fit(root, study, wanted)
     tables = store.read_tables(record.parent, ["fits", "warnings"])
-    return tables["fits"], tables["warnings"]["message"].to_pylist()
+    return tables["fits"], to_notices(tables["warnings"])
 
 
 def generate() -> None:
@@ -32,11 +36,11 @@ def generate() -> None:
 
     Example: allocant generate
     """
-    from allocant.inputs.digests import study_digest
     from allocant.inputs.faults import Faults
-    from allocant.inputs.params import read_studies
-    from allocant.inputs.sections import check_tracked
     from allocant.inputs.study import read_study
+    from allocant.workspace.digests import study_digest
+    from allocant.workspace.params import read_studies
+    from allocant.workspace.tracking import check_tracked
 
     root = find_root()
     studies, found = read_studies(root)
@@ -53,8 +57,7 @@ def generate() -> None:
             except InputError as error:
                 found += error.faults
                 continue
-            for warning in faults.warnings:
-                warn(f"study {name!r}: {warning}")
+            print_warnings(f"study {name!r}", faults.warnings)
             (folder / name).mkdir(exist_ok=True)
             store.write_tables(folder / name, scenarios._asdict())
             settings = simulation and simulation.model_dump()

@@ -1,8 +1,8 @@
 """The `precompute` stage."""
 
-from allocant.results import store
 from allocant.stages import Study
-from allocant.workspace import SCENARIOS, TABLES, find_root
+from allocant.workspace import store
+from allocant.workspace.paths import SCENARIOS, TABLES, find_root
 
 
 def precompute(study: Study) -> None:
@@ -10,11 +10,11 @@ def precompute(study: Study) -> None:
 
     Example: allocant precompute paper
     """
-    from allocant.engine.cells import cells_table, layout_table
-    from allocant.engine.tabulation import plan_tables, table_parts
-    from allocant.engine.workers import open_workers
     from allocant.model.profiles import to_profiles
-    from allocant.results.schemas import CELLS
+    from allocant.parallel.choice import open_workers
+    from allocant.return_tables.storage import cells_table, layout_table
+    from allocant.return_tables.tabulation import plan_tables, table_parts
+    from allocant.schema.stored import CELLS
 
     root = find_root()
     store.check_study(root, study)

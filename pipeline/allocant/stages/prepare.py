@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from allocant.results import store
-from allocant.workspace import HISTORIES, STUDY_NAME, find_root
+from allocant.workspace import store
+from allocant.workspace.paths import HISTORIES, STUDY_NAME, find_root
 
 if TYPE_CHECKING:
     from allocant.inputs.sections import FitRequest
@@ -25,8 +25,9 @@ def prepare() -> None:
     Example: allocant prepare
     """
     from allocant.inputs.faults import Faults
-    from allocant.inputs.params import read_studies
-    from allocant.inputs.sections import check_tracked, fit_request
+    from allocant.inputs.sections import fit_request
+    from allocant.workspace.params import read_studies
+    from allocant.workspace.tracking import check_tracked
 
     root = find_root()
     studies, _ = read_studies(root)

@@ -1,6 +1,6 @@
 """The `report` stage."""
 
-from allocant.workspace import find_root
+from allocant.workspace.paths import find_root
 
 
 def report() -> None:
@@ -8,6 +8,6 @@ def report() -> None:
 
     Example: allocant report
     """
-    from allocant.report.page.document import write_page
+    from allocant.output.page.document import write_page
 
     write_page(find_root())

@@ -1,8 +1,8 @@
 """The `simulate` stage."""
 
-from allocant.results import store
 from allocant.stages import Study
-from allocant.workspace import PLANS, RISK, SCENARIOS, find_root
+from allocant.workspace import store
+from allocant.workspace.paths import PLANS, RISK, SCENARIOS, find_root
 
 
 def simulate(study: Study) -> None:
@@ -17,10 +17,13 @@ def simulate(study: Study) -> None:
     with store.replacing(root, RISK / study) as folder:
         store.record_sources(folder, root, [request, PLANS / study / "source.json"])
         if settings:
-            from allocant.engine.simulation import simulate_plans
-            from allocant.scenarios import Scenarios
+            from allocant.evaluation.simulation import simulate_plans
+            from allocant.schema.scenarios import Scenarios
+            from allocant.schema.simulation import Simulation
 
             store.check_sources(root, PLANS / study)
             scenarios = Scenarios(**store.read_tables(root / SCENARIOS / study, Scenarios._fields))
             plans = store.read_tables(root / PLANS / study, ["totals", "positions"])
-            store.write_tables(folder, simulate_plans(scenarios, **plans, **settings))
+            store.write_tables(
+                folder, simulate_plans(scenarios, **plans, settings=Simulation(**settings))
+            )

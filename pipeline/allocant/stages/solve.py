@@ -2,10 +2,10 @@
 
 from functools import partial
 
-from allocant.results import store
+from allocant.notices import print_warnings
 from allocant.stages import Study
-from allocant.terminal import warn
-from allocant.workspace import PLANS, SCENARIOS, SOLVED_FROM, TABLES, find_root
+from allocant.workspace import store
+from allocant.workspace.paths import PLANS, SCENARIOS, SOLVED_FROM, TABLES, find_root
 
 
 def solve(study: Study) -> None:
@@ -13,11 +13,12 @@ def solve(study: Study) -> None:
 
     Example: allocant solve paper
     """
-    from allocant.engine.cells import read_cells, to_layout
-    from allocant.engine.outcomes import solve_study
-    from allocant.engine.workers import open_workers
+    from allocant.methods.study import solve_study
     from allocant.model.profiles import to_profiles
-    from allocant.scenarios import Scenarios
+    from allocant.parallel.choice import open_workers
+    from allocant.return_tables.storage import read_cells, to_layout
+    from allocant.schema.scenarios import Scenarios
+    from allocant.schema.stored import to_notices
 
     root = find_root()
     store.check_study(root, study)
@@ -32,5 +33,4 @@ def solve(study: Study) -> None:
         fetch = partial(read_cells, cells, profiles, layout)
         tables = solve_study(f"study {study!r}", scenarios, profiles, layout, fetch, workers)
         store.write_tables(folder, tables)
-    for warning in tables["solve_warnings"]["message"].to_pylist():
-        warn(f"study {study!r}: {warning}")
+    print_warnings(f"study {study!r}", to_notices(tables["solve_warnings"]))

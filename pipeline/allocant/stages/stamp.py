@@ -1,9 +1,9 @@
 """The `stamp` stage, of workspaces that use an installed Allocant."""
 
+from allocant import sources
 from allocant.errors import InputError
-from allocant.results import store
-from allocant.version import code_digest
-from allocant.workspace import CODE, find_root
+from allocant.workspace import store
+from allocant.workspace.paths import CODE, find_root
 
 _LIBRARIES = [
     *("charset-normalizer", "duckdb", "matplotlib", "numba", "numpy", "pyarrow"),
@@ -18,8 +18,8 @@ def stamp() -> None:
     """
     from importlib.metadata import version
 
-    from allocant.definition import STAGES, dvc_yaml, stage_code
-    from allocant.inputs.params import parse_params
+    from allocant.workspace.definition import STAGES, dvc_yaml, stage_code
+    from allocant.workspace.params import parse_params
 
     root = find_root()
     file = root / "dvc.yaml"
@@ -32,5 +32,5 @@ def stamp() -> None:
     libraries = {name: version(name) for name in _LIBRARIES}
     with store.replacing(root, CODE) as folder:
         for name in STAGES:
-            content = {"code": code_digest(stage_code(name)), "libraries": libraries}
+            content = {"code": sources.digest(stage_code(name)), "libraries": libraries}
             store.write_json(folder / f"{name}.json", content)

@@ -1,0 +1,1 @@
+"""What a plan earns, risks and gains, or why there is none."""

@@ -1,0 +1,1 @@
+"""A history's rows to one observation for each segment and period."""

@@ -1,0 +1,166 @@
+"""Fit one form of the model to a panel.
+
+    log mean demand = level + price effect + terms . coefficients
+    variance        = grain * mean + noise * mean^2
+
+The level drifts as a random walk. The fit is iteratively reweighted least squares: each round
+turns sales into working values on the log scale, regresses their one-step forecast errors on
+those of the terms, and updates the variances.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from allocant.arrays import Flags, Floats
+from allocant.fitting.estimation.censoring import tail_moments
+from allocant.fitting.estimation.coefficients import Coefficients, regress
+from allocant.fitting.estimation.drift import drift_ratio
+from allocant.fitting.estimation.level import LevelFilter
+from allocant.fitting.estimation.pooling import pooled_mean
+from allocant.fitting.estimation.price_effects import CURVES
+from allocant.fitting.estimation.terms import Form
+from allocant.fitting.panel import Panel
+from allocant.fitting.runs import ratio
+
+QUICK, THOROUGH = 4, 8  # rounds; the later ones matter only with outliers and jumps
+_DRIFT_ROUNDS = (1, 4)
+_DRIFT_UNIT = 0.15  # drift is measured against the variance up to this, lest slow sellers jump
+_OUTLIER = 6.0  # standard deviations above the mean at which sales are capped
+_BORROWED_PERIODS = 4.0  # the weight of other segments' noise in a segment's own
+_UNKNOWN_NOISE = 0.25  # where no segment has two periods
+
+
+@dataclass(frozen=True)
+class Variance:
+    """A segment's variances, relative to its squared mean."""
+
+    total: Floats  # (S,) of demand at the segment's typical mean
+    grain: Floats  # (S,) the part that falls as 1 / mean
+    noise: Floats  # (S,) the part that does not
+
+    def at(self, panel: Panel, mean: Floats) -> Floats:
+        relative: Floats = panel.runs.each(self.grain) / mean + panel.runs.each(self.noise)
+        return relative
+
+
+@dataclass(frozen=True)
+class Working:
+    """Sales as observations of log mean demand, linearised about the current fit."""
+
+    value: Floats
+    weight: Floats
+    information: Floats  # about the mean, as a share of an uncensored period's
+    freedom: Floats  # the same about the variance
+    capped: Flags
+
+
+@dataclass(frozen=True)
+class Model:
+    form: Form
+    coefficients: Coefficients
+    variance: Variance
+    drift: Floats  # (S,) the variance of the level's step in one period
+    level: LevelFilter
+    working: Working
+    terms: list[Floats]  # K of (N,): the derivative of the price effect, then the form's terms
+    target: Floats  # (N,) the working values, as linear in the coefficients
+    fitted: Floats  # (N,) log mean demand, given all periods
+
+
+def estimate(panel: Panel, form: Form, lead: int, rounds: int) -> Model:
+    """`lead` is how many periods ahead the model will typically forecast."""
+    runs, curve = panel.runs, CURVES[form.curve]
+    terms, priors = list(form.terms(panel)), form.priors(panel)
+    typical = np.where(panel.sold, runs.mean(panel.units), 1.0)
+    bounds = runs.each(np.log(typical) - 12), runs.each(panel.log_ceiling)
+
+    # Start from the sales, pulled toward their mean as far as counting noise explains them.
+    pull = np.where(panel.sold, np.minimum(3 * panel.grain + 0.02 * typical, 1e3 * typical), 1e3)
+    fitted = np.log((panel.units + runs.each(pull)) / runs.each(1 + pull / typical))
+    fitted = runs.filled(np.where(panel.censored & (panel.units == 0), np.nan, fitted))
+    steps = runs.sum(np.r_[np.diff(fitted), 0] ** 2 * (panel.pace > 0)) / (2 * runs.lengths)
+    variance = _split(steps + panel.grain / typical + 1e-4, panel.grain, typical)
+    drift, elasticity = np.full(len(runs), 0.05), np.zeros(len(runs))
+    effect = np.zeros_like(fitted)
+
+    for round_ in range(rounds):
+        working = _linearise(panel, fitted, variance, round_ > 0)
+        unit = np.minimum(variance.total, _DRIFT_UNIT)
+        if round_ in _DRIFT_ROUNDS:
+            drift = drift_ratio(
+                panel, working.value - effect, working.weight, working.information, unit, lead + 1
+            )
+        level = LevelFilter(working.weight, panel.pace / runs.each(drift * unit))
+
+        price_effect, slope = curve(panel.relative_price, runs.each(elasticity))
+        target = working.value - price_effect + slope * runs.each(elasticity)
+        term_errors, errors = [level.errors(t) for t in [slope, *terms]], level.errors(target)
+        coefficients = regress(panel, term_errors, errors, level.error_precision, priors)
+        elasticity = coefficients.mean[:, 0]
+
+        effect = combine(panel, [slope, *terms], coefficients)
+        fitted = level.smoothed(target - effect) + effect
+        fitted = np.clip(fitted, *bounds)
+        effect += working.value - target
+        errors -= combine(panel, term_errors, coefficients)
+        squares = runs.sum(working.information * level.error_precision * errors**2)
+        freedom = runs.sum(working.freedom * (level.error_precision > 0)) - coefficients.used
+        variance = _rescale(
+            panel, variance, typical, squares, np.maximum(freedom, 0) * panel.measured
+        )
+
+    return Model(
+        form, coefficients, variance, drift * unit, level, working, [slope, *terms], target, fitted
+    )
+
+
+def combine(panel: Panel, terms: list[Floats], coefficients: Coefficients) -> Floats:
+    """The sum of the terms, each times its segment's coefficient."""
+    total = np.zeros(len(panel.units))
+    for term, coefficient in zip(terms, coefficients.mean.T, strict=True):
+        total += term * panel.runs.each(coefficient)
+    return total
+
+
+def _linearise(panel: Panel, fitted: Floats, variance: Variance, censor: bool) -> Working:
+    mean = np.exp(fitted)
+    relative = variance.at(panel, mean)
+    residual = panel.units / mean - 1
+    information, freedom = np.ones_like(mean), np.ones_like(mean)
+    if not censor:  # the first round takes sales for demand, but not those of an empty shelf
+        residual[panel.censored & (panel.units == 0)] = 0
+    elif (at := np.flatnonzero(panel.censored)).size:
+        owner = panel.runs.owner[at]
+        # A continuous amount is counted in grains too small to add noise.
+        grain = np.maximum(variance.grain[owner], 1e-3 * relative[at] * mean[at])
+        count, sales = mean[at] / grain, panel.units[at] / grain
+        noise = np.maximum(variance.noise[owner], 1e-4 * relative[at])
+        tail_mean, tail_variance = tail_moments(np.maximum(sales, 1e-9), count, noise)
+        excess, odds = tail_mean / count - 1, noise * count
+        freedom[at] = 1 - tail_variance / (count * (1 + odds))
+        information[at] = np.maximum(freedom[at] + excess * odds / (1 + odds), 1e-4)
+        residual[at] = excess / information[at]
+    cap = _OUTLIER * (np.sqrt(relative) + panel.runs.each(panel.grain) / mean) + 0.5
+    value = fitted + np.minimum(residual, cap)
+    return Working(value, information / relative, information, freedom, residual > cap)
+
+
+def _split(total: Floats, grain: Floats, typical: Floats) -> Variance:
+    """Put down to counting as much of the variance as it can explain."""
+    grain = np.minimum(grain, total * typical)
+    return Variance(total, grain, np.maximum(total - grain / typical, 0))
+
+
+def _rescale(
+    panel: Panel, variance: Variance, typical: Floats, squares: Floats, freedom: Floats
+) -> Variance:
+    """Match the variance to the one-step errors, leaning on the segments of the same product."""
+    counting = panel.grain / typical
+    own = variance.total * ratio(squares, freedom)
+    # Noise beyond counting is what segments share, and slow sellers say little about it.
+    say = np.minimum(freedom, 20) / (1 + counting / 0.05) ** 2
+    excess = np.minimum(own - counting, 4.0)
+    shared = counting + np.maximum(pooled_mean(excess, say, panel.products, _UNKNOWN_NOISE), 0)
+    total = (own * freedom + shared * _BORROWED_PERIODS) / (freedom + _BORROWED_PERIODS)
+    return _split(np.clip(total, 1e-8, counting + 25), panel.grain, typical)

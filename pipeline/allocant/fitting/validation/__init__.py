@@ -1,0 +1,1 @@
+"""Forecasts scored against held-out periods."""

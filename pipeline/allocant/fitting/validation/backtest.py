@@ -1,0 +1,170 @@
+"""Forecast held-out periods, and choose the model's form and distribution by the result."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaincc, gammainccinv
+
+from allocant.arrays import Flags, Floats, Integers
+from allocant.fitting.estimation.coefficients import regress
+from allocant.fitting.estimation.model import QUICK, Model, combine, estimate
+from allocant.fitting.estimation.price_effects import CURVES
+from allocant.fitting.estimation.terms import Form
+from allocant.fitting.panel import Panel
+from allocant.fitting.runs import ratio
+from allocant.fitting.validation.scores import score
+
+_HELD_OUT = 0.3
+_SAMPLE_ROWS, _SAMPLE_PERIODS = 16_000, 1_200
+_EVIDENCE = 1.5  # the standard errors by which a rival must win
+_SLOW = 30.0  # whole units a period, below which demand follows a count law
+
+
+@dataclass(frozen=True)
+class Holdout:
+    """Forecasts of the panel's periods `at`, at their real prices and controls."""
+
+    at: Integers
+    mean: Floats
+    variance: Floats
+
+
+def hold_out(panel: Panel, model: Model, lead: int, most: int, refits: int) -> Holdout:
+    """Forecast the last 30% of each segment, and at most `most` periods, from `lead` before.
+
+    The level rolls forward period by period. The coefficients and the spread are refitted
+    `refits` times, on the periods before.
+    """
+    runs, level = panel.runs, model.level
+    held = np.minimum((_HELD_OUT * runs.lengths).astype(np.int64), most) * panel.sold
+    paths = [level.filtered(values) for values in (model.target, *model.terms)]
+    errors = [
+        values - np.roll(path, 1)
+        for values, path in zip((model.target, *model.terms), paths, strict=True)
+    ]
+    parts = []
+    for refit in range(refits, 0, -1):
+        before = runs.age >= runs.each(held * refit // refits)
+        weight = level.error_precision * before
+        fitted = regress(panel, errors[1:], errors[0], weight, model.form.priors(panel))
+        missed = errors[0] - combine(panel, errors[1:], fitted)
+        squares = runs.sum(model.working.information * weight * missed**2)
+        freedom = runs.sum(model.working.freedom * (weight > 0)) - fitted.used
+        scale = (squares + 4) / (np.maximum(freedom, 0) + 4)
+
+        at = np.flatnonzero(~before & (runs.age >= runs.each(held * (refit - 1) // refits)))
+        owner = runs.owner[at]
+        origin = np.maximum(at - lead, runs.first[owner])
+        effect, _ = CURVES[model.form.curve](panel.relative_price[at], fitted.mean[owner, 0])
+        log_mean = paths[0][origin] + effect - paths[1][origin] * fitted.mean[owner, 0]
+        unknown = 1 / level.precision[origin] + model.drift[owner] * (
+            panel.period[at] - panel.period[origin]
+        )
+        for k in range(1, len(model.terms)):
+            log_mean += (model.terms[k][at] - paths[k + 1][origin]) * fitted.mean[owner, k]
+        unknown += fitted.covariance[owner, 0, 0] * (model.terms[0][at] - paths[1][origin]) ** 2
+        mean = np.exp(np.clip(log_mean, -60, panel.log_ceiling[owner]))
+        spread = np.minimum(unknown, 4) + model.variance.noise[owner]
+        parts.append(
+            (at, mean, scale[owner] * (spread * mean + model.variance.grain[owner]) * mean)
+        )
+    return Holdout(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def slow_sellers(panel: Panel) -> Flags:
+    """The segments that sell a few whole units a period."""
+    slow: Flags = (panel.grain == 1) & (panel.runs.mean(panel.units) < _SLOW)
+    return slow
+
+
+def scored(
+    panel: Panel, holdout: Holdout, demand: Floats, distribution: str, counts: Flags
+) -> tuple[Floats, Flags]:
+    """Each held-out period's CRPS and coverage; segments in `counts` follow the count law."""
+    crps, covered = np.empty(len(holdout.at)), np.empty(len(holdout.at), bool)
+    counted = counts[panel.runs.owner[holdout.at]]
+    for law, part in (distribution, ~counted), ("negative_binomial", counted):
+        crps[part], covered[part] = score(
+            law, demand[part], holdout.mean[part], holdout.variance[part]
+        )
+    return crps, covered
+
+
+def choose(
+    panel: Panel, curve: str | None, cycles: list[tuple[str, float]], lead: int
+) -> tuple[Form, str]:
+    """The form and continuous distribution, by changing one thing at a time from the simplest."""
+    panel = _sample(panel)
+    size = panel.runs.each(panel.runs.mean(panel.units))
+    counts = slow_sellers(panel)
+
+    def forecasts(form: Form) -> Holdout:
+        return hold_out(panel, estimate(panel, form, lead, QUICK), lead, _SAMPLE_PERIODS, refits=3)
+
+    def loss(holdout: Holdout, distribution: str = "gamma") -> Floats:
+        return ratio(scored(panel, holdout, demand, distribution, counts)[0], size[holdout.at])
+
+    form = Form(curve or "power")
+    best = forecasts(form)
+    demand = _demand(panel, best)
+    period, least = panel.period[best.at], loss(best)
+    if len(np.unique(period)) < 3:
+        return form, "gamma"
+    changes = [Form(cycles=(cycle,)) for cycle in cycles] + [Form(trend=True)]
+    if curve is None and panel.price_varies.any():
+        changes += [Form(name) for name in CURVES if name != form.curve]
+    for change in changes:
+        changed = Form(
+            form.curve if change.trend or change.cycles else change.curve,
+            form.trend or change.trend,
+            form.cycles + change.cycles,
+        )
+        rival = forecasts(changed)
+        if _wins(rival_loss := loss(rival), least, period, lead):
+            form, best, least = changed, rival, rival_loss
+    distribution = "gamma"
+    for name in "lognormal", "normal":
+        if _wins(rival_loss := loss(best, name), least, period, lead):
+            distribution, least = name, rival_loss
+    return form, distribution
+
+
+def _demand(panel: Panel, holdout: Holdout) -> Floats:
+    """Held-out sales, with each stockout replaced by a draw from the forecast's tail above it.
+
+    Leaving stockouts out would reward every rival that merely forecasts less.
+    """
+    demand = panel.units[holdout.at]
+    out = np.flatnonzero(panel.censored[holdout.at])
+    whole = panel.grain[panel.runs.owner[holdout.at[out]]] == 1
+    scale = holdout.variance[out] / holdout.mean[out]
+    shape = holdout.mean[out] / scale
+    tail = gammaincc(shape, np.maximum(demand[out] - whole / 2, 0) / scale)
+    draw = gammainccinv(shape, np.maximum(tail * _even(len(out)), 1e-9)) * scale
+    demand[out] = np.maximum(np.where(whole, np.rint(draw), draw), demand[out])
+    return demand
+
+
+def _even(count: int) -> Floats:
+    """Numbers spread evenly from 0 to 1, in step with no pattern: the golden ratio's multiples."""
+    return (np.arange(count, dtype=np.float64) * (math.sqrt(5) - 1) / 2 + 0.01) % 1
+
+
+def _wins(rival: Floats, holder: Floats, period: Integers, lead: int) -> bool:
+    """Whether the gain is beyond chance.
+
+    Segments share their luck, so a period counts once; and forecasts `lead` ahead overlap.
+    """
+    gain = np.bincount(np.unique(period, return_inverse=True)[1], holder - rival)
+    material = gain.sum() > 1e-3 * holder.sum() + 1e-5 * len(holder)
+    return bool(material and gain.mean() > _EVIDENCE * gain.std(ddof=1) / np.sqrt(len(gain) / lead))
+
+
+def _sample(panel: Panel) -> Panel:
+    """The latest periods of segments spread evenly through a large panel."""
+    runs = panel.runs
+    share = _SAMPLE_ROWS / np.minimum(runs.lengths, _SAMPLE_PERIODS).sum()
+    picked = _even(len(runs)) < share
+    picked[0] = True
+    return panel.subset(runs.each(picked) & (runs.age < _SAMPLE_PERIODS))

@@ -1,0 +1,55 @@
+"""Numbers as a planner reads them, on the terminal and on the page. Money has no currency sign."""
+
+from decimal import Decimal
+
+MISSING = "\N{EN DASH}"
+
+
+def signed(text: str) -> str:
+    """A formatted number with a true minus sign."""
+    return "\N{MINUS SIGN}" + text[1:] if text.startswith("-") else text
+
+
+def _significant(value: float, digits: int) -> str:
+    return f"{Decimal(f'{value:.{digits}g}'):f}"
+
+
+def amount(value: float | None, sign: str = "") -> str:
+    """Money to the cent, for a figure that may be checked or copied. `sign` is `+` for a change."""
+    return "" if value is None else f"{value:{sign}z,.2f}"
+
+
+def money(value: float | None) -> str:
+    """Money to take in at a glance: without cents from 100 up."""
+    if value is None:
+        return MISSING
+    if abs(value) < 1e-7:
+        return "0"
+    if abs(value) < 0.01:
+        return signed(_significant(value, 2))
+    return signed(f"{value:,.{0 if abs(value) >= 99.995 else 2}f}")
+
+
+def price(value: float | None) -> str:
+    """To the cent; but below 1 to four digits, and a price such as 1.899 as it is."""
+    if value is None or round(value, 9) == round(value, 2):
+        return amount(value)
+    if value < 1:
+        return _significant(value, 4)
+    if value < 100 and round(value, 9) == round(value, 3):
+        return f"{value:.3f}"
+    return amount(value)
+
+
+def quantity(units: float) -> str:
+    """An expected number of units."""
+    return f"{units:z,.{0 if units >= 99.95 else 1}f}"
+
+
+def percent(share: float) -> str:
+    """Only nothing is 0%, and only everything is 100%."""
+    if 1e-9 < share < 0.0005:
+        return "under 0.1%"
+    if 0.9995 <= share < 1 - 1e-9:
+        return "over 99.9%"
+    return f"{share:z,.1%}".replace(".0%", "%")

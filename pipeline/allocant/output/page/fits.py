@@ -1,0 +1,91 @@
+"""Fitted curves over the sales they came from."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from allocant.output import formats
+from allocant.output.page import charts, words
+from allocant.output.page.cards import Card, Key
+from allocant.output.page.charts import BLUE, GREY, INK, ORANGE
+from allocant.output.page.study import Row, Study
+from allocant.phrases import counted
+
+_MOST_FITS, _MOST_POINTS = 6, 160
+
+
+def _mean_demand(fit: Row, prices: np.ndarray) -> np.ndarray:
+    alpha, beta = fit["alpha"], fit["beta"]
+    match fit["curve"]:
+        case "power":
+            return np.asarray(alpha * prices**-beta)
+        case "exponential":
+            return np.asarray(alpha * np.exp(-beta * prices))
+        case "linear":
+            return np.asarray(np.maximum(alpha - beta * prices, 0))
+    raise NotImplementedError(f"the report cannot draw the curve {fit['curve']!r}")
+
+
+def _card(study: Study, fit: Row, planned: Row | None) -> Card:
+    periods = study.rows(
+        "select price, adjusted_units, stockout from observations where study = $study "
+        "and product is not distinct from $product and segment = $segment order by period",
+        product=fit["product"],
+        segment=fit["segment"],
+    )
+    axes, legend = charts.plane(), [Key("line", INK, "Fit")]
+    drawn = charts.thinned(periods, _MOST_POINTS)
+    for key in (Key("dot", BLUE, "Sales"), Key("ring", GREY, "Sold out")):
+        ring = key.shape == "ring"
+        if rows := [row for row in drawn if bool(row["stockout"]) == ring]:
+            points = [row["price"] for row in rows], [row["adjusted_units"] for row in rows]
+            face = "none" if ring else key.color
+            axes.plot(*points, "o", color=key.color, mfc=face, mew=ring * 1.0, ms=4.5, alpha=0.6)
+            legend.append(key)
+    low, high = fit["price_min"], fit["price_max"]
+    prices = np.linspace(*((low, high) if low < high else (0.95 * low, 1.05 * high)), 30)
+    axes.plot(prices, _mean_demand(fit, prices), color=INK)
+    if planned:
+        axes.axvline(planned["price"], color=ORANGE, linewidth=1.5)
+        legend.append(Key("tick", ORANGE, "Plan's price"))
+    axes.set_ylim(bottom=0)
+    finding = (
+        f"Near {formats.price(fit['reference_price'])}, a price 1% higher sells "
+        f"{abs(fit['elasticity']):.1f}% {'more' if fit['elasticity'] > 0 else 'less'}."
+    )
+    return Card(
+        f"Fitted demand: {words.short(fit['segment'])}",
+        words.short(fit["product"] or ""),
+        finding if fit["alpha"] else "The fit expects no demand at any price.",
+        charts.plane_svg(axes, "Price", "Units in a season"),
+        legend,
+        words.sentences(
+            f"{counted(len(periods), 'period')} of sales, scaled to the coming season.",
+            len(drawn) < len(periods) and f"{len(drawn)} are drawn, evenly spaced in time.",
+            planned
+            and any(planned[field] != fit[field] for field in ("curve", "alpha", "beta"))
+            and "The plan uses the study's own demand fields in place of this curve.",
+        ),
+    )
+
+
+def fit_cards(study: Study) -> Iterator[Card]:
+    total = study.row("select count(*) as n from fits where study = $study")["n"]
+    if not total:
+        return
+    planned = {row["segment"]: row for row in study.allocations}
+    fits = study.rows(
+        "from fits where study = $study order by product is distinct from $product, "
+        f"reference_demand desc, product, segment limit {_MOST_FITS}",
+        product=study.shown["product"],
+    )
+    for fit in fits:
+        own = fit["product"] in (None, study.shown["product"])
+        yield _card(study, fit, planned.get(fit["segment"]) if own else None)
+    if total > len(fits):
+        first = ", in the product shown above first" * bool(fits[0]["product"])
+        yield Card(
+            f"Fitted demand: {total - len(fits):,} more, not drawn",
+            note=f"The charts are of the segments with the most demand{first}. "
+            "The views `fits` and `observations` hold them all.",
+        )

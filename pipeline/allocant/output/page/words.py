@@ -1,0 +1,26 @@
+"""Names, lists and sentences as the page writes them."""
+
+from collections.abc import Sequence
+
+
+def short(name: str) -> str:
+    """A very long name, cut in the middle. Tables give it whole."""
+    return name if len(name) <= 70 else f"{name[:30]}…{name[-30:]}"
+
+
+def named(name: str) -> str:
+    """A user's name within a sentence."""
+    return f"“{short(name)}”"
+
+
+def listed(items: Sequence[str], most: int = 6, total: int | None = None) -> str:
+    """`a, b and c`, or `a, b and 7 more`. `total` counts items that were not fetched too."""
+    parts = list(items[:most])
+    if left_out := (total or len(items)) - len(parts):
+        parts.append(f"{left_out:,} more")
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def sentences(*parts: object) -> str:
+    """Join the parts that are text; a part that does not apply is false."""
+    return " ".join(str(part) for part in parts if part)

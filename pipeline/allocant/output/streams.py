@@ -1,0 +1,34 @@
+"""Standard output, and the formats that a command can print in."""
+
+import io
+import sys
+from collections.abc import Iterable, Iterator
+from enum import StrEnum
+
+from allocant.console import printable
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+def print_lines(lines: Iterable[str], style: Format = Format.table) -> None:
+    """Typer ends quietly on a closed pipe, provided that the write fails inside the command."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        encoding = None if style is Format.table else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+    exact = style is not Format.table and not sys.stdout.isatty()
+    sys.stdout.writelines(f"{line if exact else printable(line)}\n" for line in lines)
+    sys.stdout.flush()
+
+
+def json_array(objects: Iterable[str]) -> Iterator[str]:
+    """The lines of an array of these JSON texts, one a line."""
+    line, before = "", "["
+    for text in objects:
+        if line:
+            yield f"{line},"
+        line, before = before + text, " "
+    yield f"{line or before}]"

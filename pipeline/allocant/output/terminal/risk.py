@@ -1,0 +1,13 @@
+"""A plan's simulated risk as text."""
+
+from collections.abc import Iterator
+
+from allocant.output.formats import amount
+from allocant.results.lookup import Row
+
+
+def risk_lines(risk: Row | None) -> Iterator[str]:
+    """`risk` is the plan's row of that view."""
+    if risk and risk["profit_p05"] is not None:
+        low, high = amount(risk["profit_p05"]), amount(risk["profit_p95"])
+        yield f"  nine simulated seasons in ten earn from {low} to {high}"

@@ -1,0 +1,1 @@
+"""Tasks on this machine's threads, or on a Dask cluster."""

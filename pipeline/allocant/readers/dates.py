@@ -1,0 +1,191 @@
+"""Dates and period counters as people write them."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from datetime import date, timedelta
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from allocant.readers.cells import cast
+from allocant.schema.reading import advice
+
+# English, German, French, Spanish, Italian, Dutch and Portuguese, without accents
+_MONTHS = (
+    "january januar janner janvier enero gennaio januari janeiro",
+    "february februar fevrier febrero febbraio februari fevereiro",
+    "march marz mrz mars marzo maart mrt marco",
+    "april avril abril aprile",
+    "may mai mayo maggio mei maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_TIME = (
+    r"(?i)(?:T|,?\s+(?:at\s+)?|_)(?:[01]?\d|2[0-3]):[0-5]\d(?::[0-6]\d(?:[.,]\d+)?)?"
+    r"(?:[\s\x{a0}\x{202f}]*[ap]\.?m\.?)?(?:\s*(?:Z|UTC?|[A-Z]{1,3}T)\b)?"
+    r"(?:\s*[-+]\d\d?(?::?\d\d)?)?(?:\s*[(\[].*[)\]])?"
+)
+_FILLER = re.compile(
+    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de)\b"
+    r"|(?<=\d{8})t\d{4,6}z?$|(?<=-\d\d)(?:z|\+\d\d:\d\d)$"
+)
+_COUNTER = re.compile(
+    r"(|w|wk|week|kw|cw|p|period|t|d|day|m|month|q|quarter|y|year|fy|season)[ ._#-]*"
+    r"(\d{1,4})(?:[.,]0+)?",
+    re.IGNORECASE,
+)
+_ORDERS = ("dmy", "mdy", "ymd")
+
+Readings = dict[str, date]  # the date that a text means under each order that can read it
+
+
+def plain_dates(text: pa.StringArray) -> NDArray[np.datetime64] | None:
+    """The whole column at once, if it holds only ISO dates with no time zone."""
+    stamps = cast(text, pa.timestamp("us"))
+    if stamps is None:
+        return None
+    days = np.asarray(stamps).astype("datetime64[D]")
+    # Databases write 0001-01-01 or 9999-12-31 for "unknown".
+    placeholders = (days < np.datetime64("1900")) | (days >= np.datetime64("2200"))
+    return None if placeholders.any() else days
+
+
+def without_times(text: pa.StringArray) -> pa.StringArray:
+    """The dates alone. A time zone is dropped, not applied, so a sale stays on its local day."""
+    encoded = text.dictionary_encode()
+    return pc.replace_substring_regex(encoded.dictionary, _TIME, "").take(encoded.indices)
+
+
+def read_dates(texts: Sequence[str], order: str | None) -> list[date | str]:
+    """For each distinct text of a column its date, or why it has none."""
+    readings = [_readings(text) for text in texts]
+    _doubt_short_years(texts, readings)
+    orders = [order] if order else _best_orders(readings)
+
+    def settle(options: Readings) -> date | str:
+        dates = {name: options[name] for name in orders if name in options}
+        if len(set(dates.values())) > 1:
+            either = " or ".join(f"{day.day} {day:%B %Y}" for day in dates.values())
+            return f"could be {either}; {advice('date_order', *dates)}"
+        if dates:
+            return next(iter(dates.values()))
+        if options:
+            source = "`date_order` gives" if order else "the column's other dates have"
+            return f"is not a date in the order {orders[0]}, which {source}"
+        return "is not a date; write it like 2019-01-07, 2019-W02 or 2019-01"
+
+    return list(map(settle, readings))
+
+
+def read_counters(texts: Sequence[str]) -> list[int] | None:
+    """The numbers of texts that all count periods in one way, such as 1, 2, 3 or W1, W2."""
+    found = [match for text in texts if (match := _COUNTER.fullmatch(text))]
+    if len(found) < len(texts) or len({match[1][:1].lower() for match in found} - {""}) > 1:
+        return None
+    return [int(match[2]) for match in found] or None
+
+
+def _best_orders(readings: list[Readings]) -> list[str]:
+    """The orders that read the most texts: several if the column cannot tell them apart."""
+    dates = {name: [options[name] for options in readings if name in options] for name in _ORDERS}
+    most = max(map(len, dates.values()))
+    best = [name for name in _ORDERS if len(dates[name]) == most]
+    if most and len(best) > 1 and "ymd" in best:
+        # Nearly any 13/01/19 can be read with the year first. That is rare, and stays an option
+        # only where it brings the dates closer together, or makes them a run of months.
+        spans = [max(dates[name]) - min(dates[name]) for name in best]
+        monthly = len({day.day for day in dates["ymd"]}) == 1 and spans[-1].days < 62 * most
+        if spans[-1] >= min(spans[:-1]) and not (monthly and spans[-1].days < 20 * 365):
+            best.remove("ymd")
+    # Orders that read different texts contradict each other, and a setting would not help.
+    return [n for n in best if all((n in options) == (best[0] in options) for options in readings)]
+
+
+def _doubt_short_years(texts: Sequence[str], readings: list[Readings]) -> None:
+    """Jan-19 is a month, unless the column runs on to Jan-20 and Jan-21 like days."""
+    short = [
+        options
+        for text, options in zip(texts, readings, strict=True)
+        if options and re.fullmatch(r"[^\W\d]+\W+\d\d", text)
+    ]
+    years = [options["dmy"].year for options in short]
+    if short and max(years) - min(years) >= len({options["dmy"].month for options in short}):
+        for options in short:
+            options.clear()
+
+
+def _readings(text: str) -> Readings:
+    plain = unicodedata.normalize("NFKD", re.sub("[年月日\u2010-\u2015]", "-", text)).casefold()
+    plain = _FILLER.sub(" ", re.sub("[\u0300-\u036f]", "", plain)).strip(" ,.-")
+    if len(plain) > 40 or text.startswith("-"):
+        return {}
+    if found := re.fullmatch(r"(\d\d?)[-/. ]+(\d\d?)[-/. ]+(\d\d|\d{4})", plain):
+        a, b, c = found.groups()
+        options = {"dmy": _day(c, b, a), "mdy": _day(c, a, b)}
+        if len(c) == 2:
+            options["ymd"] = _day(a, b, c)
+        return {name: day for name, day in options.items() if day}
+    if re.fullmatch(r"\d{4}(19|20)\d\d", plain) and not _certain(plain):
+        return _readings(f"{plain[:2]}/{plain[2:4]}/{plain[4:]}")
+    day = _certain(plain)
+    return dict.fromkeys(_ORDERS, day) if day else {}
+
+
+def _day(year: str, month: str = "1", day: str = "1") -> date | None:
+    if len(year) == 2:
+        year = ("20" if year < "69" else "19") + year
+    try:
+        number = int(month) if month.isdigit() else _month(month)
+        return date(int(year), number, int(day)) if 1900 <= int(year) < 2200 else None
+    except ValueError:
+        return None
+
+
+def _month(name: str) -> int:
+    months = [number for number, names in enumerate(_MONTHS, 1) if f" {name}" in f" {names}"]
+    return months[0] if len(months) == 1 else 0
+
+
+def _week(year: str, week: str, day: str | None = None) -> date | None:
+    try:
+        return date.fromisocalendar(int(year), int(week), int(day or 1))
+    except ValueError:
+        return None
+
+
+_YEAR, _NAME, _GAP = r"((?:19|2[01])\d\d)", "([a-z]{3,})", "[-/., ]"
+_WEEK = rf"(?:w|wk|week|kw|cw){_GAP}*(\d\d?)"
+_FORMS: dict[str, Callable[..., date | None]] = {
+    rf"{_YEAR}{_GAP}+(\d\d?|[a-z]{{3,}}){_GAP}+(\d\d?)": _day,
+    rf"{_YEAR}(\d\d)(\d\d)(?:\d{{6}}|\.0)?": _day,
+    rf"{_YEAR}(?:{_GAP}*m|{_GAP}+)(\d\d?|[a-z]{{3,}})": _day,
+    rf"{_YEAR}(\d\d)": _day,
+    _YEAR: _day,
+    rf"(\d\d?){_GAP}*{_NAME}{_GAP}*'?(\d\d|\d{{4}})": lambda d, m, y: _day(y, m, d),
+    rf"{_NAME}{_GAP}*(\d\d?){_GAP}+'?(\d\d|\d{{4}})": lambda m, d, y: _day(y, m, d),
+    rf"(\d\d?|[a-z]{{3,}}){_GAP}+{_YEAR}": lambda m, y: _day(y, m),
+    rf"{_NAME}(?:-| ?')(\d\d)": lambda m, y: _day(y, m),
+    rf"{_YEAR}{_GAP}*{_WEEK}(?:-?([1-7]))?": _week,
+    rf"{_WEEK}{_GAP}+{_YEAR}": lambda w, y: _week(y, w),
+    rf"{_YEAR}{_GAP}*q([1-4])": lambda y, q: _day(y, str(3 * int(q) - 2)),
+    rf"q([1-4]){_GAP}*{_YEAR}": lambda q, y: _day(y, str(3 * int(q) - 2)),
+    # A spreadsheet's serial number, and Unix time in seconds or milliseconds
+    r"([2-6]\d{4})(?:[.,]\d+)?": lambda days: date(1899, 12, 30) + timedelta(int(days)),
+    r"(1\d{9})(?:\d{3}|\.\d+)?": lambda seconds: date(1970, 1, 1) + timedelta(0, int(seconds)),
+}
+
+
+def _certain(plain: str) -> date | None:
+    """The date of a text whose form leaves no doubt about the order."""
+    for form, build in _FORMS.items():
+        if found := re.fullmatch(form, plain):
+            return build(*found.groups())
+    return None

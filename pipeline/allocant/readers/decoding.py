@@ -1,0 +1,81 @@
+"""A text file's bytes, in whatever encoding, to UTF-8."""
+
+import codecs
+import re
+from itertools import islice
+
+from allocant.errors import InputError
+from allocant.schema.reading import advice
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949, 950)] + ["gb18030"]
+# Other code pages read as the Western one give runs of accents, or symbols inside words.
+_NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[a-zÀ-ÿ][£¥¯¹³¼¾¿][a-zÀ-ÿ]|[ƒ†‡\u02c6\u201a‰][^\s\d]|\ufffd")
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+
+
+def to_utf8(data: bytes, encoding: str | None, label: str) -> tuple[bytes, list[str]]:
+    """The text as UTF-8 without a mark, and a warning if its code page is a guess."""
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    encoding = marked or encoding or _unmarked_utf16(data)
+    if b"\0" in data and encoding is None and len(_CONTROL.findall(data[:4096])) > 8:
+        raise InputError(f"{label}: this is not a CSV, TSV, xlsx or Parquet file")
+    if encoding is None and data.isascii():
+        return data, []
+    try:
+        return data.decode(encoding or "utf-8").removeprefix("\ufeff").encode(), []
+    except UnicodeDecodeError as error:
+        if encoding is None and (guess := _guess(data)):
+            return guess[0].encode(), [
+                f"{label}: the file is not UTF-8, and is read as {guess[1]}, which gives "
+                f"{_example(guess[0])!r}; to confirm or change that, {advice('encoding', guess[1])}"
+            ]
+        before = data[: error.start].decode(encoding or "utf-8", "replace")
+        row = len(re.findall(r"\r\n?|\n", before)) + 1
+        raise InputError(
+            f"{label}, row {row}: byte 0x{data[error.start]:02X} is not {encoding or 'utf-8'} "
+            f"text; save the file as UTF-8, or {advice('encoding', 'NAME')}"
+        ) from None
+    except UnicodeError as error:
+        raise InputError(f"{label}: the file is not {encoding} text ({error})") from None
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
+    if max(even, odd) > min(len(data), 4096) / 8 + 4 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _guess(data: bytes) -> tuple[str, str] | None:
+    """The text and its code page. None if no page fits, or if it is UTF-8 with damaged parts."""
+    words = re.finditer(rb"(?<![^,;\t\r\n])[^,;\t\r\n\x80-\xff]*+[\x80-\xff][^,;\t\r\n]*", data)
+    sample = b"\n".join(dict.fromkeys(word[0][:200] for word in islice(words, 5000)))
+    as_utf8 = sample.decode(errors="replace")
+    if 2 * as_utf8.count("\ufffd") <= sum(not letter.isascii() for letter in as_utf8):
+        return None
+    page = "cp1252"
+    # Detectors often take a few Western accents for another alphabet, so ask only on evidence.
+    if _NOT_WESTERN.search(sample.decode(page, "replace")):
+        from charset_normalizer import from_bytes
+
+        if best := from_bytes(sample, cp_isolation=_CODE_PAGES).best():
+            page = best.encoding
+    try:
+        return data.decode(page), page
+    except UnicodeDecodeError:
+        return None
+
+
+def _example(text: str) -> str:
+    found = re.search(r"[^\0-\x7f]", text)
+    start = found.start() if found else 0
+    cell = r'[,;\t\r\n"]'
+    before, after = text[max(start - 20, 0) : start], text[start : start + 20]
+    return f"{re.split(cell, before)[-1]}{re.split(cell, after)[0]}"

@@ -1,0 +1,208 @@
+"""An xlsx workbook to a grid."""
+
+import html
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Collection, Iterator
+from pathlib import PurePosixPath
+from typing import NamedTuple, cast
+from xml.etree import ElementTree
+
+import numpy as np
+import pyarrow as pa
+from python_calamine import (
+    CalamineError,
+    CalamineSheet,
+    CalamineWorkbook,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
+
+from allocant.errors import InputError
+from allocant.readers.cells import BLANKS, Column, Grid, Kind, check_size
+from allocant.readers.headers import (
+    SEARCHED_ROWS,
+    Header,
+    find_header,
+    no_header,
+    skipped_tables,
+)
+from allocant.readers.non_data import drop_non_data
+from allocant.schema.reading import ReadSettings, advice
+
+MAX_CELLS = 20_000_000
+
+_FILLED = re.compile(rb' r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+_COMPUTED = re.compile(
+    rb'<(?:\w+:)?c( [^>]*)(?<!/)(?:(?<= t="e")>|>(?=\s*<(?:\w+:)?f\b)| t="e"[^>]*(?<!/)>)'
+    rb"(.*?)</(?:\w+:)?c>",
+    re.DOTALL,
+)
+
+
+class _Candidate(NamedTuple):
+    sheet: CalamineSheet
+    top: list[list[str]]
+    header: Header
+
+
+class _Unusable(NamedTuple):
+    text: str
+    kind: Kind
+
+
+def read_workbook(data: bytes, keys: Collection[str], settings: ReadSettings, label: str) -> Grid:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            check_size(sum(part.file_size for part in archive.infolist()), "unpacks to", label)
+            parts = _sheet_parts(archive)
+            book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+            candidates = []
+            for name in _sheet_names(book, settings.sheet, label):
+                _check_extent(archive.read(parts[name]), f"{label}, sheet {name!r}")
+                sheet = book.get_sheet_by_name(name)
+                count = min(settings.header_row or SEARCHED_ROWS, 1 << 20)
+                top = [list(map(_text, row)) for row in sheet.to_python(False, count)]
+                if header := find_header(top, keys, settings.header_row):
+                    candidates.append(_Candidate(sheet, top, header))
+            sheet, top, header = _choose(candidates, settings, label)
+            stale = b"fullCalcOnLoad" in archive.read("xl/workbook.xml")
+            unusable = list(_unusable(archive.read(parts[sheet.name]), stale))
+    except (
+        CalamineError,
+        ElementTree.ParseError,
+        KeyError,
+        EOFError,
+        RuntimeError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ):
+        raise InputError(
+            f"{label}: this is not an xlsx workbook, or it is damaged; save it again as xlsx or CSV"
+        ) from None
+
+    first = header.position + 1
+    cells = cast("list[list[object]]", sheet.to_python(False))
+    for row, column, cell in unusable:
+        cells.extend([] for _ in range(row + 1 - len(cells)))
+        cells[row].extend([""] * (column + 1 - len(cells[row])))
+        cells[row][column] = cell
+    for (start, left), (end, _) in sheet.merged_cell_ranges or []:
+        if first <= start < len(cells) and left < len(cells[start]):
+            for below in cells[start + 1 : end + 1]:
+                below[left : left + 1] = [cells[start][left]]
+    headers = [cell.strip(BLANKS) for cell in top[header.position]]
+    columns = [
+        _column([row[number] if number < len(row) else "" for row in cells[first:]])
+        for number in range(len(headers))
+    ]
+    grid = Grid(label, headers, columns, np.arange(first, len(cells), dtype=np.int64) + 1)
+    if settings.header_row is None:
+        grid.warnings += skipped_tables(top, header, keys, label)
+    drop_non_data(grid)
+    return grid
+
+
+def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
+    """Where in the archive each sheet is."""
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.attrib["Id"]: link.attrib["Target"] for link in links}
+    return {
+        sheet.attrib["name"]: str(PurePosixPath("/xl", targets[link])).lstrip("/")
+        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+        for attribute, link in sheet.items()
+        if attribute.endswith("}id")
+    }
+
+
+def _sheet_names(book: CalamineWorkbook, wanted: str | None, label: str) -> list[str]:
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    if wanted is None:
+        return [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+    for sheet in sheets:
+        if sheet.name.strip().casefold() == wanted.strip().casefold():
+            return [sheet.name]
+    names = ", ".join(repr(sheet.name) for sheet in sheets)
+    raise InputError(f"{label}: there is no sheet {wanted!r}; the sheets are {names}")
+
+
+def _choose(candidates: list[_Candidate], settings: ReadSettings, label: str) -> _Candidate:
+    if not candidates:
+        raise no_header(label, settings.header_row)
+    most = max(candidate.header.matches for candidate in candidates)
+    plausible = [c for c in candidates if c.header.matches >= max(min(most, 2), most / 2)]
+    if len(plausible) > 1:
+        names = [repr(candidate.sheet.name) for candidate in plausible]
+        raise InputError(
+            f"{label}: any of the sheets {', '.join(names)} could be the table; "
+            f"to choose one, {advice('sheet', names[0])}"
+        )
+    return plausible[0]
+
+
+def _check_extent(xml: bytes, place: str) -> None:
+    """Calamine holds a sheet as a full rectangle, so one stray cell can exhaust the memory."""
+    letters, row = set(), b"0"
+    for cell in _FILLED.finditer(xml):
+        letters.add(cell[1])
+        row = cell[2]
+    last = max(letters, key=_column_number, default=b"A")
+    if _column_number(last) * int(row) > MAX_CELLS:
+        raise InputError(
+            f"{place}: the cells reach to column {last.decode()} and row {int(row)}, and the limit "
+            f"is {MAX_CELLS:,} cells; delete stray cells, or save the table as CSV"
+        )
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+
+
+def _unusable(xml: bytes, stale: bool) -> Iterator[tuple[int, int, _Unusable]]:
+    """Errors and formulas without a result, which calamine gives as blanks; places are from 0.
+
+    Some libraries store 0 for every formula, and mark the workbook `stale` to have it recalculated.
+    """
+    if b't="e"' not in xml and not re.search(rb"<(\w+:)?f\b", xml):
+        return
+    cells = [
+        (cell[0], _element("f", cell[2]), _element("v", cell[2]))
+        for cell in _COMPUTED.finditer(xml)
+    ]
+    zeros = stale and all(value in ("", "0") for _, _, value in cells)
+    for cell, formula, value in cells:
+        if b' t="e"' in cell:
+            found = _Unusable(value or "#N/A", Kind.ERROR)
+        elif (zeros and value == "0") or (not value and b' t="str"' not in cell):
+            found = _Unusable(f"={formula}", Kind.FORMULA)
+        else:
+            continue
+        if (place := _FILLED.search(cell)) is None:
+            raise KeyError("a cell without an address")
+        yield int(place[2]) - 1, _column_number(place[1]) - 1, found
+
+
+def _element(tag: str, xml: bytes) -> str:
+    found = re.search(rf"<(?:\w+:)?{tag}\b[^>]*>([^<]*)", xml.decode(errors="replace"))
+    return html.unescape(found[1]).strip() if found else ""
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, str):
+        return cell
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    if isinstance(cell, bool):
+        return str(cell).upper()
+    return cell.text if isinstance(cell, _Unusable) else str(cell)
+
+
+def _column(cells: list[object]) -> Column:
+    kinds = [
+        cell.kind if isinstance(cell, _Unusable) else type(cell) in (float, int) for cell in cells
+    ]
+    return Column(
+        pa.chunked_array([list(map(_text, cells))], pa.string()), np.array(kinds, np.int8)
+    )

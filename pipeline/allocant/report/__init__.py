@@ -1,1 +1,0 @@
-"""Results for people: the terminal, the page, exports and comparisons."""

@@ -1,0 +1,1 @@
+"""Each profile's best price and return for every quantity."""

@@ -1,0 +1,115 @@
+"""A workspace as a Git commit holds it: its files, and those that it leaves to DVC's cache."""
+
+import json
+import os
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
+
+from allocant.errors import InputError
+from allocant.workspace.paths import RESULTS
+
+
+def git(root: Path, *arguments: str, **variables: str) -> bytes | None:
+    """Git's output, or None if it fails."""
+    command, env = ["git", *arguments], os.environ | variables
+    done = subprocess.run(command, cwd=root, env=env, capture_output=True, stdin=subprocess.DEVNULL)
+    return None if done.returncode else done.stdout
+
+
+def git_text(root: Path, *arguments: str) -> str:
+    return os.fsdecode(git(root, *arguments) or b"").removesuffix("\n")
+
+
+def dvc_folder(root: Path) -> Path:
+    for folder in (root, *root.parents):
+        if (folder / ".dvc").is_dir():
+            return folder / ".dvc"
+    raise InputError(f"{root} is not a DVC project; `allocant init DIR` makes one")
+
+
+def cache_folder(root: Path) -> Path:
+    from dvc.config import Config
+
+    folder = dvc_folder(root)
+    return Path(Config(str(folder))["cache"].get("dir") or folder / "cache")
+
+
+def _experiments(root: Path) -> list[tuple[str, str, str]]:
+    """Each experiment's name, commit and baseline, from refs/exps/BA/SELINE/NAME."""
+    refs = git_text(root, "for-each-ref", "--format=%(objectname)/%(refname)", "refs/exps/??/*/*")
+    parts = [line.split("/") for line in refs.splitlines()]
+    return [(name, commit, head + tail) for commit, _, _, head, tail, name in parts]
+
+
+def _resolve(root: Path, name: str) -> str:
+    if not name or name.startswith("-"):
+        raise InputError(f"{name!r} is not a revision; name a commit, tag, branch or experiment")
+    if git(root, "rev-parse", "--git-dir") is None:
+        raise InputError(f"{root} is not in a Git repository, so it has no revision {name!r}")
+    found = git_text(root, "rev-parse", "--verify", "--quiet", f"{name}^{{commit}}")
+    if found.isalnum():  # `^HEAD` gives `^` and a hash.
+        return found
+    experiments, head = _experiments(root), git_text(root, "rev-parse", "HEAD")
+    named = {baseline: commit for other, commit, baseline in experiments if other == name}
+    if head in named or len(named) == 1:
+        return named.get(head) or next(iter(named.values()))
+    if named:
+        hashes = ", ".join(commit[:10] for commit in named.values())
+        raise InputError(f"several experiments are named {name!r}; give one's commit: {hashes}")
+    from allocant.phrases import unknown
+
+    refs = git_text(root, "for-each-ref", "--format=%(refname:short)", "refs/heads", "refs/tags")
+    raise InputError(
+        unknown("revision", name, ["HEAD", *refs.split(), *(e[0] for e in experiments)])
+    )
+
+
+@dataclass(frozen=True)
+class Commit:
+    root: Path
+    hash: str
+
+    @classmethod
+    def named(cls, root: Path, name: str) -> "Commit":
+        """As in DVC, Git's names come first, then the experiments of HEAD, then any other."""
+        return cls(root, _resolve(root, name))
+
+    def read(self, path: str) -> bytes | None:
+        """A file in Git, by its path from the workspace's root."""
+        return git(self.root, "cat-file", "blob", f"{self.hash}:./{path}")
+
+    def _yaml(self, path: str) -> dict[str, Any]:
+        try:
+            content = YAML(typ="safe").load(self.read(path) or b"")
+        except YAMLError:  # As when a merge conflict was committed.
+            return {}
+        return content if isinstance(content, dict) else {}
+
+    def _cached(self, outs: list[dict[str, Any]], path: str) -> dict[str, Path]:
+        """The cache's copies of an out's files, by path. Empty unless it has all."""
+        digest = next((out.get("md5") for out in outs if out.get("path") == path), None)
+        if not digest:
+            return {}
+        cache = cache_folder(self.root) / "files" / "md5"
+        files = {".": cache / digest[:2] / digest[2:]}
+        if digest.endswith(".dir") and files["."].is_file():
+            listed = json.loads(files["."].read_bytes())
+            files = {file["relpath"]: cache / file["md5"][:2] / file["md5"][2:] for file in listed}
+        return files if all(file.is_file() for file in files.values()) else {}
+
+    def cached_results(self) -> dict[str, Path]:
+        stage = self._yaml("dvc.lock").get("stages", {}).get("aggregate", {})
+        return self._cached(stage.get("outs", []), RESULTS.as_posix())
+
+    def cached_input(self, path: str) -> Path | None:
+        """A file that `dvc add` tracks, alone or in a folder."""
+        file = PurePosixPath(path)
+        for out in (file, *file.parents[:-1]):
+            if files := self._cached(self._yaml(f"{out}.dvc").get("outs", []), out.name):
+                return files.get(str(file.relative_to(out)))
+        return None

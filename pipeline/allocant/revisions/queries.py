@@ -1,0 +1,43 @@
+"""The schemas that a user's query sees: the plain view names, and one for each other revision."""
+
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from allocant.errors import InputError
+from allocant.results import database
+from allocant.revisions.revision import WORKSPACE, opened
+
+_NAME = re.compile(r"[a-z_][a-z0-9_]*")
+_TAKEN = {"main", "memory", "system", "temp", "information_schema", "pg_catalog", WORKSPACE}
+
+
+def _schemas(query: str, rev: str, others: list[str]) -> dict[str, str]:
+    schemas = {"main": rev}
+    for other in others:
+        schema, equals, name = other.partition("=")
+        if not (equals and _NAME.fullmatch(schema := schema.lower())):
+            raise InputError(f"--with {other!r}: give a plain word and a revision, as in old=HEAD")
+        if schema in _TAKEN or schema in schemas:
+            raise InputError(f"--with {other!r}: the name {schema!r} is taken; choose another")
+        schemas[schema] = name
+    # A query of a revision alone needs no results in the workspace, and no warning about them.
+    if re.search(rf'\b{WORKSPACE}"?\s*\.', query, re.IGNORECASE):
+        schemas[WORKSPACE] = WORKSPACE
+    return schemas
+
+
+@contextmanager
+def connected(
+    root: Path, query: str, rev: str, others: list[str], rebuild: bool
+) -> Iterator[database.Connection]:
+    """`others` are written SCHEMA=REVISION."""
+    schemas = _schemas(query, rev, others)
+    with ExitStack() as stack:
+        names = dict.fromkeys(schemas.values())
+        revisions = {name: stack.enter_context(opened(root, name, rebuild)) for name in names}
+        connection = stack.enter_context(database.connect())
+        for schema, name in schemas.items():
+            database.attach(connection, revisions[name].results, schema)
+        yield connection

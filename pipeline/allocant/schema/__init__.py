@@ -1,0 +1,1 @@
+"""The fields, settings and stored tables, each declared once."""

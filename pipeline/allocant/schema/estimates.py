@@ -1,0 +1,27 @@
+"""The columns of `fits` that the estimation fills."""
+
+import pyarrow as pa
+
+from allocant.schema.columns import COUNT, NUMBER, TEXT, column
+
+DEMAND = [
+    column("curve", TEXT, "The curve of mean demand over the whole coming season."),
+    column("alpha", NUMBER, "The curve's alpha, in units after `unit_scale`."),
+    column("beta", NUMBER, "The curve's beta."),
+    column("distribution", TEXT, "The distribution of the coming season's demand."),
+    column("cv", NUMBER, "The spread, in the meaning that `distribution` gives it."),
+    column("multipliers", pa.list_(NUMBER), "For `empirical` demand; otherwise null."),
+    column("demand_cv", NUMBER, "Demand's standard deviation over `reference_demand`."),
+    column("elasticity", NUMBER, "The signed price elasticity at `reference_price`."),
+    column("elasticity_se", NUMBER, "Its standard error; null if it cannot be learned."),
+    column("pooled_share", NUMBER, "The share of the elasticity that is borrowed, 0 to 1."),
+    column("reference_price", NUMBER, "The median price of the latest 52 periods."),
+    column("reference_demand", NUMBER, "The coming season's mean demand at that price."),
+]
+VALIDATION = [
+    column("terms", TEXT, "What the model holds besides a level and the price."),
+    column("holdout_periods", COUNT, "The number of held-out periods scored."),
+    column("holdout_crps", NUMBER, "Their mean CRPS, in units a period; lower is better."),
+    column("holdout_coverage", NUMBER, "The share of them inside their 90% interval."),
+    column("holdout_error", NUMBER, "Their absolute forecast errors over their sales."),
+]

@@ -1,0 +1,41 @@
+"""The tables that a fit produces."""
+
+import pyarrow as pa
+
+from allocant.schema.columns import COUNT, NUMBER, TEXT, column
+from allocant.schema.estimates import DEMAND, VALIDATION
+
+_KEYS = [
+    column("product", TEXT, "The product; null if the history has no product column."),
+    column("segment", TEXT, "The segment."),
+]
+
+FITS = pa.schema(
+    [
+        *_KEYS,
+        column("observations", COUNT, "The number of periods fitted."),
+        *DEMAND,
+        column("price_min", NUMBER, "The lowest price of any period."),
+        column("price_max", NUMBER, "The highest price of any period."),
+        column("cost", NUMBER, "The latest unit cost in the history; null if it has none."),
+        *VALIDATION,
+        column("notes", TEXT, "What to know before trusting this row; empty if nothing."),
+        column("latest_price", NUMBER, "The price of the latest period."),
+    ]
+)
+
+OBSERVATIONS = pa.schema(
+    [
+        *_KEYS,
+        column("period", COUNT, "The period's number; the history's first is 1."),
+        column("date", pa.date32(), "The period's date; null if the history has no dates."),
+        column("price", NUMBER, "The period's mean price, weighted by units."),
+        column("units", NUMBER, "Units sold less returns, after `unit_scale`."),
+        column("stockout", pa.bool_(), "Whether stock ran out, so that demand may be higher."),
+        column(
+            "adjusted_units",
+            NUMBER,
+            "Those sales moved to the coming season's level, length and controls.",
+        ),
+    ]
+)

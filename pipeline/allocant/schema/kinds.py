@@ -1,0 +1,70 @@
+"""The kinds of value that a field can hold: how each is checked, stored and given to a kernel."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pyarrow as pa
+from pydantic import BeforeValidator, StringConstraints, TypeAdapter
+
+from allocant.schema.typed import as_typed
+
+
+class Kind:
+    stored: pa.DataType
+    in_kernel: type | None = None
+    """Its type in a kernel's record; None if a record cannot hold it."""
+
+    def __init__(self, annotation: Any) -> None:
+        self._annotation = annotation
+
+    @cached_property
+    def checker(self) -> TypeAdapter[Any]:
+        """Validates one value, and gives its JSON Schema."""
+        return TypeAdapter(self._annotation)
+
+
+class Number(Kind):
+    stored, in_kernel = pa.float64(), np.float64
+
+
+class Count(Kind):
+    stored, in_kernel = pa.int64(), np.int64
+
+
+class Flag(Kind):
+    stored, in_kernel = pa.bool_(), np.bool_
+
+    def __init__(self) -> None:
+        super().__init__(bool)
+
+
+class Choice(Kind):
+    """One of some words. A kernel gets its place among them."""
+
+    stored, in_kernel = pa.string(), np.int8
+
+    def __init__(self, words: Iterable[str]) -> None:
+        self.words = list(words)
+        super().__init__(Literal[*self.words])
+
+
+class Numbers(Kind):
+    """A list that is one value, and not a value for each segment."""
+
+    stored = pa.list_(pa.float64())
+
+
+def _as_text(value: object) -> object:
+    return value if isinstance(value, dict | list) else as_typed(value)
+
+
+class Label(Kind):
+    """A name of the user's, as typed."""
+
+    stored = pa.string()
+
+    def __init__(self) -> None:
+        text = StringConstraints(strip_whitespace=True, min_length=1)
+        super().__init__(Annotated[str, text, BeforeValidator(_as_text)])

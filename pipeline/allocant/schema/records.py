@@ -1,0 +1,37 @@
+"""Stored fields as the records that kernels read."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from allocant.arrays import Floats, Records
+from allocant.schema.fields import Field
+from allocant.schema.kinds import Choice
+
+
+def numbers(table: pa.Table, name: str, default: float = 0.0) -> Floats:
+    """A column as floats, with `default` for its nulls."""
+    column = table[name]
+    if column.null_count == len(column):
+        return np.full(len(column), default, np.float64)
+    values = np.array(column.to_numpy(), np.float64)
+    return np.where(np.isnan(values), default, values) if column.null_count else values
+
+
+def record_type(fields: Mapping[str, Field], **derived: type) -> np.dtype[np.void]:
+    """A record of the fields that one can hold, and of the values that are `derived` from them."""
+    types = {name: field.kind.in_kernel for name, field in fields.items() if field.kind.in_kernel}
+    return np.dtype(list((types | derived).items()), align=True)
+
+
+def to_records(table: pa.Table, fields: Mapping[str, Field], record: np.dtype[np.void]) -> Records:
+    """A record for each row of the table, with 0 for the derived values."""
+    records = np.zeros(len(table), record)
+    for name, field in fields.items():
+        if isinstance(field.kind, Choice):
+            records[name] = pc.index_in(table[name], pa.array(field.kind.words)).fill_null(0)
+        elif field.kind.in_kernel:
+            records[name] = numbers(table, name, field.unset)
+    return records

@@ -1,0 +1,39 @@
+"""The workspace's results, and whether they are older than its inputs."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from allocant.errors import InputError
+from allocant.workspace import store
+from allocant.workspace.definition import results_digest
+from allocant.workspace.digests import study_digest
+from allocant.workspace.params import read_studies
+from allocant.workspace.paths import MANIFEST, PARAMS, RESULTS
+
+
+def changed_studies(
+    manifest: Mapping[str, Any], studies: Mapping[str, Any], file_digest: Callable[[str], str]
+) -> list[str]:
+    """The studies that were edited, added or removed since the manifest's results were made."""
+    now = {name: study_digest(study, file_digest) for name, study in studies.items()}
+    made = manifest["studies"]
+    return [name for name in made | now if made.get(name) != now.get(name)]
+
+
+def current_results(root: Path) -> tuple[Path, list[str]]:
+    """The folder of results, and warnings to give with them."""
+    if not (root / MANIFEST).is_file():
+        raise InputError(f"there are no results in {root} yet; run `dvc repro` to make them")
+    manifest, causes = store.read_json(root / MANIFEST), []
+    try:
+        studies = read_studies(root)[0]
+        changed = changed_studies(manifest, studies, lambda path: store.file_digest(root / path))
+        if changed:
+            causes.append(f"the inputs of {', '.join(map(repr, changed))}")
+    except InputError:
+        causes.append(f"{PARAMS}, which cannot be read")
+    if manifest["code"] != results_digest():
+        causes.append("this version of Allocant's code")
+    stale = [f"these results are stale: older than {cause}; run `dvc repro`" for cause in causes]
+    return root / RESULTS, stale

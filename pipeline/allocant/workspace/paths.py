@@ -1,0 +1,39 @@
+"""A workspace's layout. Paths start from the folder that holds params.yaml."""
+
+import re
+from pathlib import Path
+
+from allocant.errors import InputError
+
+PARAMS = "params.yaml"
+STUDY_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,63}")
+"""DVC puts a study's name into shell commands and paths."""
+NAME_RULE = "a name is up to 64 letters (A to Z), digits, _ and -, and does not start with -"
+INPUTS = Path("data/inputs")
+HISTORIES = Path("data/histories")
+FITS = Path("data/fits")
+SCENARIOS = Path("data/scenarios")
+INDEX = SCENARIOS / "index.json"
+SOLVED_FROM = ("scenarios", "members", "fits", "profiles")
+"""The tables in a study's folder of scenarios that its plans depend on."""
+TABLES = Path("data/tables")
+PLANS = Path("data/plans")
+RISK = Path("data/risk")
+RESULTS = Path("data/results")
+MANIFEST = RESULTS / "manifest.json"
+SUMMARY = Path("data/summary")
+REPORT = Path("data/report.html")
+CODE = Path("data/code")
+PARTIAL = Path("data/partial")
+"""Where outputs are written until they are whole."""
+
+
+def find_root() -> Path:
+    """The nearest folder, from the current one up, that holds params.yaml."""
+    here = Path.cwd()
+    for folder in (here, *here.parents):
+        if (folder / PARAMS).is_file():
+            return folder
+    raise InputError(
+        f"no {PARAMS} in {here} or a folder above it; `allocant init DIR` makes a workspace"
+    )

@@ -1,0 +1,212 @@
+"""What the report says of small studies, whose numbers can be worked out on paper."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from allocant.errors import InputError
+from allocant.output import formats
+from tests.output.page.studies import AWKWARD, LONG, NAMES, ONE, Markup, write_report
+from tests.workspaces import Workspace
+
+MINUS = "\N{MINUS SIGN}"
+
+
+@pytest.fixture(scope="module")
+def page(awkward):
+    return Markup(awkward.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize(
+    ("study", "headline"),
+    [
+        ("paper", "Send all 30 units to 4 segments, for an expected profit of 1,393,228."),
+        (
+            "one",
+            "Send 8 of the 10 units to 1 segment and keep 2 back, for an expected profit of 48.00.",
+        ),
+        ("infeasible", "No plan meets the rules in any of the 13 scenarios."),
+        ("no_stock", "There is no stock to send, which leaves an expected profit of 0."),
+        ("no_demand", "Send nothing and keep all 10 units back, for an expected profit of 0."),
+        (
+            "loss",
+            "Send 5 of the 10 units to 1 segment and keep 5 back, for an expected loss of 6.47.",
+        ),
+    ],
+)
+def test_a_study_leads_with_its_decision(page, study, headline):
+    assert headline in page.study(study).texts[:3]
+
+
+def test_studies_keep_their_order(page):
+    assert re.findall('<section id="(.+?)"', page.html) == list(AWKWARD)
+
+
+def test_the_best_case_is_shown_and_named(page):
+    paper = page.study("paper")
+    assert "case “1a”, which earns the most of the 2 cases. The lowest earns 935,356." in paper.text
+    assert paper.card("Units against demand").texts[1] == "Case 1a"
+    assert paper.card("Profit by case").texts[1:6] == [
+        "“1a” earns 457,872 more than “1b”, the lowest.",
+        *("1a", "1,393,228", "1b", "935,356"),
+    ]
+
+
+def test_the_best_order_is_spelled_out(page):
+    assert "order “s4”, “s3”, “s2” and “s1” adds 457,872" in page.study("order").text
+
+
+def test_segments_show_units_demand_and_price(page):
+    packs = page.study("packs")
+    assert packs.card("Units against demand").texts[1:5] == ["a", "4 / 8.0", "b", "6 / 8.0"]
+    assert packs.card("Price by segment").texts[1:5] == ["a", "10.00", "b", "10.00"]
+    assert "Fill rate Left over Profit a 4 10.00 8.0 50% 0.0 24.00 b 6" in packs.text
+
+
+@pytest.mark.parametrize(
+    ("study", "worth"),
+    [
+        ("one", "A stock of 8 earns as much as all 10."),
+        ("grid", "The last unit adds 6.00."),
+        ("fitted", "The last 10 units add 50.00, or 5.00 each."),
+        ("paper", "Less stock would earn more: "),
+        ("packs", "There is no line where no plan is feasible."),
+    ],
+)
+def test_what_stock_is_worth(page, study, worth):
+    assert worth in page.study(study).card("Profit against stock").text
+
+
+def test_gains_over_the_baselines(page):
+    gains = page.study("paper").card("Gain over rules of thumb").text
+    assert "shares by demand, earns 1,347,254. The plan earns 3.4% more." in gains
+    assert "Shares by demand +45,974 Equal shares +105,868 Filling in order +179,297" in gains
+    assert "Filling in order no plan" in page.study("packs").card("Gain over rules of thumb").text
+
+
+def test_products_add_up_within_a_case(page):
+    products = page.study("products")
+    assert "13 of the 15 units of 2 products" in products.text
+    assert "The totals leave out 1 product with no feasible plan." in products.text
+    assert "low 13.00 high 78.00" in products.card("Profit by case").text
+    assert "hat 48.00 cap 30.00 boot infeasible" in products.card("Profit by product").text
+
+
+def test_a_case_that_drops_a_product_cannot_lead(tmp_path):
+    (tmp_path / "data/inputs").mkdir(parents=True)
+    (tmp_path / "data/inputs/p.csv").write_text("product,name,stock\nhat,a,8\ncap,a,1\n")
+    cases = {"both": {}, "dear": {"price": 100, "min_units": 2}}
+    study = ONE | {"segments": "data/inputs/p.csv", "cases": cases}
+    del study["stock"]
+    page = Markup(write_report(Workspace(tmp_path).build({"s": study})).read_text("utf-8"))
+    assert "both 54.00 dear infeasible" in page.card("Profit by case").text
+    assert "case “both”, which earns the most of the 2 cases (1 feasible)" in page.text
+
+
+def test_each_axis_of_a_grid_moves_with_the_others_held(page):
+    grid = page.study("grid")
+    assert "allocate_all = false, price = 10 and stock = 6" in grid.text
+    assert "level with 1 other" in grid.text
+    for axis, best, swing in [("price", 10, "30.00"), ("stock", 6, "12.00")]:
+        finding = f"Best at {best}. On its own it moves profit by up to {swing}."
+        assert grid.card(f"Grid: profit against {axis}").texts[1] == finding
+    assert "false 36.00 true 36.00" in grid.card("Grid: profit against allocate_all").text
+
+
+def test_the_profit_distribution(page):
+    certain = page.study("one").card("Profit distribution")
+    assert certain.texts[1] == "Every simulated season earns 48.00."
+    loss = page.study("loss").card("Profit distribution")
+    assert f"to {MINUS}5.00." in loss.text
+    assert "The chance of a loss is 100%." in loss.text
+    assert "% of seasons" in loss.texts
+    assert not page.study("paper").cards("Profit distribution")
+
+
+def test_a_fitted_curve_runs_through_its_sales(page):
+    card = page.study("fitted").card("Fitted demand: <i>")
+    assert re.fullmatch(r"Near 5.00, a price 1% higher sells (1.9|2.0)% less.", card.texts[1])
+    sales = re.findall(r'<use [^>]*x="([\d.]+)" y="([\d.]+)" style="fill: #2563a8', card.html)
+    path = re.search(r'<path d="([^"]+)"[^>]*stroke: #1c2733', card.html)[1]
+    curve = [(float(x), float(y)) for x, y in re.findall(r"([\d.]+) ([\d.]+)", path)]
+    assert len(sales) == 15
+    for x, y in sales:
+        assert min(abs(complex(float(x) - a, float(y) - b)) for a, b in curve) < 8
+
+
+def test_every_kind_of_warning_is_shown(page):
+    fitted = page.study("fitted").text
+    assert "no date column" in fitted
+    assert "“<i>” and “b”: at price_max" in fitted
+    assert "“<i>” and “b”: short history of 15 periods" in fitted
+    infeasible = page.study("infeasible").text
+    for stock in range(2, 14):
+        assert infeasible.count(f"add up to 20 units and stock is {stock}:") == 1
+    assert "Warnings" not in page.study("paper").text
+
+
+def test_names_stay_text(page):
+    names = page.study("names")
+    assert not page.tags & {"b", "script"}
+    for title in ("Units against demand", "Price by segment"):
+        assert set(NAMES) - set(names.card(title).texts) == {LONG}
+    assert re.search("Northern.*….*outlet 7", names.card("Price by segment").texts[-4])
+    assert {"_first", "$5 to $9"} <= set(names.card("Profit against stock").texts)
+    assert LONG in names.texts
+
+
+def test_ids_are_unique_and_links_stay_in_the_page(page):
+    ids = re.findall(r' id="([^"]+)"', page.html)
+    assert len(ids) == len(set(ids))
+    links = re.findall(r'(?:href="|src="|url\()([^")]+)', page.html)
+    assert set(links) <= {f"#{name}" for name in ids}
+
+
+def test_the_same_results_give_the_same_bytes_whatever_the_settings(tmp_path):
+    studies = {"loss": AWKWARD["loss"]}
+    first = write_report(Workspace(tmp_path / "a").build(studies))
+    other = Workspace(tmp_path / "b").build(studies)
+    (other.root / "matplotlibrc").write_text("axes.grid: True\ntext.usetex: True\n")
+    done = other.run("allocant", "report", cwd=".", env={"PYTHONHASHSEED": "7"})
+    assert done.stdout == ""
+    assert (other.root / "data/report.html").read_bytes() == first.read_bytes()
+
+
+def test_a_failed_write_leaves_the_old_page(tmp_path, monkeypatch):
+    workspace = Workspace(tmp_path).build({"s": AWKWARD["infeasible"]})
+    (tmp_path / "data/report.html").write_text("old")
+
+    def fill_disk(path, text, **options):
+        path.write_bytes(text[:100].encode())
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(Path, "write_text", fill_disk)
+    with pytest.raises(OSError, match="No space"):
+        write_report(workspace)
+    assert (tmp_path / "data/report.html").read_text() == "old"
+    assert not list((tmp_path / "data/partial").iterdir())
+
+
+def test_without_results_it_says_what_to_run(tmp_path):
+    workspace = Workspace(tmp_path)
+    workspace.write({"s": ONE})
+    with pytest.raises(InputError, match="is missing; run `dvc repro`"):
+        write_report(workspace)
+
+
+@pytest.mark.parametrize(
+    ("form", "number", "text"),
+    [
+        (formats.money, -1234.5678, f"{MINUS}1,235"),
+        (formats.money, -1e-12, "0"),
+        (formats.money, 0.0025591, "0.0026"),
+        (formats.price, 1299.99, "1,299.99"),
+        (formats.price, 1.799, "1.799"),
+        (formats.price, 9e-5, "0.00009"),
+        (formats.percent, 0.9999, "over 99.9%"),
+        (formats.percent, 0.0001, "under 0.1%"),
+    ],
+)
+def test_numbers(form, number, text):
+    assert form(number) == text
