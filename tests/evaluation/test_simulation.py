@@ -1,9 +1,18 @@
 """Simulated seasons against exact expectations."""
 
+from pathlib import Path
+
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
+from scipy import stats
 
 import allocant
+from allocant.evaluation.correlation import Seasons
+from allocant.output.terminal.risk import risk_lines
+from allocant.schema.simulation import Simulation
+from allocant.workspace.params import read_studies
 from tests.markets import SHOP
 from tests.random_markets import LAWS, as_study, random_market, solve_quietly
 
@@ -45,3 +54,51 @@ def test_scenarios_share_their_draws_whatever_else_is_in_the_study():
     assert charged["mean_profit"] == pytest.approx(plain["mean_profit"] - 2, abs=1e-9)
     assert other["profit_sd"] > plain["profit_sd"]
     assert risk({"a": {}}, segments=SHOP["segments"][::-1]) == [pytest.approx(plain)]
+
+
+@pytest.mark.parametrize("correlation", [None, 0, 0.4, 1])
+def test_correlated_normal_demands_add_up_as_their_covariances_say(correlation):
+    # Demand is always met, so profit is 10 times the sum of nine normal demands.
+    study = {"stock": 1800, "segments": list("abcdefghi"), "mean": 100, "sd": 10, "min_units": 200}
+    study |= {"distribution": "normal", "price": 10, "cost": 0}
+    result = allocant.solve(study | {"simulate": {"draws": 40_000, "correlation": correlation}})
+    (risk,) = result.sql("from risk").to_pylist()
+    assert risk["correlation"] == (correlation or 0)
+    assert risk["mean_profit"] == pytest.approx(9000, abs=15)
+    assert risk["profit_sd"] == pytest.approx(100 * (9 + 72 * risk["correlation"]) ** 0.5, rel=0.02)
+
+
+def test_each_product_is_drawn_with_its_fitted_correlation():
+    fits = pa.table({"product": ["p", "p", "q", "r"], "correlation": [0.7, 0.7, 0.1, None]})
+    seasons = Seasons(Simulation(draws=40_000), fits)
+    for product, expected in {"p": 0.7, "q": 0.1, "new": 0.4}.items():
+        uniforms = seasons.uniforms(product, ["a", "b", "c"])
+        assert stats.kstest(uniforms[:, 0], "uniform").pvalue > 0.001
+        found = np.corrcoef(stats.norm.ppf(uniforms).T)[np.triu_indices(3, 1)]
+        assert found == pytest.approx(expected, abs=0.02)
+    assert Seasons(Simulation(correlation=0), fits).correlation("p") == 0
+
+
+@pytest.mark.parametrize("correlation", [-0.1, 1.5, "high", True])
+def test_a_correlation_outside_0_to_1_is_refused(correlation):
+    with pytest.raises(allocant.InputError, match="correlation"):
+        allocant.solve(SHOP | {"simulate": {"correlation": correlation}})
+
+
+def test_without_correlation_the_draws_are_those_of_format_1(monkeypatch):
+    monkeypatch.chdir(Path(__file__).parents[1] / "commands" / "format_1")
+    stored = pq.read_table("data/results/risk.parquet").to_pylist()
+    for name, study in read_studies(Path.cwd())[0].items():
+        expected = [row["profit_sd"] for row in stored if row["study"] == name]
+        if expected and "history" not in study:
+            found = solve_quietly(study).sql("from risk")["profit_sd"].to_pylist()
+            assert found == pytest.approx(expected, rel=1e-12)
+            return
+    pytest.fail("no stored study was simulated")
+
+
+def test_the_interval_says_what_it_assumes():
+    interval = {"profit_p05": 1, "profit_p95": 2}
+    assert "independent segments" in "".join(risk_lines(interval))
+    assert "simulate.correlation" in "".join(risk_lines(interval | {"correlation": 0.0}))
+    assert "correlation of 0.35" in "".join(risk_lines(interval | {"correlation": 0.352}))

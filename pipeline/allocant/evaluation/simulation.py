@@ -1,13 +1,13 @@
 """Simulate each plan's season."""
 
 import functools
-import hashlib
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from allocant.arrays import Floats
+from allocant.evaluation.correlation import Seasons
 from allocant.evaluation.draws import draw_demand, risk_measures, scales, season_profit
 from allocant.model.profiles import to_profiles
 from allocant.progress import progress
@@ -21,13 +21,6 @@ _BINS = 30
 _CACHE_BYTES = 2**27
 
 
-def _uniforms(seed: int, product: str | None, segment: str, draws: int) -> Floats:
-    """A segment's draws depend on its name alone, so all scenarios see the same seasons."""
-    name = hashlib.sha256(repr((product, segment)).encode()).digest()
-    generator = np.random.Generator(np.random.PCG64([seed, int.from_bytes(name)]))
-    return np.maximum(generator.random(draws), 2.0**-54)
-
-
 def _histogram(scenario: int, profits: Floats) -> list[dict[str, Any]]:
     low, high = profits.min(), profits.max()
     certain = high - low <= 1e-9 * abs(high)
@@ -39,18 +32,18 @@ def _histogram(scenario: int, profits: Floats) -> list[dict[str, Any]]:
 def simulate_plans(
     study: Scenarios, totals: pa.Table, positions: pa.Table, settings: Simulation
 ) -> dict[str, pa.Table]:
-    draws, seed = settings.draws, settings.seed
+    draws, seasons = settings.draws, Seasons(settings, study.fits)
     profiles, starts = to_profiles(study.profiles), study.starts()
 
     @functools.lru_cache(max(_CACHE_BYTES // (8 * draws), 1))
     def demand(product: str | None, segment: str, profile: int, mean: float) -> Floats:
-        uniforms = _uniforms(seed, product, segment, draws)
+        uniforms = seasons.uniforms(product, [segment])[:, 0]
         return draw_demand(profiles.records[profile], profiles.points, mean, uniforms)
 
-    # Profiles with the same law share their draws.
-    laws: dict[tuple[Any, ...], int] = {}
+    # Profiles with the same distribution share their draws.
+    distributions: dict[tuple[Any, ...], int] = {}
     keys = profiles.records[["distribution", "cv", "sd", "first_point"]].tolist()
-    alike = [laws.setdefault(key, profile) for profile, key in enumerate(keys)]
+    alike = [distributions.setdefault(key, profile) for profile, key in enumerate(keys)]
     feasible = np.flatnonzero(np.array(totals["reason"].is_null()))
     risks, histograms = np.empty((len(feasible), len(RISKS) - 2)), []
     with progress("simulating", len(positions)) as report:
@@ -69,6 +62,7 @@ def simulate_plans(
                 profits += season_profit(profile, row["price"], row["units"], drawn)
                 report(starts[scenario] + row["position"])
             measures = risk_measures(profits)
+            measures["correlation"] = seasons.correlation(market["product"])
             risks[done] = [measures[name] for name in RISKS.names[2:]]
             if done < HISTOGRAM_SCENARIOS:
                 histograms += _histogram(scenario, profits)

@@ -41,6 +41,7 @@ def fit_demand(sales: Sales, history: History, ledger: Ledger) -> Demand:
 
     terms = [*history.controls, *(["trend"] if form.trend else []), *dict(form.cycles)]
     columns = {
+        "correlation": np.full(len(counts), np.nan),
         "terms": np.full(len(counts), ", ".join(terms)),
         **_curve(panel, model, season.mean * history.unit_scale),
         **_spread(

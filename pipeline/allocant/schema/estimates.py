@@ -24,4 +24,10 @@ VALIDATION = [
     column("holdout_crps", NUMBER, "Their mean CRPS, in units a period; lower is better."),
     column("holdout_coverage", NUMBER, "The share of them inside their 90% interval."),
     column("holdout_error", NUMBER, "Their absolute forecast errors over their sales."),
+    column(
+        "correlation",
+        NUMBER,
+        "The correlation of the normal scores of any two of the product's segments' demand in "
+        "the coming season; null if it has one segment.",
+    ),
 ]

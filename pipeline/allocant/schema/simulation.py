@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from allocant.schema.numbers import IS_NUMBER, Strict
+from allocant.schema.numbers import IS_NUMBER, Share, Strict
 
 
 class Simulation(Strict):
@@ -12,3 +12,8 @@ class Simulation(Strict):
         10_000, description="Seasons to simulate."
     )
     seed: Annotated[int, Field(ge=0), IS_NUMBER] = Field(1, description="The seed of the draws.")
+    correlation: Share | None = Field(
+        None,
+        description="The correlation of the normal scores of any two segments' demand, 0 to 1. "
+        "The default is the fitted one, or 0 without a history.",
+    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from allocant.output.assumptions import correlation_words
 from allocant.output.formats import money, percent
 from allocant.output.page import charts
 from allocant.output.page.cards import Card, Key
@@ -25,6 +26,7 @@ def _spread(risk: Row) -> str:
     return sentences(
         f"Nine seasons in ten earn from {money(risk['profit_p05'])} "
         f"to {money(risk['profit_p95'])}.",
+        f"This {correlation_words(risk)}.",
         f"The worst one in twenty averages {money(risk['cvar_05'])}.",
         f"The chance of a loss is {percent(loss)}." if loss else "None made a loss.",
     )

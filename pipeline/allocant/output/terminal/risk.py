@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from allocant.output.assumptions import correlation_words
 from allocant.output.formats import amount
 from allocant.results.lookup import Row
 
@@ -11,3 +12,4 @@ def risk_lines(risk: Row | None) -> Iterator[str]:
     if risk and risk["profit_p05"] is not None:
         low, high = amount(risk["profit_p05"]), amount(risk["profit_p95"])
         yield f"  nine simulated seasons in ten earn from {low} to {high}"
+        yield f"    {correlation_words(risk)}"
