@@ -20,6 +20,7 @@ lint: $(UV)
 
 docs: $(UV)
 	$(RUN) python docs/tables.py
+	$(RUN) python docs/view_columns.py
 
 bench: $(UV)
 	$(RUN) --group bench python -m benchmarks $(ONLY)

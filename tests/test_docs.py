@@ -8,11 +8,13 @@ import allocant
 from allocant import limits
 from allocant.inputs.study import SECTIONS
 from allocant.results import database
+from allocant.results.columns import view_columns
 from allocant.schema.fields import FIELDS, MARKET_FIELDS, SEGMENT_FIELDS
 from allocant.workspace.definition import STAGES
 from allocant.workspace.params import parse_params, read_studies
 from allocant.workspace.paths import RESULTS
 from docs.tables import with_tables
+from docs.view_columns import queried_columns
 from tests.workspaces import PROJECT, Workspace
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
@@ -40,6 +42,10 @@ def test_the_parameters_page_is_what_the_declarations_give():
     text = page("docs/parameters.md")
     assert all(with_tables(page(path)) == page(path) for path in PAGES), "run `make docs`"
     assert all(f"| `{key}` |" in text for key in [*SECTIONS, *FIELDS])
+
+
+def test_the_recorded_columns_are_those_of_the_views():
+    assert view_columns() == queried_columns(), "run `make docs`"
 
 
 def test_the_views_page_has_every_column_and_no_other(shipped):

@@ -85,11 +85,11 @@ def solve(study: Mapping[str, Any], *, name: str = "study") -> Result:
     tables |= scenarios._asdict()
     tables |= solve_in_memory(place, scenarios, curve=scenarios.complete)
     if simulation:
-        from allocant.evaluation.simulation import simulate_plans
+        from allocant.methods.to_simulate import simulated_tables
 
-        plans = (tables["totals"], tables["positions"])
-        tables |= simulate_plans(scenarios, *plans, simulation)
-    for table in ("warnings", "solve_warnings"):
-        issue_warnings(place, to_notices(tables[table]))
+        tables |= simulated_tables(scenarios, tables, simulation)
+    for table in tables:
+        if table.endswith("warnings"):
+            issue_warnings(place, to_notices(tables[table]))
     later = None if scenarios.complete else partial(solve_in_memory, place, scenarios, curve=True)
     return Result(name, tables, later)

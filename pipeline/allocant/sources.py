@@ -12,7 +12,7 @@ from pathlib import Path
 
 from allocant.version import PACKAGE, VERSION
 
-_DATA = (".sql", ".html", ".css")
+_DATA = (".sql", ".html", ".css", ".json")
 
 
 @functools.cache

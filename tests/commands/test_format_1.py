@@ -27,6 +27,19 @@ def test_every_stored_row_is_read(allocant, stored):
         assert set(table.column_names) <= set(rows[0])
 
 
+def test_a_view_that_they_lack_is_empty_and_a_column_null(allocant, stored):
+    manifest = stored / "data/results/manifest.json"
+    manifest.write_text(manifest.read_text().replace('"risk",', ""))
+    plans = stored / "data/results/plans.parquet"
+    pq.write_table(pq.read_table(plans).drop_columns("order_gain"), plans)
+    query = (
+        "select count(order_gain) as gains, (select count(cvar_05) from risk) as risks from plans"
+    )
+    assert allocant(stored, "sql", query, "--format", "json").json == [{"gains": 0, "risks": 0}]
+    for command in (["show"], ["export", "plan.xlsx"], ["export", "plan.duckdb"], ["report"]):
+        allocant(stored, *command)
+
+
 def test_the_commands_open_them(allocant, stored):
     assert "1a: expected profit 1,393,228.48" in allocant(stored, "show").out
     allocant(stored, "export", "plan.xlsx")

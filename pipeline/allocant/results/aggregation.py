@@ -17,16 +17,15 @@ def _stored_tables(root: Path, study: str, history: bool) -> dict[str, pa.Table]
     store.check_sources(root, PLANS / study)
     tables = store.read_tables(root / SCENARIOS / study, Scenarios._fields)
     complete = Scenarios(**tables).complete
-    solved = sorted(file.stem for file in (root / PLANS / study).glob("*.parquet"))
-    tables |= store.read_tables(root / PLANS / study, solved)
+    tables |= store.read_tables(root / PLANS / study)
     if complete:
         store.check_sources(root, TABLES / study)
-        tables |= store.read_tables(root / TABLES / study, ["cells"])
+        tables |= store.read_tables(root / TABLES / study)
     if history:
         tables |= store.read_tables(root / FITS / study, ["observations"])
     if store.read_json(root / SCENARIOS / study / "simulate.json")["simulate"]:
         store.check_sources(root, RISK / study)
-        tables |= store.read_tables(root / RISK / study, ["risks", "histograms"])
+        tables |= store.read_tables(root / RISK / study)
     return tables
 
 

@@ -10,16 +10,15 @@ import duckdb
 import pyarrow as pa
 
 from allocant.errors import InputError
-from allocant.schema.fits import OBSERVATIONS
-from allocant.schema.risk import HISTOGRAMS, RISKS
-from allocant.schema.stored import CELLS
+from allocant.results.columns import view_columns
+from allocant.schema.optional import OPTIONAL_TABLES
 from allocant.workspace.paths import MANIFEST
 from allocant.workspace.store import open_table, read_json
 
-_OPTIONAL = {"observations": OBSERVATIONS, "cells": CELLS}
-_OPTIONAL |= {"risks": RISKS, "histograms": HISTOGRAMS}
-_LABELLED = ("scenarios", "fits", "observations", "warnings", "solve_warnings")
-"""These get the columns `study` and `line`, since SQL keeps no order of its own."""
+_LABELLED = re.compile(r"scenarios|fits|observations|\w*warnings")
+"""These tables get the columns `study` and `line`, since SQL keeps no order of its own."""
+_BY_SCENARIO = re.compile(r"^order by scenario_id\b", re.MULTILINE)
+"""A view that ends so is worked out for a run of scenarios at a time."""
 _PART_SEGMENTS = 2**16
 _FOLDER = Path(__file__).parent / "views"
 VIEWS = sorted(file.stem for file in _FOLDER.glob("*.sql"))
@@ -53,8 +52,8 @@ def prepare_view(
     """A view's query. The tables of one study that it reads are registered as `stored_NAME`."""
     query = _query(view)
     for name in set(re.findall(r"\bstored_(\w+)", query)):
-        table = tables[name] if name in tables else _OPTIONAL[name].empty_table()
-        if name in _LABELLED:
+        table = tables[name] if name in tables else OPTIONAL_TABLES[name].empty_table()
+        if _LABELLED.fullmatch(name):
             table = table.append_column("study", pa.repeat(study, len(table)))
             table = table.append_column("line", pa.arange(0, len(table)))
         connection.register(f"stored_{name}", table)
@@ -65,8 +64,9 @@ def view_parts(
     connection: Connection, view: str, study: str, tables: Mapping[str, pa.Table]
 ) -> Iterator[pa.Table]:
     """A view's rows, a run of scenarios at a time: a sort takes several times its rows' memory."""
-    count, ordered = len(tables["scenarios"]), "stored_scenarios" in _query(view)
-    run = max(_PART_SEGMENTS * count // len(tables["members"]), 1) if ordered else count
+    count = run = len(tables["scenarios"])
+    if _BY_SCENARIO.search(_query(view)):
+        run = max(_PART_SEGMENTS * count // len(tables["members"]), 1)
     ids = {
         name: table["scenario_id"].to_numpy()
         for name, table in tables.items()
@@ -78,14 +78,32 @@ def view_parts(
         yield connection.sql(prepare_view(connection, view, study, part)).to_arrow_table()
 
 
+def _nulls(columns: Mapping[str, str]) -> list[str]:
+    return [f'null::{kind} as "{name}"' for name, kind in columns.items()]
+
+
+def _stored_view(path: Path, columns: Mapping[str, str]) -> str:
+    """A query of a view's file, in which any of these columns that it lacks is null."""
+    with open_table(path) as file:
+        stored = file.schema_arrow.names
+    lacking = {name: kind for name, kind in columns.items() if name not in stored}
+    literal = quoted(glob.escape(str(path.absolute())))
+    selected = ", ".join(["*", *_nulls(lacking)])
+    return f"select {selected} from read_parquet({literal}, hive_partitioning = false)"
+
+
 def attach(connection: Connection, folder: Path, schema: str = "main") -> None:
-    """Make the views that a folder of results was written with. `schema` is not users' text."""
-    connection.execute(f'create schema if not exists "{schema}"')
+    """Make today's views over a folder of results. `schema` is not users' text.
+
+    Results from an earlier release read as empty in a view that they lack, and as null in a column.
+    """
+    columns = view_columns()
+    queries = {view: f"select {', '.join(_nulls(columns[view]))} where false" for view in columns}
     for view in read_json(folder / MANIFEST.name)["views"]:
-        open_table(path := folder / f"{view}.parquet").close()
-        literal = quoted(glob.escape(str(path.absolute())))
-        source = f"read_parquet({literal}, hive_partitioning = false)"
-        connection.execute(f'create view "{schema}"."{view}" as from {source}')
+        queries[view] = _stored_view(folder / f"{view}.parquet", columns.get(view, {}))
+    connection.execute(f'create schema if not exists "{schema}"')
+    for view, query in queries.items():
+        connection.execute(f'create view "{schema}"."{view}" as {query}')
 
 
 def run_query(connection: Connection, query: str) -> pa.Table:

@@ -17,13 +17,11 @@ def simulate(study: Study) -> None:
     with store.replacing(root, RISK / study) as folder:
         store.record_sources(folder, root, [request, PLANS / study / "source.json"])
         if settings:
-            from allocant.evaluation.simulation import simulate_plans
+            from allocant.methods.to_simulate import simulated_tables
             from allocant.schema.scenarios import Scenarios
             from allocant.schema.simulation import Simulation
 
             store.check_sources(root, PLANS / study)
             scenarios = Scenarios(**store.read_tables(root / SCENARIOS / study, Scenarios._fields))
-            plans = store.read_tables(root / PLANS / study, ["totals", "positions"])
-            store.write_tables(
-                folder, simulate_plans(scenarios, **plans, settings=Simulation(**settings))
-            )
+            solved = store.read_tables(root / PLANS / study)
+            store.write_tables(folder, simulated_tables(scenarios, solved, Simulation(**settings)))

@@ -4,7 +4,7 @@ import hashlib
 import json
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -76,10 +76,19 @@ def writing(path: Path, schema: "pa.Schema") -> Iterator[Callable[["pa.Table"], 
         yield lambda part: len(part) and writer.write_table(part.combine_chunks(), 2**18)
 
 
+def write_parts(folder: Path, parts: Iterable[tuple[str, "pa.Table"]]) -> None:
+    """Write a file for each name. A name that comes again adds rows."""
+    writers = {}
+    with ExitStack() as stack:
+        for name, part in parts:
+            if name not in writers:
+                path = folder / f"{name}.parquet"
+                writers[name] = stack.enter_context(writing(path, part.schema))
+            writers[name](part)
+
+
 def write_tables(folder: Path, tables: Mapping[str, "pa.Table"]) -> None:
-    for name, table in tables.items():
-        with writing(folder / f"{name}.parquet", table.schema) as append:
-            append(table)
+    write_parts(folder, tables.items())
 
 
 def open_table(path: Path) -> Any:
@@ -95,9 +104,28 @@ def open_table(path: Path) -> Any:
     return file
 
 
-def read_tables(folder: Path, names: Iterable[str]) -> dict[str, "pa.Table"]:
-    files = {name: open_table(folder / f"{name}.parquet") for name in names}
-    return {name: file.read().combine_chunks() for name, file in files.items()}
+def table_names(folder: Path) -> list[str]:
+    return sorted(file.stem for file in folder.glob("*.parquet"))
+
+
+def open_tables(folder: Path) -> dict[str, Any]:
+    return {name: open_table(folder / f"{name}.parquet") for name in table_names(folder)}
+
+
+def read_table(path: Path) -> "pa.Table":
+    import pyarrow as pa
+
+    with open_table(path) as file:
+        try:
+            return file.read().combine_chunks()
+        except (OSError, pa.ArrowInvalid) as error:
+            raise _unreadable(path, error) from None
+
+
+def read_tables(folder: Path, names: Iterable[str] | None = None) -> dict[str, "pa.Table"]:
+    """The tables with these names, or all that the folder has."""
+    names = table_names(folder) if names is None else names
+    return {name: read_table(folder / f"{name}.parquet") for name in names}
 
 
 def file_digest(path: Path) -> str:
