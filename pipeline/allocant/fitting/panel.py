@@ -24,6 +24,7 @@ class Panel:
     units: Floats  # (N,) not negative
     stockout: Flags  # (N,)
     controls: Floats  # (C, N)
+    rival_price: Floats | None = None  # (N,) positive
 
     @cached_property
     def products(self) -> Runs:
@@ -110,4 +111,5 @@ class Panel:
             units=self.units[keep],
             stockout=self.stockout[keep],
             controls=self.controls[:, keep],
+            rival_price=None if self.rival_price is None else self.rival_price[keep],
         )

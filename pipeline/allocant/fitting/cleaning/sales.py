@@ -36,6 +36,7 @@ class Sales:
     cost: Floats  # (S,) the latest; NaN if there is none
     flags: Flags  # (C,) whether a control is yes/no
     dates: Array | None  # the first date in each period
+    calendar: Calendar | None  # its `length` is a period's, in days
     cycles: list[tuple[str, float]]  # those worth trying
 
 
@@ -84,6 +85,7 @@ def clean(sheet: Sheet, history: History, ledger: Ledger) -> Sales:
         runs.filled(rows.cost)[runs.last],
         flags,
         dates,
+        calendar,
         calendar.cycles(int(period.max()) + 1 - start) if calendar else [],
     )
 
