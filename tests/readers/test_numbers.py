@@ -123,8 +123,8 @@ def test_long_column_is_read_like_a_short_one(column, form, marks):
     sheet = column("cost", [*cells, "(5)", "", "1,2,3", "£7"])
     assert_array_equal(sheet.numbers("cost"), [*values, -5, np.nan, np.nan, 7])
     assert sheet.faults == ["t.csv, row 6004, column 'cost': '1,2,3' is not a number"]
-    assert "£" in sheet.warnings[0]
-    assert "read as one currency" in sheet.warnings[0]
+    assert "£" in sheet.warnings[0].message
+    assert "read as one currency" in sheet.warnings[0].message
 
 
 def test_faults_are_capped_and_given_once(column):

@@ -1,21 +1,156 @@
 """Warn of plans that rest on less than they seem to."""
 
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from allocant.notices import Notice
-from allocant.phrases import counted
+from allocant.arrays import Flags, Floats, Integers
+from allocant.notices import Notice, Severity
+from allocant.phrases import counted, figure
+from allocant.schema.records import numbers
 from allocant.schema.scenarios import Scenarios
 
+_DEMAND_FACTOR, _PRICE_FACTOR = 2.5, 1.5
+"""How far apart a plan's figure and the recent one must be."""
+_FEWEST_UNITS = 5
+_SHOWN = 4
 
-def _bound_warnings(positions: pa.Table) -> list[str]:
-    scenarios = positions["scenario_id"].to_numpy()[positions["price_bound"].to_numpy() != 0]
-    which = counted(len(scenarios), "price")
-    which += f" in {counted(len(np.unique(scenarios)), 'scenario')}"
-    advice = "A wider range may earn more; `allocations.price_bound` marks each"
-    return [f"the bound price_min or price_max decides {which}. {advice}"] * bool(len(scenarios))
+
+class _Compared:
+    """Each planned segment beside its own fit. A figure is NaN where there is none."""
+
+    def __init__(self, study: Scenarios, totals: pa.Table, positions: pa.Table) -> None:
+        self._study, self._positions = study, positions
+        self._scenario = positions["scenario_id"].to_numpy()
+        self.feasible: Flags = np.asarray(totals["reason"].is_null())[self._scenario]
+
+    @cached_property
+    def _fit_row(self) -> Integers:
+        fits, positions = self._study.fits, self._positions
+        product = self._study.scenarios["product"].take(self._scenario)
+        planned, fitted = positions["segment"], fits["segment"]
+        if not fits["product"].null_count:
+            planned = pc.binary_join_element_wise(product, planned, "\0")
+            fitted = pc.binary_join_element_wise(fits["product"], fitted, "\0")
+        row = pc.index_in(planned, fitted.combine_chunks()).fill_null(-1).to_numpy()
+        return np.where(self.feasible & np.asarray(positions["like"].is_null()), row, -1)
+
+    def plan(self, name: str) -> Floats:
+        return numbers(self._positions, name, np.nan)
+
+    def fit(self, name: str) -> Floats:
+        figures: Floats = np.append(numbers(self._study.fits, name, np.nan), np.nan)
+        return figures[self._fit_row]
+
+    def worst(self, rows: Flags, distance: Floats, detail: Callable[[int], str]) -> str:
+        """The segments of these rows, each at its furthest, and a count of those not shown."""
+        at = np.flatnonzero(rows)
+        at = at[np.argsort(-distance[at], kind="stable")]
+        at = at[np.sort(np.unique(self._fit_row[at], return_index=True)[1])]
+        shown = "; ".join(f"{self._name(row)} {detail(row)}" for row in at[:_SHOWN])
+        return shown + (f"; and {len(at) - _SHOWN:,} more" if len(at) > _SHOWN else "")
+
+    def _name(self, row: int) -> str:
+        scenarios, scenario = self._study.scenarios, int(self._scenario[row])
+        name = repr(self._positions["segment"][row].as_py())
+        if len(scenarios) == 1:
+            return name
+        if pc.count_distinct(scenarios["product"]).as_py() == len(scenarios):
+            return f"{name} for {scenarios['product'][scenario].as_py()!r}"
+        return f"{name} in {scenarios['scenario'][scenario].as_py()!r}"
 
 
 def plan_warnings(study: Scenarios, totals: pa.Table, positions: pa.Table) -> list[Notice]:
     """`positions` has a row for each of `study.members`; an infeasible scenario's mean nothing."""
-    return [Notice(text) for text in _bound_warnings(positions)]
+    on_bound = positions["price_bound"].to_numpy() != 0
+    notices: list[Notice] = []
+    if len(study.fits):
+        compared = _Compared(study, totals, positions)
+        for check in (_far_demand, _far_or_unseen_prices, _inelastic):
+            notices += check(compared)
+        # Beyond a fitted range the history says nothing, so a wider one is no advice to give.
+        for bound in ("price_min", "price_max"):
+            on_bound &= ~np.isclose(compared.plan("price"), compared.fit(bound), rtol=0.01)
+    return [*notices, *_bounds(positions["scenario_id"].to_numpy()[on_bound])]
+
+
+def _bounds(scenarios: Integers) -> Iterator[Notice]:
+    if len(scenarios):
+        which = counted(len(scenarios), "price")
+        which += f" in {counted(len(np.unique(scenarios)), 'scenario')}"
+        advice = "A wider range may earn more; `allocations.price_bound` marks each"
+        yield Notice(f"the bound price_min or price_max decides {which}. {advice}", Severity.LOW)
+
+
+def _apart(one: Floats, other: Floats) -> Floats:
+    """The larger over the smaller."""
+    factor: Floats = np.maximum(one, other) / np.maximum(np.minimum(one, other), 1e-300)
+    return factor
+
+
+def _far_demand(compared: _Compared) -> Iterator[Notice]:
+    """Beyond the factor, the gap must be too large to be a slow seller's luck."""
+    # A segment that gets nothing has no price to speak of, so its demand is that at the usual one.
+    sells, recent = compared.plan("expected_sales") > 0, compared.fit("recent_sales")
+    demand = np.where(sells, compared.plan("expected_demand"), compared.fit("reference_demand"))
+    gap = np.abs(demand - recent)
+    noise = 2 * compared.fit("demand_cv") * np.fmin(compared.fit("reference_demand"), recent)
+    far = (np.maximum(demand, recent) > _DEMAND_FACTOR * np.minimum(demand, recent)) & (
+        gap > np.maximum(noise, _FEWEST_UNITS)
+    )
+    far &= compared.fit("active") == 1
+    if far.any():
+        which = compared.worst(
+            far, gap, lambda i: f"{figure(demand[i])} against {figure(recent[i])}"
+        )
+        yield Notice(
+            f"the planned demand is far from recent sales over as long a time: {which}. Unless the "
+            "season or the price explains that, check how the history was read",
+            Severity.HIGH,
+        )
+
+
+def _far_or_unseen_prices(compared: _Compared) -> Iterator[Notice]:
+    price, recent = compared.plan("price"), compared.fit("recent_price")
+    low, high = compared.fit("lowest_price"), compared.fit("highest_price")
+    sells = compared.plan("expected_sales") > 0
+    beyond = np.maximum(price / high, low / np.maximum(price, 1e-9))
+    unseen = sells & (beyond > 1.005)
+    far = sells & (_apart(price, recent) > _PRICE_FACTOR)
+
+    def against_range(i: int) -> str:
+        nearest, end = (high[i], "highest") if price[i] > high[i] else (low[i], "lowest")
+        return f"{_money(price[i])} where the {end} was {_money(nearest)}"
+
+    if unseen.any():
+        yield Notice(
+            "the planned price is outside what the history has seen, so demand there is a guess: "
+            f"{compared.worst(unseen, beyond, against_range)}",
+            Severity.HIGH if (unseen & far).any() else Severity.MEDIUM,
+        )
+    if far.any():
+        which = compared.worst(
+            far, _apart(price, recent), lambda i: f"{_money(price[i])} against {_money(recent[i])}"
+        )
+        yield Notice(
+            f"the planned price is far from the recent one: {which}. `price_min` and `price_max` "
+            "keep it closer"
+        )
+
+
+def _inelastic(compared: _Compared) -> Iterator[Notice]:
+    elasticity = compared.fit("elasticity")
+    at_top = (compared.plan("price_bound") == 1) & (compared.plan("expected_sales") > 0)
+    if (rows := at_top & (elasticity > -1) & (elasticity < 0)).any():
+        which = compared.worst(rows, elasticity, lambda i: f"at elasticity {elasticity[i]:.2f}")
+        yield Notice(
+            f"demand barely falls with price, so the plan takes the highest allowed: {which}. "
+            "Prices that rose with demand can hide its true response"
+        )
+
+
+def _money(price: float) -> str:
+    return f"{price:,.2f}" if price >= 0.1 else f"{price:.3g}"

@@ -7,21 +7,23 @@ import numpy as np
 import pyarrow as pa
 
 from allocant.errors import InputError
+from allocant.fitting.assumptions import with_assumed_elasticity, with_thin_segments_doubted
+from allocant.fitting.cleaning.layout import open_history
 from allocant.fitting.cleaning.ledger import Ledger
-from allocant.fitting.cleaning.rows import headers
 from allocant.fitting.cleaning.sales import Sales, clean
 from allocant.fitting.cleaning.totals import warn_of_totals
 from allocant.fitting.demand import Demand, fit_demand
+from allocant.fitting.doubts import warn_of_doubts
 from allocant.fitting.notes import notes
-from allocant.fitting.panel import Panel
+from allocant.fitting.recent import price_columns, recent_columns
 from allocant.fitting.runs import Array
-from allocant.notices import Notice
-from allocant.readers.reader import read_table
+from allocant.notices import Notice, by_severity
 from allocant.schema.fits import FITS, OBSERVATIONS
 from allocant.schema.history import History
 from allocant.schema.reading import ReadSettings
 
 _SHOWN_PERIODS, _SHOWN_ROWS = 156, 200_000
+_PRICES = [name for name in FITS.names if "price" in name and name != "rival_price"]
 
 
 @dataclass(frozen=True)
@@ -32,49 +34,34 @@ class Fit:
 
 
 def fit_history(history: History, settings: ReadSettings, root: Path) -> Fit:
-    """Fit the file at `root / history.file`. Raises InputError with all of its faults."""
-    known = [*headers(history).values(), *history.controls]
-    sheet = read_table(root / history.file, known, settings, label=history.file)
-    ledger = Ledger(history.file)
+    """Fit `history.file`, whose paths start from `root`. Raises InputError with all its faults."""
+    sheet = open_history(history, settings, root)
+    ledger = Ledger(sheet.label, sheet.warnings, files=sheet.grid.files)
     sales = clean(sheet, history, ledger)
-    warnings = [Notice(text) for text in sheet.warnings]
     del sheet
     warn_of_totals(sales, ledger)
-    panel = sales.panel
-    _warn_of_doubts(panel, history, ledger)
 
     demand = fit_demand(sales, history, ledger)
+    estimates = with_assumed_elasticity(demand.columns, sales, history.elasticity)
+    estimates = with_thin_segments_doubted(estimates, sales)
+    if not np.isfinite([estimates["alpha"], estimates["beta"], estimates["cv"]]).all():
+        raise InputError(f"{ledger.file}: prices or units are too far apart in size to fit")
+    warn_of_doubts(sales, estimates, history, ledger)
     columns = {
         "product": sales.products,
         "segment": sales.segments,
-        "observations": panel.runs.lengths,
+        "observations": sales.panel.runs.lengths,
         "cost": sales.cost,
-        "price_min": panel.runs.min(panel.price),
-        "price_max": panel.runs.max(panel.price),
-        "latest_price": panel.price[panel.runs.last],
-        "notes": notes(panel, demand),
-        **demand.columns,
+        "active": sales.active,
+        "notes": notes(sales, demand, history),
+        **estimates,
+        **price_columns(sales),
+        **recent_columns(sales, history),
     }
-    if not np.isfinite([columns["alpha"], columns["beta"], columns["cv"]]).all():
-        raise InputError(f"{history.file}: prices or units are too far apart in size to fit")
+    if not sales.priced:
+        columns |= dict.fromkeys(_PRICES, np.full(len(sales.active), np.nan))
     observations = _observations(sales, demand, history.unit_scale)
-    return Fit(_table(columns, FITS), observations, warnings + ledger.warnings)
-
-
-def _warn_of_doubts(panel: Panel, history: History, ledger: Ledger) -> None:
-    if panel.sold.any() and not panel.price_varies.any():
-        ledger.warn(
-            "no price ever varies, so elasticity cannot be learned; "
-            "each segment is planned at its price"
-        )
-    for name, values in zip(history.controls, panel.controls, strict=True):
-        if (panel.runs.min(values) == panel.runs.max(values)).all():
-            ledger.warn(f"control {name!r} never changes within a segment, so it has no effect")
-    if history.unit_scale == 1 and panel.units.mean() < 50 and (panel.grain != 1).all():
-        ledger.warn(
-            "sales are small fractions, while plans are in whole units; if the file counts "
-            "thousands or millions, set `unit_scale`"
-        )
+    return Fit(_table(columns, FITS), observations, by_severity(ledger.warnings))
 
 
 def _observations(sales: Sales, demand: Demand, scale: float) -> pa.Table:
@@ -87,7 +74,7 @@ def _observations(sales: Sales, demand: Demand, scale: float) -> pa.Table:
         "segment": sales.segments.take(owner),
         "period": period + 1,
         "date": pa.nulls(len(at), pa.date32()) if sales.dates is None else sales.dates[period],
-        "price": panel.price[at],
+        "price": panel.price[at] if sales.priced else np.full(len(at), np.nan),
         "units": panel.units[at] * scale,
         "stockout": panel.stockout[at],
         "adjusted_units": demand.adjusted[at] * scale,

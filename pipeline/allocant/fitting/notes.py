@@ -2,15 +2,17 @@
 
 import numpy as np
 
+from allocant.fitting.cleaning.sales import Sales
 from allocant.fitting.demand import Demand
-from allocant.fitting.panel import Panel
 from allocant.fitting.runs import ratio
 from allocant.phrases import counted
+from allocant.schema.history import History
 
 _SHORT = 20
 
 
-def notes(panel: Panel, demand: Demand) -> list[str]:
+def notes(sales: Sales, demand: Demand, history: History) -> list[str]:
+    panel = sales.panel
     runs, fitted, sold = panel.runs, demand.columns, panel.sold
     learned, varies = bool(panel.price_varies.any()), panel.price_varies
     in_product = np.bincount(panel.product, varies)[panel.product]
@@ -23,8 +25,11 @@ def notes(panel: Panel, demand: Demand) -> list[str]:
     rising = varies & (demand.own_elasticity > 0)
     own_precision = ratio(1 - fitted["pooled_share"], fitted["elasticity_se"] ** 2)
     vague = (fitted["pooled_share"] > 0.5) & (own_precision < 0.3**-2)
-    fixed = sold & ~varies
+    assumed = sold & ~varies & (history.elasticity is not None)
+    fixed = sold & ~varies & ~assumed & sales.priced
     rules = [
+        (~sales.active, "its sales have stopped, so it gets no stock", None),
+        (assumed, "the elasticity is assumed", None),
         (~sold, "never sold, so no demand is forecast", None),
         (
             fixed & (not learned),
@@ -74,7 +79,7 @@ def notes(panel: Panel, demand: Demand) -> list[str]:
         ),
         (sold & (capped > 0), "outlying high sales capped in {}", capped),
         (unlaunched > 0, "no sales in the first {}, taken as not yet on sale", unlaunched),
-        (absent > 0, "no rows in the history's last {}", absent),
+        (sales.active & (absent > 0), "no rows in the history's last {}", absent),
     ]
     lines: list[list[str]] = [[] for _ in range(len(runs))]
     for applies, text, periods in rules:

@@ -1,91 +1,210 @@
 """Fitted demand as the lowest layer of a study's segment fields."""
 
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from allocant.arrays import Floats, Integers
-from allocant.inputs.segments import Segments, by_product
-from allocant.inputs.values import Column, Layer, Rank, Values, given, stack
-from allocant.phrases import named
+from allocant.arrays import Flags, Floats, Integers
+from allocant.inputs.matching import fit_keys
+from allocant.inputs.overrides import read_overrides
+from allocant.inputs.segments import Segments
+from allocant.inputs.values import BAD, Column, Layer, Rank, Values, given, stack, unset
+from allocant.phrases import suggestion
+from allocant.readers.names import respell
 from allocant.schema.demand import CURVE_FIELDS
 from allocant.schema.fields import CHOICES, SEGMENT_FIELDS
 
 _REFERENCE = ("reference_price", "reference_demand", "elasticity", "demand_cv")
+_NOT_DEMAND = ("cost", "current_price")
+"""The fitted fields in which a segment's own history counts before the one that it is `like`."""
+_FORCE_STOCK = ("min_units", "min_stock", "min_fill_rate")
 
 
-def _fitted_column(fits: pa.Table, name: str, values: Values) -> Floats:
-    if name in _REFERENCE or pa.types.is_floating(fits[name].type):
-        return np.array(fits[name].fill_null(np.nan).to_numpy())
-    return np.array([values.parse(name, cell)[0] for cell in fits[name].to_pylist()], np.float64)
+def with_fits(
+    segments: Segments, fits: pa.Table, study: dict[str, Any], values: Values
+) -> Segments:
+    """The segments with their fitted fields beneath their own."""
+    segments.fit_rows = {key: row for row, key in enumerate(fit_keys(fits))}
+    segments.fitted = _fitted_fields(fits, values)
+    segments.fits = _without_stopped_demand(fits)
+    keys = segments.history_keys(fits["product"].null_count == 0)
+    rows = np.array([segments.fit_rows.get(key, -1) for key in keys])
+    fitted = {name: given(part[rows], Rank.FITTED) for name, part in segments.fitted.items()}
+    if fits["reference_price"].null_count:
+        fitted["past_price"] = _past_price(segments, study, values)
+    segments.own = stack(fitted, segments.own)
+    return segments
 
 
-def _spread_over(listed: Segments, keys: list[tuple[str | None, str]]) -> Segments:
-    """Segments that name no product, once for each product of the history that has them."""
-    numbers = listed.codes[0]
-    products, market = by_product([product for product, name in keys if name in numbers])
-    rows = np.array([numbers[name] for _, name in keys if name in numbers], np.int64)
-    if not len(rows):
-        return listed
-    order = np.lexsort((rows, market))
-    spread = listed.take(rows[order], products, market[order])
-    for name, column in listed.own_market.items():
-        spread.own_market[name] = column.take(np.zeros(len(products), np.int64))
-    return spread
+def _fitted_fields(fits: pa.Table, values: Values) -> dict[str, Floats]:
+    """A value for each row of the fits, and a last one, not set, for a segment that has none."""
+    fields = {}
+    for name in fits.column_names:
+        if name in (*_REFERENCE, "active") or pa.types.is_floating(fits[name].type):
+            fields[name] = fits[name].cast(pa.float64()).fill_null(np.nan).to_numpy()
+        elif name in SEGMENT_FIELDS:
+            fields[name] = [values.parse(name, cell)[0] for cell in fits[name].to_pylist()]
+    fields["current_price"] = fields["latest_price"]
+    fields |= {f"fitted_{name}": fields[name] for name in ("curve", "distribution")}
+    used = {*SEGMENT_FIELDS, *_REFERENCE, "active", "fitted_curve", "fitted_distribution"}
+    return {name: np.append(column, np.nan) for name, column in fields.items() if name in used}
 
 
-def with_fits(listed: Segments | None, fits: pa.Table, values: Values) -> Segments:
-    """The history's segments, or the listed ones, with their fitted fields beneath their own."""
-    keys = list(zip(fits["product"].to_pylist(), fits["segment"].to_pylist(), strict=True))
-    if listed is None:
-        products, market = by_product([product for product, _ in keys])
-        order = np.argsort(market, kind="stable")
-        listed = Segments([keys[row][1] for row in order], products, market[order])
-    elif listed.products == [None] and fits["product"].null_count == 0:
-        if strangers := sorted(set(listed.names) - {name for _, name in keys}):
-            values.faults.add([named("segment", strangers)], "not in the history, for any product")
-        listed = _spread_over(listed, keys)
-    numbers = {key: row for row, key in enumerate(keys)}
-    wanted = zip((listed.products[market] for market in listed.market), listed.names, strict=True)
-    rows = np.array([numbers.pop(key, -1) for key in wanted])
-    if numbers:
-        left_out = named("segment", list(dict.fromkeys(name for _, name in numbers)))
-        values.faults.warn([], f"`segments` leaves out the history's {left_out}")
-    fitted = {
-        name: np.append(_fitted_column(fits, name, values), np.nan)[rows]
-        for name in fits.column_names
-        if name in SEGMENT_FIELDS or name in _REFERENCE
-    }
-    fitted |= {f"fitted_{name}": fitted[name] for name in ("curve", "distribution")}
-    listed.fits = fits
-    listed.own = stack(
-        {name: given(part, Rank.FITTED) for name, part in fitted.items()}, listed.own
+def _without_stopped_demand(fits: pa.Table) -> pa.Table:
+    for name in ("alpha", "reference_demand"):
+        place = fits.column_names.index(name)
+        fits = fits.set_column(place, fits.field(name), pc.if_else(fits["active"], fits[name], 0.0))
+    return fits
+
+
+def _past_price(segments: Segments, study: dict[str, Any], values: Values) -> Column:
+    """For a history without prices, the one at which it sold. No case or grid moves it."""
+    fields = {name: value for name, value in study.items() if name in ("current_price", "price")}
+    layer = stack(read_overrides(fields, segments, Rank.STUDY, [], values)[1], segments.own)
+    current, fixed = (
+        layer.get(name, unset(len(segments.names))).values for name in ("current_price", "price")
     )
-    return listed
+    return given(np.where(np.isnan(current), fixed, current), Rank.FITTED)
 
 
 def follow_overrides(layer: Layer, segments: Segments, rows: Integers, values: Values) -> Layer:
+    """Bring the fitted fields in line with all that is set over them.
+
+    The layer has a value for each of `rows`, which are rows of `segments`.
+    """
+    borrows = _is_set(layer, "like", len(rows))
+    if not segments.fitted:
+        if borrows.any():
+            place = [*segments.place(np.unique(rows[borrows])), "field 'like'"]
+            values.faults.add(place, "there is no `history` to borrow demand from")
+        return layer
+    layer = dict(layer)
+    if borrows.any():
+        _borrow(layer, segments, rows, values)
+    own_demand = _is_set(layer, "mean", len(rows)) | (layer["alpha"].ranks > Rank.FITTED)
+    _refuse_strangers(layer, segments, rows, ~own_demand & ~borrows, values)
+    _restate(layer, segments, rows, ~own_demand, values)
+    _send_nothing(layer, (layer["active"].values == 0) & ~own_demand & ~borrows)
+    return layer
+
+
+def _is_set(layer: Layer, name: str, size: int) -> Flags:
+    return ~np.isnan(layer.get(name, unset(size)).values)
+
+
+def _set(layer: Layer, name: str, rows: Flags, new: Floats | float) -> None:
+    """Change these rows' values, and make those that were not set fitted ones."""
+    old, ranks = layer.get(name, unset(len(rows)))
+    ranks = np.where(rows & ~np.isnan(new), np.maximum(ranks, Rank.FITTED), ranks)
+    layer[name] = Column(np.where(rows, new, old), ranks)
+
+
+def _is_fitted(layer: Layer, name: str) -> Flags:
+    return layer[name].ranks <= Rank.FITTED
+
+
+def _borrow(layer: Layer, segments: Segments, rows: Integers, values: Values) -> None:
+    """Give each segment with a `like` its source's fit, with `like_scale` times the demand."""
+    source = _sources(layer["like"].values, segments, rows, values)
+    for name, fitted in segments.fitted.items():
+        takes = layer[name].ranks == Rank.UNSET if name in _NOT_DEMAND else _is_fitted(layer, name)
+        _set(layer, name, (source >= 0) & takes, fitted[source])
+    scale = values.with_default("like_scale", layer.get("like_scale", unset(len(rows))).values)
+    linear = layer["fitted_curve"].values == CHOICES["curve"].index("linear")
+    for name in ("alpha", "reference_demand", "beta", "cross"):
+        if name in segments.fitted:
+            scales = (source >= 0) & (scale != BAD) & _is_fitted(layer, name)
+            scales &= linear if name in ("beta", "cross") else True
+            _set(layer, name, scales, layer[name].values * np.where(scales, scale, 1))
+    _mark_reported(layer, ~np.isnan(layer["like"].values) & (source < 0))
+
+
+def _sources(likes: Floats, segments: Segments, rows: Integers, values: Values) -> Integers:
+    """The row of the fits that each `like` names: another segment, or else another product."""
+    fit_rows = segments.fit_rows
+    known = list(dict.fromkeys(name for key in fit_rows for name in key if name))
+    labels, spelling = list(values.labels), respell(values.labels, known)
+    keys = segments.history_keys(next(iter(fit_rows))[0] is not None)
+    source = np.full(len(rows), -1)
+    lacking: dict[str, list[int]] = {}
+    for at in np.flatnonzero(np.isfinite(likes)):
+        like, (product, name) = spelling[labels[int(likes[at])]], keys[rows[at]]
+        source[at] = fit_rows.get((product, like), fit_rows.get((like, name), -1))
+        if source[at] < 0:
+            lacking.setdefault(like, []).append(rows[at])
+    for like, own in lacking.items():
+        cause = f"the history has no segment or product {like!r}{suggestion(like, known)}"
+        if like in known:
+            cause = f"the history has no sales of {like!r} for this segment and product"
+        values.faults.add([*segments.place(np.unique(own)), "field 'like'"], cause)
+    return source
+
+
+def _refuse_strangers(
+    layer: Layer, segments: Segments, rows: Integers, need_fit: Flags, values: Values
+) -> None:
+    strangers = need_fit & np.isnan(layer["active"].values)
+    if not strangers.any():
+        return
+    own = np.unique(rows[strangers])
+    product, name = segments.products[segments.market[own[0]]], segments.names[own[0]]
+    products, names = ({key[part] or "" for key in segments.fit_rows} for part in (0, 1))
+    hint = "" if name in names else suggestion(name, sorted(names))
+    if product and product not in products:
+        hint = suggestion(product, sorted(products))
+    values.faults.add(
+        segments.place(own),
+        "not in the history; if new, give `like`, the segment or product whose demand to borrow, "
+        f"or a `mean` of its own{hint}",
+    )
+    _mark_reported(layer, strangers)
+
+
+def _mark_reported(layer: Layer, rows: Flags) -> None:
+    """Keep the fields that a fit would have given from being reported as missing too."""
+    for name in ("curve", "alpha", "beta", "distribution", "cv", "cost", "price_min", "price_max"):
+        _set(layer, name, rows & (layer[name].ranks == Rank.UNSET), BAD)
+
+
+def _restate(
+    layer: Layer, segments: Segments, rows: Integers, need_fit: Flags, values: Values
+) -> None:
     """Restate fitted numbers where the study picks another curve or distribution than the fit.
 
     The new curve has the fitted demand and elasticity at the reference price, and the new
     distribution has the fitted standard deviation there.
     """
-    if "fitted_curve" not in layer:
-        return layer
     price, demand, elasticity, spread = (layer[name].values for name in _REFERENCE)
+    curve, distribution = layer["curve"].values, layer["distribution"].values
+    has_fit = ~np.isnan(demand)
+    new_curve = has_fit & (curve != layer["fitted_curve"].values)
+    if "past_price" in layer:
+        price, new_curve = layer["past_price"].values, has_fit
+        if (unknown := np.isnan(price) & (elasticity < 0) & need_fit).any():
+            place = [*segments.place(np.unique(rows[unknown])), "field 'current_price'"]
+            values.faults.add(
+                place, "missing; `elasticity` needs the price at which the history sold"
+            )
+        price = np.where(np.isfinite(price) & (price > 0), price, 1)
     with np.errstate(all="ignore"):
         curves = {name: fields(demand, elasticity, price) for name, fields in CURVE_FIELDS.items()}
         rate_spread = np.sqrt(np.fmax(spread**2 - 1 / demand, 0))
-    curve, law = layer["curve"].values, layer["distribution"].values
     chosen = [curve == CHOICES["curve"].index(name) for name in curves]
-    count = law == CHOICES["distribution"].index("negative_binomial")
-    restated = {
-        "alpha": ("curve", np.select(chosen, [alpha for alpha, _ in curves.values()], np.nan)),
-        "beta": ("curve", np.select(chosen, [beta for _, beta in curves.values()], np.nan)),
-        "cv": ("distribution", np.where(count, rate_spread, spread)),
-    }
-    layer = dict(layer)
-    for name, (choice, new) in restated.items():
-        old, ranks = layer[name]
-        differs = layer[choice].values != layer[f"fitted_{choice}"].values
-        layer[name] = Column(np.where(differs & (ranks == Rank.FITTED), new + 0.0, old), ranks)
-    return layer
+    for place_in_pair, name in enumerate(("alpha", "beta")):
+        new = np.select(chosen, [pair[place_in_pair] for pair in curves.values()], BAD)
+        _set(layer, name, new_curve & _is_fitted(layer, name), new + 0.0)
+    counts = distribution == CHOICES["distribution"].index("negative_binomial")
+    new_spread = has_fit & (distribution != layer["fitted_distribution"].values)
+    _set(layer, "cv", new_spread & _is_fitted(layer, "cv"), np.where(counts, rate_spread, spread))
+
+
+def _send_nothing(layer: Layer, stopped: Flags) -> None:
+    """A segment whose sales have stopped has no demand, and no rule brings it stock."""
+    if not stopped.any():
+        return
+    for name in ("alpha", "max_units"):
+        _set(layer, name, stopped, 0.0)
+    for name in filter(layer.__contains__, (*_FORCE_STOCK, "cross")):
+        _set(layer, name, stopped & ~np.isnan(layer[name].values), 0.0)

@@ -24,4 +24,4 @@ def fit_request(study: dict[str, Any], faults: Faults) -> FitRequest | None:
         return None
     history = faults.section(History, "history", study["history"])
     read = read_settings(study, faults)
-    return FitRequest(history, read) if history and read else None
+    return FitRequest(history, history.read or read) if history and read else None

@@ -1,33 +1,29 @@
 """One study's mapping to its checked scenarios."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from allocant.errors import InputError
 from allocant.inputs.cases import resolve_cases
 from allocant.inputs.expand import expand
 from allocant.inputs.faults import Faults
-from allocant.inputs.fitted import with_fits
 from allocant.inputs.grid import read_grid
-from allocant.inputs.sections import FitRequest, fit_request, read_settings
-from allocant.inputs.segment_table import table_segments
-from allocant.inputs.segments import Segments, listed_segments
+from allocant.inputs.matching import respelt_fields
 from allocant.inputs.size import check_count, check_markets
+from allocant.inputs.study_segments import Fitter, read_segments
 from allocant.inputs.values import Values
-from allocant.notices import Notice
 from allocant.phrases import unknown
 from allocant.schema.fields import FIELDS
 from allocant.schema.scenarios import Scenarios
 from allocant.schema.simulation import Simulation
 
-SECTIONS = ("segments", "cases", "grid", "history", "read", "simulate")
-Fitter = Callable[[FitRequest], tuple[pa.Table, Iterable[Notice]]]
-"""Gives the table of fits and the warnings for a history."""
+SECTIONS = ("segments", "columns", "cases", "grid", "history", "read", "simulate")
+_HINTS = ("did you mean", "is ignored", "no price column")
+"""Words of the warnings that give the likely cause of a missing field."""
 
 
 def _mapping(value: Any, place: list[str], faults: Faults) -> dict[str, Any]:
@@ -40,30 +36,6 @@ def _check_keys(keys: Iterable[str], known: list[str], place: list[str], faults:
     for key in keys:
         if key not in known:
             faults.add(place, unknown("key", key, known))
-
-
-def _read_segments(
-    study: dict[str, Any], root: Path, fit: Fitter, values: Values
-) -> Segments | None:
-    faults, entry, segments = values.faults, study.get("segments"), None
-    request, read = fit_request(study, faults), read_settings(study, faults)
-    try:
-        if isinstance(entry, list) and entry:
-            segments = listed_segments(entry, values)
-        elif isinstance(entry, str):
-            segments = table_segments(entry, root, read, values) if read else None
-        elif entry is not None or study.get("history") is None:
-            cause = "missing" if entry is None else f"{entry!r} names no segments"
-            faults.add(["field 'segments'"], f"{cause}; give a list of them or a table's path")
-        if study.get("history") is None or (entry is not None and segments is None):
-            return segments
-        if request:
-            fits, warnings = fit(request)
-            faults.warnings += warnings
-            return with_fits(segments, fits, values)
-    except InputError as error:
-        faults.adopt(error.faults)
-    return None
 
 
 def _check_without_segments(study: dict[str, Any], cases: dict[str, Any], values: Values) -> None:
@@ -91,18 +63,19 @@ def read_study(
     simulation = None
     if asked is not None and asked is not False:
         simulation = faults.section(Simulation, "simulate", {} if asked is True else asked)
-    segments = _read_segments(study, root, fit, values)
+    segments, study = read_segments(study, root, fit, values)
     if segments is None:
         _check_without_segments(study, cases, values)
         raise InputError(faults.faults)
+    cases = {name: respelt_fields(fields, segments) for name, fields in cases.items()}
     axes = read_grid(_mapping(study.get("grid"), ["field 'grid'"], faults), segments, values)
     points = math.prod(len(axis.values) for axis in axes)
     if not check_count(segments, max(len(cases), 1) * points, simulation, faults):
         faults.raise_any()
     resolved, markets, variations = resolve_cases(study, cases, segments, axes, values)
-    if faults.faults:  # A misspelt header is the likely cause of a missing field.
-        faults.adopt(text for text, _ in faults.warnings if "did you mean" in text.lower())
-        faults.raise_any()
+    if any("missing" in fault for fault in faults.faults):
+        faults.adopt(text for text, _ in faults.warnings if any(hint in text for hint in _HINTS))
+    faults.raise_any()
     scenarios = expand(resolved, markets, variations, segments, axes, values)
     names = scenarios.scenarios["scenario"]
     if pc.count_distinct(names).as_py() < len(names):

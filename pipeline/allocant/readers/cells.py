@@ -10,9 +10,13 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from allocant.errors import InputError
+from allocant.notices import Notice
+from allocant.phrases import plural
 
 MAX_BYTES = 1_000_000_000
 MAX_LISTED = 10
+ROWS_PER_FILE = 2**32
+"""In a grid of several files, a row's number is its own plus this for each file before it."""
 BLANKS = " \t\r\n\v\f\xa0\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 
 Indices = NDArray[np.intp]
@@ -57,8 +61,12 @@ class Grid:
     headers: list[str]
     columns: list[Column]
     rows: NDArray[np.int64]
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     delimiter: str | None = None
+    files: list[str] = field(default_factory=list)
+    """Their labels, if there are several."""
+    lacking: dict[str, list[str]] = field(default_factory=dict)
+    """For a header's key, the files that have no such column."""
 
     def drop(self, indices: Indices) -> None:
         if len(indices):
@@ -98,7 +106,7 @@ def listed(indices: Sequence[int] | Indices, fault: Callable[[int], str], place:
 
 def name_rows(rows: NDArray[np.int64]) -> str:
     more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
-    return f"row{'s' if len(rows) > 1 else ''} {', '.join(map(str, rows[:5]))}{more}"
+    return f"{plural('row', len(rows))} {', '.join(map(str, rows[:5]))}{more}"
 
 
 def check_size(size: int, verb: str, label: str) -> None:

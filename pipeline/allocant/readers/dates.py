@@ -42,6 +42,7 @@ _COUNTER = re.compile(
     r"(\d{1,4})(?:[.,]0+)?",
     re.IGNORECASE,
 )
+_YEAR_AND_NUMBER = re.compile(r"^((?:19|20)\d\d)[-/_ ]?([0-5]\d)$")
 _ORDERS = ("dmy", "mdy", "ymd")
 
 Readings = dict[str, date]  # the date that a text means under each order that can read it
@@ -64,13 +65,35 @@ def without_times(text: pa.StringArray) -> pa.StringArray:
     return pc.replace_substring_regex(encoded.dictionary, _TIME, "").take(encoded.indices)
 
 
+def is_date(text: str) -> bool:
+    return bool(_readings(text))
+
+
+def is_month_name(text: str) -> bool:
+    return is_date(f"2000-{text}") and text.rstrip(".").isalpha()
+
+
+def mark_weeks(texts: Sequence[str], header: str) -> Sequence[str]:
+    """202413 as 2024-W13, in a column that runs past the twelfth or whose header says week."""
+    found = [match for text in texts if (match := _YEAR_AND_NUMBER.fullmatch(text))]
+    numbers = {int(match[2]) for match in found}
+    if len(found) < len(texts) / 2:
+        return texts
+    # A lone 202413 among the months of several years is a slip, not a week.
+    late, years = numbers - set(range(13)), {match[1] for match in found}
+    runs_on = len(late) > 1 or (len(late) == len(years) == 1 and 12 in numbers)
+    if not runs_on and not re.search("week|wk", header, re.IGNORECASE):
+        return texts
+    return [_YEAR_AND_NUMBER.sub(r"\1-W\2", text) for text in texts]
+
+
 def read_dates(texts: Sequence[str], order: str | None) -> list[date | str]:
     """For each distinct text of a column its date, or why it has none."""
     readings = [_readings(text) for text in texts]
     _doubt_short_years(texts, readings)
     orders = [order] if order else _best_orders(readings)
 
-    def settle(options: Readings) -> date | str:
+    def resolve(options: Readings) -> date | str:
         dates = {name: options[name] for name in orders if name in options}
         if len(set(dates.values())) > 1:
             either = " or ".join(f"{day.day} {day:%B %Y}" for day in dates.values())
@@ -82,7 +105,7 @@ def read_dates(texts: Sequence[str], order: str | None) -> list[date | str]:
             return f"is not a date in the order {orders[0]}, which {source}"
         return "is not a date; write it like 2019-01-07, 2019-W02 or 2019-01"
 
-    return list(map(settle, readings))
+    return list(map(resolve, readings))
 
 
 def read_counters(texts: Sequence[str]) -> list[int] | None:

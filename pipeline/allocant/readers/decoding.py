@@ -5,6 +5,7 @@ import re
 from itertools import islice
 
 from allocant.errors import InputError
+from allocant.notices import Notice
 from allocant.schema.reading import advice
 
 _MARKS = {
@@ -20,7 +21,7 @@ _NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[a-zÀ-ÿ][£¥¯¹³¼¾¿][a-zÀ-ÿ]|[�
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
-def to_utf8(data: bytes, encoding: str | None, label: str) -> tuple[bytes, list[str]]:
+def to_utf8(data: bytes, encoding: str | None, label: str) -> tuple[bytes, list[Notice]]:
     """The text as UTF-8 without a mark, and a warning if its code page is a guess."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_utf16(data)
@@ -32,10 +33,11 @@ def to_utf8(data: bytes, encoding: str | None, label: str) -> tuple[bytes, list[
         return data.decode(encoding or "utf-8").removeprefix("\ufeff").encode(), []
     except UnicodeDecodeError as error:
         if encoding is None and (guess := _guess(data)):
-            return guess[0].encode(), [
+            message = (
                 f"{label}: the file is not UTF-8, and is read as {guess[1]}, which gives "
                 f"{_example(guess[0])!r}; to confirm or change that, {advice('encoding', guess[1])}"
-            ]
+            )
+            return guess[0].encode(), [Notice(message)]
         before = data[: error.start].decode(encoding or "utf-8", "replace")
         row = len(re.findall(r"\r\n?|\n", before)) + 1
         raise InputError(

@@ -4,7 +4,6 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Collection
 from itertools import islice
 from typing import NamedTuple
 
@@ -15,11 +14,14 @@ import pyarrow.csv as arrow_csv
 from numpy.typing import NDArray
 
 from allocant.errors import InputError
+from allocant.notices import Notice, Severity
+from allocant.phrases import counted
 from allocant.readers.cells import BLANKS, Column, Grid, listed, name_rows
 from allocant.readers.decoding import to_utf8
 from allocant.readers.headers import (
     SEARCHED_ROWS,
     Header,
+    Vocabulary,
     find_header,
     no_header,
     skipped_tables,
@@ -44,7 +46,7 @@ class _Layout(NamedTuple):
         return self.header.matches, even, self.header.filled
 
 
-def read_delimited(data: bytes, keys: Collection[str], settings: ReadSettings, label: str) -> Grid:
+def read_delimited(data: bytes, words: Vocabulary, settings: ReadSettings, label: str) -> Grid:
     data, warnings = to_utf8(data, settings.encoding, label)
     data = data.removesuffix(b"\x1a")  # the end-of-file mark of DOS
     if (nul := data.find(b"\0")) >= 0:
@@ -54,9 +56,9 @@ def read_delimited(data: bytes, keys: Collection[str], settings: ReadSettings, l
         )
     if re.match(rb'\s*(<[!?a-zA-Z]|\[\s*\{|\{\s*"|%PDF)', data):
         raise InputError(f"{label}: this is not a CSV, TSV, xlsx or Parquet file")
-    layout = _detect(data, keys, settings, label)
+    layout = _detect(data, words, settings, label)
     if settings.header_row is None:
-        warnings += skipped_tables(layout.records, layout.header, keys, label)
+        warnings += skipped_tables(layout.records, layout.header, words, label)
     first_row = layout.header.position + 2
     table, widths = _parse(data, layout, first_row, label)
     columns = table.columns
@@ -76,7 +78,7 @@ def read_delimited(data: bytes, keys: Collection[str], settings: ReadSettings, l
     return grid
 
 
-def _detect(data: bytes, keys: Collection[str], settings: ReadSettings, label: str) -> _Layout:
+def _detect(data: bytes, words: Vocabulary, settings: ReadSettings, label: str) -> _Layout:
     count = (settings.header_row or 0) + SEARCHED_ROWS
     lines = data[: 4096 * count].splitlines(keepends=True)
     declared = re.match(rb'"?sep=([\t -~])"?[,;\t]*(\r|\n)', data, re.IGNORECASE)
@@ -92,7 +94,7 @@ def _detect(data: bytes, keys: Collection[str], settings: ReadSettings, label: s
                 ends.append(reader.line_num)
         except csv.Error:
             pass  # a runaway quote, which _parse reports with its row
-        if header := find_header(records, keys, settings.header_row):
+        if header := find_header(records, words, settings.header_row):
             below = Counter(len(row) for row in records[header.position + 1 :] if len(row) > 1)
             width = max(below, key=below.__getitem__, default=len(records[header.position]))
             start = sum(map(len, lines[: ends[header.position]]))
@@ -203,15 +205,15 @@ def _check_widths(grid: Grid, widths: NDArray[np.int64], header_width: int, usua
             else f"keep the {grid.delimiter!r} of a blank cell"
         )
         return (
-            f"{grid.label}, row {grid.rows[index]}: {widths[index]} "
-            f"cell{'s' * int(widths[index] != 1)} under {named} headers, so values may be in the "
-            f"wrong columns; {fix}"
+            f"{grid.label}, row {grid.rows[index]}: {counted(widths[index], 'cell')} under "
+            f"{named} headers, so values may be in the wrong columns; {fix}"
         )
 
     if bad.any():
         raise InputError(listed(np.flatnonzero(bad), fault, grid.label))
     if short.any():
-        grid.warnings.append(
+        message = (
             f"{grid.label}, {name_rows(grid.rows[short])}: fewer cells than headers, so the last "
             "columns are read as blank"
         )
+        grid.warnings.append(Notice(message, Severity.LOW))

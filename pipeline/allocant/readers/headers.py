@@ -3,10 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
-from difflib import SequenceMatcher
 from typing import NamedTuple
 
 from allocant.errors import InputError
+from allocant.notices import Notice
+from allocant.phrases import is_slip
 from allocant.schema.reading import advice
 
 SEARCHED_ROWS = 100
@@ -21,25 +22,50 @@ def header_key(header: str) -> str:
     return re.sub(r"[^\w%]|_", "", folded) or folded.strip()
 
 
+class Vocabulary(NamedTuple):
+    """The keys of the headers to look for."""
+
+    known: frozenset[str]
+    """The caller's own names."""
+    usual: frozenset[str]
+    """Other names for the same things."""
+
+    @classmethod
+    def of(cls, names: Collection[str], usual: frozenset[str] = frozenset()) -> "Vocabulary":
+        known = frozenset(map(header_key, names))
+        return cls(known, usual - known)
+
+
 class Header(NamedTuple):
     """The likeliest header among a file's first rows."""
 
     position: int  # from 0
-    matches: int  # how many known names it holds
+    known: int  # how many known names it holds
+    matches: int  # how many known or usual ones
     filled: int  # how many of its cells are not blank
 
 
 def find_header(
-    rows: Sequence[Sequence[str]], keys: Collection[str], header_row: int | None
+    rows: Sequence[Sequence[str]], words: Vocabulary, header_row: int | None
 ) -> Header | None:
-    """The first row with the most known names or, with none, the fullest. None if all are blank."""
-    candidates = [
-        Header(position, len({header_key(cell) for cell in cells}.intersection(keys)), len(cells))
-        for position, row in enumerate(rows)
-        if header_row in (None, position + 1) and (cells := [c for c in row if c.strip()])
-    ]
+    """The first row with the most names or, with none, the fullest. None if all are blank.
+
+    A usual name counts half as much as a known one, and only in a row that is wide enough.
+    """
+    candidates = []
+    for position, row in enumerate(rows):
+        cells = [cell for cell in row if cell.strip()]
+        if cells and header_row in (None, position + 1):
+            keys = set(map(header_key, cells))
+            known = len(keys & words.known)
+            candidates.append(Header(position, known, known + len(keys & words.usual), len(cells)))
     widest = max((row.filled for row in candidates), default=0)
-    return max(candidates, key=lambda row: (row.matches, 2 * row.filled > widest), default=None)
+
+    def merit(row: Header) -> tuple[int, bool]:
+        wide = 2 * row.filled > widest
+        return row.known + (row.matches if wide else row.known), wide
+
+    return max(candidates, key=merit, default=None)
 
 
 def no_header(label: str, header_row: int | None) -> InputError:
@@ -49,19 +75,20 @@ def no_header(label: str, header_row: int | None) -> InputError:
 
 
 def skipped_tables(
-    rows: Sequence[Sequence[str]], header: Header, keys: Collection[str], label: str
-) -> list[str]:
+    rows: Sequence[Sequence[str]], header: Header, words: Vocabulary, label: str
+) -> list[Notice]:
     """A warning if what stands above a detected header is more than a title."""
     above = rows[: header.position]
-    other = find_header(above, keys, None)
+    other = find_header(above, words, None)
     full = sum(sum(bool(cell.strip()) for cell in row) >= max(header.filled, 3) for row in above)
-    if other is None or (other.matches < 2 and full < 2):
+    if other is None or (other.known < 2 and full < 2):
         return []
     row = header.position + 1
-    return [
+    message = (
         f"{label}: row {row} is taken as the header, and the rows above it are left out; "
         f"to confirm or change that, {advice('header_row', row)}"
-    ]
+    )
+    return [Notice(message)]
 
 
 def repeated(headers: Sequence[str], keys: Collection[str], label: str) -> list[str]:
@@ -76,25 +103,16 @@ def repeated(headers: Sequence[str], keys: Collection[str], label: str) -> list[
     ]
 
 
-def misspelt(headers: Sequence[str], known: Collection[str], label: str) -> list[str]:
+def misspelt(headers: Sequence[str], known: Collection[str], label: str) -> list[Notice]:
     """A warning for each unknown header that is close to a known name which the file lacks."""
     present = {header_key(header) for header in headers}
     names = {header_key(name): name for name in sorted(known)}
     absent = [key for key in names if key not in present]
     warnings = []
     for header in headers:
-        if header_key(header) in names:
-            continue
         bare = header_key(re.sub(r"\(.*\)|\[.*\]|%", "", header))  # without a unit
-        likeness, key = max(((_likeness(bare, key), key) for key in absent), default=(0.0, ""))
-        if likeness >= 0.8:
-            warnings.append(f"{label}: column {header!r} is ignored; did you mean {names[key]!r}?")
+        near = [bare] if bare in absent else [key for key in absent if is_slip(bare, key)]
+        if near and header_key(header) not in names:
+            message = f"{label}: column {header!r} is ignored; did you mean {names[near[0]]!r}?"
+            warnings.append(Notice(message))
     return warnings
-
-
-def _likeness(typed: str, key: str) -> float:
-    one_slip = len(typed) == len(key) > 3 and sum(map(str.__ne__, typed, key)) == 1
-    if one_slip or sorted(typed) == sorted(key):
-        return 0.9
-    matcher = SequenceMatcher(None, typed, key)
-    return matcher.ratio() if matcher.real_quick_ratio() >= 0.8 else 0.0

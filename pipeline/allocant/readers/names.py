@@ -4,9 +4,17 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+ONE_SEGMENT = "all"
+"""The segment of a table that has no column of them."""
+
 _SPACING = r"[\s\u200b-\u200f\ufeff]"
 _PUNCTUATION = r"[-_.,;:'\"`/\\()\[\]!?\u00b4\u00b7\u2010-\u201f\u2212]"
 _SEPARATORS = re.compile(rf"(?:{_SPACING}|{_PUNCTUATION})+")
+_TOTAL = re.compile(
+    r"(.*[\s_-])?(sub-?)?totals?:?|grandtotal|totals? (for|of) .*"
+    r"|sum|summe|gesamt(summe|ergebnis)?",
+    re.IGNORECASE,
+)
 _CUT_CODE = re.compile(r"\d[.,]\d+E\+\d\d")
 
 
@@ -51,3 +59,8 @@ def cut_codes(names: Iterable[str]) -> str:
         f"a spreadsheet has cut long codes to forms like {example!r}, so different ones may be "
         "merged; export the file again with that column as text"
     )
+
+
+def is_total(name: str) -> bool:
+    """Whether a name, such as `Grand Total` or `North Total`, can hardly be a real one."""
+    return bool(_TOTAL.fullmatch(name))

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
+from allocant.notices import Notice, Severity
 from allocant.readers.cells import Grid, Indices, mask, name_rows
 
 _NOTE = re.compile(r"[#*(©]|.*:\s|\S+\s+\S+\s+\S|-{3}|={3}")
-_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum|summe|gesamt", re.IGNORECASE)
 
 
 def drop_non_data(grid: Grid) -> None:
@@ -19,16 +19,12 @@ def drop_non_data(grid: Grid) -> None:
     grid.drop(blank)
     _leave_out(grid, _repeated_headers(grid), "a repeat of the header")
     _leave_out(grid, _notes(grid), "a note under the table")
-    if len(grid.rows) > 1 and _TOTAL.fullmatch(first := _cells(grid, len(grid.rows) - 1)[0]):
-        grid.warnings.append(
-            f"{grid.label}, row {grid.rows[-1]}: {first!r} is read like any other row; "
-            "remove it if it adds up the others"
-        )
 
 
 def _leave_out(grid: Grid, indices: Indices, what: str) -> None:
     if len(indices):
-        grid.warnings.append(f"{grid.label}, {name_rows(grid.rows[indices])}: left out as {what}")
+        message = f"{grid.label}, {name_rows(grid.rows[indices])}: left out as {what}"
+        grid.warnings.append(Notice(message, Severity.LOW))
         grid.drop(indices)
 
 

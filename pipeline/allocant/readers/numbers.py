@@ -89,7 +89,7 @@ def read_number(text: str) -> Reading:
     return Reading(under("."), under(","), found["prefix"] or found["suffix"])
 
 
-def settle(readings: Iterable[Reading], fallback: Callable[[str], str | None]) -> str | None:
+def decimal_mark(readings: Iterable[Reading], fallback: Callable[[str], str | None]) -> str | None:
     """The decimal mark that most readings prove, or else the one that `fallback` gives.
 
     `fallback` is asked only if some numbers are in doubt, and is told which marks they hold.
@@ -126,7 +126,7 @@ def plain_numbers(
 
 
 def bulk_numbers(text: pa.StringArray, mark: str, currency: str | None) -> NDArray[np.float64]:
-    """The cells in the commonest dress, such as $1,234.50, all at once. The others are NaN."""
+    """The cells in the commonest form, such as $1,234.50, all at once. The others are NaN."""
     unit = rf"(?:[ \x{{a0}}]?{re.escape(currency)}[ \x{{a0}}]?)?" if currency else ""
     unit = "" if mark in (currency or "") else unit
     groups = ["," if mark == "." else ".", "'", " ", "\xa0", "\u202f"]
@@ -134,8 +134,8 @@ def bulk_numbers(text: pa.StringArray, mark: str, currency: str | None) -> NDArr
     fits = pc.match_substring_regex(text, rf"^-?{unit}(?:{whole})(?:[{mark}]\d+)?{unit}$")
     short = pc.less(pc.binary_length(text), 100)
     bare = pc.if_else(pc.and_(fits, short), text, None)
-    for dress in [currency, *groups] if unit else groups:
-        bare = pc.replace_substring(bare, dress, "")
+    for extra in [currency, *groups] if unit else groups:
+        bare = pc.replace_substring(bare, extra, "")
     return np.array(pc.replace_substring(bare, ",", ".").cast(pa.float64()), dtype=np.float64)
 
 

@@ -1,59 +1,78 @@
-"""A path to a sheet, by the reader that the file's content calls for."""
+"""Files or a DataFrame to a sheet, by the reader that the content calls for."""
 
-import stat
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from allocant.errors import InputError
-from allocant.readers.cells import check_size
+from allocant.readers.cells import Grid
 from allocant.readers.delimited import read_delimited
-from allocant.readers.headers import header_key, misspelt, repeated
+from allocant.readers.files import ZIP, contents, matching_files
+from allocant.readers.headers import Vocabulary, misspelt, repeated
+from allocant.readers.reshaping import concatenate
 from allocant.readers.sheet import Sheet
-from allocant.schema.reading import ReadSettings
+from allocant.schema.reading import Frame, ReadSettings
+
+Source = str | Sequence[str] | Frame
 
 
 def read_table(path: Path, known: Collection[str], settings: ReadSettings, *, label: str) -> Sheet:
-    """Read a CSV, TSV, xlsx or Parquet file that has at least one row of data.
+    """Read one file whose headers are to be the `known` ones. `label` names it in messages."""
+    sheet = _read_files({label: path}, Vocabulary.of(known), settings, label)
+    sheet.warnings += misspelt(sheet.headers, known, label)
+    return sheet
 
-    `known` holds the headers that the caller can use, and `label` names the file in messages.
-    A file that cannot be read as a whole raises InputError; bad cells go to `Sheet.faults`.
+
+def read_source(
+    source: Source, root: Path, words: Vocabulary, settings: ReadSettings, *, key: str
+) -> Sheet:
+    """Read a table that has at least one row of data, from CSV, TSV, xlsx, Parquet or memory.
+
+    `key` is where the study gives it, and names a table in memory. A table that cannot be read as
+    a whole raises InputError; bad cells go to `Sheet.faults`.
     """
-    data = _load(path, label)
-    keys = {header_key(name) for name in known}
-    if data.startswith(b"PK\x03\x04"):
+    if isinstance(source, Frame):
+        from allocant.readers.arrow import read_frame
+
+        return Sheet(_checked(read_frame(source, f"the table in `{key}`"), words), settings)
+    names = [source] if isinstance(source, str) else source
+    label = names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
+    return _read_files(matching_files(root, names), words, settings, label)
+
+
+def _read_files(
+    files: dict[str, Path], words: Vocabulary, settings: ReadSettings, label: str
+) -> Sheet:
+    grids = [
+        _read_grid(data, words, settings, name)
+        for file, path in files.items()
+        for name, data in contents(path, file)
+    ]
+    filled = [_checked(grid, words) for grid in grids if len(grid.rows) or len(grids) == 1]
+    if not filled:
+        raise InputError(f"{label}: there are no rows under the header")
+    return Sheet(filled[0] if len(filled) == 1 else concatenate(filled, label), settings)
+
+
+def _read_grid(data: bytes, words: Vocabulary, settings: ReadSettings, label: str) -> Grid:
+    if data.startswith(ZIP):
         from allocant.readers.workbook import read_workbook
 
-        grid = read_workbook(data, keys, settings, label)
-    elif data.startswith(b"PAR1") and b"\0" in data:
+        return read_workbook(data, words, settings, label)
+    if data.startswith(b"PAR1") and b"\0" in data:
         from allocant.readers.parquet import read_parquet
 
-        grid = read_parquet(data, label)
-    elif data.startswith(b"\xd0\xcf\x11\xe0"):
+        return read_parquet(data, label)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(
             f"{label}: this is an old xls workbook, or one with a password; "
             "save it as xlsx without a password, or as CSV"
         )
-    else:
-        grid = read_delimited(data, keys, settings, label)
-    if faults := repeated(grid.headers, keys, label):
+    return read_delimited(data, words, settings, label)
+
+
+def _checked(grid: Grid, words: Vocabulary) -> Grid:
+    if faults := repeated(grid.headers, words.known, grid.label):
         raise InputError(faults)
     if not len(grid.rows):
-        raise InputError(f"{label}: there are no rows under the header")
-    grid.warnings += misspelt(grid.headers, known, label)
-    return Sheet(grid, settings)
-
-
-def _load(path: Path, label: str) -> bytes:
-    try:
-        status = path.stat()
-        if not stat.S_ISREG(status.st_mode):
-            raise InputError(f"{label}: this is a folder or a device, not a file")
-        check_size(status.st_size, "has", label)
-        data = path.read_bytes()
-    except FileNotFoundError:
-        raise InputError(f"{label}: there is no such file") from None
-    except OSError as error:
-        raise InputError(f"{label}: the file cannot be read ({error.strerror})") from None
-    if not data or data.isspace():
-        raise InputError(f"{label}: the file is empty")
-    return data
+        raise InputError(f"{grid.label}: there are no rows under the header")
+    return grid

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -11,17 +12,28 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from allocant.errors import InputError
-from allocant.readers.cells import Column, Grid, Indices, Kind, distinct, listed, mask
-from allocant.readers.dates import plain_dates, read_counters, read_dates, without_times
+from allocant.notices import Notice, Severity
+from allocant.readers.cells import (
+    ROWS_PER_FILE,
+    Column,
+    Grid,
+    Indices,
+    Kind,
+    distinct,
+    listed,
+    mask,
+)
+from allocant.readers.dates import mark_weeks, plain_dates, read_counters, read_dates, without_times
 from allocant.readers.headers import header_key
 from allocant.readers.numbers import (
     bulk_numbers,
+    decimal_mark,
     plain_numbers,
     read_number,
-    settle,
     split_list,
 )
-from allocant.schema.reading import ReadSettings
+from allocant.readers.swapped_dates import are_swapped, exchanged
+from allocant.schema.reading import ReadSettings, advice
 
 T = TypeVar("T")
 
@@ -47,13 +59,13 @@ class Sheet:
     """
 
     def __init__(self, grid: Grid, settings: ReadSettings) -> None:
+        self.grid = grid
         self.label = grid.label
         self.headers = [header for header in grid.headers if header]
         self.rows = grid.rows
         self.warnings = grid.warnings
         self.faults: list[str] = []
-        self._settings = settings
-        self._delimiter = grid.delimiter
+        self.settings = settings
         self._columns: dict[str, tuple[str, Column]] = {}
         for header, column in zip(grid.headers, grid.columns, strict=True):
             if header:
@@ -65,19 +77,42 @@ class Sheet:
     def has(self, name: str) -> bool:
         return header_key(name) in self._columns
 
+    def with_grid(self, grid: Grid) -> "Sheet":
+        """Another sheet with the same settings and the same list of faults."""
+        sheet = Sheet(grid, self.settings)
+        sheet.faults = self.faults
+        return sheet
+
+    def without(self, unwanted: NDArray[np.bool_]) -> "Sheet":
+        if not unwanted.any():
+            return self
+        grid = replace(self.grid)
+        grid.drop(np.flatnonzero(unwanted))
+        return self.with_grid(grid)
+
+    def with_column(self, name: str, column: Column) -> "Sheet":
+        """With a further column, or another one in place of `name`."""
+        columns = self._columns | {header_key(name): (self._header(name), column)}
+        headers, cells = zip(*columns.values(), strict=True)
+        return self.with_grid(replace(self.grid, headers=list(headers), columns=list(cells)))
+
+    def warn(self, text: str, severity: Severity = Severity.MEDIUM) -> None:
+        self.warnings.append(Notice(f"{self.label}: {text}", severity))
+
     def place(self, index: int, name: str | None = None) -> str:
         """Where the data row `index` is, or its cell in the column `name`."""
-        row = f"{self.label}, row {self.rows[index]}"
+        file, number = divmod(int(self.rows[index]), ROWS_PER_FILE)
+        row = f"{self.grid.files[file] if self.grid.files else self.label}, row {number}"
         return row if name is None else f"{row}, column {self._header(name)!r}"
 
     def text(self, name: str) -> pa.StringArray:
         """The cells trimmed, and otherwise as typed. A blank is null."""
-        column = self._column(name)
+        column = self.column(name)
         text, unusable = column.text(), column.kinds >= Kind.ERROR
         if not unusable.any():
             return text
         codes = column.kinds.astype(np.intp)
-        self._sift(name, [_UNUSABLE.get(kind) for kind in Kind], codes, None)
+        self._keep_valid(name, [_UNUSABLE.get(kind) for kind in Kind], codes, None)
         return pc.if_else(pa.array(unusable), None, text)
 
     def numbers(self, name: str) -> NDArray[np.float64]:
@@ -94,7 +129,7 @@ class Sheet:
     def number_lists(self, name: str) -> list[tuple[float, ...] | None]:
         """Cells that each hold one or more numbers. A blank is None."""
         texts, codes = distinct(self.text(name))
-        stored = set(codes[self._column(name).kinds == Kind.NUMBER])
+        stored = set(codes[self.column(name).kinds == Kind.NUMBER])
         lists = [split_list(text, lambda: self._decimal("")) for text in texts]
         readings = {
             item: read_number(item)
@@ -102,7 +137,7 @@ class Sheet:
             if not isinstance(items, str) and code not in stored
             for item in items
         }
-        mark = self._settings.decimal or settle(readings.values(), self._decimal)
+        mark = self.settings.decimal or decimal_mark(readings.values(), self._decimal)
 
         def read(code: int, items: list[str] | str) -> tuple[float, ...] | str:
             if isinstance(items, str):
@@ -115,24 +150,40 @@ class Sheet:
                 values.append(value)
             return tuple(values)
 
-        values = self._sift(name, [read(*pair) for pair in enumerate(lists)], codes, None)
+        values = self._keep_valid(name, [read(*pair) for pair in enumerate(lists)], codes, None)
         return [values[code] for code in codes]
 
     def dates(self, name: str) -> NDArray[np.datetime64]:
         """Days; a week, month, quarter or year is its first day. A blank is NaT."""
         text = self.text(name)
         if (plain := plain_dates(text)) is not None:
-            return plain
+            different = pc.unique(pa.array(plain)).drop_null().to_numpy(zero_copy_only=False)
+            return self._unswapped(name, plain) if are_swapped(different, []) else plain
         texts, codes = distinct(without_times(text))
-        days = self._sift(name, read_dates(texts, self._settings.date_order), codes, None)
-        return np.array(days, dtype="datetime64[D]")[codes]
+        read = read_dates(mark_weeks(texts, self._header(name)), self.settings.date_order)
+        days = np.array(self._keep_valid(name, read, codes, None), dtype="datetime64[D]")
+        swapped = not np.isnat(days[:-1]).any() and are_swapped(days[:-1], texts)
+        return self._unswapped(name, days[codes]) if swapped else days[codes]
+
+    def _unswapped(self, name: str, days: NDArray[np.datetime64]) -> NDArray[np.datetime64]:
+        if self.settings.date_order == "ymd":
+            return days
+        other = exchanged(days)
+        first = np.flatnonzero((other != days) & ~np.isnat(days))[0]
+        message = (
+            f"{self.place(int(first), name)}: a spreadsheet seems to have swapped day and month in "
+            f"the dates up to the 12th, so {days[first]} is read as {other[first]}, and the others "
+            f"likewise; if they are right as they stand, {advice('date_order', 'ymd')}"
+        )
+        self.warnings.append(Notice(message))
+        return other
 
     def periods(self, name: str) -> NDArray[np.int64] | None:
         """Period numbers if the column counts periods (1, 2, 3 or W1, W2), and otherwise None.
 
         An integer cannot be null, so a blank among counters is -1.
         """
-        text = self._column(name).text()
+        text = self.column(name).text()
         if read_counters(text.drop_null()[:1].to_pylist()) is None:
             return None
         texts, codes = distinct(text)
@@ -142,21 +193,21 @@ class Sheet:
     def _header(self, name: str) -> str:
         return self._columns[header_key(name)][0] if self.has(name) else name
 
-    def _column(self, name: str) -> Column:
+    def column(self, name: str) -> Column:
         if not self.has(name):
             headers = ", ".join(map(repr, self.headers))
             raise InputError(f"{self.label}: there is no column {name!r}; it has {headers}")
         return self._columns[header_key(name)][1]
 
     def _numbers(self, name: str, text: pa.StringArray, cause: str = "") -> NDArray[np.float64]:
-        stored = self._column(name).kinds == Kind.NUMBER
+        stored = self.column(name).kinds == Kind.NUMBER
         if not stored.any():
-            return self._parse(name, text, self._settings.decimal, cause)
+            return self._parse(name, text, self.settings.decimal, cause)
         values = self._parse(name, pc.if_else(pa.array(stored), text, None), ".", cause)
         written = pc.if_else(pa.array(stored), None, text)
         if written.null_count == len(self):
             return values
-        return np.where(stored, values, self._parse(name, written, self._settings.decimal, cause))
+        return np.where(stored, values, self._parse(name, written, self.settings.decimal, cause))
 
     def _parse(
         self, name: str, text: pa.StringArray, decimal: str | None, cause: str
@@ -166,33 +217,34 @@ class Sheet:
         bulk = np.full(len(self), np.nan)
         if len(self) > 5 * _SAMPLE:
             sample = list(map(read_number, text.drop_null()[:_SAMPLE].to_pylist()))
-            if decimal := decimal or settle(sample, lambda _: None):
+            if decimal := decimal or decimal_mark(sample, lambda _: None):
                 bulk = bulk_numbers(text, decimal, sample[0].currency if sample else None)
                 bulk[np.flatnonzero(mask(text.is_valid()))[:1]] = np.nan  # names the currency below
                 text = pc.if_else(pa.array(np.isnan(bulk)), text, None)
         texts, codes = distinct(text)
         readings = list(map(read_number, texts))
-        mark = decimal or settle(readings, self._decimal)
+        mark = decimal or decimal_mark(readings, self._decimal)
         currencies = sorted({reading.currency.upper() for reading in readings if reading.currency})
         if len(currencies) > 1:
-            self.warnings.append(
+            message = (
                 f"{self.label}, column {self._header(name)!r}: the amounts are in "
                 f"{' and '.join(currencies)}, and are read as one currency"
             )
+            self.warnings.append(Notice(message, Severity.HIGH))
         outcomes = [
             cause if cause and reading.point is reading.comma is None else reading.value(mark)
             for reading in readings
         ]
-        values = np.array(self._sift(name, outcomes, codes, np.nan), dtype=np.float64)[codes]
+        values = np.array(self._keep_valid(name, outcomes, codes, np.nan), dtype=np.float64)[codes]
         return np.where(np.isnan(bulk), values, bulk)
 
     def _decimal(self, seen: str) -> str | None:
         """The file's decimal mark, for a column whose numbers with the marks `seen` prove none."""
-        if self._settings.decimal:
-            return self._settings.decimal
+        if self.settings.decimal:
+            return self.settings.decimal
         if len(self._proven_marks) == 1:
             return next(iter(self._proven_marks))
-        return "." if self._delimiter == "," and seen == "." else None
+        return "." if self.grid.delimiter == "," and seen == "." else None
 
     @cached_property
     def _proven_marks(self) -> set[str]:
@@ -208,12 +260,14 @@ class Sheet:
                 marks |= {mark for reading in readings if (mark := reading.mark())}
         return marks
 
-    def _sift(self, name: str, outcomes: Sequence[T | str], codes: Indices, null: T) -> list[T]:
+    def _keep_valid(
+        self, name: str, outcomes: Sequence[T | str], codes: Indices, null: T
+    ) -> list[T]:
         """Record the outcomes that are causes as faults, and put `null` for them and for blanks."""
         bad = np.array([isinstance(outcome, str) for outcome in outcomes] + [False])
 
         def fault(index: int) -> str:
-            cell = self._column(name).cells[index].as_py().strip()
+            cell = self.column(name).cells[index].as_py().strip()
             shown = cell if len(cell) <= 60 else f"{cell[:57]}..."
             return f"{self.place(index, name)}: {shown!r} {outcomes[codes[index]]}"
 

@@ -5,7 +5,7 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from pathlib import PurePosixPath
 from typing import NamedTuple, cast
 from xml.etree import ElementTree
@@ -25,6 +25,7 @@ from allocant.readers.cells import BLANKS, Column, Grid, Kind, check_size
 from allocant.readers.headers import (
     SEARCHED_ROWS,
     Header,
+    Vocabulary,
     find_header,
     no_header,
     skipped_tables,
@@ -53,20 +54,25 @@ class _Unusable(NamedTuple):
     kind: Kind
 
 
-def read_workbook(data: bytes, keys: Collection[str], settings: ReadSettings, label: str) -> Grid:
+def read_workbook(data: bytes, words: Vocabulary, settings: ReadSettings, label: str) -> Grid:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_size(sum(part.file_size for part in archive.infolist()), "unpacks to", label)
             parts = _sheet_parts(archive)
             book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-            candidates = []
+            candidates, oversized = [], []
             for name in _sheet_names(book, settings.sheet, label):
-                _check_extent(archive.read(parts[name]), f"{label}, sheet {name!r}")
+                if fault := _oversize(archive.read(parts[name]), f"{label}, sheet {name!r}"):
+                    oversized.append(fault)
+                    continue
                 sheet = book.get_sheet_by_name(name)
                 count = min(settings.header_row or SEARCHED_ROWS, 1 << 20)
                 top = [list(map(_text, row)) for row in sheet.to_python(False, count)]
-                if header := find_header(top, keys, settings.header_row):
+                if header := find_header(top, words, settings.header_row):
                     candidates.append(_Candidate(sheet, top, header))
+            # A sheet that is too large to open matters only if no other one holds the table.
+            if oversized and not any(found.header.matches >= 2 for found in candidates):
+                raise InputError(oversized)
             sheet, top, header = _choose(candidates, settings, label)
             stale = b"fullCalcOnLoad" in archive.read("xl/workbook.xml")
             unusable = list(_unusable(archive.read(parts[sheet.name]), stale))
@@ -100,7 +106,7 @@ def read_workbook(data: bytes, keys: Collection[str], settings: ReadSettings, la
     ]
     grid = Grid(label, headers, columns, np.arange(first, len(cells), dtype=np.int64) + 1)
     if settings.header_row is None:
-        grid.warnings += skipped_tables(top, header, keys, label)
+        grid.warnings += skipped_tables(top, header, words, label)
     drop_non_data(grid)
     return grid
 
@@ -131,8 +137,11 @@ def _sheet_names(book: CalamineWorkbook, wanted: str | None, label: str) -> list
 def _choose(candidates: list[_Candidate], settings: ReadSettings, label: str) -> _Candidate:
     if not candidates:
         raise no_header(label, settings.header_row)
-    most = max(candidate.header.matches for candidate in candidates)
-    plausible = [c for c in candidates if c.header.matches >= max(min(most, 2), most / 2)]
+    scores = [candidate.header.known for candidate in candidates]
+    if max(scores) < 2:
+        scores = [candidate.header.matches for candidate in candidates]
+    enough = max(min(max(scores), 2), max(scores) / 2)
+    plausible = [c for c, score in zip(candidates, scores, strict=True) if score >= enough]
     if len(plausible) > 1:
         names = [repr(candidate.sheet.name) for candidate in plausible]
         raise InputError(
@@ -142,18 +151,22 @@ def _choose(candidates: list[_Candidate], settings: ReadSettings, label: str) ->
     return plausible[0]
 
 
-def _check_extent(xml: bytes, place: str) -> None:
-    """Calamine holds a sheet as a full rectangle, so one stray cell can exhaust the memory."""
+def _oversize(xml: bytes, place: str) -> str:
+    """The fault of a sheet that is too large, or else empty.
+
+    Calamine holds a sheet as a full rectangle, so one stray cell can exhaust the memory.
+    """
     letters, row = set(), b"0"
     for cell in _FILLED.finditer(xml):
         letters.add(cell[1])
         row = cell[2]
     last = max(letters, key=_column_number, default=b"A")
-    if _column_number(last) * int(row) > MAX_CELLS:
-        raise InputError(
-            f"{place}: the cells reach to column {last.decode()} and row {int(row)}, and the limit "
-            f"is {MAX_CELLS:,} cells; delete stray cells, or save the table as CSV"
-        )
+    if _column_number(last) * int(row) <= MAX_CELLS:
+        return ""
+    return (
+        f"{place}: the cells reach to column {last.decode()} and row {int(row)}, and the limit "
+        f"is {MAX_CELLS:,} cells; delete stray cells, or save the table as CSV"
+    )
 
 
 def _column_number(letters: bytes) -> int:
@@ -199,10 +212,12 @@ def _text(cell: object) -> str:
     return cell.text if isinstance(cell, _Unusable) else str(cell)
 
 
+def _kind(cell: object) -> Kind:
+    if isinstance(cell, _Unusable):
+        return cell.kind
+    return Kind.NUMBER if type(cell) in (float, int) else Kind.TEXT
+
+
 def _column(cells: list[object]) -> Column:
-    kinds = [
-        cell.kind if isinstance(cell, _Unusable) else type(cell) in (float, int) for cell in cells
-    ]
-    return Column(
-        pa.chunked_array([list(map(_text, cells))], pa.string()), np.array(kinds, np.int8)
-    )
+    text = pa.chunked_array([list(map(_text, cells))], pa.string())
+    return Column(text, np.array(list(map(_kind, cells)), np.int8))

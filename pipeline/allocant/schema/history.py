@@ -1,10 +1,46 @@
 """The `history` section of a study: where past sales are and how to read them."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, BeforeValidator, Field, PlainSerializer, PlainValidator
 
 from allocant.schema.forecast import STRICT, ForecastSettings
+from allocant.schema.reading import Frame, ReadSettings
+from allocant.schema.typed import as_typed
+
+
+def _names(value: object) -> object:
+    """One name or a list of them, as typed. Null is a blank."""
+    items = value if isinstance(value, list | tuple) else [value]
+    if any(isinstance(item, dict | list) for item in items):
+        raise ValueError(f"must be a name or a list of names, not {value!r}")
+    return tuple("" if item is None else as_typed(item) for item in items)
+
+
+def _one_or_several(value: object) -> str | tuple[str, ...]:
+    items = value if isinstance(value, list | tuple) else [value]
+    if not items or not all(isinstance(item, str | int) and item != "" for item in items):
+        raise ValueError(f"must be a name or a list of names, not {value!r}")
+    return as_typed(items[0]) if len(items) == 1 else tuple(map(as_typed, items))
+
+
+def _files(value: object) -> object:
+    return value if isinstance(value, Frame) else _one_or_several(value)
+
+
+def _date_columns(value: object) -> object:
+    return None if value is None else _one_or_several(value)
+
+
+Names = Annotated[
+    tuple[str, ...],
+    BeforeValidator(_names, json_schema_input_type=str | list[str | float | bool | None]),
+]
+Files = Annotated[
+    str | tuple[str, ...] | Frame,
+    PlainValidator(_files, json_schema_input_type=str | list[str]),
+    PlainSerializer(lambda files: files),
+]
 
 
 class Columns(BaseModel):
@@ -17,42 +53,71 @@ class Columns(BaseModel):
     units: str | None = Field(
         default=None, description="The header of units sold; returns are negative."
     )
-    date: str | None = Field(
+    revenue: str | None = Field(
+        default=None, description="The header of what the units sold for, in place of `price`."
+    )
+    date: Annotated[str | tuple[str, ...] | None, BeforeValidator(_date_columns)] = Field(
         default=None,
-        description="The header of dates or period numbers. Without such a column, each row is "
-        "a period and the file's order is time order.",
+        description="The header of dates or period numbers, or a list such as `[year, month]`. "
+        "Without one, each row is a period and the file's order is time order.",
     )
     product: str | None = Field(default=None, description="The header of the products' names.")
     cost: str | None = Field(default=None, description="The header of the cost of one unit.")
     stockout: str | None = Field(
         default=None, description="The header of a flag for periods in which stock ran out."
     )
+    rival_price: str | None = Field(default=None, description="The header of a rival's price.")
 
 
 class History(ForecastSettings):
     """A file of past sales, from which segments and their demand are fitted."""
 
-    file: str = Field(min_length=1, description="The path of the table of past sales.")
-    columns: Columns = Field(
-        Columns(), description="The header of each role, where it differs from the role's name."
+    file: Files = Field(description="The path of the table of past sales, a glob, or a list.")
+    read: ReadSettings | None = Field(
+        default=None, description="How to read it, where that differs from the study's `read`."
     )
-    exclude: tuple[str, ...] = Field((), description="Segments or products to leave out.")
+    columns: Columns = Field(
+        default=Columns(),
+        description="The header of each role, where it differs from the role's name.",
+    )
+    count_rows: bool = Field(default=False, description="Each row is one unit sold.")
+    fill_down: Names = Field(
+        default=(), description="Columns in which a blank means the value above."
+    )
+    keep: dict[str, Names] = Field(
+        default={},
+        description="Only the rows with these values, as `{status: [completed, shipped]}`.",
+    )
+    exclude: Names = Field(default=(), description="Segments or products to leave out.")
+    inactive: Literal["drop", "keep"] = Field(
+        default="drop", description="What to do with segments whose sales have stopped."
+    )
+    elasticity: float | None = Field(
+        default=None,
+        ge=-100,
+        le=100,
+        description="An elasticity to assume where prices are absent or never vary. Demand falls "
+        "with price, whichever sign it is given with.",
+    )
     unit_scale: float = Field(
-        1.0, gt=0, le=1e12, description="How many units a 1 in the units column stands for."
+        default=1.0, gt=0, le=1e12, description="How many units a 1 in the units column stands for."
     )
     frequency: Literal["day", "week", "month", "quarter", "year"] | None = Field(
-        None, description="The length of a period. The default is the usual gap between dates."
+        default=None,
+        description="The length of a period. The default is the usual gap between dates.",
     )
     repeats: Literal["drop", "keep"] | None = Field(
-        None,
+        default=None,
         description="Whether a row that repeats another is dropped as a copy or kept as a "
         "further sale. The default is to keep it only in a file of transactions.",
     )
     gaps: Literal["zero", "unknown"] | None = Field(
-        None,
+        default=None,
         description="Whether a period without rows sold nothing or is unknown. The default is "
-        "`zero` only for slow sellers in a file that records no zeros.",
+        "`zero` only for slow sellers and sporadic orders, in a file without zeros.",
     )
     outliers: Literal["drop", "keep"] = Field(
-        "drop", description="What to do with a lone price, sales figure or date far from the rest."
+        default="drop",
+        description="What to do with a lone price, sales figure or date far from the rest, and "
+        "with a last period that seems to be only partly over.",
     )

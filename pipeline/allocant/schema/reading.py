@@ -1,8 +1,15 @@
-"""A study's `read:` key, which settles what a file leaves open."""
+"""A study's `read:` key, which decides what a file leaves open."""
 
-from typing import Literal
+from typing import Literal, Protocol, runtime_checkable
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+
+@runtime_checkable
+class Frame(Protocol):
+    """A table in memory: a pandas or Polars DataFrame, or an Arrow table."""
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object: ...
 
 
 class ReadSettings(BaseModel):

@@ -180,10 +180,10 @@ def test_products_and_latest_costs(tmp_path):
     [
         (CLEAN, {"columns": {"units": "unit"}, "controls": ["ad"]}, ["mean 'units'", "'ad'"]),
         (CLEAN, {"controls": ["price"]}, ["named twice"]),
-        (CLEAN, {"exclude": ["A", 7]}, ["did you mean 'a'", "'7'"]),
+        (CLEAN, {"exclude": ["a b", 7]}, ["did you mean", "'7'"]),
         (CLEAN, {"exclude": ["a", "b"]}, ["no rows are left"]),
         ([], {}, ["no rows"]),
-        ([[START, "a", -4, 1], [START, "b", 4, "many"]], {}, ["row 2, column 'price'", "row 3"]),
+        ([[START, "a", "x", 1], [START, "b", 4, "many"]], {}, ["row 2, column 'price'", "row 3"]),
         ([["01/02/2023", "a", 4, 1], ["03/04/2023", "a", 4, 1]], {}, ["date_order"]),
         ([[1, "a", 4, 1], [2, "a", 4, 1]], {"frequency": "week"}, ["needs a column of dates"]),
         ([[START, "a", "", 0]], {}, ["holds no price"]),

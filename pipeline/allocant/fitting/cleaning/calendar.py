@@ -26,6 +26,10 @@ class Calendar:
         names = {days: f"one {name}" for name, days in _DAYS.items()}
         return names.get(self.length, f"{self.length:g} days")
 
+    @property
+    def per_year(self) -> int:
+        return max(round(_YEAR / self.length), 1)
+
     def periods(self, days: Integers) -> Integers:
         return np.array(np.floor((days - self.origin) / self.length + 0.5), np.int64)
 

@@ -7,34 +7,47 @@ import numpy as np
 from allocant.arrays import Integers
 from allocant.fitting.runs import Runs
 from allocant.notices import Notice, Severity
-from allocant.phrases import counted
+from allocant.phrases import counted, plural
+from allocant.readers.cells import ROWS_PER_FILE
 
-_SHOWN = 12
-
-
-def listed(items: list[str], count: int) -> str:
-    """The first few of `count` items."""
-    shown = items[:_SHOWN]
-    return ", ".join(shown) + (", ..." if count > len(shown) else "")
+_SHOWN = 8
+_MANY, _SOME = 0.2, 0.01  # of the rows
 
 
 @dataclass
 class Ledger:
     file: str
     warnings: list[Notice] = field(default_factory=list)
+    row_count: int = 1
+    files: list[str] = field(default_factory=list)
+    """Their labels, if there are several."""
 
     def warn(self, text: str, severity: Severity = Severity.MEDIUM) -> None:
         self.warnings.append(Notice(f"{self.file}: {text}", severity))
 
-    def rows(self, numbers: Integers, fate: str, advice: str = "") -> None:
-        """Report the fate of the rows with these numbers, if there are any."""
+    def rows(
+        self, numbers: Integers, fate: str, advice: str = "", severity: Severity | None = None
+    ) -> None:
+        """Report the fate of any such rows. By default their share sets the severity."""
         if len(numbers):
-            self.warn(f"{counted(len(numbers), 'row')} {fate} ({_ranges(numbers)}){advice}")
+            message = f"{counted(len(numbers), 'row')} {fate} ({self._ranges(numbers)}){advice}"
+            self.warn(message, severity or self._severity(len(numbers) / self.row_count))
 
+    @staticmethod
+    def _severity(share: float) -> Severity:
+        if share >= _MANY:
+            return Severity.HIGH
+        return Severity.MEDIUM if share >= _SOME else Severity.LOW
 
-def _ranges(numbers: Integers) -> str:
-    numbers = np.sort(numbers)
-    runs = Runs.of(numbers - np.arange(len(numbers)))
-    ends = zip(numbers[runs.first[:_SHOWN]], numbers[runs.last[:_SHOWN]], strict=True)
-    ranges = [f"{first}" if first == last else f"{first}-{last}" for first, last in ends]
-    return f"row{'s' * (len(numbers) > 1)} {listed(ranges, len(runs))}"
+    def _ranges(self, numbers: Integers) -> str:
+        """The first few, in the first file that has any."""
+        numbers = np.sort(numbers)
+        file = int(numbers[0]) // ROWS_PER_FILE
+        own = numbers[np.r_[True, np.diff(numbers) > 0] & (numbers // ROWS_PER_FILE == file)]
+        runs = Runs.of(own - np.arange(len(own)))
+        firsts, lasts = (own[end[:_SHOWN]] % ROWS_PER_FILE for end in (runs.first, runs.last))
+        ranges = [f"{a}" if a == b else f"{a}-{b}" for a, b in zip(firsts, lasts, strict=True)]
+        if len(runs) > _SHOWN or numbers[-1] > own[-1]:
+            ranges.append("...")
+        rows = f"{plural('row', len(own))} {', '.join(ranges)}"
+        return f"{self.files[file]}, {rows}" if self.files else rows

@@ -1,4 +1,4 @@
-"""Lone values so far from the rest that they are taken for slips of the keyboard."""
+"""Lone values so far from the rest that they are taken for mistakes."""
 
 import numpy as np
 

@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 from allocant.arrays import Flags, Integers
 from allocant.fitting.cleaning.rows import Rows
 from allocant.fitting.runs import Runs
+from allocant.readers.cells import ROWS_PER_FILE
 from allocant.readers.sheet import Sheet
 
 
@@ -35,10 +36,29 @@ def find_repeats(rows: Rows, cells: Runs, sheet: Sheet) -> Flags:
 def _identical(sheet: Sheet, index: Integers, copy: Integers, original: Integers) -> Integers:
     for header in sheet.headers:
         if len(copy) and header and sheet.headers.count(header) == 1:
-            text = sheet.text(header).fill_null("")
+            text = sheet.column(header).text().fill_null("")
             same = np.asarray(pc.equal(text.take(index[copy]), text.take(index[original])))
             copy, original = copy[same], original[same]
     return copy
+
+
+def find_overlap(rows: Rows, sheet: Sheet) -> Flags:
+    """The rows of a segment and date that an earlier file has too, with the same units and price.
+
+    Files that hold different shops under one segment agree only by chance, so nearly all of a
+    later file's rows on the shared dates must be alike.
+    """
+    days, file = Runs.of(rows.pair(), rows.time), rows.number // ROWS_PER_FILE
+    shared = np.flatnonzero(days.each(days.min(file) < days.max(file)))
+    overlap = np.zeros(len(file), bool)
+    if not len(shared):
+        return overlap
+    keys = [days.owner, rows.units, np.nan_to_num(rows.price)]
+    shared = shared[np.lexsort([key[shared] for key in (file, *reversed(keys))])]
+    alike = Runs.of(*(key[shared] for key in keys))
+    overlap[shared] = file[shared] > alike.each(file[shared][alike.first])
+    later = np.count_nonzero(file > days.each(days.min(file)))
+    return overlap if overlap.sum() >= max(0.9 * later, 2) else np.zeros_like(overlap)
 
 
 def are_transactions(rows: Rows, cells: Runs, repeat: Flags) -> bool:

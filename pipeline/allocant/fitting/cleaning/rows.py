@@ -9,14 +9,17 @@ import pyarrow.compute as pc
 
 from allocant.arrays import Flags, Floats, Integers
 from allocant.errors import InputError
-from allocant.fitting.cleaning.ledger import Ledger, listed
+from allocant.fitting.cleaning.ledger import Ledger
+from allocant.fitting.cleaning.spellings import usual_spellings
+from allocant.fitting.cleaning.times import read_times
 from allocant.fitting.runs import Array
+from allocant.notices import Severity
 from allocant.phrases import suggestion
-from allocant.readers.headers import header_key
+from allocant.readers.names import ONE_SEGMENT, cut_codes, respell
+from allocant.readers.recognition import Layout, quoted
 from allocant.readers.sheet import Sheet
 from allocant.schema.history import History
 
-_REQUIRED = ("segment", "price", "units")
 _LARGEST = 1e15
 
 
@@ -32,22 +35,27 @@ class Rows:
     price: Floats  # NaN where there is none
     units: Floats
     stockout: Flags
-    cost: Floats  # NaN where there is none
     controls: Floats  # (C, R), NaN where blank
+    cost: Floats | None  # NaN where blank
+    rival_price: Floats | None  # NaN where blank
 
     def take(self, which: Integers | Flags) -> Self:
         if which.dtype == bool:
             return self if which.all() else self.take(np.flatnonzero(which))
-        return replace(
-            self, **{name: values.take(which, axis=-1) for name, values in vars(self).items()}
-        )
+        columns = {name: values for name, values in vars(self).items() if values is not None}
+        return replace(self, **{name: v.take(which, axis=-1) for name, v in columns.items()})
 
-    def without(self, unwanted: Flags, ledger: Ledger, cause: str, advice: str = "") -> Self:
-        ledger.rows(self.number[unwanted], f"left out: {cause}", advice)
+    def without(
+        self,
+        unwanted: Flags,
+        ledger: Ledger,
+        cause: str,
+        advice: str = "",
+        severity: Severity | None = None,
+    ) -> Self:
+        ledger.rows(self.number[unwanted], f"left out: {cause}", advice, severity)
         if unwanted.all():
-            raise InputError(
-                [f"{ledger.file}: no rows are left to fit", *(text for text, _ in ledger.warnings)]
-            )
+            raise no_rows_left(ledger)
         return self.take(~unwanted)
 
     def pair(self) -> Integers:
@@ -63,112 +71,134 @@ class Names:
     segments: pa.Array
 
 
-def headers(history: History) -> dict[str, str]:
-    """The header of each role."""
-    return {role: header or role for role, header in history.columns}
+def no_rows_left(ledger: Ledger) -> InputError:
+    causes = [text for text, _ in ledger.warnings]
+    return InputError([f"{ledger.file}: no rows are left to fit", *causes])
 
 
-def read_rows(sheet: Sheet, history: History, ledger: Ledger) -> tuple[Rows, Names]:
+def read_rows(sheet: Sheet, layout: Layout, history: History, ledger: Ledger) -> tuple[Rows, Names]:
     """The rows that have a segment, a time and units. Raises every fault in the sheet at once."""
-    header, count = _present_headers(sheet, history), len(sheet)
-    segment, segments = _codes(sheet.text(header["segment"]))
-    product, products = np.zeros(count, np.int64), pa.nulls(1, pa.string())
-    if "product" in header:
-        product, products = _codes(sheet.text(header["product"]))
-    time: Array | None = np.arange(count)
-    if "date" in header:
-        time = sheet.periods(header["date"])
-    if time is None:
-        time = sheet.dates(header["date"])
-    price, units = sheet.numbers(header["price"]), sheet.numbers(header["units"])
-    cost = sheet.numbers(header["cost"]) if "cost" in header else np.full(count, np.nan)
-    stockout = sheet.flags(header["stockout"]) if "stockout" in header else np.zeros(count)
-    controls = np.array([sheet.flags(name) for name in history.controls]).reshape(-1, count)
+    header, count = layout.header, len(sheet)
+    segment, segments = _codes(sheet, header.get("segment"), ONE_SEGMENT)
+    product, products = _codes(sheet, header.get("product"), None)
+    names = Names(products, segments)
+    numbers: dict[str, Floats] = {
+        role: sheet.numbers(header[role])
+        for role in ("price", "revenue", "units", "cost", "rival_price")
+        if role in header
+    }
+    if "stockout" in header:
+        numbers["stockout"] = sheet.flags(header["stockout"])
+    units = np.ones(count) if history.count_rows else numbers["units"]
+    rows = Rows(
+        index=np.arange(count),
+        number=sheet.rows,
+        product=product,
+        segment=segment,
+        time=read_times(sheet, layout),
+        price=_unit_price(numbers, units),
+        units=units,
+        stockout=numbers["stockout"] > 0 if "stockout" in numbers else np.zeros(count, bool),
+        controls=np.array([sheet.flags(name) for name in history.controls]).reshape(-1, count),
+        cost=numbers.get("cost"),
+        rival_price=numbers.get("rival_price"),
+    )
+    _check_ranges(sheet, header, numbers, rows, history)
+    excluded = _excluded_names(sheet, names, history)
+    if sheet.faults:
+        raise InputError(sheet.faults)
 
-    faults = list(sheet.faults)
-    checks = [
-        (header["price"], (price < 0) & (units > 0), "a sale's price cannot be negative"),
-        (header.get("cost", ""), (cost < 0) & (units > 0), "a cost cannot be negative"),
-        (header.get("stockout", ""), stockout < 0, "a stockout flag cannot be negative"),
-    ]
-    named = [(header["price"], price), (header["units"], units)]
-    for name, values in [*named, *zip(history.controls, controls, strict=True)]:
+    rows = _without_blanks(rows, header, ledger)
+    rows = _without_names(rows, names, excluded, ledger)
+    rows = rows.without(np.isnan(rows.units), ledger, "no units")
+    rows = rows.without((rows.price == 0) & (rows.units > 0), ledger, "given away at a price of 0")
+    return rows, names
+
+
+def _codes(sheet: Sheet, header: str | None, default: str | None) -> tuple[Integers, pa.Array]:
+    """Each cell's place among the distinct names, or -1 for a blank, and those names sorted."""
+    if header is None:
+        return np.zeros(len(sheet), np.int64), pa.array([default], pa.string())
+    text = sheet.text(header)
+    names = pc.unique(text).drop_null().sort()
+    if warning := cut_codes(names.to_pylist()):
+        sheet.warn(f"column {header!r}: {warning}", Severity.HIGH)
+    return pc.index_in(text, names).fill_null(-1).to_numpy().astype(np.int64), names
+
+
+def _unit_price(numbers: dict[str, Floats], units: Floats) -> Floats:
+    """Without prices it is 1, so that demand is fitted at whatever the price was."""
+    if "price" in numbers:
+        return numbers["price"]
+    if "revenue" not in numbers:
+        return np.ones(len(units))
+    price = numbers["revenue"] / np.where(units == 0, np.nan, units)
+    # To twelve digits, so that the division's rounding does not pass for a change of price
+    scale = 10.0 ** (11 - np.floor(np.log10(np.fmax(np.abs(price), 1e-100))))
+    rounded: Floats = np.rint(price * scale) / scale
+    return rounded
+
+
+def _check_ranges(
+    sheet: Sheet, header: dict[str, str], numbers: dict[str, Floats], rows: Rows, history: History
+) -> None:
+    checks = []
+    if "cost" in numbers:
+        negative = (numbers["cost"] < 0) & (rows.units > 0) & ~(rows.price < 0)
+        checks.append((header["cost"], negative, "a cost cannot be negative"))
+    if "stockout" in numbers:
+        negative = numbers["stockout"] < 0
+        checks.append((header["stockout"], negative, "a stockout flag cannot be negative"))
+    named = [(header[role], values) for role, values in numbers.items()]
+    for name, values in [*named, *zip(history.controls, rows.controls, strict=True)]:
         checks.append((name, np.abs(values) > _LARGEST, f"the number is above {_LARGEST:g}"))
     for name, bad, cause in checks:
         if len(at := np.flatnonzero(bad)):
             more = f" (and in {len(at) - 1:,} more rows)" if len(at) > 1 else ""
-            faults.append(f"{sheet.place(int(at[0]), name)}: {cause}{more}")
-    known = [*segments.to_pylist(), *products.drop_null().to_pylist()] if history.exclude else []
-    for name in history.exclude:
-        if name not in known:
-            faults.append(
-                f"{history.file}: `exclude` names {name!r}, which is no segment or product"
-                f"{suggestion(name, known)}"
-            )
-    if faults:
-        raise InputError(faults)
+            sheet.faults.append(f"{sheet.place(int(at[0]), name)}: {cause}{more}")
 
-    rows = Rows(
-        np.arange(count),
-        sheet.rows,
-        product,
-        segment,
-        time,
-        price,
-        units,
-        stockout > 0,
-        cost,
-        controls,
-    )
-    rows = rows.without(rows.segment < 0, ledger, "no segment")
-    rows = rows.without(rows.product < 0, ledger, "no product")
-    if history.exclude:
-        unwanted = pa.array(history.exclude)
-        excluded = np.asarray(pc.is_in(segments, unwanted))[rows.segment]
-        excluded |= np.asarray(pc.is_in(products, unwanted))[rows.product]
-        rows = rows.without(excluded, ledger, "named in `exclude`")
+
+def _excluded_names(sheet: Sheet, names: Names, history: History) -> pa.Array:
+    """`exclude` in the file's spelling. A name that the file lacks is a fault."""
+    known = [*names.segments.to_pylist(), *names.products.drop_null().to_pylist()]
+    excluded = list(respell(history.exclude, known).values())
+    sheet.faults += [
+        f"{sheet.label}: `exclude` names {name!r}, which is no segment or product"
+        f"{suggestion(name, known)}"
+        for name in excluded
+        if name not in known
+    ]
+    return pa.array(excluded, pa.string())
+
+
+def _without_blanks(rows: Rows, header: dict[str, str], ledger: Ledger) -> Rows:
+    """Many blanks under a filled first row suggest a value on each order's first line only."""
     undated = np.isnat(rows.time) if rows.time.dtype.kind == "M" else rows.time < 0
-    rows = rows.without(undated, ledger, "no date")
-    rows = rows.without(np.isnan(rows.units), ledger, "no units")
-    rows = rows.without((rows.price == 0) & (rows.units > 0), ledger, "given away at a price of 0")
-    return rows, Names(products, segments)
+    blanks = {"segment": rows.segment < 0, "product": rows.product < 0, "date": undated}
+    repeated = [role for role, blank in blanks.items() if blank.mean() > 0.05 and not blank[0]]
+    columns = ", ".join(quoted(header[role]) for role in repeated)
+    advice = f"; if a blank means the value above, set `fill_down: [{columns}]`"
+    unwanted = np.zeros(len(undated), bool)
+    for role, blank in blanks.items():
+        numbers = rows.number[blank & ~unwanted]
+        ledger.rows(numbers, f"left out: no {role}", advice if role in repeated else "")
+        unwanted |= blank
+    if unwanted.all():
+        raise no_rows_left(ledger)
+    return rows.take(~unwanted)
 
 
-def _present_headers(sheet: Sheet, history: History) -> dict[str, str]:
-    """The header of each role that the sheet has."""
-    header = headers(history)
-    needed = [
-        (name, f"set `columns: {{{role}: HEADER}}`")
-        for role, name in header.items()
-        if role in _REQUIRED or getattr(history.columns, role)
-    ]
-    needed += [(name, "`controls` names it") for name in history.controls]
-    found = listed([repr(name) for name in sheet.headers], len(sheet.headers))
-    faults = [
-        f"{history.file}: no column {name!r} among {found}; {advice}"
-        f"{suggestion(name, sheet.headers)}"
-        for name, advice in needed
-        if not sheet.has(name)
-    ]
-    # A column that the user names for one use does not also fill an optional role by its name.
-    claimed = [header_key(name) for name, _ in needed]
-    faults += [
-        f"{history.file}: column {name!r} is named twice in `columns` and `controls`"
-        for name in dict.fromkeys(claimed)
-        if claimed.count(name) > 1
-    ]
-    if faults:
-        raise InputError([*sheet.faults, *faults])
-    return {
-        role: name
-        for role, name in header.items()
-        if role in _REQUIRED
-        or getattr(history.columns, role)
-        or (sheet.has(name) and name not in claimed)
-    }
-
-
-def _codes(text: pa.Array) -> tuple[Integers, pa.Array]:
-    """The distinct names, sorted, and each cell's place among them; -1 for a blank."""
-    names = pc.unique(text).drop_null().sort()
-    return pc.index_in(text, names).fill_null(-1).to_numpy().astype(np.int64), names
+def _without_names(rows: Rows, names: Names, excluded: pa.Array, ledger: Ledger) -> Rows:
+    """The rows under each name's usual spelling, less those excluded under it or their own."""
+    time = rows.time.view(np.int64)
+    segment = usual_spellings(names.segments.to_pylist(), rows.segment, rows.product, time, ledger)
+    product = np.zeros(1, np.int64)
+    if not names.products.null_count:
+        others = segment[rows.segment]
+        product = usual_spellings(names.products.to_pylist(), rows.product, others, time, ledger)
+    by_segment = np.asarray(pc.is_in(names.segments, excluded))
+    by_product = np.asarray(pc.is_in(names.products, excluded))
+    unwanted = (by_segment | by_segment[segment])[rows.segment]
+    unwanted |= (by_product | by_product[product])[rows.product]
+    rows = replace(rows, segment=segment[rows.segment], product=product[rows.product])
+    return rows.without(unwanted, ledger, "named in `exclude`", severity=Severity.LOW)

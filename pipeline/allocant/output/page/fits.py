@@ -12,6 +12,8 @@ from allocant.output.page.study import Row, Study
 from allocant.phrases import counted
 
 _MOST_FITS, _MOST_POINTS = 6, 160
+_DRAWN = "fits where study = $study and reference_price is not null and active is not false"
+"""A history without prices has no curve to draw, and a closed store none that matters."""
 
 
 def _mean_demand(fit: Row, prices: np.ndarray) -> np.ndarray:
@@ -39,10 +41,10 @@ def _card(study: Study, fit: Row, planned: Row | None) -> Card:
         ring = key.shape == "ring"
         if rows := [row for row in drawn if bool(row["stockout"]) == ring]:
             points = [row["price"] for row in rows], [row["adjusted_units"] for row in rows]
-            face = "none" if ring else key.color
-            axes.plot(*points, "o", color=key.color, mfc=face, mew=ring * 1.0, ms=4.5, alpha=0.6)
+            face, edge = ("none", 1.0) if ring else (key.color, 0.0)
+            axes.plot(*points, "o", color=key.color, mfc=face, mew=edge, ms=4.5, alpha=0.6)
             legend.append(key)
-    low, high = fit["price_min"], fit["price_max"]
+    low, high = min(row["price"] for row in periods), max(row["price"] for row in periods)
     prices = np.linspace(*((low, high) if low < high else (0.95 * low, 1.05 * high)), 30)
     axes.plot(prices, _mean_demand(fit, prices), color=INK)
     if planned:
@@ -70,12 +72,12 @@ def _card(study: Study, fit: Row, planned: Row | None) -> Card:
 
 
 def fit_cards(study: Study) -> Iterator[Card]:
-    total = study.row("select count(*) as n from fits where study = $study")["n"]
+    total = study.row(f"select count(*) as n from {_DRAWN}")["n"]
     if not total:
         return
     planned = {row["segment"]: row for row in study.allocations}
     fits = study.rows(
-        "from fits where study = $study order by product is distinct from $product, "
+        f"from {_DRAWN} order by product is distinct from $product, "
         f"reference_demand desc, product, segment limit {_MOST_FITS}",
         product=study.shown["product"],
     )
@@ -83,7 +85,7 @@ def fit_cards(study: Study) -> Iterator[Card]:
         own = fit["product"] in (None, study.shown["product"])
         yield _card(study, fit, planned.get(fit["segment"]) if own else None)
     if total > len(fits):
-        first = ", in the product shown above first" * bool(fits[0]["product"])
+        first = ", in the product shown above first" if fits[0]["product"] else ""
         yield Card(
             f"Fitted demand: {total - len(fits):,} more, not drawn",
             note=f"The charts are of the segments with the most demand{first}. "

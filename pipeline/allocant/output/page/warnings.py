@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from allocant.notices import Severity
 from allocant.output.page.study import Row, Study
 from allocant.output.page.words import listed, named
 from allocant.phrases import counted
@@ -13,38 +14,65 @@ _SEGMENT = "coalesce(product || ' / ', '') || segment"
 
 class Warnings(NamedTuple):
     title: str
+    severity: Severity
     view: str
+    """The one that holds them all."""
     total: int
     messages: list[str]
+
+
+def gather_warnings(study: Study) -> list[Warnings]:
+    """The gravest first. Those of low severity need no action, and the page calls them notes."""
+    kinds = [
+        _stored(study, Severity.HIGH, "to settle before you ship"),
+        _stored(study, Severity.MEDIUM, "inputs and results"),
+        _other_reasons(study),
+        _stored(study, Severity.LOW, "how the inputs were taken"),
+        _bounds(study),
+        _fit_notes(study),
+    ]
+    return [kind for kind in kinds if kind.total]
+
+
+def _first(study: Study, query: str, order: str) -> tuple[int, list[Row]]:
+    """How many rows the query has, and the first of them."""
+    rows = study.rows(
+        f"select *, count(*) over () as total from ({query}) order by {order} limit {_MOST}"
+    )
+    return rows[0]["total"] if rows else 0, rows
 
 
 def _names(row: Row) -> str:
     return listed([named(name) for name in row["names"]], total=row["members"])
 
 
-def gather_warnings(study: Study) -> list[Warnings]:
-    def first(query: str, order: str) -> list[Row]:
-        return study.rows(
-            f"select *, count(*) over () as total from ({query}) order by {order} limit {_MOST}"
-        )
-
-    general = first(
-        "select row_number() over () as id, message from warnings where study = $study", "id"
+def _stored(study: Study, severity: Severity, title: str) -> Warnings:
+    query = (
+        "select row_number() over () as id, message from warnings "
+        f"where study = $study and coalesce(severity, 'medium') = '{severity}'"
     )
-    # The `warnings` view already gives the reasons of the first few infeasible scenarios.
-    reasons = first(
-        """
+    total, rows = _first(study, query, "id")
+    return Warnings(title, severity, "warnings", total, [row["message"] for row in rows])
+
+
+def _other_reasons(study: Study) -> Warnings:
+    """The `warnings` view already gives the reasons of the first few infeasible scenarios."""
+    query = """
         select reason, min(id) as id, count(*) as members, min_by(scenario, id, 3) as names
         from scenarios
         where reason is not null and not exists (
             from warnings where study = $study and ends_with(message, reason)
         )
         group by reason
-        """,
-        "id",
-    )
-    bounds = first(
-        f"""
+    """
+    total, rows = _first(study, query, "id")
+    messages = [f"{_names(row)}: {row['reason']}" for row in rows]
+    title = "other reasons for infeasible scenarios"
+    return Warnings(title, Severity.MEDIUM, "plans", total, messages)
+
+
+def _bounds(study: Study) -> Warnings:
+    query = f"""
         select price_bound, count(*) as members, min(name, 6) as names, scenarios
         from (
             select price_bound, {_SEGMENT} as name, count(*) as scenarios
@@ -52,36 +80,20 @@ def gather_warnings(study: Study) -> list[Warnings]:
             group by price_bound, name
         )
         group by price_bound, scenarios
-        """,
-        "scenarios desc, price_bound",
-    )
-    notes = first(
+    """
+    total, rows = _first(study, query, "scenarios desc, price_bound")
+    messages = []
+    for row in rows:
+        how_often = f" in {counted(row['scenarios'], 'scenario')}" if study.variants > 1 else ""
+        messages.append(f"{_names(row)}: at {row['price_bound']}{how_often}")
+    return Warnings("prices on a bound", Severity.LOW, "allocations", total, messages)
+
+
+def _fit_notes(study: Study) -> Warnings:
+    query = (
         f"select notes, count(*) as members, min({_SEGMENT}, 6) as names from fits "
-        "where study = $study and notes <> '' group by notes",
-        "members desc, names",
+        "where study = $study and notes <> '' group by notes"
     )
-    kinds = [
-        ("inputs and results", "warnings", general, [row["message"] for row in general]),
-        (
-            "other reasons for infeasible scenarios",
-            "plans",
-            reasons,
-            [f"{_names(row)}: {row['reason']}" for row in reasons],
-        ),
-        (
-            "prices on a bound",
-            "allocations",
-            bounds,
-            [
-                f"{_names(row)}: at {row['price_bound']}"
-                + f" in {counted(row['scenarios'], 'scenario')}" * (study.variants > 1)
-                for row in bounds
-            ],
-        ),
-        ("notes on the fit", "fits", notes, [f"{_names(row)}: {row['notes']}" for row in notes]),
-    ]
-    return [
-        Warnings(title, view, rows[0]["total"], messages)
-        for title, view, rows, messages in kinds
-        if rows
-    ]
+    total, rows = _first(study, query, "members desc, names")
+    messages = [f"{_names(row)}: {row['notes']}" for row in rows]
+    return Warnings("the fit", Severity.LOW, "fits", total, messages)

@@ -1,5 +1,6 @@
 """A study's warnings as text."""
 
+from allocant.notices import tagged
 from allocant.phrases import counted
 from allocant.results.database import Connection
 from allocant.results.lookup import fetch
@@ -8,10 +9,14 @@ _WARNINGS = 20
 
 
 def study_warnings(connection: Connection, study: str, everything: bool) -> list[str]:
-    rows = fetch(connection, "select message from warnings where study = $study", study=study)
-    messages = [row["message"] for row in rows]
-    if len(messages) > _WARNINGS and not everything:
-        more = counted(len(messages) - _WARNINGS, "more warning")
-        messages[_WARNINGS:] = [f'{more}; `allocant sql "from warnings"` lists them']
+    """The gravest first."""
+    rows = fetch(connection, "from warnings where study = $study", study=study)
+    notices = [(row["message"], row["severity"]) for row in rows]
+    if len(notices) > _WARNINGS and not everything:
+        more = counted(len(notices) - _WARNINGS, "more warning")
+        notices[_WARNINGS:] = [(f'{more}; `allocant sql "from warnings"` lists them', None)]
     named = f"study {study!r}"
-    return [message if named in message else f"{named}: {message}" for message in messages]
+    return [
+        tagged(message if named in message else f"{named}: {message}", severity)
+        for message, severity in notices
+    ]

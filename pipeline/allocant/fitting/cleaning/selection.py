@@ -1,0 +1,75 @@
+"""Which rows of a history are sales: `fill_down`, `keep`, and the lines that sum up others."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from allocant.arrays import Flags
+from allocant.errors import InputError
+from allocant.fitting.cleaning.ledger import Ledger
+from allocant.notices import Severity
+from allocant.phrases import some
+from allocant.readers.cells import distinct, mask
+from allocant.readers.dates import is_date
+from allocant.readers.names import is_total, name_key
+from allocant.readers.recognition import Layout, quoted
+from allocant.readers.sheet import Sheet
+from allocant.schema.history import History
+
+_TOTAL = r"(?i)total|gesamt|summe|^sum\b"
+_GROUP = r"\(\d+\)$"  # as in `North (30)`, with the number of rows below
+
+
+def select_rows(sheet: Sheet, layout: Layout, history: History, ledger: Ledger) -> Sheet:
+    summaries = _summary_rows(sheet, layout)
+    for header in history.fill_down:
+        sheet = _filled_down(sheet, header)
+    if not summaries.all():
+        cause = "left out: a total, or a group's heading"
+        ledger.rows(sheet.rows[summaries], cause, severity=Severity.LOW)
+        sheet = sheet.without(summaries)
+    for header, wanted in history.keep.items():
+        sheet = _kept(sheet, header, wanted, ledger)
+    return sheet
+
+
+def _summary_rows(sheet: Sheet, layout: Layout) -> Flags:
+    """The rows that have no date, and a total's name or a heading in its place or beside it."""
+    if "date" not in layout.header:
+        return np.zeros(len(sheet), bool)
+    dates = sheet.column(layout.header["date"]).text()
+    different = dates.unique()
+    worded = different.filter(pc.match_substring_regex(different, f"{_TOTAL}|{_GROUP}"))
+    headings = [text for text in worded.to_pylist() if not is_date(text)]
+    summary = mask(pc.is_in(dates, pa.array(headings, pa.string())))
+    blank = np.flatnonzero(mask(dates.is_null()))
+    for role in ("segment", "product"):
+        if len(blank) and role in layout.header:
+            names, codes = distinct(sheet.column(layout.header[role]).take(blank).text())
+            sums_up = [is_total(name) or bool(re.search(_GROUP, name)) for name in names]
+            summary[blank] |= np.array([*sums_up, False])[codes]
+    return summary
+
+
+def _filled_down(sheet: Sheet, header: str) -> Sheet:
+    column = sheet.column(header)
+    above = np.maximum.accumulate(np.where(column.blank(), 0, np.arange(len(sheet))))
+    return sheet.with_column(header, column.take(above))
+
+
+def _kept(sheet: Sheet, header: str, wanted: tuple[str, ...], ledger: Ledger) -> Sheet:
+    texts, codes = distinct(sheet.column(header).text())
+    texts.append("")
+    keys = set(map(name_key, wanted))
+    unwanted = np.array([name_key(text) not in keys for text in texts])[codes]
+    others = some([repr(texts[code]) for code in np.unique(codes[unwanted])])
+    if unwanted.all():
+        raise InputError(
+            f"{sheet.label}: no row has the {header!r} that `keep` asks for, "
+            f"[{', '.join(map(quoted, wanted))}]; the column holds {others}"
+        )
+    cause = f"left out by `keep`: {header!r} is {others}"
+    ledger.rows(sheet.rows[unwanted], cause, severity=Severity.LOW)
+    return sheet.without(unwanted)

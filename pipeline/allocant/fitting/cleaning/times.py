@@ -1,0 +1,97 @@
+"""When each row of a history was sold: its date, its period's number, or its place in the file."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from allocant.fitting.runs import Array
+from allocant.notices import Severity
+from allocant.readers.cells import Column
+from allocant.readers.dates import is_month_name, read_counters
+from allocant.readers.recognition import Layout, candidates, quoted, setting
+from allocant.readers.sheet import Sheet
+from allocant.readers.usual_headers import PARTS_OF_YEAR, ROLE_HEADERS, YEAR
+
+_MARKS = {"quarter": "Q", "month": "", "week": "W", "day": ""}
+"""What stands before each part's number in a date such as 2024-W05."""
+_MOST = {"quarter": 4, "month": 12, "week": 53, "day": 31}
+
+
+def read_times(sheet: Sheet, layout: Layout) -> Array:
+    """Dates, or else whole numbers. A blank is NaT or -1."""
+    if "date" in layout.header:
+        return _column_times(sheet, layout.header["date"])
+    order = np.arange(len(sheet))
+    if not layout.is_open("date"):
+        return order
+    cause = "no date column, so each row is a period"
+    parts = date_parts(sheet, layout.unused()) or layout.candidates("date")[:1]
+    trial = Sheet(sheet.grid, sheet.settings)  # its faults do not count
+    times = _column_times(with_joined_date(trial, parts, "date"), "date") if parts else order
+    if not parts or trial.faults:
+        advice = f"if there is one, set {setting('date')}"
+        sheet.warn(f"{cause} and the file's order is time order; {advice}")
+        return order
+    headers = quoted(parts[0]) if len(parts) == 1 else f"[{', '.join(map(quoted, parts))}]"
+    sheet.warn(
+        f"{cause}, in the order of {' and '.join(map(repr, parts))}; if that is the date, "
+        f"set `columns: {{date: {headers}}}`",
+        Severity.MEDIUM,
+    )
+    return np.argsort(np.argsort(times, kind="stable"))
+
+
+def _column_times(sheet: Sheet, header: str) -> Array:
+    counters = sheet.periods(header)
+    return sheet.dates(header) if counters is None else counters
+
+
+def _part_of_year(sheet: Sheet, header: str) -> str | None:
+    """Whether a column holds the quarter, month, week or day alone, by its header and cells."""
+    kinds = [kind for kind, rank in PARTS_OF_YEAR.items() if candidates([header], (rank,))]
+    if not kinds:
+        return None
+    cells = sheet.column(header).text().drop_null().unique().to_pylist()
+    if kinds[0] == "month" and all(map(is_month_name, cells)):
+        return "month"
+    numbers = read_counters(cells)
+    return kinds[0] if numbers and max(numbers) <= _MOST[kinds[0]] else None
+
+
+def date_parts(sheet: Sheet, headers: list[str]) -> list[str]:
+    """The year's column and those that complete it, unless another one holds whole dates."""
+    year = candidates(headers, (YEAR,))
+    if not year or candidates(headers, ROLE_HEADERS["date"][:1]):
+        return []
+    found = {_part_of_year(sheet, header): header for header in reversed(headers)}
+    for kinds in (["month", "day"], ["week"], ["month"], ["quarter"]):
+        if all(kind in found for kind in kinds):
+            return [year[0], *(found[kind] for kind in kinds)]
+    return [] if candidates(headers, ROLE_HEADERS["date"]) else year[:1]
+
+
+def needs_year(sheet: Sheet, header: str, year: str) -> bool:
+    """Whether the date's column starts again each year, so that it would add the years up."""
+    if _part_of_year(sheet, header) in (None, "day"):
+        return False
+    years = sheet.column(year).text().drop_null()
+    return len(years.unique()) > 1 or sheet.periods(header) is None
+
+
+def with_joined_date(sheet: Sheet, parts: list[str], name: str) -> Sheet:
+    """The sheet with a column `name` that joins the parts of a date, the year first."""
+    if len(parts) == 1:
+        return sheet.with_column(name, sheet.column(parts[0]))
+    kinds = {part: _part_of_year(sheet, part) for part in parts}
+    ranks = [None, *_MARKS]
+    texts = []
+    for part in sorted(parts, key=lambda part: _rank(part, kinds[part], ranks)):
+        text = pc.replace_substring_regex(sheet.text(part), r"^\D*(\d+)(\.0+)?$", r"\1")
+        texts.append(pc.binary_join_element_wise(_MARKS.get(kinds[part] or "", ""), text, ""))
+    joined = pc.binary_join_element_wise(*texts, "-")
+    return sheet.with_column(name, Column.of(pa.chunked_array([joined])))
+
+
+def _rank(header: str, kind: str | None, ranks: list[str | None]) -> int:
+    """A part that its header does not explain keeps its place, after the year."""
+    return -1 if candidates([header], (YEAR,)) else ranks.index(kind)

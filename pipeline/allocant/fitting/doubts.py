@@ -1,0 +1,130 @@
+"""Warnings about the fitted segments that change what a planner should ship."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from allocant.arrays import Flags
+from allocant.fitting.assumptions import Columns
+from allocant.fitting.cleaning.activity import last_sales, shortest_silence, thin_segments
+from allocant.fitting.cleaning.ledger import Ledger
+from allocant.fitting.cleaning.sales import Sales
+from allocant.notices import Severity
+from allocant.phrases import counted, figure
+from allocant.schema.history import History
+
+_STEEPEST = -6.0  # beyond what studies of retail demand find, even for a promoted brand
+_SHOWN = 5
+
+
+def warn_of_doubts(sales: Sales, columns: Columns, history: History, ledger: Ledger) -> None:
+    _stopped(sales, ledger)
+    _silent(sales, history, ledger)
+    _thin(sales, ledger)
+    _sold_out(sales, ledger)
+    _steep(sales, columns, ledger)
+    _constant_prices(sales, history, ledger)
+    _constant_controls(sales, history, ledger)
+    _small_fractions(sales, history, ledger)
+
+
+def _which(sales: Sales, rows: Flags, detail: Callable[[int], str] | None = None) -> str:
+    """The segments that sold the most, by name, and a count of the rest."""
+    at = np.flatnonzero(rows)
+    shown = at[np.argsort(-sales.panel.runs.sum(sales.panel.units)[at], kind="stable")[:_SHOWN]]
+    names = [f"{sales.name(i)} ({detail(i)})" if detail else sales.name(i) for i in shown]
+    more = f" and {len(at) - _SHOWN:,} more" if len(at) > _SHOWN else ""
+    return ", ".join(names) + more
+
+
+def _stopped(sales: Sales, ledger: Ledger) -> None:
+    if sales.active.all():
+        return
+    last = last_sales(sales.panel)
+
+    def when(i: int) -> str:
+        period = f"in period {last[i] + 1}" if sales.dates is None else sales.dates[last[i]]
+        return f"last sale {period}"
+
+    ledger.warn(
+        f"no stock goes to {_which(sales, ~sales.active, when)}, whose sales have stopped; "
+        "`fits.active` marks each. To plan for them all the same, set `inactive: keep`"
+    )
+
+
+def _silent(sales: Sales, history: History, ledger: Ledger) -> None:
+    panel = sales.panel
+    absent = panel.period.max() - panel.period[panel.runs.last]
+    silent = sales.active & panel.sold & (absent >= shortest_silence(sales.calendar))
+    if silent.any() and history.inactive == "drop":
+        which = _which(sales, silent, lambda i: counted(absent[i], "period"))
+        ledger.warn(
+            f"the history ends without rows for {which}; that may be a pause, so the plan counts "
+            "on them. Name any that has closed in `exclude`"
+        )
+
+
+def _thin(sales: Sales, ledger: Ledger) -> None:
+    if (thin := thin_segments(sales.panel) & sales.active).any():
+        ledger.warn(
+            f"only a period or two of history for {_which(sales, thin)}, so demand is held to that "
+            "of a typical segment, with a wide spread; mend the name if it is mistyped, or give "
+            "`like` if it is new",
+            Severity.HIGH,
+        )
+
+
+def _sold_out(sales: Sales, ledger: Ledger) -> None:
+    if (always := sales.active & (sales.panel.runs.sum(~sales.panel.stockout) == 0)).any():
+        ledger.warn(
+            f"stock ran out in every period for {_which(sales, always)}, so demand may be far "
+            "above the fit",
+            Severity.HIGH,
+        )
+
+
+def _steep(sales: Sales, columns: Columns, ledger: Ledger) -> None:
+    elasticity, estimated = columns["elasticity"], ~np.isnan(columns["elasticity_se"])
+    steep = sales.active & estimated & (elasticity < _STEEPEST)
+    if steep.any():
+        which = _which(sales, steep, lambda i: figure(elasticity[i]))
+        ledger.warn(
+            f"the elasticity is hard to believe for {which}. Prices may follow order size, or "
+            "promotions that no control records; add `controls`, or give a fixed `price`",
+            Severity.HIGH,
+        )
+
+
+def _constant_prices(sales: Sales, history: History, ledger: Ledger) -> None:
+    panel = sales.panel
+    if history.elasticity is not None and panel.price_varies[panel.sold].all():
+        ledger.warn("`elasticity` is not used, since every segment's price varies")
+    if (
+        history.elasticity is None
+        and sales.priced
+        and panel.sold.any()
+        and not panel.price_varies.any()
+    ):
+        ledger.warn(
+            "no price ever varies, so elasticity cannot be learned; each segment is planned at its "
+            "price. To try others, set `elasticity`, `price_min` and `price_max`",
+            Severity.LOW,
+        )
+
+
+def _constant_controls(sales: Sales, history: History, ledger: Ledger) -> None:
+    runs = sales.panel.runs
+    for name, values in zip(history.controls, sales.panel.controls, strict=True):
+        if (runs.min(values) == runs.max(values)).all():
+            message = f"control {name!r} never changes within a segment, so it has no effect"
+            ledger.warn(message, Severity.LOW)
+
+
+def _small_fractions(sales: Sales, history: History, ledger: Ledger) -> None:
+    panel = sales.panel
+    if history.unit_scale == 1 and panel.units.mean() < 50 and (panel.grain != 1).all():
+        ledger.warn(
+            "sales are small fractions, while plans are in whole units; if the file counts "
+            "thousands or millions, set `unit_scale`",
+            Severity.HIGH,
+        )

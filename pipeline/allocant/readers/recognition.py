@@ -1,0 +1,125 @@
+"""Which of a table's columns holds each role or field."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping
+
+from allocant.phrases import is_slip
+from allocant.readers.headers import header_key
+from allocant.readers.sheet import Sheet
+from allocant.readers.usual_headers import Ranks
+
+NO_COLUMN = "none"
+"""In `columns`, in place of a header: the table has no such column."""
+
+_UNIT = re.compile(r"[(\[]\s*(?:[^\d%()\[\]]{1,4}|units)\s*[)\]]|\b(?:USD|EUR|GBP)\b")
+
+
+def usual_key(header: str) -> str:
+    """A header's key without a currency or a unit, as in `Unit Price (EUR)`."""
+    return header_key(_UNIT.sub("", header))
+
+
+def candidates(headers: Iterable[str], ranks: Ranks) -> list[str]:
+    """The headers of the surest rank that has any."""
+    keys = [(header, {header_key(header), usual_key(header)}) for header in headers]
+    fitting = ([header for header, own in keys if own & rank] for rank in ranks)
+    return next(filter(None, fitting), [])
+
+
+def quoted(header: str) -> str:
+    """A header or a name as it can be typed inside YAML's brackets."""
+    return header if re.fullmatch(r"[^\W\d]([\w ]*\w)?", header) else repr(header)
+
+
+def setting(role: str, header: str = "HEADER") -> str:
+    return f"`columns: {{{role}: {quoted(header)}}}`"
+
+
+class Layout:
+    """The header of each role, as far as it is known."""
+
+    def __init__(self, sheet: Sheet, usual: Mapping[str, Ranks]) -> None:
+        self.header: dict[str, str] = {}
+        self.declined: set[str] = set()
+        self.recognised: dict[str, str] = {}
+        """The part of `header` that neither `columns` nor a role's own name gave."""
+        self.faults: list[str] = []
+        self._sheet, self._usual = sheet, usual
+        self._used: set[str] = set()
+
+    def unused(self) -> list[str]:
+        return [header for header in self._sheet.headers if header_key(header) not in self._used]
+
+    def is_open(self, role: str) -> bool:
+        return role not in self.header and role not in self.declined
+
+    def use(self, header: str) -> None:
+        self._used.add(header_key(header))
+
+    def assign(self, role: str, header: str) -> None:
+        self.header[role] = header
+        self.use(header)
+
+    def take_named(self, columns: Mapping[str, str]) -> None:
+        """The headers that the user gives."""
+        for role, header in columns.items():
+            if self._sheet.has(header):
+                self.assign(role, header)
+                continue
+            self.declined.add(role)
+            if header != NO_COLUMN:
+                self.lacks(header, f"set {setting(role)}", self.candidates(role))
+
+    def take_own_names(self, roles: Iterable[str]) -> None:
+        """A column that is named for one use does not also fill a role by its name."""
+        for role in roles:
+            if self.is_open(role) and self._sheet.has(role) and header_key(role) not in self._used:
+                self.assign(role, role)
+
+    def candidates(self, role: str) -> list[str]:
+        return candidates(self.unused(), self._usual.get(role, ()))
+
+    def recognise(self, roles: Iterable[str]) -> None:
+        """Give each open role its usual header, and ask where two fit."""
+        for role in filter(self.is_open, roles):
+            found = self.candidates(role)
+            if len(found) == 1:
+                self.assume(role, found[0])
+            elif found:
+                self.declined.add(role)
+                self.faults.append(
+                    f"{self._sheet.label}: {' or '.join(map(repr, found))} could be the `{role}`; "
+                    f"set {' or '.join(setting(role, header) for header in found)}. "
+                    f"The headers are {self.all_headers()}"
+                )
+
+    def assume(self, role: str, header: str) -> None:
+        self.assign(role, header)
+        self.recognised[role] = header
+
+    def lacks(self, header: str, advice: str, likely: Collection[str] = ()) -> None:
+        """Report a column that is needed and is not there."""
+        slips = [name for name in self._sheet.headers if is_slip(header, name)]
+        near = next(iter(slips or likely), None)
+        hint = f"; did you mean {near!r}?" if near else ""
+        self.faults.append(
+            f"{self._sheet.label}: no column {header!r} among {self.all_headers()}; {advice}{hint}"
+        )
+
+    def all_headers(self) -> str:
+        return ", ".join(map(repr, self._sheet.headers))
+
+    def summary(self) -> str:
+        """One line on the columns that were recognised; empty if none was."""
+        taken = ", ".join(f"{header!r} as {role}" for role, header in self.recognised.items())
+        return taken and f"columns taken: {taken}; `columns` changes that"
+
+    def passed_over(self, role: str) -> str:
+        """A warning if an open role has a usual header that was not taken; else empty."""
+        found = self.candidates(role) if self.is_open(role) else []
+        if not found:
+            return ""
+        return (
+            f"column {found[0]!r} is ignored, though it looks like the `{role}`; "
+            f"set {setting(role, found[0])}, or {setting(role, NO_COLUMN)} if it is not"
+        )
