@@ -78,7 +78,7 @@ def without_bulk_discounts(rows: Rows, ledger: Ledger) -> Rows:
         return rows
     sold = (rows.price > 0) & (rows.units > 0)
     compared = (days.owner[1:] == days.owner[:-1]) & sold[1:] & sold[:-1]
-    change = np.diff(rows.price)[compared] / rows.price[1:][compared]
+    change = np.diff(rows.price)[compared] / np.maximum(rows.price[1:], rows.price[:-1])[compared]
     direction = np.sign(np.diff(rows.units)[compared]) * np.sign(change) * (np.abs(change) > 0.005)
     cheaper, dearer = np.count_nonzero(direction < 0), np.count_nonzero(direction > 0)
     if cheaper < _FEWEST / 2 or cheaper < 9 * dearer:

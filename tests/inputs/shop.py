@@ -1,0 +1,47 @@
+"""A small chain with a history, solved with its warnings at hand."""
+
+import warnings
+
+import pytest
+
+import allocant
+
+SALES = {"Mug": {"North": 100, "South": 50}, "Tea Cup": {"North": 30, "South": 200}}
+WEEKS = 20
+
+
+def history_text(sales=SALES, ends=()):
+    """Steady sales, a unit up or down, at a price of 10. What `ends` names stops halfway."""
+    lines = ["product,segment,date,price,units"]
+    for product, stores in sales.items():
+        for store, units in stores.items():
+            weeks = WEEKS // 2 if {product, store} & set(ends) else WEEKS
+            lines += [f"{product},{store},{w + 1},10,{units + (-1) ** w}" for w in range(weeks)]
+    return "\n".join(lines)
+
+
+def study(folder, table=None, history=None, **fields):
+    (folder / "sales.csv").write_text(history or history_text())
+    made = {"history": {"file": folder / "sales.csv"}, "stock": 1000, "cost": 4} | fields
+    if table:
+        (folder / "stores.csv").write_text(table)
+        made["segments"] = folder / "stores.csv"
+    return {key: value for key, value in made.items() if value is not None}
+
+
+def solved(study):
+    """The allocations by product and segment, and the warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        rows = allocant.solve(study).allocations.to_pylist()
+    return {(r["product"], r["segment"]): r for r in rows}, [str(w.message) for w in caught]
+
+
+def demands(study):
+    return {key: row["expected_demand"] for key, row in solved(study)[0].items()}
+
+
+def faults(study):
+    with pytest.raises(allocant.InputError) as caught:
+        allocant.solve(study)
+    return caught.value.faults

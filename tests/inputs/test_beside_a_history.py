@@ -1,0 +1,115 @@
+"""A table or a list of segments beside a history, closed stores, and `like`."""
+
+import pytest
+
+from tests.inputs.shop import SALES, demands, faults, history_text, solved, study
+
+ALL = {(p, s): units for p, stores in SALES.items() for s, units in stores.items()}
+
+
+def about(expected):
+    return pytest.approx(expected, rel=0.03)
+
+
+def test_packs_come_from_the_table_and_demand_from_the_history(tmp_path):
+    table = "Store,SKU,Case Pack\nnorth,MUG,7\nSouth ,mug,9\nNORTH,tea-cup,11\nsouth,TeaCup,13\n"
+    plan, _ = solved(study(tmp_path, table))
+    assert {key: row["expected_demand"] for key, row in plan.items()} == about(ALL)
+    assert [row["pack"] for row in plan.values()] == [7, 9, 11, 13]
+
+
+def test_codes_match_without_their_leading_zeros(tmp_path):
+    history = history_text({"0042": {"007": 100, "010": 50}})
+    found = demands(study(tmp_path, "name,product\n7,42\n10,42\n", history))
+    assert found == about({("0042", "007"): 100, ("0042", "010"): 50})
+
+
+@pytest.mark.parametrize(
+    ("table", "packs"),
+    [
+        ("name,pack\nNorth,2\nSouth,3\n", [2, 3, 2, 3]),
+        ("SKU,pack\nMug,2\nTea Cup,3\n", [2, 2, 3, 3]),
+    ],
+)
+def test_a_table_of_stores_or_of_products_counts_for_all_of_the_other(tmp_path, table, packs):
+    plan, _ = solved(study(tmp_path, table))
+    assert [plan[key]["pack"] for key in ALL] == packs
+
+
+def test_a_row_that_matches_nothing_is_one_clear_fault(tmp_path):
+    (fault,) = faults(study(tmp_path, "name,product\nNorth,Mug\nSuoth,Mug\n"))
+    assert "segment 'Suoth'" in fault and "row 3" in fault
+    assert "not in the history" in fault and "did you mean 'South'?" in fault
+
+
+def test_what_the_table_leaves_out_is_named(tmp_path):
+    text = "\n".join(solved(study(tmp_path, "name,product\nNorth,Mug\n"))[1])
+    assert "product 'Tea Cup'" in text and "segment 'South' for 'Mug'" in text
+
+
+def test_a_closed_store_and_a_dead_product_are_not_planned(tmp_path):
+    for ended in "South", "Mug":
+        found = demands(study(tmp_path, history=history_text(ends=[ended])))
+        assert found == about({key: units for key, units in ALL.items() if ended not in key})
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [{"cost": {"North": 4, "south": 3}}, {"cost": [4, 3]}, {"table": "name,product\nSouth,Mug\n"}],
+)
+def test_a_closed_store_that_the_study_names_gets_nothing(tmp_path, fields):
+    made = study(tmp_path, history=history_text(ends=["South"]), min_units=5, **fields)
+    row = solved(made)[0]["Mug", "South"]
+    assert (row["units"], row["expected_demand"]) == (0, 0)
+
+
+def test_inactive_keep_plans_for_it(tmp_path):
+    made = study(tmp_path, history=history_text(ends=["South"]))
+    made["history"]["inactive"] = "keep"
+    assert demands(made) == about(ALL)
+
+
+@pytest.mark.parametrize("curve", [None, "linear"])
+def test_like_adds_a_store_and_a_product(tmp_path, curve):
+    like, scale = {"Airport": "north", "Jug": "Mug"}, {"Airport": 0.5, "Jug": 3}
+    found = demands(study(tmp_path, like=like, like_scale=scale, curve=curve))
+    new = {("Mug", "Airport"): 50, ("Tea Cup", "Airport"): 15}
+    assert found == about(ALL | new | {("Jug", "North"): 300, ("Jug", "South"): 150})
+
+
+def test_a_table_gives_a_new_product_like_a_dead_one_and_a_store_of_its_own(tmp_path):
+    table = "name,product,like,mean,distribution,price\nSouth,Jug,Mug,,,\nKiosk,Jug,,12,poisson,9\n"
+    found = demands(study(tmp_path, table, history_text(ends=["Mug"])))
+    assert found == about({("Jug", "South"): 50, ("Jug", "Kiosk"): 12})
+
+
+def test_like_differs_by_case(tmp_path):
+    cases = {"low": {"like": {"New": "South"}}, "high": {"like_scale": {"New": 2}}}
+    made = study(tmp_path, history=history_text({"Mug": SALES["Mug"]}), like={"New": "North"})
+    for name, expected in {"low": 50, "high": 200}.items():
+        assert demands(made | {"cases": {name: cases[name]}})["Mug", "New"] == about(expected)
+
+
+def test_like_needs_a_source(tmp_path):
+    (fault,) = faults(study(tmp_path, like={"New": "Nrth"}))
+    assert "field 'like'" in fault and "did you mean 'North'?" in fault
+    alone = {"segments": ["a"], "like": "b", "mean": 1, "distribution": "poisson", "price": 2}
+    assert "no `history`" in faults(alone | {"stock": 1, "cost": 1})[0]
+
+
+def test_without_prices_demand_is_that_at_the_studys_price(tmp_path):
+    history = "\n".join(["segment,date,units", *(f"A,{w},{200 + (-1) ** w}" for w in range(1, 21))])
+    made = study(tmp_path, history=history, price=10, cases={"dear": {"price": 20}})
+    assert demands(made) == about({(None, "A"): 200})
+    made["history"]["elasticity"] = -2
+    assert demands(made) == about({(None, "A"): 50})
+    del made["price"]
+    assert "needs the price at which the history sold" in faults(made)[0]
+
+
+def test_an_assumed_elasticity_gives_the_textbook_markup(tmp_path):
+    made = study(tmp_path, price_min=5, price_max=20, cv=0, distribution="normal", stock=10**5)
+    made["history"] |= {"elasticity": -2, "unit_scale": 100}
+    plan, warned = solved(made)
+    assert plan["Mug", "North"]["price"] == about(8)  # cost * e / (1 + e)
+    assert any("where the lowest was 10.00" in text for text in warned)
