@@ -10,7 +10,7 @@ from allocant.inputs.study import SECTIONS
 from allocant.results import database
 from allocant.results.columns import view_columns
 from allocant.schema.fields import FIELDS, MARKET_FIELDS, SEGMENT_FIELDS
-from allocant.workspace.definition import STAGES
+from allocant.workspace.code import STAGES
 from allocant.workspace.params import parse_params, read_studies
 from allocant.workspace.paths import RESULTS
 from docs.tables import with_tables

@@ -1,6 +1,7 @@
 """Solve one study in memory, with the code that the stages run."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache, cached_property, partial
 from pathlib import Path
@@ -27,10 +28,15 @@ def _shared_database(process: int) -> database.Connection:
 
 
 class Result:
-    """The result views of one study."""
+    """The result views of one study. It can be pickled, and shared between threads."""
 
     def __init__(self, name: str, tables: Tables, with_curve: Callable[[], Tables] | None) -> None:
         self._name, self._tables, self._with_curve = name, tables, with_curve
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy has the views, but no table that a query has created."""
+        return Result, (self._name, self._tables, self._with_curve)
 
     def _view(self, view: str) -> pa.Table:
         with _shared_database(os.getpid()).cursor() as cursor:
@@ -51,7 +57,7 @@ class Result:
         connection = database.connect()
         for view in database.VIEWS:
             query = database.prepare_view(connection, view, self._name, self._tables)
-            connection.execute(f"create view {view} as {query}")
+            connection.execute(f'create view "{view}" as {query}')
         return connection
 
     def sql(self, query: str) -> pa.Table:
@@ -59,10 +65,12 @@ class Result:
 
         A large study's `stock_curve` takes many more solves, which wait for a query that names it.
         """
-        if self._with_curve and "stock_curve" in query.lower():
-            self._tables["curves"], self._with_curve = self._with_curve()["curves"], None
-            database.prepare_view(self._database, "stock_curve", self._name, self._tables)
-        return database.run_query(self._database, query)
+        with self._lock:  # A connection runs one query at a time.
+            if self._with_curve and "stock_curve" in query.lower():
+                self._tables = self._tables | {"curves": self._with_curve()["curves"]}
+                self._with_curve = None
+                database.prepare_view(self._database, "stock_curve", self._name, self._tables)
+            return database.run_query(self._database, query)
 
 
 def solve(study: Mapping[str, Any], *, name: str = "study") -> Result:
@@ -88,8 +96,7 @@ def solve(study: Mapping[str, Any], *, name: str = "study") -> Result:
         from allocant.methods.to_simulate import simulated_tables
 
         tables |= simulated_tables(scenarios, tables, simulation)
-    for table in tables:
-        if table.endswith("warnings"):
-            issue_warnings(place, to_notices(tables[table]))
+    warned = [table for kind, table in tables.items() if kind.endswith("warnings")]
+    issue_warnings(place, [notice for table in warned for notice in to_notices(table)])
     later = None if scenarios.complete else partial(solve_in_memory, place, scenarios, curve=True)
     return Result(name, tables, later)

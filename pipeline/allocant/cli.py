@@ -1,5 +1,7 @@
 """The `allocant` command. Each subcommand imports its numerical libraries only when it runs."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -52,14 +54,34 @@ def _allocant(
     """
 
 
+def _failure(error: Exception) -> str | None:
+    """What to say of a failure that is the machine's or a file's; None if it is a bug."""
+    duckdb = sys.modules.get("duckdb")
+    if isinstance(error, MemoryError) or (
+        duckdb and isinstance(error, duckdb.OutOfMemoryException)
+    ):
+        return (
+            "out of memory; close other programs or make the study smaller. "
+            "ALLOCANT_MEMORY_GIB sets how much Allocant may use"
+        )
+    if isinstance(error, OSError) or (duckdb and isinstance(error, duckdb.Error)):
+        return str(error)
+    return None
+
+
 def main() -> None:
+    # Most of a short run is imports, whose objects the collector would scan in vain.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="allocant")
     except InputError as error:
         say(f"error: {error}")
         sys.exit(2)
-    except OSError as error:
-        say(f"error: {error}")
+    except Exception as error:
+        if (cause := _failure(error)) is None:
+            raise
+        say(f"error: {cause}")
         sys.exit(1)
     except SystemExit as stop:
         if stop.code == 130:  # Ctrl-C. A thread that is compiling cannot be told to stop.

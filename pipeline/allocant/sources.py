@@ -4,8 +4,11 @@ Every cache is keyed by this, so no list of files is kept by hand.
 """
 
 import ast
+import contextlib
 import functools
 import hashlib
+import os
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -13,13 +16,23 @@ from pathlib import Path
 from allocant.version import PACKAGE, VERSION
 
 _DATA = (".sql", ".html", ".css", ".json")
+_IMPORT = re.compile(
+    r"^ *(from [\w.]+ import (?:\([^)]*\)|[\w, ]+)|import [\w., ]+)(?: +#.*)?$", re.MULTILINE
+)
+
+
+def _import_statements(file: Path) -> Iterator[ast.stmt]:
+    """Parsing these alone is twenty times as quick as parsing the file, and every run does it."""
+    for text in _IMPORT.findall(file.read_text(encoding="utf-8")):
+        with contextlib.suppress(SyntaxError):  # A line of prose may look like one.
+            yield from ast.parse(text).body
 
 
 @functools.cache
 def _imported_names(file: Path) -> list[str]:
     """What a file imports anywhere in it. `from a import b` gives `a.b`, be it a module or not."""
     names = []
-    for node in ast.walk(ast.parse(file.read_bytes())):
+    for node in _import_statements(file):
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
@@ -27,15 +40,28 @@ def _imported_names(file: Path) -> list[str]:
     return names
 
 
+@functools.cache
+def _package_files() -> dict[tuple[str, ...], Path]:
+    """Every file below the package's top, by the parts of its path from there."""
+    files: dict[tuple[str, ...], Path] = {}
+    for folder, folders, names in os.walk(PACKAGE):
+        folders[:] = [name for name in folders if name != "__pycache__"]
+        parts = Path(folder).relative_to(PACKAGE).parts
+        files |= {(*parts, name): Path(folder, name) for name in names}
+    return files
+
+
 def _files_of(name: str) -> Iterator[Path]:
     """The files below the package's top that importing this name runs."""
     package, *parts = name.split(".")
     if package == PACKAGE.name:
-        for depth in range(1, len(parts) + 1):
-            path = PACKAGE.joinpath(*parts[:depth])
-            yield from filter(Path.is_file, (path.with_suffix(".py"), path / "__init__.py"))
+        for depth, part in enumerate(parts):
+            for ending in ([f"{part}.py"], [part, "__init__.py"]):
+                if file := _package_files().get((*parts[:depth], *ending)):
+                    yield file
 
 
+@functools.cache
 def imported_files(file: Path) -> set[Path]:
     """The package's files that this one imports itself."""
     return {found for name in _imported_names(file) for found in _files_of(name)}
@@ -55,7 +81,8 @@ def source_files(*files: Path) -> set[Path]:
 def data_files(files: Iterable[Path]) -> set[Path]:
     """The queries and templates in the folders of these files, which they may read."""
     folders = {file.parent for file in files} - {PACKAGE}
-    return {file for folder in folders for file in folder.rglob("*") if file.suffix in _DATA}
+    data = (file for parts, file in _package_files().items() if parts[-1].endswith(_DATA))
+    return {file for file in data if not folders.isdisjoint(file.parents)}
 
 
 def libraries(files: Iterable[Path]) -> set[str]:
@@ -64,9 +91,12 @@ def libraries(files: Iterable[Path]) -> set[str]:
     return modules - sys.stdlib_module_names - {PACKAGE.name}
 
 
+@functools.cache
+def _named_digest(file: Path) -> str:
+    return f"{file.relative_to(PACKAGE).as_posix()} {hashlib.sha256(file.read_bytes()).hexdigest()}"
+
+
 def digest(files: Iterable[Path]) -> str:
     """A hash of these files of the package, wherever it is installed."""
-    hashed = hashlib.sha256(VERSION.encode())
-    for name, file in sorted((file.relative_to(PACKAGE).as_posix(), file) for file in files):
-        hashed.update(name.encode() + b"\0" + file.read_bytes())
-    return hashed.hexdigest()[:16]
+    lines = [VERSION, *sorted(map(_named_digest, files))]
+    return hashlib.sha256("\n".join(lines).encode()).hexdigest()[:16]

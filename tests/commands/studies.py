@@ -1,5 +1,7 @@
 """The studies that the commands are tried on."""
 
+import pytest
+
 from tests.markets import PAPER
 
 CERTAIN = {"distribution": "normal", "cv": 0, "price": 10, "cost": 4}
@@ -30,3 +32,14 @@ STUDIES = {
     "chain": CERTAIN
     | {"stock": 500, "segments": [{"name": f"store {n}", "mean": n} for n in range(1, 31)]},
 }
+
+
+def assert_holds(rows, stored):
+    """Each row has the stored row's values, in the same order. It may have further columns."""
+    assert len(rows) == len(stored)
+    for row, wanted in zip(rows, stored, strict=True):
+        for name, cell in wanted.items():
+            if isinstance(cell, float):
+                assert row[name] == pytest.approx(cell, rel=1e-9, abs=1e-9), (name, wanted)
+            else:
+                assert str(row[name]) == str(cell), (name, wanted)  # JSON has no dates.

@@ -1,13 +1,16 @@
 """Results stored in format 1 open whole, and their params and view columns still work."""
 
+import contextlib
 import shutil
+import warnings
 from pathlib import Path
 
 import pyarrow.parquet as pq
 import pytest
 
+from allocant import solve
 from allocant.workspace.params import read_studies
-from tests.random_markets import solve_quietly
+from tests.commands.studies import assert_holds
 
 STORED = Path(__file__).parent / "format_1"
 FILES = sorted(STORED.glob("data/results/*.parquet"))
@@ -23,8 +26,8 @@ def test_every_stored_row_is_read(allocant, stored):
     for file in FILES:
         table = pq.read_table(file)
         rows = allocant(stored, "sql", f'from "{file.stem}"', "--format", "json").json
-        assert len(rows) == len(table) > 0
-        assert set(table.column_names) <= set(rows[0])
+        assert rows
+        assert_holds(rows, table.to_pylist())
 
 
 def test_a_view_that_they_lack_is_empty_and_a_column_null(allocant, stored):
@@ -47,10 +50,53 @@ def test_the_commands_open_them(allocant, stored):
     assert "1,393,228" in (stored / "data/report.html").read_text(encoding="utf-8")
 
 
-def test_the_params_still_give_every_stored_column(monkeypatch):
-    monkeypatch.chdir(STORED)
-    for study in read_studies(STORED)[0].values():
-        result = solve_quietly(study)
-        for file in FILES:
-            columns = result.sql(f'from "{file.stem}"').column_names
-            assert set(pq.read_schema(file).names) <= set(columns)
+@pytest.fixture(scope="module")
+def solved():
+    studies, _ = read_studies(STORED)
+    with contextlib.chdir(STORED), warnings.catch_warnings(action="ignore"):
+        return {name: solve(study, name=name) for name, study in studies.items()}
+
+
+def both(solved, study, view):
+    """A view's rows, as they come out now and as they were stored."""
+    stored = pq.read_table(STORED / f"data/results/{view}.parquet").to_pylist()
+    now = solved[study].sql(f'from "{view}"').to_pylist()
+    return now, [row for row in stored if row["study"] == study]
+
+
+def only(rows, names):
+    return [{name: row[name] for name in names.split()} for row in rows]
+
+
+def test_the_params_still_give_every_stored_column(solved):
+    for file in FILES:
+        columns = solved["sales"].sql(f'from "{file.stem}"').column_names
+        assert set(pq.read_schema(file).names) <= set(columns)
+
+
+@pytest.mark.parametrize(
+    "view", ["plans", "allocations", "returns", "stock_curve", "paper_table_1", "paper_table_2"]
+)
+def test_the_params_still_give_the_stored_plan(solved, view):
+    assert_holds(*both(solved, "paper", view))
+
+
+def test_they_give_the_stored_values_where_ties_rules_and_draws_may_differ(solved):
+    now, stored = both(solved, "paper", "policy")
+    assert_holds(now, only(stored, "position segment available value"))
+    now, stored = both(solved, "paper", "baselines")
+    assert {row["rule"] for row in stored} <= {row["rule"] for row in now}
+    [now], [stored] = both(solved, "paper", "risk")
+    assert now["draws"] == stored["draws"]
+    assert abs(now["mean_profit"] - stored["mean_profit"]) < 4 * stored["mean_profit_se"]
+
+
+def test_a_history_is_read_as_it_was_though_its_fit_may_differ(solved):
+    for view, columns in [
+        ("observations", "segment period date price units"),
+        ("fits", "segment observations price_min price_max"),
+        ("grid", "scenario field value number"),
+        ("plans", "scenario status stock segments"),
+    ]:
+        now, stored = both(solved, "sales", view)
+        assert_holds(now, only(stored, columns))

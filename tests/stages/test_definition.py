@@ -1,25 +1,40 @@
 """dvc.yaml, the stages' deps and the commands' help stay true to the code."""
 
+import ast
 import subprocess
 import sys
 
 import typer.main
 
 import allocant
+from allocant import libraries, sources
 from allocant.cli import app
 from allocant.version import PACKAGE
+from allocant.workspace.code import STAGES
 from allocant.workspace.definition import dvc_yaml
 from allocant.workspace.params import parse_params
 from tests.workspaces import PROJECT, Workspace
 
 
 def test_the_projects_pipeline_is_the_one_definition():
-    written = parse_params((PROJECT / "dvc.yaml").read_text())
-    assert written == parse_params(dvc_yaml(installed=False)), "run `allocant init --refresh .`"
+    written = (PROJECT / "dvc.yaml").read_text()
+    assert written == dvc_yaml(PROJECT), "run `allocant init --refresh .`"
+    assert list(parse_params(written)["stages"]) == ["stamp", *STAGES]
     template = PACKAGE / "template"
     for file in [*template.glob("dot-dvc/plots/*"), *template.glob("data/inputs/*")]:
         twin = PROJECT / file.relative_to(template).as_posix().replace("dot-", ".")
         assert twin.read_bytes() == file.read_bytes(), twin
+
+
+def test_every_import_is_seen_and_every_library_has_a_version():
+    for file in PACKAGE.rglob("*.py"):
+        nodes = ast.walk(ast.parse(file.read_bytes()))
+        imports = [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
+        assert not any(getattr(node, "level", 0) for node in imports), file
+        seen = sources._import_statements(file)
+        assert sorted(map(ast.dump, seen)) == sorted(map(ast.dump, imports)), file
+    for module in sources.libraries(PACKAGE.rglob("*.py")):
+        assert libraries.versions([module]), module
 
 
 def test_every_commands_help_has_an_example():

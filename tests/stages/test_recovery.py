@@ -80,7 +80,7 @@ def test_only_the_history_itself_refits(tmp_path):
     workspace = Workspace.clone(tmp_path / "clone", {"sales": study})
     assert "fit@sales" in workspace.repro("generate")
     workspace.write({"sales": study | {"stock": 800, "cost": 1, "cases": {"x": {"pack": 6}}}})
-    assert workspace.repro("generate") == {"prepare", "generate"}
+    assert workspace.repro("generate") == {"stamp", "generate"}
     file = workspace.root / "data/inputs/sales.csv"
     file.write_text("".join(file.read_text().splitlines(keepends=True)[:-6]))
     assert "fit@sales" in workspace.repro("aggregate")

@@ -28,13 +28,13 @@ def show(
     from allocant.results.lookup import chosen_studies, workspace_results
     from allocant.workspace.paths import find_root
 
-    with database.connect() as connection:
-        database.attach(connection, workspace_results(find_root()))
+    with database.opened(workspace_results(find_root())) as connection:
         studies = chosen_studies(connection, [] if study is None else [study])
         if scenario is not None:
             studies = plans.studies_with(connection, scenario, studies)
         for place, name in enumerate(studies):
-            print_lines([""] * bool(place))
+            if place:
+                print_lines([""])
             print_lines(plans.study_lines(connection, name, scenario, everything))
             for warning in study_warnings(connection, name, everything):
                 warn(warning)

@@ -1,44 +1,71 @@
-"""Run each view's query on each study's stored tables, into one Parquet file a view."""
+"""Run each view's query on each study's stored tables, and join them into one file a view."""
 
+import shutil
 from collections.abc import Mapping
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
 from allocant.results import database
-from allocant.schema.scenarios import Scenarios
-from allocant.workspace import store
+from allocant.workspace import parts, store
 from allocant.workspace.paths import FITS, PLANS, RISK, SCENARIOS, TABLES
 
 
-def _stored_tables(root: Path, study: str, history: bool) -> dict[str, pa.Table]:
-    store.check_sources(root, PLANS / study)
-    tables = store.read_tables(root / SCENARIOS / study, Scenarios._fields)
-    complete = Scenarios(**tables).complete
-    tables |= store.read_tables(root / PLANS / study)
-    if complete:
-        store.check_sources(root, TABLES / study)
-        tables |= store.read_tables(root / TABLES / study)
-    if history:
-        tables |= store.read_tables(root / FITS / study, ["observations"])
-    if store.read_json(root / SCENARIOS / study / "simulate.json")["simulate"]:
-        store.check_sources(root, RISK / study)
-        tables |= store.read_tables(root / RISK / study)
-    return tables
+def _stored_files(root: Path, study: str, entry: Mapping[str, Any]) -> dict[str, Path]:
+    """The tables that a study's views may read, by name. `entry` is the study's in the index."""
+    outputs = [PLANS / study]
+    if entry["complete"]:
+        outputs.append(TABLES / study)
+    if entry["simulate"]:
+        outputs.append(RISK / study)
+    for output in outputs:
+        store.check_sources(root, output)
+    folders = [root / folder for folder in (SCENARIOS / study, *outputs)]
+    files = {file.stem: file for folder in folders for file in sorted(folder.glob("*.parquet"))}
+    if entry["history"]:
+        files["observations"] = root / FITS / study / "observations.parquet"
+    return files
 
 
-def write_views(root: Path, studies: Mapping[str, Any], folder: Path) -> None:
-    """The studies come from the index, since a removed study's files stay on disk."""
-    writers = {}
-    with ExitStack() as stack:
-        for study, entry in studies.items():
-            with database.connect() as connection:
-                tables = _stored_tables(root, study, entry["history"])
-                for view in database.VIEWS:
-                    for part in database.view_parts(connection, view, study, tables):
-                        if view not in writers:
-                            path = folder / f"{view}.parquet"
-                            writers[view] = stack.enter_context(store.writing(path, part.schema))
-                        writers[view](part)
+def _write_study_views(study: str, files: Mapping[str, Path], folder: Path) -> None:
+    tables = {name: store.read_table(file) for name, file in files.items()}
+    with database.connect() as connection:
+        for view in database.VIEWS:
+            rows = database.view_parts(connection, view, study, tables)
+            store.write_parts(folder, ((view, part) for part in rows))
+
+
+def _join(sources: list[Path], folder: Path, name: str) -> None:
+    """Write into a folder the rows of each source folder's file of this name."""
+    files, target = [source / name for source in sources], folder / name
+    tables = {file: store.open_table(file) for file in files}
+    filled = [file for file in files if tables[file].metadata.num_rows] or files[:1]
+    if len(filled) == 1:
+        shutil.copyfile(filled[0], target)
+        return
+    schema: pa.Schema = tables[filled[0]].schema_arrow
+    with store.writing(target, schema) as append:
+        for file in filled:
+            for group in range(tables[file].num_row_groups):
+                append(tables[file].read_row_group(group))
+
+
+def write_views(root: Path, studies: Mapping[str, Any], code: str, folder: Path) -> dict[str, str]:
+    """Gives a digest of each study's rows. `code` is a digest of the code that makes them.
+
+    The studies come from the index, since a removed study's files stay on disk.
+    """
+    made = {}
+    for study, entry in studies.items():
+        files = _stored_files(root, study, entry)
+        key = store.value_digest([code, {name: store.file_digest(files[name]) for name in files}])
+        fill = partial(_write_study_views, study, files)
+        made[study] = parts.study_part(root, "aggregate", study, key, fill)
+    parts.drop_other_parts(root, "aggregate", studies)
+    names = [f"{view}.parquet" for view in database.VIEWS]
+    with ThreadPoolExecutor(2) as pool:  # One view is most of the work.
+        list(pool.map(partial(_join, list(made.values()), folder), names))
+    return {study: parts.content_digest(part) for study, part in made.items()}

@@ -1,37 +1,57 @@
 """DuckDB connections, and the queries that make the views from a study's stored tables."""
 
 import glob
+import os
 import re
+import uuid
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import duckdb
 import pyarrow as pa
 
+from allocant import limits
 from allocant.errors import InputError
 from allocant.results.columns import view_columns
 from allocant.schema.optional import OPTIONAL_TABLES
 from allocant.workspace.paths import MANIFEST
-from allocant.workspace.store import open_table, read_json
+from allocant.workspace.store import open_table, read_json, read_table
 
 _LABELLED = re.compile(r"scenarios|fits|observations|\w*warnings")
 """These tables get the columns `study` and `line`, since SQL keeps no order of its own."""
 _BY_SCENARIO = re.compile(r"^order by scenario_id\b", re.MULTILINE)
 """A view that ends so is worked out for a run of scenarios at a time."""
 _PART_SEGMENTS = 2**16
+_LEAST_MEMORY = 2**27
 _FOLDER = Path(__file__).parent / "views"
 VIEWS = sorted(file.stem for file in _FOLDER.glob("*.sql"))
 Connection = duckdb.DuckDBPyConnection
 
 
+@cache
+def _spill_folder(process: int) -> TemporaryDirectory[str] | None:
+    """It is removed when the process ends."""
+    try:
+        return TemporaryDirectory(prefix="allocant-", ignore_cleanup_errors=True)
+    except OSError:
+        return None
+
+
 def connect() -> Connection:
-    """A database in memory that fetches no extensions and reads no Python variables."""
+    """A database in memory that fetches no extensions and reads no Python variables.
+
+    It keeps to the memory budget, and spills to the system's temporary folder past that.
+    """
+    spill = _spill_folder(os.getpid())
     return duckdb.connect(
         config={
             "autoinstall_known_extensions": False,
             "python_enable_replacements": False,
-            "temp_directory": "",
+            "memory_limit": f"{max(limits.memory(), _LEAST_MEMORY)}B",
+            "temp_directory": str(Path(spill.name, uuid.uuid4().hex)) if spill else "",
         }
     )
 
@@ -104,6 +124,21 @@ def attach(connection: Connection, folder: Path, schema: str = "main") -> None:
     connection.execute(f'create schema if not exists "{schema}"')
     for view, query in queries.items():
         connection.execute(f'create view "{schema}"."{view}" as {query}')
+
+
+@contextmanager
+def opened(folder: Path) -> Iterator[Connection]:
+    """A database of a folder of results. If a query fails on a damaged file, the error names it."""
+    with connect() as connection:
+        attach(connection, folder)
+        try:
+            yield connection
+        except duckdb.OutOfMemoryException:
+            raise
+        except (duckdb.Error, OSError, UnicodeDecodeError, pa.ArrowInvalid):
+            for file in sorted(folder.glob("*.parquet")):
+                read_table(file)
+            raise
 
 
 def run_query(connection: Connection, query: str) -> pa.Table:

@@ -7,7 +7,9 @@ from typing import Any
 
 from allocant.results import database
 from allocant.results.text import inert
-from allocant.workspace.definition import METRICS, PLOTS
+
+METRICS = "metrics.json"
+PLOTS = ("profit_by_case", "allocation_by_segment", "profit_against_stock")
 
 
 def _query(name: str) -> str:
@@ -22,9 +24,8 @@ def _label(cell: object) -> object:
 
 
 def write_summary(results: Path, folder: Path) -> None:
-    with database.connect() as connection:
+    with database.opened(results) as connection:
         connection.execute("set threads = 1")  # Rows are numbered in their stored order.
-        database.attach(connection, results)
         connection.execute(f"create table leading_plans as {_query('leading_plans')}")
         metrics: dict[str, Any] = {}
         for row in connection.sql(_query("metrics")).to_arrow_table().to_pylist():

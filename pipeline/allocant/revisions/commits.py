@@ -3,15 +3,18 @@
 import json
 import os
 import subprocess
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
 from allocant.errors import InputError
-from allocant.workspace.paths import RESULTS
+from allocant.workspace.digests import matching_files
+from allocant.workspace.paths import INPUTS, RESULTS
 
 
 def git(root: Path, *arguments: str, **variables: str) -> bytes | None:
@@ -105,6 +108,27 @@ class Commit:
     def cached_results(self) -> dict[str, Path]:
         stage = self._yaml("dvc.lock").get("stages", {}).get("aggregate", {})
         return self._cached(stage.get("outs", []), RESULTS.as_posix())
+
+    def _input_paths(self) -> Iterator[str]:
+        """The files under data/inputs that Git or `dvc add` holds."""
+        tracked = [INPUTS.as_posix(), f"{INPUTS.as_posix()}.dvc"]
+        listed = git_text(self.root, "ls-tree", "-r", "-z", "--name-only", self.hash, *tracked)
+        for path in filter(None, listed.split("\0")):
+            if path.endswith(".dvc"):
+                out = PurePosixPath(path.removesuffix(".dvc"))
+                for file in self._cached(self._yaml(path).get("outs", []), out.name):
+                    yield str(out / file)
+            elif not path.endswith("/.gitignore"):
+                yield path
+
+    def matches(self, pattern: str) -> list[str]:
+        """The input files that a glob names. It is run on empty files, to match as on disk."""
+        with TemporaryDirectory(prefix="allocant-") as folder:
+            for path in self._input_paths():
+                if ".." not in PurePosixPath(path).parts:
+                    (file := Path(folder, path)).parent.mkdir(parents=True, exist_ok=True)
+                    file.touch()
+            return matching_files(Path(folder), pattern)
 
     def cached_input(self, path: str) -> Path | None:
         """A file that `dvc add` tracks, alone or in a folder."""

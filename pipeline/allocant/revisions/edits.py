@@ -36,7 +36,9 @@ def _by_name(value: Any) -> dict[str, Any]:
 
 
 def _differences(key: str, old: Any, new: Any) -> Iterator[str]:
-    if old == new:
+    # `dvc exp run -S` respells numbers, so their spelling counts only where they are names.
+    names = key.endswith(".segments") and isinstance(old, list)
+    if old == new and not isinstance(old, dict) and not (names and _text(old) != _text(new)):
         return
     if (before := _by_name(old)) and (after := _by_name(new)):
         orders = ([name for name in a if name in b] for a, b in ((before, after), (after, before)))
@@ -62,8 +64,9 @@ def input_edits(old: Revision, new: Revision, studies: list[str]) -> list[str]:
         if name in old.studies and name in new.studies:
             pair = old.studies[name], new.studies[name]
             keys += _differences(f"studies.{name}", *pair)
-            files |= {*named_files(pair[0]).values()} & {*named_files(pair[1]).values()}
+            before, after = ({path for _, path in named_files(study)} for study in pair)
+            files |= before & after
         elif name in old.studies or name in new.studies:
             keys.append(f"studies.{name}: {'added' if name in new.studies else 'removed'}")
-    edited = [path for path in sorted(files) if old.file_digest(path) != new.file_digest(path)]
+    edited = [path for path in sorted(files) if old.files(path) != new.files(path)]
     return [*(f"{path}: changed" for path in edited), *keys]

@@ -17,7 +17,8 @@ def _schemas(query: str, rev: str, others: list[str]) -> dict[str, str]:
     schemas = {"main": rev}
     for other in others:
         schema, equals, name = other.partition("=")
-        if not (equals and _NAME.fullmatch(schema := schema.lower())):
+        schema = schema.lower()
+        if not (equals and _NAME.fullmatch(schema)):
             raise InputError(f"--with {other!r}: give a plain word and a revision, as in old=HEAD")
         if schema in _TAKEN or schema in schemas:
             raise InputError(f"--with {other!r}: the name {schema!r} is taken; choose another")

@@ -9,7 +9,8 @@ from tempfile import TemporaryDirectory
 
 from allocant.errors import InputError
 from allocant.revisions.commits import Commit, cache_folder, dvc_folder, git, git_text
-from allocant.workspace.definition import results_digest
+from allocant.workspace.code import results_digest
+from allocant.workspace.definition import holds_code, write_pipeline
 from allocant.workspace.paths import RESULTS
 
 _LOG_LINES = 25
@@ -45,8 +46,10 @@ def _repro(commit: Commit, copy: Path, scratch: Path, name: str) -> None:
     # The stages call `python` or `allocant`, which must be this environment's.
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])
     env = os.environ | {"PATH": path, "DVC_SITE_CACHE_DIR": str(scratch / "site")}
-    fetch_inputs = [("checkout", "--allow-missing")] * any(copy.glob("data/**/*.dvc"))
-    for step in (*fetch_inputs, ("repro", "--quiet", "aggregate")):
+    steps = [["repro", "--quiet", "aggregate"]]
+    if any(copy.glob("data/**/*.dvc")):  # `dvc add` tracks some inputs.
+        steps.insert(0, ["checkout", "--allow-missing"])
+    for step in steps:
         done = subprocess.run(
             [sys.executable, "-P", "-m", "dvc", *step],
             cwd=copy,
@@ -69,6 +72,8 @@ def rebuild_results(commit: Commit, name: str) -> None:
         TemporaryDirectory(dir=kept.parent) as partial,
     ):
         copy = _check_out(commit, Path(scratch))
+        if not holds_code(copy):  # An earlier version may have written its stages.
+            write_pipeline(copy)
         _repro(commit, copy, Path(scratch), name)
         whole = shutil.copytree(copy / RESULTS, Path(partial) / "results")
         if not kept.exists():  # Another command may have rebuilt it meanwhile.

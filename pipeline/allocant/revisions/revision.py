@@ -1,7 +1,7 @@
 """A revision's inputs and results. The workspace is one, under the name that DVC gives it."""
 
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -16,6 +16,7 @@ from allocant.revisions.rebuild import kept_folder, rebuild_results
 from allocant.schema.typed import plain
 from allocant.workspace import store
 from allocant.workspace.current import changed_studies
+from allocant.workspace.digests import Files, disk_files
 from allocant.workspace.params import parse_params
 from allocant.workspace.paths import MANIFEST, PARAMS
 
@@ -27,7 +28,7 @@ class Revision(NamedTuple):
     results: Path
     studies: dict[str, Any] | None
     """None if its params cannot be read."""
-    file_digest: Callable[[str], str]
+    files: Files
 
     def manifest(self) -> dict[str, Any]:
         return store.read_json(self.results / MANIFEST.name)
@@ -36,7 +37,7 @@ class Revision(NamedTuple):
         """What its results are older than."""
         if self.studies is None:
             return f"its {PARAMS}, which cannot be read"
-        changed = changed_studies(self.manifest(), self.studies, self.file_digest)
+        changed = changed_studies(self.manifest(), self.studies, self.files)
         return f"its params or input files for {', '.join(map(repr, changed))}" if changed else None
 
 
@@ -48,22 +49,35 @@ def _studies(params: bytes) -> dict[str, Any] | None:
     return studies if isinstance(studies, dict) else None
 
 
+def _committed_files(commit: Commit, scratch: Path) -> Files:
+    def held_digest(path: str) -> str | None:
+        if (content := commit.read(path)) is not None:
+            (scratch / "input").write_bytes(content)
+            return store.file_digest(scratch / "input")
+        cached = commit.cached_input(path)
+        return store.file_digest(cached) if cached else None
+
+    @cache
+    def files(named: str) -> dict[str, str]:
+        if digest := held_digest(named):
+            return {named: digest}
+        held = {path: held_digest(path) or store.MISSING for path in commit.matches(named)}
+        # A file that neither Git nor DVC holds has only the workspace's version.
+        return held or disk_files(commit.root)(named)
+
+    return files
+
+
 def _committed(root: Path, name: str, rebuild: bool, scratch: Path) -> Revision:
     commit = Commit.named(root, name)
     params = commit.read(PARAMS)
     if params is None:
         raise InputError(f"revision {name!r} has no {PARAMS} in {root}")
 
-    @cache
-    def file_digest(path: str) -> str:
-        if (content := commit.read(path)) is not None:
-            (scratch / "input").write_bytes(content)
-            return store.file_digest(scratch / "input")
-        # A file that neither Git nor DVC holds has only the workspace's version.
-        return store.file_digest(commit.cached_input(path) or root / path)
-
     label = name if commit.hash.startswith(name) else f"{name} ({commit.hash[:7]})"
-    rebuilt = Revision(label, kept_folder(commit), _studies(params), file_digest)
+    rebuilt = Revision(
+        label, kept_folder(commit), _studies(params), _committed_files(commit, scratch)
+    )
     if rebuilt.results.is_dir():
         return rebuilt
     cached, files = rebuilt._replace(results=scratch), commit.cached_results()
@@ -94,7 +108,7 @@ def opened(root: Path, name: str, rebuild: bool) -> Iterator[Revision]:
     if name == WORKSPACE:
         studies = _studies((root / PARAMS).read_bytes())
         results = workspace_results(root)
-        yield Revision(WORKSPACE, results, studies, lambda path: store.file_digest(root / path))
+        yield Revision(WORKSPACE, results, studies, disk_files(root))
     else:
         with TemporaryDirectory(prefix="allocant-") as scratch:
             yield _committed(root, name, rebuild, Path(scratch))

@@ -1,7 +1,7 @@
 """The `aggregate` stage."""
 
 from allocant.workspace import store
-from allocant.workspace.paths import INDEX, MANIFEST, RESULTS, SUMMARY, find_root
+from allocant.workspace.paths import MANIFEST, RESULTS, SUMMARY, find_root
 
 
 def aggregate() -> None:
@@ -12,13 +12,18 @@ def aggregate() -> None:
     from allocant.results.aggregation import write_views
     from allocant.results.database import VIEWS
     from allocant.results.summary import write_summary
-    from allocant.workspace.definition import results_digest
+    from allocant.workspace.code import results_digest, stage_code
 
     root = find_root()
-    studies = store.read_json(root / INDEX)["studies"]
+    studies = store.generated_studies(root)
     with store.replacing(root, SUMMARY) as summary, store.replacing(root, RESULTS) as folder:
-        write_views(root, studies, folder)
-        inputs = {name: study["inputs"] for name, study in studies.items()}
-        manifest = {"views": VIEWS, "studies": inputs, "code": results_digest()}
+        rows = write_views(root, studies, store.value_digest(stage_code("aggregate")), folder)
+        manifest = {
+            "views": VIEWS,
+            "studies": {name: study["inputs"] for name, study in studies.items()},
+            "typed": True,
+            "rows": rows,
+            "code": results_digest(),
+        }
         store.write_json(folder / MANIFEST.name, manifest)
         write_summary(folder, summary)

@@ -6,6 +6,7 @@ from typing import Any
 from allocant.errors import InputError
 from allocant.stages import Study
 from allocant.workspace import store
+from allocant.workspace.digests import check_unchanged, disk_files, file_digests
 from allocant.workspace.paths import FITS, HISTORIES, NAME_RULE, PARAMS, STUDY_NAME, find_root
 
 REQUEST = "request.json"
@@ -22,6 +23,7 @@ def write_fit(root: Path, study: str, request: dict[str, Any] | None) -> None:
             fitted = fit_history(
                 History(**request["history"]), ReadSettings(**request["read"]), root
             )
+            check_unchanged(request.get("files"), file_digests(request, disk_files(root)))
             tables = {"fits": fitted.fits, "observations": fitted.observations}
             store.write_tables(folder, tables | {"warnings": warnings_table(fitted.warnings)})
         store.write_json(folder / REQUEST, {"request": request})

@@ -6,11 +6,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from allocant.errors import InputError
-from allocant.notices import Notice, print_warnings
+from allocant.notices import Notice, Severity, print_warnings
 from allocant.stages.fit import REQUEST, write_fit
 from allocant.stages.prepare import describe_request
 from allocant.workspace import store
-from allocant.workspace.paths import FITS, INDEX, PARAMS, SCENARIOS, STUDY_NAME, find_root
+from allocant.workspace.paths import (
+    FITS,
+    INDEX,
+    PARAMS,
+    SCENARIOS,
+    STUDY_NAME,
+    find_root,
+    simulation_file,
+)
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -38,17 +46,20 @@ def generate() -> None:
     """
     from allocant.inputs.faults import Faults
     from allocant.inputs.study import read_study
-    from allocant.workspace.digests import study_digest
-    from allocant.workspace.params import read_studies
+    from allocant.workspace.digests import check_unchanged
+    from allocant.workspace.params import WINDOWS_DEVICES, read_studies
+    from allocant.workspace.stamps import correct_stamp, study_inputs
     from allocant.workspace.tracking import check_tracked
 
     root = find_root()
-    studies, found = read_studies(root)
+    studies, file_faults = read_studies(root)
+    inputs, found = study_inputs(root, studies, file_faults), list(file_faults)
     index = {}
     with store.replacing(root, SCENARIOS) as folder:
         for name in filter(STUDY_NAME.fullmatch, studies):
             study, faults = studies[name], Faults(f"{PARAMS}: study {name!r}")
-            inputs = study_digest(study, lambda path: store.file_digest(root / path))
+            if WINDOWS_DEVICES.fullmatch(name):
+                faults.warn([], "Windows allows no folder of this name", Severity.LOW)
             check_tracked(study, faults)
             try:
                 scenarios, simulation = read_study(
@@ -61,8 +72,15 @@ def generate() -> None:
             (folder / name).mkdir(exist_ok=True)
             store.write_tables(folder / name, scenarios._asdict())
             settings = simulation and simulation.model_dump()
-            store.write_json(folder / name / "simulate.json", {"simulate": settings})
-            index[name] = {"inputs": inputs, "history": study.get("history") is not None}
+            store.write_json(folder / simulation_file(name).name, {"simulate": settings})
+            index[name] = {
+                "inputs": inputs["studies"][name],
+                "history": study.get("history") is not None,
+                "complete": scenarios.complete,
+                "simulate": simulation is not None,
+            }
         if found:
             raise InputError(found)
+        check_unchanged(inputs, study_inputs(root, studies, file_faults))
         store.write_json(folder / INDEX.name, {"studies": index})
+    correct_stamp(root, "generate", inputs)

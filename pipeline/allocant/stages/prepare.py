@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from allocant.workspace import store
+from allocant.workspace.digests import check_unchanged, disk_files, file_digests
 from allocant.workspace.paths import HISTORIES, STUDY_NAME, find_root
 
 if TYPE_CHECKING:
@@ -12,10 +13,11 @@ if TYPE_CHECKING:
 
 def describe_request(root: Path, request: "FitRequest") -> dict[str, Any]:
     """All that a fit depends on."""
+    history = request.history.model_dump(mode="json")
     return {
-        "history": request.history.model_dump(mode="json"),
+        "history": history,
         "read": request.read.model_dump(mode="json"),
-        "file": store.file_digest(root / request.history.file),
+        "files": file_digests({"history": history}, disk_files(root)),
     }
 
 
@@ -27,17 +29,21 @@ def prepare() -> None:
     from allocant.inputs.faults import Faults
     from allocant.inputs.sections import fit_request
     from allocant.workspace.params import read_studies
+    from allocant.workspace.stamps import correct_stamp, history_inputs
     from allocant.workspace.tracking import check_tracked
 
     root = find_root()
     studies, _ = read_studies(root)
+    inputs = history_inputs(root, studies)
     with store.replacing(root, HISTORIES) as folder:
         # `generate` reports all faults at once, so a study that has one is only left unfitted.
         for name in filter(STUDY_NAME.fullmatch, studies):
             faults, study = Faults(name), studies[name]
             check_tracked(study, faults)
             request = fit_request(study, faults) if isinstance(study, dict) else None
-            content = None
-            if request and not faults.faults and (root / request.history.file).is_file():
-                content = describe_request(root, request)
+            content = describe_request(root, request) if request and not faults.faults else None
+            if content and store.MISSING in content["files"].values():
+                content = None
             store.write_json(folder / f"{name}.json", {"request": content})
+        check_unchanged(inputs, history_inputs(root, studies))
+    correct_stamp(root, "prepare", inputs)

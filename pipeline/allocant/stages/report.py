@@ -8,6 +8,6 @@ def report() -> None:
 
     Example: allocant report
     """
-    from allocant.output.page.document import write_page
+    from allocant.output.page.report_file import write_report
 
-    write_page(find_root())
+    write_report(find_root())

@@ -2,7 +2,7 @@
 
 from allocant.stages import Study
 from allocant.workspace import store
-from allocant.workspace.paths import PLANS, RISK, SCENARIOS, find_root
+from allocant.workspace.paths import PLANS, RISK, SCENARIOS, find_root, simulation_file
 
 
 def simulate(study: Study) -> None:
@@ -12,7 +12,7 @@ def simulate(study: Study) -> None:
     """
     root = find_root()
     store.check_study(root, study)
-    request = SCENARIOS / study / "simulate.json"
+    request = simulation_file(study)
     settings = store.read_json(root / request)["simulate"]
     with store.replacing(root, RISK / study) as folder:
         store.record_sources(folder, root, [request, PLANS / study / "source.json"])

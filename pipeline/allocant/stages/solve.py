@@ -3,7 +3,7 @@
 from allocant.notices import print_warnings
 from allocant.stages import Study
 from allocant.workspace import store
-from allocant.workspace.paths import PLANS, SCENARIOS, SOLVED_FROM, TABLES, find_root
+from allocant.workspace.paths import PLANS, SCENARIOS, TABLES, find_root
 
 
 def solve(study: Study) -> None:
@@ -20,7 +20,7 @@ def solve(study: Study) -> None:
     store.check_sources(root, TABLES / study)
     scenarios = Scenarios(**store.read_tables(root / SCENARIOS / study, Scenarios._fields))
     with store.replacing(root, PLANS / study) as folder:
-        sources = [SCENARIOS / study / f"{name}.parquet" for name in SOLVED_FROM]
+        sources = [SCENARIOS / study / f"{name}.parquet" for name in Scenarios._fields]
         store.record_sources(folder, root, sources)
         tables = solved_tables(place, scenarios, store.open_tables(root / TABLES / study))
         store.write_tables(folder, tables)

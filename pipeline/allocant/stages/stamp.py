@@ -1,36 +1,23 @@
-"""The `stamp` stage, of workspaces that use an installed Allocant."""
+"""The `stamp` stage."""
 
-from allocant import sources
 from allocant.errors import InputError
-from allocant.workspace import store
-from allocant.workspace.paths import CODE, find_root
-
-_LIBRARIES = [
-    *("charset-normalizer", "duckdb", "matplotlib", "numba", "numpy", "pyarrow"),
-    *("python-calamine", "scipy"),
-]
+from allocant.workspace.paths import INPUTS, find_root
 
 
 def stamp() -> None:
-    """Record the installed code behind each stage, so that an upgrade reruns what it changed.
+    """Record each stage's code, libraries and inputs, so that DVC reruns those that changed.
 
     Example: allocant stamp
     """
-    from importlib.metadata import version
-
-    from allocant.workspace.definition import STAGES, dvc_yaml, stage_code
-    from allocant.workspace.params import parse_params
+    from allocant.workspace.definition import check_pipeline
+    from allocant.workspace.params import is_usable_name, read_studies
+    from allocant.workspace.stamps import write_stamps
 
     root = find_root()
-    file = root / "dvc.yaml"
-    found = (parse_params(file.read_bytes()) if file.is_file() else None) or {}
-    wanted = parse_params(dvc_yaml(installed=True))["stages"]
-    if any(found.get("stages", {}).get(name) != stage for name, stage in wanted.items()):
-        raise InputError(
-            f"{file}: its stages are not those of this Allocant; run `allocant init --refresh .`"
-        )
-    libraries = {name: version(name) for name in _LIBRARIES}
-    with store.replacing(root, CODE) as folder:
-        for name in STAGES:
-            content = {"code": sources.digest(stage_code(name)), "libraries": libraries}
-            store.write_json(folder / f"{name}.json", content)
+    check_pipeline(root)
+    studies, faults = read_studies(root)
+    if not all(map(is_usable_name, studies)):  # DVC would put the name into the next commands.
+        raise InputError(faults)
+    if not (root / INPUTS).is_symlink():  # Git drops an empty folder, and DVC needs this one.
+        (root / INPUTS).mkdir(parents=True, exist_ok=True)
+    write_stamps(root, studies, faults)

@@ -1,35 +1,89 @@
-"""A digest of a study's inputs, to tell whether results are older than they are."""
+"""A digest of a study's inputs: its params as they were typed, and the files that they name."""
 
+import glob
 import hashlib
 import json
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+from allocant.errors import InputError
 from allocant.schema.typed import as_typed
+from allocant.workspace.store import MISSING, file_digest, value_digest
+
+Files = Callable[[str], dict[str, str]]
+"""Gives the digest of each file that a path or a glob names, by its path."""
 
 
-def named_files(study: Any) -> dict[str, str]:
-    """The paths that a study names, by field."""
+def named_files(study: Any) -> list[tuple[str, str]]:
+    """The field and the text of each path or glob in a study."""
     study = study if isinstance(study, dict) else {}
-    history = study.get("history")
-    paths = {
-        "segments": study.get("segments"),
-        "history.file": history.get("file") if isinstance(history, dict) else None,
+    history = study["history"] if isinstance(study.get("history"), dict) else {}
+    sales = history.get("file")
+    named = [
+        ("segments", study.get("segments")),
+        *(("history.file", path) for path in (sales if isinstance(sales, list) else [sales])),
+        ("history.calendar", history.get("calendar")),
+    ]
+    return [(field, path) for field, path in named if isinstance(path, str)]
+
+
+def matching_files(root: Path, pattern: str) -> list[str]:
+    """The files that a glob names, less Excel's lock files."""
+    found = glob.glob(pattern, root_dir=root, recursive=True, include_hidden=True)  # noqa: PTH207
+    files = [Path(path) for path in found if (root / path).is_file()]
+    return sorted(file.as_posix() for file in files if not file.name.startswith("~$"))
+
+
+def disk_files(root: Path) -> Files:
+    """The files in a workspace, through any links."""
+
+    def files(named: str) -> dict[str, str]:
+        digest = file_digest(root / named)
+        matches = matching_files(root, named) if digest == MISSING else []
+        return {path: file_digest(root / path) for path in matches} or {named: digest}
+
+    return files
+
+
+def file_digests(study: Any, files: Files) -> dict[str, str]:
+    """Of all the files that a study names, by path."""
+    return {
+        path: digest for _, named in named_files(study) for path, digest in files(named).items()
     }
-    return {key: path for key, path in paths.items() if isinstance(path, str)}
 
 
-def _canonical(value: Any) -> Any:
-    """As DVC compares params: 1, 1.0 and 1e0 are one value."""
+def check_unchanged(before: object, after: object) -> None:
+    """Compare digests from before and after files were read. If they differ, either may hold."""
+    if before != after:
+        raise InputError("an input file was saved while it was being read; run `dvc repro` again")
+
+
+def _typed_form(value: Any) -> Any:
+    """A value in which `007` differs from `7` and from `"7"`, and the order of keys counts."""
     if isinstance(value, dict):
-        return {key: _canonical(item) for key, item in value.items()}
+        return ["mapping", *([key, _typed_form(item)] for key, item in value.items())]
     if isinstance(value, list):
-        return [_canonical(item) for item in value]
+        return ["list", *map(_typed_form, value)]
+    if isinstance(value, set):
+        return ["set", *sorted(map(as_typed, value))]
+    return value if isinstance(value, str) else ["scalar", as_typed(value)]
+
+
+def study_digest(study: Any, files: Files) -> str:
+    return value_digest([_typed_form(study), file_digests(study, files)])
+
+
+def _by_value(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _by_value(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_by_value(item) for item in value]
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def study_digest(study: Any, file_digest: Callable[[str], str]) -> str:
-    """`file_digest` hashes the file at a path that the study names."""
-    files = {path: file_digest(path) for path in named_files(study).values()}
-    text = json.dumps([_canonical(study), files], sort_keys=True, default=as_typed)
+def untyped_digest(study: Any, files: Files) -> str:
+    """The digest in a manifest that lacks `typed`. In it 1, 01 and 1.0 are one value."""
+    content = [_by_value(study), file_digests(study, files)]
+    text = json.dumps(content, sort_keys=True, default=as_typed)
     return hashlib.sha256(text.encode()).hexdigest()[:16]

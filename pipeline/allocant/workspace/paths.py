@@ -6,6 +6,7 @@ from pathlib import Path
 from allocant.errors import InputError
 
 PARAMS = "params.yaml"
+PIPELINE = "dvc.yaml"
 STUDY_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,63}")
 """DVC puts a study's name into shell commands and paths."""
 NAME_RULE = "a name is up to 64 letters (A to Z), digits, _ and -, and does not start with -"
@@ -14,8 +15,6 @@ HISTORIES = Path("data/histories")
 FITS = Path("data/fits")
 SCENARIOS = Path("data/scenarios")
 INDEX = SCENARIOS / "index.json"
-SOLVED_FROM = ("scenarios", "members", "fits", "profiles")
-"""The tables in a study's folder of scenarios that its plans depend on."""
 TABLES = Path("data/tables")
 PLANS = Path("data/plans")
 RISK = Path("data/risk")
@@ -23,9 +22,15 @@ RESULTS = Path("data/results")
 MANIFEST = RESULTS / "manifest.json"
 SUMMARY = Path("data/summary")
 REPORT = Path("data/report.html")
-CODE = Path("data/code")
+STAMPS = Path("data/stamps")
+PARTS = Path("data/parts")
 PARTIAL = Path("data/partial")
 """Where outputs are written until they are whole."""
+
+
+def simulation_file(study: str) -> Path:
+    """It lies beside the study's scenarios, so that an edit to it does not solve them again."""
+    return SCENARIOS / f"{study}.simulate.json"
 
 
 def find_root() -> Path:

@@ -7,7 +7,7 @@ from pathlib import Path
 from allocant.console import warn
 from allocant.errors import InputError
 from allocant.version import PACKAGE
-from allocant.workspace.definition import PLOTS, dvc_yaml
+from allocant.workspace.definition import write_pipeline
 from allocant.workspace.paths import PARAMS
 
 TEMPLATE = PACKAGE / "template"
@@ -21,34 +21,13 @@ def _git(folder: Path, *arguments: str, check: bool = True) -> bool:
     return done.returncode == 0
 
 
-def _write_pipeline(folder: Path) -> None:
-    """Stages of the user's own, and any other keys in dvc.yaml, are kept."""
-    from ruamel.yaml import YAML
-
-    file, yaml = folder / "dvc.yaml", YAML()
-    text = dvc_yaml(installed=not (folder / "pipeline" / "allocant").is_dir())
-    if file.is_file():
-        kept, fresh = yaml.load(file) or {}, yaml.load(text)
-        for name, stage in kept.pop("stages", {}).items():
-            fresh["stages"].setdefault(name, stage)
-        for key in ("metrics", "plots"):
-            fresh[key] += [
-                entry for entry in kept.pop(key, []) if "data/summary/" not in str(entry)
-            ]
-        fresh.update(kept)
-        yaml.indent(sequence=4, offset=2)
-        yaml.dump(fresh, file)
-    else:
-        file.write_text(text, encoding="utf-8", newline="\n")
-    (plots := folder / ".dvc" / "plots").mkdir(parents=True, exist_ok=True)
-    for name in PLOTS:
-        shutil.copyfile(TEMPLATE / "dot-dvc" / "plots" / f"{name}.json", plots / f"{name}.json")
-
-
 def refresh(folder: Path) -> None:
     if not (folder / PARAMS).is_file():
         raise InputError(f"{folder}: is not a workspace, since it has no {PARAMS}")
-    _write_pipeline(folder)
+    write_pipeline(folder)
+    (plots := folder / ".dvc" / "plots").mkdir(parents=True, exist_ok=True)
+    for source in (TEMPLATE / "dot-dvc" / "plots").iterdir():
+        shutil.copyfile(source, plots / source.name)
 
 
 def create(folder: Path) -> None:
@@ -61,7 +40,7 @@ def create(folder: Path) -> None:
             target = folder / source.relative_to(TEMPLATE).as_posix().replace("dot-", ".")
             target.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(source, target)
-    _write_pipeline(folder)
+    write_pipeline(folder)
     _git(folder, "init")
     _git(folder, "add", ".")
     if not _git(folder, "commit", "-m", "Start an Allocant workspace", check=False):

@@ -15,7 +15,10 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 FORMAT = 1
+MISSING = "missing"
+"""The digest of a file that cannot be read."""
 _FORMAT_KEY = "allocant.format"
+_GROUP_ROWS = 2**18
 _SOURCE = "source.json"
 _REDO = "run `dvc repro`"
 
@@ -51,20 +54,22 @@ def _check_format(path: Path | str, found: object) -> None:
 def _unreadable(path: Path, error: Exception) -> InputError:
     if isinstance(error, FileNotFoundError):
         return InputError(f"{path}: is missing; {_REDO}")
-    return InputError(f"{path}: is damaged ({error}); {_REDO}")
+    return InputError(f"{path}: is damaged ({' '.join(str(error).split())}); {_REDO}")
 
 
 def read_json(path: Path) -> dict[str, Any]:
     try:
-        content: dict[str, Any] = json.loads(path.read_bytes())
+        content = json.loads(path.read_bytes())
     except (OSError, ValueError) as error:
         raise _unreadable(path, error) from None
+    if not isinstance(content, dict):
+        raise InputError(f"{path}: is damaged; {_REDO}")
     _check_format(path, content.pop("format", None))
     return content
 
 
 @contextmanager
-def writing(path: Path, schema: "pa.Schema") -> Iterator[Callable[["pa.Table"], object]]:
+def writing(path: Path, schema: "pa.Schema") -> Iterator[Callable[["pa.Table"], None]]:
     """Gives a function that appends rows. Equal rows give equal bytes, which stops DVC's rerun."""
     import pyarrow as pa
     import pyarrow.parquet as pq
@@ -73,7 +78,12 @@ def writing(path: Path, schema: "pa.Schema") -> Iterator[Callable[["pa.Table"], 
     repeating = [field.name for field in schema if not pa.types.is_floating(field.type)]
     schema = schema.with_metadata({_FORMAT_KEY: str(FORMAT)})
     with pq.ParquetWriter(path, schema, compression="zstd", use_dictionary=repeating) as writer:
-        yield lambda part: len(part) and writer.write_table(part.combine_chunks(), 2**18)
+
+        def append(rows: "pa.Table") -> None:
+            if len(rows):
+                writer.write_table(rows.combine_chunks(), _GROUP_ROWS)
+
+        yield append
 
 
 def write_parts(folder: Path, parts: Iterable[tuple[str, "pa.Table"]]) -> None:
@@ -118,7 +128,7 @@ def read_table(path: Path) -> "pa.Table":
     with open_table(path) as file:
         try:
             return file.read().combine_chunks()
-        except (OSError, pa.ArrowInvalid) as error:
+        except (OSError, pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
             raise _unreadable(path, error) from None
 
 
@@ -132,8 +142,13 @@ def file_digest(path: Path) -> str:
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()[:16]
-    except OSError:
-        return "missing"
+    except (OSError, ValueError):  # A path with a null in it gives the second.
+        return MISSING
+
+
+def value_digest(value: object) -> str:
+    """Of anything that JSON can hold. The order of keys counts."""
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16]
 
 
 def record_sources(folder: Path, root: Path, sources: Iterable[Path]) -> None:
@@ -148,6 +163,14 @@ def check_sources(root: Path, output: Path) -> None:
             raise InputError(f"{output}: is older than {source}; {_REDO}")
 
 
+def generated_studies(root: Path) -> dict[str, dict[str, Any]]:
+    """Each study's entry in the index that `generate` wrote."""
+    studies: dict[str, dict[str, Any]] = read_json(root / INDEX)["studies"]
+    if not all("complete" in entry for entry in studies.values()):
+        raise InputError(f"{INDEX}: is from an earlier version; {_REDO}")
+    return studies
+
+
 def check_study(root: Path, study: str) -> None:
-    if study not in (studies := read_json(root / INDEX)["studies"]):
+    if study not in (studies := generated_studies(root)):
         raise InputError(f"no study {study!r} has been generated; there are: {', '.join(studies)}")

@@ -10,7 +10,7 @@ from allocant.workspace.paths import INPUTS
 
 def check_tracked(study: Any, faults: Faults) -> None:
     """In a workspace, a file must lie where DVC notices an edit."""
-    for key, path in named_files(study).items():
+    for key, path in named_files(study):
         parts = Path(path).parts
         if Path(path).is_absolute() or parts[:2] != INPUTS.parts or ".." in parts:
             cause = f"DVC would not notice edits to {path}; move it into {INPUTS.as_posix()}/"

@@ -6,7 +6,7 @@ from itertools import accumulate
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from duckdb import DuckDBPyRelation
+import duckdb
 
 from allocant.console import say
 from allocant.errors import InputError
@@ -16,7 +16,7 @@ from allocant.phrases import counted
 from allocant.results import database
 from allocant.results.lookup import check_names, chosen_studies, workspace_results
 
-Views = dict[str, DuckDBPyRelation]
+Views = dict[str, duckdb.DuckDBPyRelation]
 WORKING_ROWS = 20_000
 """The most rows of each view of the solver's working that a workbook holds unasked."""
 _WORKING = ("stock_curve", "policy", "returns")
@@ -34,7 +34,7 @@ def _write_csv(_: database.Connection, views: Views, path: Path) -> None:
 def _write_duckdb(connection: database.Connection, views: Views, path: Path) -> None:
     connection.execute(f"attach {database.quoted(path)} as exported (storage_version 'v1.0.0')")
     for view, rows in views.items():
-        connection.execute(f"create table exported.{view} as {rows.sql_query()}")
+        connection.execute(f'create table exported."{view}" as {rows.sql_query()}')
     connection.execute("detach exported")
 
 
@@ -95,8 +95,7 @@ def export_results(
     _check_target(file, force)
     suffix = file.suffix.lower()
     names = _view_names(suffix, wanted)
-    with database.connect() as connection:
-        database.attach(connection, workspace_results(root))
+    with database.opened(workspace_results(root)) as connection:
         listed = ", ".join(map(database.quoted, chosen_studies(connection, studies)))
         # DuckDB makes a join of a long `in` or `list_contains`, which gives rows in any order.
         chosen = f"list_position([{listed}], study) is not null"
@@ -104,14 +103,18 @@ def export_results(
         if suffix == ".xlsx" and not wanted:
             _leave_out_working(connection, views)
         with TemporaryDirectory(dir=file.parent.absolute(), prefix=".allocant-") as folder:
-            _WRITERS[suffix](connection, views, partial := Path(folder) / f"export{suffix}")
+            partial = Path(folder) / f"export{suffix}"
+            try:
+                _WRITERS[suffix](connection, views, partial)
+            except (duckdb.Error, OSError) as error:
+                raise OSError(f"{file}: could not be written: {error}") from None
             _check_target(file, force)
             if suffix == ".duckdb":  # DuckDB would replay the old file's log into the new one.
                 file.with_name(f"{file.name}.wal").unlink(missing_ok=True)
             partial.replace(file)
         say(f"Wrote {', '.join(names) if wanted or suffix == '.csv' else 'the results'} to {file}.")
         if "allocations" in views and "plans" not in views:
-            infeasible = connection.sql(f"from plans where {chosen} and status <> 'optimal'")
+            infeasible = connection.sql(f"from plans where {chosen} and status = 'infeasible'")
             if count := len(infeasible):
                 scenarios = counted(count, "infeasible scenario")
                 say(f"It has no rows for {scenarios}; `--view plans` gives the reasons.")

@@ -33,15 +33,17 @@ def _number_format(name: str, column: pa.ChunkedArray) -> str:
         return "0.0%"
     # Two decimals would show a slope of 8e-5 as zero.
     exact = name.startswith(("beta", "number")) or name in ("cv", "demand_cv")
-    return "General" if exact else "#,##0.00##" if "price" in name or "cost" in name else "#,##0.00"
+    if exact:
+        return "General"
+    return "#,##0.00##" if "price" in name or "cost" in name else "#,##0.00"
 
 
 def _width(name: str, column: pa.ChunkedArray) -> int:
     """Wide enough that no number shows as ####."""
     if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
         largest = pc.max(pc.abs(column)).as_py() or 0
-        longest = len(f"{largest:,.4f}" if pa.types.is_floating(column.type) else f"{largest:,}")
-        longest = max(longest, 9 * pa.types.is_floating(column.type))
+        whole = pa.types.is_integer(column.type)
+        longest = len(f"{largest:,}") if whole else max(len(f"{largest:,.4f}"), 9)
     else:
         longest = max((len(str(cell)) for cell in column[:_SAMPLE].to_pylist()), default=0)
     return min(max(longest, len(name) + 2) + 2, 80)
@@ -68,10 +70,9 @@ def _write_sheet(book: Any, title: str, table: pa.Table) -> None:
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, len(table), len(names) - 1)
     batches = (batch.to_pydict().values() for batch in table.to_batches(2**14))
+    rows = (cells for columns in batches for cells in zip(*columns, strict=True))
     cut = 0
-    for row, cells in enumerate(
-        (cells for part in batches for cells in zip(*part, strict=True)), 1
-    ):
+    for row, cells in enumerate(rows, 1):
         for place, cell in enumerate(cells):
             if type(cell) is int or (type(cell) is float and math.isfinite(cell)):
                 sheet.write_number(row, place, cell)

@@ -1,5 +1,6 @@
-"""Put the studies' cards in order, and write the page."""
+"""Put the studies' cards in order, and lay out the page."""
 
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +22,6 @@ from allocant.output.page.warnings import gather_warnings
 from allocant.phrases import counted
 from allocant.results import database
 from allocant.version import VERSION
-from allocant.workspace import store
-from allocant.workspace.paths import MANIFEST, PARTIAL, REPORT, RESULTS
 
 _OF_PLANS = [segment_cards, stock_cards, comparison_cards, grid_cards, risk_cards, baseline_cards]
 
@@ -38,12 +37,8 @@ def _section(study: Study) -> dict[str, Any]:
     }
 
 
-def render(root: Path) -> str:
-    names = store.read_json(root / MANIFEST)["studies"]
-    with database.connect() as connection, charts.style():
-        connection.execute("set threads = 1")  # Rows keep their stored order, and so do sums.
-        database.attach(connection, root / RESULTS)
-        studies = [_section(Study(connection, name)) for name in names]
+@cache
+def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -53,16 +48,21 @@ def render(root: Path) -> str:
         keep_trailing_newline=True,
     )
     templates.filters |= {"with_own_ids": charts.with_own_ids, "counted": counted}
-    page = templates.get_template("page.html")
+    return templates
+
+
+def study_html(connection: database.Connection, name: str) -> dict[str, str]:
+    """A study's `entry` in the page's list, and its `section`. They depend on its rows alone."""
+    connection.execute("set threads = 1")  # Rows keep their stored order, and so do sums.
+    with charts.style():
+        study = _section(Study(connection, name))
+    return {
+        piece: _templates().get_template(f"{piece}.html").render(study=study)
+        for piece in ("entry", "section")
+    }
+
+
+def page_html(studies: list[dict[str, str]]) -> str:
+    """The page, from what `study_html` gave for each study."""
+    page = _templates().get_template("page.html")
     return printable(page.render(studies=studies, version=VERSION))
-
-
-def write_page(root: Path) -> None:
-    """The page appears whole or not at all."""
-    page, partial = render(root), root / PARTIAL / REPORT.name
-    partial.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        partial.write_text(page, encoding="utf-8", newline="\n")
-        partial.replace(root / REPORT)
-    finally:
-        partial.unlink(missing_ok=True)

@@ -1,0 +1,34 @@
+"""The code and libraries behind each stage, as its imports give them."""
+
+from collections.abc import Iterable
+from functools import cache
+from typing import Any
+
+from allocant import sources
+from allocant.libraries import versions
+from allocant.version import PACKAGE
+from allocant.workspace.store import value_digest
+
+STAGES = ("prepare", "fit", "generate", "precompute", "solve", "simulate", "aggregate", "report")
+"""Those that follow `stamp`, in order."""
+_WITHOUT_EFFECT = {"distributed", "rich", "typer"}
+"""These carry tasks, draw progress and read arguments. No output depends on their versions."""
+
+
+def _describe(stages: Iterable[str]) -> dict[str, Any]:
+    files = sources.source_files(*(PACKAGE / "stages" / f"{stage}.py" for stage in stages))
+    return {
+        "code": sources.digest(files | sources.data_files(files)),
+        "libraries": versions(sources.libraries(files) - _WITHOUT_EFFECT),
+    }
+
+
+def stage_code(stage: str) -> dict[str, Any]:
+    """A digest of the package's files that a stage runs, and the versions of their libraries."""
+    return _describe([stage])
+
+
+@cache
+def results_digest() -> str:
+    """A digest of all the code and libraries that make the views."""
+    return value_digest(_describe(stage for stage in STAGES if stage != "report"))

@@ -1,0 +1,54 @@
+"""The files through which DVC sees all that a stage depends on, one a stage.
+
+DVC cannot be left to watch params.yaml and data/inputs itself. It takes `007` for `7`, drops keys
+named `size`, fails on keys of mixed types, and does not look into linked folders.
+"""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from allocant.workspace import store
+from allocant.workspace.code import STAGES, results_digest, stage_code
+from allocant.workspace.digests import disk_files, study_digest
+from allocant.workspace.paths import STAMPS
+
+_OF_A_FIT = ("history", "read")
+
+
+def history_inputs(root: Path, studies: Mapping[str, Any]) -> dict[str, Any]:
+    """What `prepare` reads."""
+    digests = {}
+    for name, study in studies.items():
+        fields = study if isinstance(study, dict) else {}
+        digests[name] = study_digest({key: fields.get(key) for key in _OF_A_FIT}, disk_files(root))
+    return {"studies": digests}
+
+
+def study_inputs(root: Path, studies: Mapping[str, Any], faults: list[str]) -> dict[str, Any]:
+    """What `generate` reads."""
+    digests = {name: study_digest(study, disk_files(root)) for name, study in studies.items()}
+    return {"studies": digests, "faults": faults}
+
+
+def write_stamps(root: Path, studies: Mapping[str, Any], faults: list[str]) -> None:
+    stamps = {stage: stage_code(stage) for stage in STAGES}
+    stamps["prepare"]["inputs"] = history_inputs(root, studies)
+    stamps["generate"]["inputs"] = study_inputs(root, studies, faults)
+    stamps["aggregate"]["results"] = results_digest()  # The manifest records it.
+    with store.replacing(root, STAMPS) as folder:
+        for stage, stamp in stamps.items():
+            store.write_json(folder / f"{stage}.json", stamp)
+
+
+def correct_stamp(root: Path, stage: str, inputs: Mapping[str, Any]) -> None:
+    """Make a stage's stamp say what it did read, if the inputs were edited after `stamp` ran.
+
+    DVC hashes a stage's deps when it ends, so it then files the output under the right inputs.
+    """
+    file = root / STAMPS / f"{stage}.json"
+    if file.is_file():
+        stamp = store.read_json(file)
+        if store.value_digest(stamp.get("inputs")) != store.value_digest(inputs):
+            file.unlink()  # It may be a link into DVC's cache.
+            store.write_json(file, stamp | {"inputs": inputs})

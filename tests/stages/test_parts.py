@@ -1,0 +1,36 @@
+"""`aggregate` and `report` redo only the studies that changed, and give the same bytes."""
+
+import contextlib
+import shutil
+
+from allocant.stages.report import report
+from tests.markets import PAPER, SHOP
+from tests.workspaces import Workspace
+
+
+def outputs(workspace, studies):
+    workspace.build(studies)
+    with contextlib.chdir(workspace.root):
+        report()
+    files = [*workspace.root.glob("data/results/*"), workspace.root / "data/report.html"]
+    return {file.name: file.read_bytes() for file in files}
+
+
+def test_kept_parts_give_what_a_fresh_run_gives(tmp_path):
+    def written(study):
+        return [file.stat().st_mtime_ns for file in tmp_path.glob(f"data/parts/*/{study}/*")]
+
+    workspace = Workspace(tmp_path)
+    outputs(workspace, {"a": PAPER, "b": SHOP, "c": SHOP})
+    before = written("a")
+    studies = {"a": PAPER, "b": SHOP | {"stock": 40}}
+    kept = outputs(workspace, studies)
+    assert written("a") == before != []
+    assert written("c") == []
+    assert workspace.sql("select stock from plans") == [{"stock": 30}, {"stock": 40}]
+
+    (tmp_path / "data/parts/aggregate/a/plans.parquet").write_bytes(b"")
+    (tmp_path / "data/parts/report/b/part.json").write_text("[]")
+    assert outputs(workspace, studies) == kept
+    shutil.rmtree(tmp_path / "data/parts")
+    assert outputs(workspace, studies) == kept
