@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from allocant.revisions.commits import Commit
 from tests.commands.studies import CERTAIN
 from tests.workspaces import PROJECT, Workspace
 
@@ -115,6 +116,12 @@ def test_results_older_than_an_input_file(allocant, clone):
     out, err = allocant(clone.root, "compare", "forecast")
     assert "the results of 'forecast' are stale" in err
     assert "data/inputs/shop.csv: changed" in out
+
+
+def test_a_glob_names_the_files_that_a_commit_holds(clone):
+    (clone.root / "data/inputs/shop2.csv").write_text(SEGMENTS)
+    assert Commit.named(clone.root, "week1").matches("data/inputs/sh*.csv") == [SHOP["segments"]]
+    (clone.root / "data/inputs/shop2.csv").unlink()
 
 
 def test_a_fresh_clone_has_no_cached_results(allocant, clone, tmp_path):

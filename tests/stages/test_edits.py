@@ -7,6 +7,7 @@ from pathlib import Path
 import pyarrow.parquet as pq
 import pytest
 
+from allocant.workspace.stamps import history_inputs
 from tests.workspaces import Workspace
 
 # Demand is all but certain and stock is ample, so a segment gets its mean.
@@ -73,6 +74,30 @@ def test_a_file_in_a_linked_folder(workspace, tmp_path):
         (tmp_path / "shops.csv").write_text(f"name,mean\n{name},20\n")
         assert generated(workspace, "members", "segment") == [name]
     (workspace.root / "data/inputs/team").unlink()
+
+
+def test_a_new_file_that_matches_a_glob_refits(workspace, tmp_path):
+    def sales(file, segment):
+        rows = [f"{segment},{9 + week % 3},{60 - 9 * (week % 3) + week % 4}" for week in range(20)]
+        (tmp_path / file).write_text("\n".join(["segment,price,units", *rows]))
+
+    (workspace.root / "data/inputs/weeks").symlink_to(tmp_path)
+    (workspace.root / "params.yaml").write_text(
+        "studies: {a: {stock: 90, cost: 4, history: {file: [data/inputs/weeks/*.csv]}}}"
+    )
+    sales("1.csv", "north")
+    assert generated(workspace, "fits", "segment") == ["north"]
+    sales("2.csv", "south")
+    assert generated(workspace, "fits", "segment") == ["north", "south"]
+    (workspace.root / "data/inputs/weeks").unlink()
+
+
+def test_a_calendar_is_an_input(tmp_path):
+    studies = {"a": {"history": {"file": "sales.csv", "calendar": "season.csv"}}}
+    (tmp_path / "season.csv").write_text("date,promotion\n2026-01-05,0\n")
+    before = history_inputs(tmp_path, studies)
+    (tmp_path / "season.csv").write_text("date,promotion\n2026-01-05,1\n")
+    assert history_inputs(tmp_path, studies) != before
 
 
 def test_params_saved_while_the_pipeline_runs(workspace, tmp_path):
