@@ -92,7 +92,8 @@ class Stream:
 @pytest.mark.parametrize("wrap", [lambda table: table, Stream])
 def test_tables_in_memory_give_the_plan_of_their_files(tmp_path, wrap):
     made = study(tmp_path, "Store,SKU,pack,note\nNorth,Mug,6,x\nSouth,Mug,,\n")
-    stores = {"Store": pa.array(["North", "South"]).dictionary_encode(), "SKU": ["Mug", "Mug"]}
+    categories = pa.array(["North", "South"], pa.string_view()).dictionary_encode()  # as Polars'
+    stores = {"Store": categories, "SKU": ["Mug", "Mug"]}
     stores |= {"pack": [6, float("nan")], "note": [{"a": 1}, None]}
     sales = pyarrow.csv.read_csv(made["history"]["file"])
     frames = {"segments": wrap(pa.table(stores)), "history": {"file": wrap(sales)}}

@@ -15,6 +15,8 @@ from allocant.schema.scenarios import Scenarios
 
 _DEMAND_FACTOR, _PRICE_FACTOR = 2.5, 1.5
 """How far apart a plan's figure and the recent one must be."""
+_PRICED_FACTOR = 4
+"""The same for a change in demand that follows from one in price."""
 _FEWEST_UNITS = 5
 _SHOWN = 4
 
@@ -87,30 +89,37 @@ def _bounds(scenarios: Integers) -> Iterator[Notice]:
 
 def _apart(one: Floats, other: Floats) -> Floats:
     """The larger over the smaller."""
-    factor: Floats = np.maximum(one, other) / np.maximum(np.minimum(one, other), 1e-300)
+    factor: Floats = np.maximum(one, other) / np.maximum(np.minimum(one, other), 1e-100)
     return factor
 
 
 def _far_demand(compared: _Compared) -> Iterator[Notice]:
     """Beyond the factor, the gap must be too large to be a slow seller's luck."""
     # A segment that gets nothing has no price to speak of, so its demand is that at the usual one.
-    sells, recent = compared.plan("expected_sales") > 0, compared.fit("recent_sales")
-    demand = np.where(sells, compared.plan("expected_demand"), compared.fit("reference_demand"))
-    gap = np.abs(demand - recent)
-    noise = 2 * compared.fit("demand_cv") * np.fmin(compared.fit("reference_demand"), recent)
-    far = (np.maximum(demand, recent) > _DEMAND_FACTOR * np.minimum(demand, recent)) & (
-        gap > np.maximum(noise, _FEWEST_UNITS)
-    )
-    far &= compared.fit("active") == 1
-    if far.any():
-        which = compared.worst(
-            far, gap, lambda i: f"{figure(demand[i])} against {figure(recent[i])}"
-        )
+    sells, usual = compared.plan("expected_sales") > 0, compared.fit("reference_demand")
+    demand = np.where(sells, compared.plan("expected_demand"), usual)
+    price = np.where(sells, compared.plan("price"), compared.fit("reference_price"))
+    recent, recent_price = compared.fit("recent_sales"), compared.fit("recent_price")
+    gap, noise = np.abs(demand - recent), 2 * compared.fit("demand_cv") * np.minimum(usual, demand)
+    clear = (compared.fit("active") == 1) & (gap > np.maximum(noise, _FEWEST_UNITS))
+    with np.errstate(all="ignore"):
+        effect = np.nan_to_num((price / recent_price) ** compared.fit("elasticity"), nan=1)
+        explained = _apart(demand, recent * effect) <= _DEMAND_FACTOR
+    far = clear & (_apart(demand, recent) > np.where(explained, _PRICED_FACTOR, _DEMAND_FACTOR))
+
+    def figures(i: int) -> str:
+        return f"{figure(demand[i])} against {figure(recent[i])}"
+
+    start = "the planned demand is far from recent sales over as long a time"
+    if (far & ~explained).any():
         yield Notice(
-            f"the planned demand is far from recent sales over as long a time: {which}. Unless the "
-            "season or the price explains that, check how the history was read",
+            f"{start}: {compared.worst(far & ~explained, gap, figures)}. Unless the season "
+            "explains that, check how the history was read",
             Severity.HIGH,
         )
+    if (far & explained).any():
+        which = compared.worst(far & explained, gap, figures)
+        yield Notice(f"{start}, as the fit expects of the change in price: {which}")
 
 
 def _far_or_unseen_prices(compared: _Compared) -> Iterator[Notice]:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from allocant.arrays import Flags, Floats
-from allocant.fitting.cleaning.activity import thin_segments
 from allocant.fitting.cleaning.sales import Sales
 from allocant.fitting.runs import Array, ratio
 from allocant.schema.demand import CURVE_FIELDS
@@ -28,7 +27,7 @@ def with_assumed_elasticity(columns: Columns, sales: Sales, elasticity: float | 
 
 def with_thin_segments_doubted(columns: Columns, sales: Sales) -> Columns:
     """A period or two earn no more demand than the product's median segment, and a wide spread."""
-    panel, thin = sales.panel, thin_segments(sales.panel)
+    panel, thin = sales.panel, sales.thin
     if not thin.any():
         return columns
     demand = columns["reference_demand"].copy()

@@ -6,23 +6,26 @@ import numpy as np
 
 from allocant.arrays import Flags
 from allocant.fitting.assumptions import Columns
-from allocant.fitting.cleaning.activity import last_sales, shortest_silence, thin_segments
+from allocant.fitting.cleaning.activity import last_sales, shortest_silence
 from allocant.fitting.cleaning.ledger import Ledger
 from allocant.fitting.cleaning.sales import Sales
 from allocant.notices import Severity
 from allocant.phrases import counted, figure
 from allocant.schema.history import History
 
-_STEEPEST = -6.0  # beyond what studies of retail demand find, even for a promoted brand
+_STEEPEST = -7.0  # the steepest brand in the public histories, a promoted tuna, is at -6.5
+_VAGUE = 0.8  # a standard error
 _SHOWN = 5
 
 
 def warn_of_doubts(sales: Sales, columns: Columns, history: History, ledger: Ledger) -> None:
     _stopped(sales, ledger)
     _silent(sales, history, ledger)
+    _empty_end(sales, ledger)
     _thin(sales, ledger)
     _sold_out(sales, ledger)
     _steep(sales, columns, ledger)
+    _vague(sales, columns, ledger)
     _constant_prices(sales, history, ledger)
     _constant_controls(sales, history, ledger)
     _small_fractions(sales, history, ledger)
@@ -64,8 +67,24 @@ def _silent(sales: Sales, history: History, ledger: Ledger) -> None:
         )
 
 
+def _empty_end(sales: Sales, ledger: Ledger) -> None:
+    """Some exports list the coming periods, with zeros."""
+    panel, last = sales.panel, int(last_sales(sales.panel).max())
+    if last < 0:
+        ledger.warn("nothing was ever sold, so no demand is forecast", Severity.HIGH)
+        return
+    empty = int(panel.period.max()) - last
+    selling = np.bincount(panel.period, panel.units)[: last + 1] > 0
+    if empty >= 2 and selling[-4 * empty :].all():
+        ledger.warn(
+            f"nothing at all sold in the last {counted(empty, 'period')}, which pulls the forecast "
+            "down; remove their rows if they are not over yet",
+            Severity.HIGH,
+        )
+
+
 def _thin(sales: Sales, ledger: Ledger) -> None:
-    if (thin := thin_segments(sales.panel) & sales.active).any():
+    if (thin := sales.thin & sales.active).any():
         ledger.warn(
             f"only a period or two of history for {_which(sales, thin)}, so demand is held to that "
             "of a typical segment, with a wide spread; mend the name if it is mistyped, or give "
@@ -92,6 +111,18 @@ def _steep(sales: Sales, columns: Columns, ledger: Ledger) -> None:
             f"the elasticity is hard to believe for {which}. Prices may follow order size, or "
             "promotions that no control records; add `controls`, or give a fixed `price`",
             Severity.HIGH,
+        )
+
+
+def _vague(sales: Sales, columns: Columns, ledger: Ledger) -> None:
+    """Where no segment's prices teach it, the elasticity is mostly the prior's."""
+    panel, error = sales.panel, columns["elasticity_se"]
+    matters = panel.sold & (panel.runs.max(panel.price) > 1.1 * panel.runs.min(panel.price))
+    if matters.any() and (error[panel.price_varies] > _VAGUE).all():
+        ledger.warn(
+            "the history says little about the elasticity, whose standard error is "
+            f"{np.min(error[panel.price_varies]):.1f} or more, so the planned prices are a guess; "
+            "consider a fixed `price`"
         )
 
 

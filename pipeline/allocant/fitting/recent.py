@@ -27,16 +27,20 @@ def price_columns(sales: Sales) -> dict[str, Floats]:
 
 
 def recent_columns(sales: Sales, history: History) -> dict[str, Floats]:
-    """A period without rows counts as no sales here if other segments have it."""
+    """A few unknown periods leave the pace as it is, but a habit of them lowers it.
+
+    So a plan stands out if it took a sporadic seller's silence for missing data.
+    """
     panel, runs = sales.panel, sales.panel.runs
     periods = round(_RECENT_DAYS / sales.calendar.length) if sales.calendar else _RECENT_DAYS // 7
     known = np.flatnonzero(np.bincount(panel.period))
     window = known[-max(periods, _RECENT_PERIODS, history.periods) :]
     recent = panel.period >= window[0]
     units = np.where(recent, panel.units, 0.0)
-    count = len(window) - np.searchsorted(window, panel.period[runs.first])
+    presence = runs.lengths / (len(known) - np.searchsorted(known, panel.period[runs.first]))
+    pace = ratio(runs.sum(units), runs.sum(recent)) * presence
     price = ratio(runs.sum(units * panel.price), runs.sum(units), np.nan)
     return {
-        "recent_sales": ratio(runs.sum(units), count) * history.periods * history.unit_scale,
+        "recent_sales": pace * history.periods * history.unit_scale,
         "recent_price": np.where(np.isnan(price), panel.price[runs.last], price),
     }

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 from allocant.errors import InputError
 from allocant.notices import Notice, Severity
 from allocant.phrases import unknown
+from allocant.schema.reading import Frame
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -24,6 +25,8 @@ def cause_of(error: Any) -> str:
         return f"{value!r} is not a number; write it without separators or signs, as in 100000"
     if kind == "int_from_float":
         return f"must be a whole number, not {value}"
+    if kind == "model_type" and isinstance(value, Frame):
+        return "must be a mapping; a history's table goes in its `file`"
     if kind == "model_type":
         return f"must be a mapping, not {value!r}"
     rule = error["msg"].replace("Input should", "must").replace("a valid", "a")

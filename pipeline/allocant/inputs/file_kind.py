@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from allocant.errors import InputError
-from allocant.fitting.cleaning.layout import ROLES, history_layout, periods_across
+from allocant.fitting.cleaning.layout import ROLES, history_layout
 from allocant.fitting.cleaning.times import date_parts
+from allocant.fitting.cleaning.wide import periods_across
 from allocant.inputs.table_layout import COLUMNS, table_layout
 from allocant.readers.headers import Vocabulary
 from allocant.readers.reader import Source, read_source
@@ -33,7 +34,7 @@ class Description(NamedTuple):
     """The fields that the table gives, or that a fit of it would."""
     products: list[str]
     faults: list[str]
-    """What a study would still have to settle in `columns`. If any, the rest may be empty."""
+    """What a study would still have to give in `columns`. If any, the rest may be empty."""
 
 
 def describe_table(

@@ -33,6 +33,8 @@ def _from_pandas(frame: Any) -> pa.Table:
         frame = frame.reset_index()
     columns = []
     for _, series in frame.items():
+        if str(series.dtype).startswith("period"):
+            series = series.dt.start_time
         try:
             columns.append(pa.array(series, from_pandas=True))
         except pa.ArrowException:
@@ -54,6 +56,13 @@ def table_grid(table: pa.Table, label: str) -> Grid:
 def _column(cells: pa.ChunkedArray) -> Column:
     kind = cells.type
     try:
+        if pa.types.is_dictionary(kind):
+            values = [_column(pa.chunked_array([part.dictionary])) for part in cells.chunks]
+            texts = [
+                own.cells.take(part.indices) for own, part in zip(values, cells.chunks, strict=True)
+            ]
+            chunks = [chunk for text in texts for chunk in text.chunks]
+            return Column.of(pa.chunked_array(chunks, pa.string()), _kind(kind.value_type))
         if hasattr(kind, "value_field"):  # any sort of list
             items = cells.cast(pa.list_(pa.string()))
             # A null item must not turn the whole list into a blank.

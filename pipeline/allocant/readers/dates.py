@@ -42,7 +42,7 @@ _COUNTER = re.compile(
     r"(\d{1,4})(?:[.,]0+)?",
     re.IGNORECASE,
 )
-_YEAR_AND_NUMBER = re.compile(r"^((?:19|20)\d\d)[-/_ ]?([0-5]\d)$")
+_YEAR_AND_NUMBER = re.compile(r"^((?:19|20)\d\d)[-/_ ]?([0-5]\d|(?<=-)\d)$")
 _ORDERS = ("dmy", "mdy", "ymd")
 
 Readings = dict[str, date]  # the date that a text means under each order that can read it
@@ -66,7 +66,7 @@ def without_times(text: pa.StringArray) -> pa.StringArray:
 
 
 def is_date(text: str) -> bool:
-    return bool(_readings(text))
+    return bool(_readings(without_times(pa.array([text]))[0].as_py()))
 
 
 def is_month_name(text: str) -> bool:
@@ -85,6 +85,15 @@ def mark_weeks(texts: Sequence[str], header: str) -> Sequence[str]:
     if not runs_on and not re.search("week|wk", header, re.IGNORECASE):
         return texts
     return [_YEAR_AND_NUMBER.sub(r"\1-W\2", text) for text in texts]
+
+
+def fiscal_weeks(texts: Sequence[str]) -> list[int] | None:
+    """Weeks such as 2023-W53 as numbers like 202353, if ISO lacks one's week 0 or 53."""
+    found = [match for text in texts if (match := re.fullmatch(r"(\d{4})-?W(\d\d?)", text))]
+    odd = [match for match in found if int(match[2]) in (0, 53) and not _week(match[1], match[2])]
+    if len(found) < len(texts) or not odd or len(odd) == len(found):
+        return None
+    return [100 * int(match[1]) + int(match[2]) for match in found]
 
 
 def read_dates(texts: Sequence[str], order: str | None) -> list[date | str]:

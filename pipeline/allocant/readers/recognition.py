@@ -77,7 +77,12 @@ class Layout:
                 self.assign(role, role)
 
     def candidates(self, role: str) -> list[str]:
-        return candidates(self.unused(), self._usual.get(role, ()))
+        """An empty column is none."""
+        for rank in self._usual.get(role, ()):
+            fitting = candidates(self.unused(), (rank,))
+            if filled := [name for name in fitting if not self._sheet.column(name).blank().all()]:
+                return filled
+        return []
 
     def recognise(self, roles: Iterable[str]) -> None:
         """Give each open role its usual header, and ask where two fit."""

@@ -30,7 +30,7 @@ _SEGMENT = (
     _rank(f"{_PLACE} {_CODE}"),
     _rank(f"{_PLACE} name|location"),
     _rank("region|channel|market|territory", "sales channel|region"),
-    _rank("city|country|state|warehouse"),
+    _rank("city|country|state|warehouse", "row labels"),
 )
 _PRODUCT = (
     _rank("product|sku", f"{_ITEM}|lineitem sku", f"sku {_CODE}"),

@@ -205,3 +205,35 @@ def test_half_swapped_dates_are_swapped_back(tmp_path, step, rest):
     assert result.observations["date"].to_pylist() == days
     assert result.observations["units"].to_pylist() == list(range(100, 100 + len(days)))
     assert warning(result, "swapped day and month")
+
+
+def test_a_pivot_table_with_an_empty_corner_and_a_total(tmp_path):
+    rows = [["a", 10, 11, 12, 13], ["b", 20, "", 22, 23], ["Grand Total", 30, 11, 34, 36]]
+    result = fit(tmp_path, rows, ",Jan,Feb,Mar,Apr")
+    assert result.fits["segment"].to_pylist() == ["a", "b"]
+    assert result.observations["units"].to_pylist() == [10, 11, 12, 13, 20, 22, 23]
+
+
+@pytest.mark.parametrize(
+    ("header", "form", "columns"),
+    [("date", "{}{:02}", {}), ("year,week", "{},{}", {}), ("y,w", "{},{}", {"date": ["y", "w"]})],
+)
+def test_a_retail_year_of_53_weeks(tmp_path, header, form, columns):
+    weeks = [(2023, week) for week in range(1, 54)] + [(2024, 1), (2024, 2)]
+    rows = [[form.format(*week), "a", 4, 100 + i] for i, week in enumerate(weeks)]
+    result = fit(tmp_path, rows[::-1], f"{header},store,price,units", columns=columns)
+    assert result.observations["units"].to_pylist() == list(range(100, 155))
+    assert result.fits["segment"].to_pylist() == ["a"]
+
+
+def test_revenue_rounded_to_cents_is_one_price(tmp_path):
+    rows = [[*row[:2], f"{row[3] * 9.99 / 1.19:.2f}", row[3]] for row in ROWS]
+    row = by_segment(fit(tmp_path, rows, "date,segment,revenue,units"))["a"]
+    assert row["price_min"] == row["price_max"] == pytest.approx(9.99 / 1.19, rel=1e-5)
+
+
+def test_a_date_of_cancellation_marks_an_order(tmp_path, plain):
+    rows = [[*row, ""] for row in ROWS] + [[*row[:3], 50, row[0]] for row in ROWS]
+    header = HEADER + ",Cancelled at"
+    assert "`keep: {Cancelled at: ['']}`" in warning(fit(tmp_path, rows, header), "in 60 rows")
+    assert fit(tmp_path, rows, header, keep={"Cancelled at": [""]}).fits == plain

@@ -148,3 +148,15 @@ def test_sporadic_orders_are_not_a_daily_rate(tmp_path):
 def test_a_clean_history_draws_no_warning(tmp_path, name, days):
     history = synthetic(5, 20, 60, days=days, **MARKETS[name])
     assert grave(fit(tmp_path, history, controls=["promotion"])) == []
+
+
+def test_coming_periods_listed_with_zeros_are_pointed_out(tmp_path):
+    rows = series("a", 4, [100] * 20 + [0] * 3) + series("b", 4, [50] * 20 + [0] * 3)
+    assert warning(fit(tmp_path, rows), "nothing at all sold in the last 3 periods")
+
+
+def test_one_large_order_is_not_a_daily_rate(tmp_path):
+    orders = [[START + i // 3, "a", 4, 10 + i % 7, "Mug"] for i in range(300)]
+    orders += [[START + 80, "a", 4, 400, "Jug"], [START + 5, "a", 4, 400, "Vase"]]
+    jug, _, vase = fit(tmp_path, orders, HEADER + ",product").fits.to_pylist()
+    assert jug["reference_demand"] < 40 and not vase["active"]

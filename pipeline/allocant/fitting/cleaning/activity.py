@@ -5,6 +5,7 @@ from scipy.special import betaln
 
 from allocant.arrays import Flags, Integers
 from allocant.fitting.cleaning.calendar import Calendar
+from allocant.fitting.cleaning.gaps import slow_segments
 from allocant.fitting.panel import Panel
 
 _CHANCE = 0.001  # below which a silence is no accident
@@ -22,14 +23,18 @@ def last_sales(panel: Panel) -> Integers:
     return panel.runs.max(np.where((panel.units > 0) | panel.stockout, panel.period, -1))
 
 
-def thin_segments(panel: Panel) -> Flags:
-    """Those with a period or two, where others have many."""
-    lengths = panel.runs.lengths
-    thin: Flags = (lengths <= _THIN) & panel.sold & (lengths.max() >= _ESTABLISHED)
+def thin_segments(given: Panel, filled: Panel) -> Flags:
+    """Those with rows in a period or two, where others have many.
+
+    Not so a slow seller whose gaps were filled with zeros, since those are evidence too.
+    """
+    slow = slow_segments(given) & (filled.runs.lengths > _THIN)
+    few = (given.runs.lengths <= _THIN) & (filled.runs.lengths.max() >= _ESTABLISHED)
+    thin: Flags = few & given.sold & ~slow
     return thin
 
 
-def stopped_segments(panel: Panel, calendar: Calendar | None) -> Flags:
+def stopped_segments(panel: Panel, thin: Flags, calendar: Calendar | None) -> Flags:
     """Those whose silence since their last sale is longer than any before it, and unlikely.
 
     Time counts only the periods in which some segment sold. For one that sold in k of the n periods
@@ -50,5 +55,5 @@ def stopped_segments(panel: Panel, calendar: Calendar | None) -> Flags:
     misses = np.maximum(clock[last] - first + 1 - sales, 0)
     unlikely = betaln(sales, misses + 1 + silence) - betaln(sales, misses + 1) < np.log(_CHANCE)
     for_a_year = quiet >= max(calendar.per_year, _QUIET_PERIODS) if calendar else False
-    stopped: Flags = suspect & (silence > longest) & (unlikely | for_a_year | thin_segments(panel))
+    stopped: Flags = suspect & (silence > longest) & (unlikely | for_a_year | thin)
     return stopped

@@ -22,9 +22,9 @@ def fill_gaps(panel: Panel, rule: str | None, timeline: Timeline, ledger: Ledger
     runs = panel.runs
     zero = np.full(len(runs), rule == "zero")
     if rule is None and (timeline.transactions or panel.units.all()):
-        zero = _slow(panel) | _sporadic(panel)
+        zero = slow_segments(panel) | _sporadic(panel)
         if timeline.transactions:
-            zero |= _often_absent(panel)
+            zero |= _often_absent(panel) | (runs.lengths <= 2)
     periods = np.unique(panel.period)
     # A period missing from a busy file was closed or lost; in a quiet one, nobody came.
     if rule == "zero" or len(panel.period) < 3 * len(periods):
@@ -40,7 +40,7 @@ def fill_gaps(panel: Panel, rule: str | None, timeline: Timeline, ledger: Ledger
         cause = "taken as no sales at the price before"
         advice = "" if rule else "; if they are missing data, set `gaps: unknown`"
         # In a file of sales, or for a slow seller, that goes without saying.
-        expected = rule or timeline.transactions or _slow(panel)[zero].all()
+        expected = rule or timeline.transactions or slow_segments(panel)[zero].all()
         severity = Severity.LOW if expected else Severity.MEDIUM
         _report(filled.runs.lengths - runs.lengths, cause + advice, severity, ledger)
         panel = filled
@@ -70,7 +70,7 @@ def _span(panel: Panel) -> Integers:
     return span
 
 
-def _slow(panel: Panel) -> Flags:
+def slow_segments(panel: Panel) -> Flags:
     slow: Flags = (panel.grain == 1) & (panel.runs.mean(panel.units <= _SLOW) >= 0.3)
     return slow
 

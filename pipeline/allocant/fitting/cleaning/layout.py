@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from allocant.errors import InputError
-from allocant.fitting.cleaning.times import date_parts, needs_year, with_joined_date
+from allocant.fitting.cleaning.times import date_parts, holds_times, needs_year, with_joined_date
+from allocant.fitting.cleaning.wide import with_periods_down
 from allocant.notices import Severity
-from allocant.readers.dates import is_date, is_month_name, read_counters
 from allocant.readers.headers import Vocabulary, header_key, misspelt
 from allocant.readers.reader import read_source
 from allocant.readers.recognition import Layout, candidates, quoted, setting
-from allocant.readers.reshaping import FILE_COLUMN, unpivot
+from allocant.readers.reshaping import FILE_COLUMN
 from allocant.readers.sheet import Sheet
 from allocant.readers.usual_headers import PROMOTION, ROLE_HEADERS, YEAR, all_keys
 from allocant.schema.history import Columns, History
@@ -17,7 +17,6 @@ from allocant.schema.reading import ReadSettings
 
 ROLES = list(Columns.model_fields)
 _CORE = ("segment", "price", "units")
-_FEWEST_ACROSS = 4
 _IF_IGNORED = {
     "product": Severity.HIGH,
     "stockout": Severity.MEDIUM,
@@ -43,11 +42,11 @@ def history_layout(sheet: Sheet, history: History) -> tuple[Sheet, Layout]:
     Usual headers are taken only where `columns` and the roles' own names lack the segment, the
     price or the units, since a study that has those may rely on other columns being ignored.
     """
-    sheet = _with_periods_down(sheet, history)
+    sheet = with_periods_down(sheet, history)
     layout = Layout(sheet, ROLE_HEADERS)
     parts = _take_given(sheet, layout, history)
     if not all(role in layout.header for role in _CORE):
-        parts = parts or _recognise(sheet, layout)
+        parts += _recognise(sheet, layout)
     if "units" not in layout.header and "units" not in layout.declined:
         advice = f"set {setting('units')}, or `count_rows: true` if each row is one unit sold"
         layout.lacks("units", advice)
@@ -67,36 +66,6 @@ def history_layout(sheet: Sheet, history: History) -> tuple[Sheet, Layout]:
     return sheet, layout
 
 
-def periods_across(sheet: Sheet) -> dict[str, str]:
-    """The headers that are periods, if there are several, each with its date or number."""
-    headers = sheet.headers
-    months = list(filter(is_month_name, headers))
-    for found in (
-        {header: header for header in headers if is_date(header)},
-        {header: header for header in headers if read_counters([header])},
-        {header: str(number) for number, header in enumerate(months, 1)},
-    ):
-        if len(found) >= _FEWEST_ACROSS:
-            return found
-    return {}
-
-
-def _with_periods_down(sheet: Sheet, history: History) -> Sheet:
-    if history.columns.units or history.count_rows or sheet.has("units") or sheet.has("date"):
-        return sheet
-    periods = periods_across(sheet)
-    if not periods:
-        return sheet
-    first, *_, last = periods
-    sheet.warn(
-        f"the columns {first!r} to {last!r} are taken as periods of units sold", Severity.LOW
-    )
-    down = sheet.with_grid(unpivot(sheet.grid, periods))
-    if not len(down):
-        raise InputError(f"{sheet.label}: the columns {first!r} to {last!r} are empty")
-    return down
-
-
 def _take_given(sheet: Sheet, layout: Layout, history: History) -> list[str]:
     """Take the columns that the study names, or that bear a role's name. Gives a date's parts."""
     named = {role: header for role, header in history.columns if isinstance(header, str)}
@@ -107,10 +76,8 @@ def _take_given(sheet: Sheet, layout: Layout, history: History) -> list[str]:
         for header in headers:
             if not sheet.has(header):
                 layout.lacks(header, f"`{key}` names it")
-    claimed = [header_key(header) for header in (*layout.header.values(), *history.controls)]
-    claimed += [
-        role for role in _CORE if role not in named and role in claimed[len(layout.header) :]
-    ]
+    claimed = list(map(header_key, [*layout.header.values(), *history.controls]))
+    claimed += [role for role in _CORE if role not in named and role in history.controls]
     layout.faults += [
         f"{sheet.label}: column {key!r} is named twice in `columns` and `controls`"
         for key in dict.fromkeys(claimed)
@@ -134,12 +101,16 @@ def _recognise(sheet: Sheet, layout: Layout) -> list[str]:
     if parts:
         layout.declined.add("date")
         layout.recognised["date"] = " and ".join(parts)
+    for header in layout.candidates("date"):
+        if not holds_times(sheet, header):
+            layout.use(header)
     layout.recognise(role for role in ROLES if role != "revenue")
     sales = [header for header in layout.unused() if header.casefold().endswith("sales")]
     if layout.is_open("units") and len(sales) == 1 and _counts_units(sheet, sales[0]):
         layout.assign("units", sales[0])
         sheet.warn(
-            f"column {sales[0]!r} is taken as units sold; if it is money, set {setting('units')}"
+            f"column {sales[0]!r} is taken as units sold; if it is money, "
+            f"set {setting('revenue', sales[0])} and name the column of units"
         )
     if "price" not in layout.header and not layout.faults:
         layout.take_own_names(["revenue"])
@@ -173,13 +144,21 @@ def _explain(sheet: Sheet, layout: Layout, history: History) -> None:
         ):
             sheet.warn(layout.passed_over(role), severity)
     promotions = candidates(layout.unused(), (PROMOTION,))
-    if promotions and not history.controls and _varies(sheet, promotions[0]):
+    priced = "price" in layout.header or "revenue" in layout.header
+    if promotions and priced and not history.controls and _varies(sheet, promotions[0]):
         sheet.warn(
             f"column {promotions[0]!r} is ignored, so what promotions add is put down to price; "
             f"set `controls: [{quoted(promotions[0])}]`"
         )
-    unused = f"; the unused columns are {', '.join(map(repr, layout.unused()))}"
-    unused, severity = (unused, Severity.MEDIUM) if layout.unused() else ("", Severity.LOW)
+    _explain_absent(sheet, layout)
+
+
+def _explain_absent(sheet: Sheet, layout: Layout) -> None:
+    """A missing segment or price is in doubt only if some column is left that could be it."""
+    unused, severity = "", Severity.LOW
+    if layout.unused():
+        unused = f"; the unused columns are {', '.join(map(repr, layout.unused()))}"
+        severity = Severity.MEDIUM
     if layout.is_open("segment"):
         fix = f"{setting('segment')} if there is one"
         if sheet.grid.files:

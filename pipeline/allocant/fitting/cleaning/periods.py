@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocant.arrays import Integers
+from allocant.arrays import Flags, Integers
 from allocant.errors import InputError
 from allocant.fitting.cleaning.calendar import (
     Calendar,
@@ -16,7 +16,7 @@ from allocant.fitting.cleaning.calendar import (
 from allocant.fitting.cleaning.ledger import Ledger
 from allocant.fitting.cleaning.repeats import are_transactions, find_overlap, find_repeats
 from allocant.fitting.cleaning.rows import Rows
-from allocant.fitting.cleaning.unused import warn_of_hidden_series
+from allocant.fitting.cleaning.unused import hidden_series, warn_of_hidden_series
 from allocant.fitting.runs import Runs
 from allocant.notices import Severity
 from allocant.readers.recognition import Layout, setting
@@ -28,6 +28,7 @@ class Timeline(NamedTuple):
     period: Integers  # of each row
     calendar: Calendar | None  # None without dates
     transactions: bool  # whether a row is a sale, and not a period's total
+    mixed: bool  # whether a period's rows are of different products or segments
 
 
 def place_in_time(
@@ -42,7 +43,7 @@ def place_in_time(
     if "date" not in layout.header:
         if history.count_rows:
             raise InputError(f"{ledger.file}: `count_rows` needs a date; set {setting('date')}")
-        return rows, Timeline(order_periods(rows.pair()), None, False)
+        return rows, Timeline(order_periods(rows.pair()), None, transactions=False, mixed=False)
 
     if sheet.grid.files and history.repeats != "keep":
         advice = "; if they are further sales, set `repeats: keep`"
@@ -51,30 +52,35 @@ def place_in_time(
     calendar = infer_calendar(pair, time) if dated else None
     period = calendar.periods(time) if calendar else counter_periods(time)
     cells = Runs.of(pair, period)
-    if roles := list(filter(layout.is_open, ("segment", "product"))):
-        headers = [
-            header for header in layout.unused() if header not in layout.candidates(roles[0])
-        ]
-        warn_of_hidden_series(sheet, headers, rows, cells, roles[0], ledger)
-
+    series = hidden_series(sheet, layout.unused(), rows, cells)
+    if series:
+        warn_of_hidden_series(sheet, series, layout, ledger)
     repeat = find_repeats(rows, cells, sheet)
     transactions = history.count_rows or are_transactions(rows, cells, repeat)
-    if history.repeats == "drop" or (history.repeats is None and not transactions):
-        advice = "" if history.repeats else "; if they are further sales, set `repeats: keep`"
-        cause, severity = "repeats of another row in the same period", Severity.LOW
-        rows = rows.without(repeat, ledger, cause, advice, severity if history.repeats else None)
-        period, time = period[~repeat], time[~repeat]
-    elif history.repeats is None and not history.count_rows:
-        fate = "kept as further sales, though just like another"
-        severity = Severity.MEDIUM if repeat.mean() >= 0.4 else Severity.LOW
-        ledger.rows(
-            rows.number[repeat], fate, "; if they are copies, set `repeats: drop`", severity
-        )
-
+    copies = _copies(rows, repeat, transactions, history, ledger)
+    rows, period, time = rows.take(~copies), period[~copies], time[~copies]
     if calendar and history.frequency:
         calendar, period, short = regroup(time, calendar, history.frequency)
         if not short.all():
             cause = f"in a {history.frequency} that the file covers only in part"
             rows = rows.without(short, ledger, cause, severity=Severity.LOW)
             period = period[~short]
-    return rows, Timeline(period, calendar, transactions)
+    return rows, Timeline(period, calendar, transactions, series is not None)
+
+
+def _copies(
+    rows: Rows, repeat: Flags, transactions: bool, history: History, ledger: Ledger
+) -> Flags:
+    """The repeats to leave out."""
+    numbers, fate = rows.number[repeat], "left out: repeats of another row in the same period"
+    if history.repeats == "drop":
+        ledger.rows(numbers, fate, severity=Severity.LOW)
+        return repeat
+    if history.repeats is None and not transactions:
+        ledger.rows(numbers, fate, "; if they are further sales, set `repeats: keep`")
+        return repeat
+    if history.repeats is None and not history.count_rows:
+        fate = "kept as further sales, though just like another"
+        severity = Severity.MEDIUM if repeat.mean() >= 0.4 else Severity.LOW
+        ledger.rows(numbers, fate, "; if they are copies, set `repeats: drop`", severity)
+    return np.zeros_like(repeat)

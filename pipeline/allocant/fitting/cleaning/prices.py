@@ -32,6 +32,19 @@ def net_refunds(rows: Rows, ledger: Ledger) -> Rows:
     return rows.without(negative & ~refund, ledger, "a negative price that refunds no sale")
 
 
+def without_rounding(rows: Rows) -> Rows:
+    """One price for a segment whose revenues differ from it only by their rounding to cents."""
+    runs, sold = Runs.of(rows.pair()), (rows.price > 0) & (rows.units > 0)
+    price, slack = np.where(sold, rows.price, np.nan), ratio(np.array(0.005001), rows.units)
+    low, high = runs.max(price - slack), runs.min(price + slack)
+    smallest, largest = runs.min(price), runs.max(price)
+    constant = (low <= high) & (largest < 1.01 * smallest)
+    one_price = np.clip((low + high) / 2, smallest, largest)
+    return replace(
+        rows, price=np.where(sold & runs.each(constant), runs.each(one_price), rows.price)
+    )
+
+
 def check_line_totals(rows: Rows, header: str, ledger: Ledger) -> None:
     """Refuse a price that is clearly units times a price, and warn of one that may be."""
     sold = rows.take(np.flatnonzero((rows.price > 0) & (rows.units > 0))[:_SAMPLE])

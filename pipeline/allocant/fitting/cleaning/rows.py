@@ -15,7 +15,7 @@ from allocant.fitting.cleaning.times import read_times
 from allocant.fitting.runs import Array
 from allocant.notices import Severity
 from allocant.phrases import suggestion
-from allocant.readers.names import ONE_SEGMENT, cut_codes, respell
+from allocant.readers.names import ONE_SEGMENT, cut_codes, is_total, respell
 from allocant.readers.recognition import Layout, quoted
 from allocant.readers.sheet import Sheet
 from allocant.schema.history import History
@@ -166,7 +166,7 @@ def _excluded_names(sheet: Sheet, names: Names, history: History) -> pa.Array:
         f"{sheet.label}: `exclude` names {name!r}, which is no segment or product"
         f"{suggestion(name, known)}"
         for name in excluded
-        if name not in known
+        if name not in known and not is_total(name)  # which may have been left out already
     ]
     return pa.array(excluded, pa.string())
 

@@ -7,14 +7,19 @@ import pyarrow as pa
 
 from allocant.arrays import Flags, Floats, Integers
 from allocant.errors import InputError
-from allocant.fitting.cleaning.activity import last_sales, stopped_segments
+from allocant.fitting.cleaning.activity import last_sales, stopped_segments, thin_segments
 from allocant.fitting.cleaning.calendar import Calendar
 from allocant.fitting.cleaning.gaps import fill_gaps
 from allocant.fitting.cleaning.layout import history_layout
 from allocant.fitting.cleaning.ledger import Ledger
 from allocant.fitting.cleaning.merging import merge_periods
 from allocant.fitting.cleaning.periods import place_in_time
-from allocant.fitting.cleaning.prices import check_line_totals, net_refunds, without_bulk_discounts
+from allocant.fitting.cleaning.prices import (
+    check_line_totals,
+    net_refunds,
+    without_bulk_discounts,
+    without_rounding,
+)
 from allocant.fitting.cleaning.rows import Rows, read_rows
 from allocant.fitting.cleaning.selection import select_rows
 from allocant.fitting.cleaning.unused import warn_of_statuses
@@ -33,6 +38,7 @@ class Sales:
     segments: pa.Array  # (S,)
     cost: Floats  # (S,) the latest; NaN if there is none
     active: Flags  # (S,) false where sales have stopped; the panel then ends with the last sale
+    thin: Flags  # (S,) whether it has rows in only a period or two
     priced: bool  # whether the history has prices; if not, the panel's are 1
     flags: Flags  # (C,) whether a control is yes/no
     dates: Array | None  # the first date in each period
@@ -54,8 +60,11 @@ def clean(sheet: Sheet, history: History, ledger: Ledger) -> Sales:
     warn_of_statuses(sheet, layout.unused(), rows, ledger)
     if "price" in layout.header:
         check_line_totals(rows, layout.header["price"], ledger)
+    elif "revenue" in layout.header:
+        rows = without_rounding(rows)
     rows, timeline = place_in_time(rows, sheet, layout, history, ledger)
-    rows = without_bulk_discounts(rows, ledger)
+    if not timeline.mixed:
+        rows = without_bulk_discounts(rows, ledger)
     flags = np.array([np.isin(np.nan_to_num(c), (0, 1)).all() for c in rows.controls], bool)
     rows, period = merge_periods(rows, timeline, flags, history, ledger)
     price_header = layout.header.get("price") or layout.header.get("revenue")
@@ -63,10 +72,12 @@ def clean(sheet: Sheet, history: History, ledger: Ledger) -> Sales:
         raise InputError(f"{ledger.file}: column {price_header!r} holds no price")
 
     calendar, runs = timeline.calendar, Runs.of(rows.pair())
-    panel = fill_gaps(_panel(rows, runs, period), history.gaps, timeline, ledger)
+    given = _panel(rows, runs, period)
+    panel = fill_gaps(given, history.gaps, timeline, ledger)
+    thin = thin_segments(given, panel)
     active = np.ones(len(runs), bool)
     if history.inactive == "drop":
-        active = ~stopped_segments(panel, calendar)
+        active = ~stopped_segments(panel, thin, calendar)
     if not active.all():
         each = panel.runs.each
         panel = panel.subset(each(active) | (panel.period <= each(last_sales(panel))))
@@ -76,6 +87,7 @@ def clean(sheet: Sheet, history: History, ledger: Ledger) -> Sales:
         segments=names.segments.take(rows.segment[runs.first]),
         cost=np.full(len(runs), np.nan) if rows.cost is None else runs.filled(rows.cost)[runs.last],
         active=active,
+        thin=thin,
         priced=price_header is not None,
         flags=flags,
         dates=_first_dates(rows, period, calendar) if calendar else None,

@@ -36,20 +36,24 @@ def select_rows(sheet: Sheet, layout: Layout, history: History, ledger: Ledger) 
 
 
 def _summary_rows(sheet: Sheet, layout: Layout) -> Flags:
-    """The rows that have no date, and a total's name or a heading in its place or beside it."""
-    if "date" not in layout.header:
-        return np.zeros(len(sheet), bool)
-    dates = sheet.column(layout.header["date"]).text()
-    different = dates.unique()
-    worded = different.filter(pc.match_substring_regex(different, f"{_TOTAL}|{_GROUP}"))
-    headings = [text for text in worded.to_pylist() if not is_date(text)]
-    summary = mask(pc.is_in(dates, pa.array(headings, pa.string())))
-    blank = np.flatnonzero(mask(dates.is_null()))
+    """The rows with a total's name or a heading for a date, or beside a blank date or price."""
+    header, summary = layout.header, np.zeros(len(sheet), bool)
+    undated = summary.copy()
+    if "date" in header:
+        dates = sheet.column(header["date"]).text()
+        different = dates.unique()
+        worded = different.filter(pc.match_substring_regex(different, f"{_TOTAL}|{_GROUP}"))
+        if headings := [text for text in worded.to_pylist() if not is_date(text)]:
+            summary = mask(pc.is_in(dates, pa.array(headings)))
+        undated = mask(dates.is_null())
+    unpriced = sheet.column(header["price"]).blank() if "price" in header else undated
+    at = np.flatnonzero(undated | unpriced)
     for role in ("segment", "product"):
-        if len(blank) and role in layout.header:
-            names, codes = distinct(sheet.column(layout.header[role]).take(blank).text())
-            sums_up = [is_total(name) or bool(re.search(_GROUP, name)) for name in names]
-            summary[blank] |= np.array([*sums_up, False])[codes]
+        if len(at) and role in header:
+            names, codes = distinct(sheet.column(header[role]).take(at).text())
+            totals = np.array([*map(is_total, names), False])[codes]
+            groups = np.array([*(bool(re.search(_GROUP, name)) for name in names), False])[codes]
+            summary[at] |= totals | (groups & undated[at])
     return summary
 
 

@@ -29,10 +29,8 @@ def usual_spellings(
     by_name = np.split(slots[np.argsort(codes, kind="stable")], np.cumsum(counts)[:-1])
     merged, apart = [], []
     for group in groups.values():
-        first, *rest = (
-            sorted((code for code in group if counts[code]), key=lambda c: -counts[c]) or group
-        )
-        for code in rest:
+        first, *rest = sorted(group, key=lambda code: -counts[code])
+        for code in (code for code in rest if counts[code]):
             pair = f"{names[first]!r} and {names[code]!r}"
             if _run_side_by_side(by_name[first], by_name[code]):
                 apart.append(pair)

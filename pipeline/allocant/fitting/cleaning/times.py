@@ -4,10 +4,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from allocant.arrays import Integers
 from allocant.fitting.runs import Array
 from allocant.notices import Severity
-from allocant.readers.cells import Column
-from allocant.readers.dates import is_month_name, read_counters
+from allocant.readers.cells import Column, distinct
+from allocant.readers.dates import fiscal_weeks, is_month_name, mark_weeks, read_counters
 from allocant.readers.recognition import Layout, candidates, quoted, setting
 from allocant.readers.sheet import Sheet
 from allocant.readers.usual_headers import PARTS_OF_YEAR, ROLE_HEADERS, YEAR
@@ -43,7 +44,25 @@ def read_times(sheet: Sheet, layout: Layout) -> Array:
 
 def _column_times(sheet: Sheet, header: str) -> Array:
     counters = sheet.periods(header)
+    if counters is None:
+        counters = _weeks_of_own_calendar(sheet, header)
     return sheet.dates(header) if counters is None else counters
+
+
+def _weeks_of_own_calendar(sheet: Sheet, header: str) -> Integers | None:
+    """A retailer's year may have a 53rd week where ISO's has none, so its dates are unknown."""
+    column = sheet.column(header)
+    first = column.take(np.arange(min(len(sheet), 50))).text().drop_null()[:1].to_pylist()
+    if not first or len(first[0]) > len("2023-W53"):
+        return None
+    texts, codes = distinct(column.text())
+    weeks = fiscal_weeks(mark_weeks(texts, header))
+    if weeks is None:
+        return None
+    cause = f"the weeks in {header!r} are not ISO's, so they are counted in order, without dates"
+    sheet.warn(cause, Severity.LOW)
+    numbers: Integers = np.array([*weeks, -1])[codes]
+    return numbers
 
 
 def _part_of_year(sheet: Sheet, header: str) -> str | None:
@@ -70,6 +89,12 @@ def date_parts(sheet: Sheet, headers: list[str]) -> list[str]:
     return [] if candidates(headers, ROLE_HEADERS["date"]) else year[:1]
 
 
+def holds_times(sheet: Sheet, header: str) -> bool:
+    """False for a column of mere names, such as a `Day` of Monday to Sunday."""
+    cells = sheet.column(header).cells[:200].unique().drop_null().to_pylist()
+    return any(letter.isdigit() for cell in cells for letter in cell)
+
+
 def needs_year(sheet: Sheet, header: str, year: str) -> bool:
     """Whether the date's column starts again each year, so that it would add the years up."""
     if _part_of_year(sheet, header) in (None, "day"):
@@ -83,15 +108,11 @@ def with_joined_date(sheet: Sheet, parts: list[str], name: str) -> Sheet:
     if len(parts) == 1:
         return sheet.with_column(name, sheet.column(parts[0]))
     kinds = {part: _part_of_year(sheet, part) for part in parts}
-    ranks = [None, *_MARKS]
+    places = {part: [None, *_MARKS].index(kind) for part, kind in kinds.items()}
+    places |= dict.fromkeys(candidates(parts, (YEAR,)), -1)
     texts = []
-    for part in sorted(parts, key=lambda part: _rank(part, kinds[part], ranks)):
+    for part in sorted(parts, key=places.__getitem__):
         text = pc.replace_substring_regex(sheet.text(part), r"^\D*(\d+)(\.0+)?$", r"\1")
         texts.append(pc.binary_join_element_wise(_MARKS.get(kinds[part] or "", ""), text, ""))
     joined = pc.binary_join_element_wise(*texts, "-")
     return sheet.with_column(name, Column.of(pa.chunked_array([joined])))
-
-
-def _rank(header: str, kind: str | None, ranks: list[str | None]) -> int:
-    """A part that its header does not explain keeps its place, after the year."""
-    return -1 if candidates([header], (YEAR,)) else ranks.index(kind)
