@@ -26,10 +26,14 @@ from allocant.stages.solve import solve
 from allocant.stages.stamp import stamp
 from allocant.version import VERSION
 
+_INTERRUPTED = 130
+
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
 for _command in (init, show, sql, compare, export):
     app.command()(_command)
-for _stage in (prepare, fit, generate, precompute, solve, simulate, aggregate, report, stamp):
+_OF_ALL_STUDIES = {stage.__name__: stage for stage in (stamp, prepare, generate, aggregate, report)}
+_OF_ONE_STUDY = {stage.__name__: stage for stage in (fit, precompute, solve, simulate)}
+for _stage in (stamp, prepare, fit, generate, precompute, solve, simulate, aggregate, report):
     app.command(rich_help_panel="Stages, which `dvc repro` runs")(_stage)
 
 
@@ -69,12 +73,32 @@ def _failure(error: Exception) -> str | None:
     return None
 
 
+def _run(arguments: list[str]) -> None:
+    """A stage, as DVC calls it, goes past Typer, whose parser takes a tenth of a second to load."""
+    match arguments:
+        case [stage] if stage in _OF_ALL_STUDIES:
+            _OF_ALL_STUDIES[stage]()
+        case [stage, study] if stage in _OF_ONE_STUDY and not study.startswith("-"):
+            _OF_ONE_STUDY[stage](study)
+        case _:
+            app(prog_name="allocant")
+    sys.exit(0)
+
+
+def _stop_at_once() -> None:
+    """After Ctrl-C. A thread that is compiling cannot be told to stop."""
+    say("Interrupted.")
+    os._exit(_INTERRUPTED)
+
+
 def main() -> None:
     # Most of a short run is imports, whose objects the collector would scan in vain.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    # Idle BLAS threads spin at the start, and their number could change a sum's last digit.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        app(prog_name="allocant")
+        _run(sys.argv[1:])
     except InputError as error:
         say(f"error: {error}")
         sys.exit(2)
@@ -83,8 +107,9 @@ def main() -> None:
             raise
         say(f"error: {cause}")
         sys.exit(1)
+    except KeyboardInterrupt:
+        _stop_at_once()
     except SystemExit as stop:
-        if stop.code == 130:  # Ctrl-C. A thread that is compiling cannot be told to stop.
-            say("Interrupted.")
-            os._exit(130)
+        if stop.code == _INTERRUPTED:
+            _stop_at_once()
         raise
