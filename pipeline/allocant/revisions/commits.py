@@ -126,7 +126,8 @@ class Commit:
         with TemporaryDirectory(prefix="allocant-") as folder:
             for path in self._input_paths():
                 if ".." not in PurePosixPath(path).parts:
-                    (file := Path(folder, path)).parent.mkdir(parents=True, exist_ok=True)
+                    file = Path(folder, path)
+                    file.parent.mkdir(parents=True, exist_ok=True)
                     file.touch()
             return matching_files(Path(folder), pattern)
 

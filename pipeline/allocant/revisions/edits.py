@@ -40,9 +40,11 @@ def _differences(key: str, old: Any, new: Any) -> Iterator[str]:
     names = key.endswith(".segments") and isinstance(old, list)
     if old == new and not isinstance(old, dict) and not (names and _text(old) != _text(new)):
         return
-    if (before := _by_name(old)) and (after := _by_name(new)):
-        orders = ([name for name in a if name in b] for a, b in ((before, after), (after, before)))
-        yield from _differences(f"{key} (order)", *orders)
+    before, after = _by_name(old), _by_name(new)
+    if before and after:
+        old_order = [name for name in before if name in after]
+        new_order = [name for name in after if name in before]
+        yield from _differences(f"{key} (order)", old_order, new_order)
         old, new = before, after
     if isinstance(old, dict) and isinstance(new, dict):
         for name in old | new:

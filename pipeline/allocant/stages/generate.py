@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from allocant.errors import InputError
 from allocant.notices import Notice, Severity, print_warnings
@@ -39,48 +39,52 @@ def _stored_fit(
     return tables["fits"], to_notices(tables["warnings"])
 
 
+def _write_study(root: Path, name: str, study: Any, folder: Path) -> dict[str, bool]:
+    """Check a study and write its scenarios. Gives what the index says of it."""
+    from allocant.inputs.faults import Faults
+    from allocant.inputs.study import read_study
+    from allocant.workspace.params import WINDOWS_DEVICES
+    from allocant.workspace.tracking import check_tracked
+
+    faults = Faults(f"{PARAMS}: study {name!r}")
+    if WINDOWS_DEVICES.fullmatch(name):
+        faults.warn([], "Windows allows no folder of this name", Severity.LOW)
+    check_tracked(study, faults)
+    scenarios, simulation = read_study(study, root, partial(_stored_fit, root, name), faults)
+    print_warnings(f"study {name!r}", faults.warnings)
+    (folder / name).mkdir(exist_ok=True)
+    store.write_tables(folder / name, scenarios._asdict())
+    settings = simulation.model_dump() if simulation else None
+    store.write_json(folder / simulation_file(name).name, {"simulate": settings})
+    return {
+        "history": study.get("history") is not None,
+        "complete": scenarios.complete,
+        "simulate": simulation is not None,
+    }
+
+
 def generate() -> None:
     """Check params.yaml and its tables, and multiply each study out into scenarios.
 
     Example: allocant generate
     """
-    from allocant.inputs.faults import Faults
-    from allocant.inputs.study import read_study
     from allocant.workspace.digests import check_unchanged
-    from allocant.workspace.params import WINDOWS_DEVICES, read_studies
+    from allocant.workspace.params import read_studies
     from allocant.workspace.stamps import correct_stamp, study_inputs
-    from allocant.workspace.tracking import check_tracked
 
     root = find_root()
     studies, file_faults = read_studies(root)
-    inputs, found = study_inputs(root, studies, file_faults), list(file_faults)
-    index = {}
+    inputs = study_inputs(root, studies, file_faults)
+    index, faults = {}, list(file_faults)
     with store.replacing(root, SCENARIOS) as folder:
         for name in filter(STUDY_NAME.fullmatch, studies):
-            study, faults = studies[name], Faults(f"{PARAMS}: study {name!r}")
-            if WINDOWS_DEVICES.fullmatch(name):
-                faults.warn([], "Windows allows no folder of this name", Severity.LOW)
-            check_tracked(study, faults)
             try:
-                scenarios, simulation = read_study(
-                    study, root, partial(_stored_fit, root, name), faults
-                )
+                entry = _write_study(root, name, studies[name], folder)
+                index[name] = {"inputs": inputs["studies"][name], **entry}
             except InputError as error:
-                found += error.faults
-                continue
-            print_warnings(f"study {name!r}", faults.warnings)
-            (folder / name).mkdir(exist_ok=True)
-            store.write_tables(folder / name, scenarios._asdict())
-            settings = simulation and simulation.model_dump()
-            store.write_json(folder / simulation_file(name).name, {"simulate": settings})
-            index[name] = {
-                "inputs": inputs["studies"][name],
-                "history": study.get("history") is not None,
-                "complete": scenarios.complete,
-                "simulate": simulation is not None,
-            }
-        if found:
-            raise InputError(found)
+                faults += error.faults
+        if faults:
+            raise InputError(faults)
         check_unchanged(inputs, study_inputs(root, studies, file_faults))
         store.write_json(folder / INDEX.name, {"studies": index})
     correct_stamp(root, "generate", inputs)

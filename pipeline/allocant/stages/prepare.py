@@ -21,29 +21,35 @@ def describe_request(root: Path, request: "FitRequest") -> dict[str, Any]:
     }
 
 
+def _fittable_request(root: Path, name: str, study: Any) -> dict[str, Any] | None:
+    """None if the study has no history, or a fault, which `generate` reports with all others."""
+    from allocant.inputs.faults import Faults
+    from allocant.inputs.sections import fit_request
+    from allocant.workspace.tracking import check_tracked
+
+    faults = Faults(name)
+    check_tracked(study, faults)
+    request = fit_request(study, faults) if isinstance(study, dict) else None
+    if request is None or faults.faults:
+        return None
+    described = describe_request(root, request)
+    return None if store.MISSING in described["files"].values() else described
+
+
 def prepare() -> None:
     """Set each study's history apart, so that other edits to it do not refit.
 
     Example: allocant prepare
     """
-    from allocant.inputs.faults import Faults
-    from allocant.inputs.sections import fit_request
     from allocant.workspace.params import read_studies
     from allocant.workspace.stamps import correct_stamp, history_inputs
-    from allocant.workspace.tracking import check_tracked
 
     root = find_root()
     studies, _ = read_studies(root)
     inputs = history_inputs(root, studies)
     with store.replacing(root, HISTORIES) as folder:
-        # `generate` reports all faults at once, so a study that has one is only left unfitted.
         for name in filter(STUDY_NAME.fullmatch, studies):
-            faults, study = Faults(name), studies[name]
-            check_tracked(study, faults)
-            request = fit_request(study, faults) if isinstance(study, dict) else None
-            content = describe_request(root, request) if request and not faults.faults else None
-            if content and store.MISSING in content["files"].values():
-                content = None
-            store.write_json(folder / f"{name}.json", {"request": content})
+            request = _fittable_request(root, name, studies[name])
+            store.write_json(folder / f"{name}.json", {"request": request})
         check_unchanged(inputs, history_inputs(root, studies))
     correct_stamp(root, "prepare", inputs)

@@ -88,7 +88,8 @@ def parse_params(text: str | bytes) -> Any:
     try:
         return yaml.load(text)
     except YAMLError as error:
-        if isinstance(text, bytes) and isinstance(fault := error.__context__, UnicodeDecodeError):
+        fault = error.__context__
+        if isinstance(text, bytes) and isinstance(fault, UnicodeDecodeError):
             line = text.count(b"\n", 0, fault.start) + 1
             raise InputError(f"{PARAMS}, line {line}: is not UTF-8; save it as UTF-8") from None
         mark = getattr(error, "problem_mark", None)

@@ -25,7 +25,8 @@ def refresh(folder: Path) -> None:
     if not (folder / PARAMS).is_file():
         raise InputError(f"{folder}: is not a workspace, since it has no {PARAMS}")
     write_pipeline(folder)
-    (plots := folder / ".dvc" / "plots").mkdir(parents=True, exist_ok=True)
+    plots = folder / ".dvc" / "plots"
+    plots.mkdir(parents=True, exist_ok=True)
     for source in (TEMPLATE / "dot-dvc" / "plots").iterdir():
         shutil.copyfile(source, plots / source.name)
 

@@ -172,5 +172,6 @@ def generated_studies(root: Path) -> dict[str, dict[str, Any]]:
 
 
 def check_study(root: Path, study: str) -> None:
-    if study not in (studies := generated_studies(root)):
+    studies = generated_studies(root)
+    if study not in studies:
         raise InputError(f"no study {study!r} has been generated; there are: {', '.join(studies)}")

@@ -52,7 +52,8 @@ def _width(name: str, column: pa.ChunkedArray) -> int:
 def _write_text(sheet: Any, row: int, place: int, text: str) -> bool:
     """Whether the text had to be cut."""
     units = text.encode("utf-16-le")  # Excel counts in these.
-    if cut := len(units) > 2 * CELL_LENGTH:
+    cut = len(units) > 2 * CELL_LENGTH
+    if cut:
         text = units[: 2 * CELL_LENGTH - 10].decode("utf-16-le", "ignore") + "[cut]"
     if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would take it for XML.
         sheet.write_rich_string(row, place, text[:1], text[1:2], text[2:])
