@@ -11,8 +11,11 @@ def about(expected):
     return pytest.approx(expected, rel=0.03)
 
 
-def test_packs_come_from_the_table_and_demand_from_the_history(tmp_path):
-    table = "Store,SKU,Case Pack\nnorth,MUG,7\nSouth ,mug,9\nNORTH,tea-cup,11\nsouth,TeaCup,13\n"
+@pytest.mark.parametrize("header", ["Store", "name"])
+def test_packs_come_from_the_table_and_demand_from_the_history(tmp_path, header):
+    table = (
+        f"{header},SKU,Case Pack\nnorth,MUG,7\nSouth ,mug,9\nNORTH,tea-cup,11\nsouth,TeaCup,13\n"
+    )
     plan, _ = solved(study(tmp_path, table))
     assert {key: row["expected_demand"] for key, row in plan.items()} == about(ALL)
     assert [row["pack"] for row in plan.values()] == [7, 9, 11, 13]

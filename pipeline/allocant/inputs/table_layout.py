@@ -39,8 +39,7 @@ def table_layout(sheet: Sheet, columns: Mapping[str, str], elsewhere: Collection
     if layout.is_open("name") and sheet.has("segment"):
         layout.assign("name", "segment")
     roles = [role for role in FIELD_HEADERS if role in COLUMNS]
-    given = {*layout.header, *elsewhere}
-    if columns or "name" not in given or not all(map(given.intersection, _NEEDED)):
+    if columns or not _is_whole(sheet, layout, elsewhere):
         layout.recognise(role for role in roles if not _is_covered(role, layout))
     sheet.warnings += misspelt(layout.unused(), list(filter(layout.is_open, COLUMNS)), sheet.label)
     for role in roles:
@@ -60,6 +59,16 @@ def table_layout(sheet: Sheet, columns: Mapping[str, str], elsewhere: Collection
     return layout
 
 
+def _is_whole(sheet: Sheet, layout: Layout, elsewhere: Collection[str]) -> bool:
+    header = layout.header
+    told_apart = "name" in header and ("product" in header or _all_differ(sheet, header["name"]))
+    return told_apart and all(map({*header, *elsewhere}.intersection, _NEEDED))
+
+
+def _all_differ(sheet: Sheet, header: str) -> bool:
+    return len(sheet.column(header).text().unique()) == len(sheet)
+
+
 def _is_covered(role: str, layout: Layout) -> bool:
     """Whether other columns already say what this one would."""
     others = {"mean": ["alpha"], "sd": ["cv"], "price": ["price_min", "prices", "b1"]}
@@ -76,6 +85,4 @@ def _is_homonym(sheet: Sheet, name: str) -> bool:
 
 def _lists_products(sheet: Sheet, layout: Layout) -> bool:
     """Whether each row is another product, so that segments need no names."""
-    if "product" not in layout.header:
-        return False
-    return len(sheet.column(layout.header["product"]).text().unique()) == len(sheet)
+    return "product" in layout.header and _all_differ(sheet, layout.header["product"])
