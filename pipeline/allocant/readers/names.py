@@ -23,6 +23,8 @@ def name_key(name: str) -> str:
 
     Digits stay apart, since 1.1 is not 11, and symbols stay, since A+ is not A.
     """
+    if name.isascii() and name.isalnum():
+        return name.lower()
     folded = unicodedata.normalize("NFKC", name).casefold()
     words = _SEPARATORS.sub(" ", folded).strip()
     return re.sub(r"(?<!\d) | (?!\d)", "", words) or folded

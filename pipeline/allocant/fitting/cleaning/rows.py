@@ -196,6 +196,8 @@ def _without_names(rows: Rows, names: Names, excluded: pa.Array, ledger: Ledger)
     if not names.products.null_count:
         others = segment[rows.segment]
         product = usual_spellings(names.products.to_pylist(), rows.product, others, time, ledger)
+    if not len(excluded) and all((np.diff(usual) == 1).all() for usual in (segment, product)):
+        return rows
     by_segment = np.asarray(pc.is_in(names.segments, excluded))
     by_product = np.asarray(pc.is_in(names.products, excluded))
     unwanted = (by_segment | by_segment[segment])[rows.segment]

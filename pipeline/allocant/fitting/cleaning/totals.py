@@ -6,7 +6,6 @@ from contextlib import suppress
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from scipy.optimize import nnls
 
 from allocant.arrays import Floats, Integers
 from allocant.fitting.cleaning.ledger import Ledger
@@ -99,6 +98,8 @@ def _covers_all(units: Floats, named_so: bool) -> bool:
 
 def _parts(units: Floats, row: int, named_so: bool) -> Integers:
     """Two or more smaller rows that add up to this one, if there are any."""
+    from scipy.optimize import nnls
+
     total, smaller = units[row], units[row + 1 :]
     nearest = np.abs(np.cumsum(smaller.sum(axis=1)) - total.sum()).argmin()
     choices = [np.arange(nearest + 1)]
