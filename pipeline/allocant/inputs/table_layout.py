@@ -6,6 +6,7 @@ from pathlib import Path
 from allocant.errors import InputError
 from allocant.notices import Severity
 from allocant.readers.headers import Vocabulary, misspelt
+from allocant.readers.names import name_key
 from allocant.readers.reader import Source, read_source
 from allocant.readers.recognition import Layout, setting
 from allocant.readers.sheet import Sheet
@@ -66,7 +67,8 @@ def _is_whole(sheet: Sheet, layout: Layout, elsewhere: Collection[str]) -> bool:
 
 
 def _all_differ(sheet: Sheet, header: str) -> bool:
-    return len(sheet.column(header).text().unique()) == len(sheet)
+    names = sheet.column(header).text().fill_null("").to_pylist()
+    return len(set(map(name_key, names))) == len(names)
 
 
 def _is_covered(role: str, layout: Layout) -> bool:
