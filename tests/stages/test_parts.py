@@ -3,6 +3,8 @@
 import contextlib
 import shutil
 
+import pyarrow.parquet as pq
+
 from allocant.stages.report import report
 from tests.markets import PAPER, SHOP
 from tests.workspaces import Workspace
@@ -28,6 +30,11 @@ def test_kept_parts_give_what_a_fresh_run_gives(tmp_path):
     assert written("a") == before != []
     assert written("c") == []
     assert workspace.sql("select stock from plans") == [{"stock": 30}, {"stock": 40}]
+    joined, part = (
+        pq.read_schema(tmp_path / "data" / folder / "allocations.parquet")
+        for folder in ("results", "parts/aggregate/a")
+    )
+    assert joined == part and joined.metadata[b"allocant.format"] == b"1"
 
     (tmp_path / "data/parts/aggregate/a/plans.parquet").write_bytes(b"")
     (tmp_path / "data/parts/report/b/part.json").write_text("[]")

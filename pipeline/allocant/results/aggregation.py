@@ -1,13 +1,9 @@
 """Run each view's query on each study's stored tables, and join them into one file a view."""
 
-import shutil
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
-
-import pyarrow as pa
 
 from allocant.results import database
 from allocant.workspace import parts, store
@@ -38,21 +34,6 @@ def _write_study_views(study: str, files: Mapping[str, Path], folder: Path) -> N
             store.write_parts(folder, ((view, part) for part in rows))
 
 
-def _join(sources: list[Path], folder: Path, name: str) -> None:
-    """Write into a folder the rows of each source folder's file of this name."""
-    files, target = [source / name for source in sources], folder / name
-    tables = {file: store.open_table(file) for file in files}
-    filled = [file for file in files if tables[file].metadata.num_rows] or files[:1]
-    if len(filled) == 1:
-        shutil.copyfile(filled[0], target)
-        return
-    schema: pa.Schema = tables[filled[0]].schema_arrow
-    with store.writing(target, schema) as append:
-        for file in filled:
-            for group in range(tables[file].num_row_groups):
-                append(tables[file].read_row_group(group))
-
-
 def write_views(root: Path, studies: Mapping[str, Any], code: str, folder: Path) -> dict[str, str]:
     """Gives a digest of each study's rows. `code` is a digest of the code that makes them.
 
@@ -65,7 +46,7 @@ def write_views(root: Path, studies: Mapping[str, Any], code: str, folder: Path)
         fill = partial(_write_study_views, study, files)
         made[study] = parts.study_part(root, "aggregate", study, key, fill)
     parts.drop_other_parts(root, "aggregate", studies)
-    names = [f"{view}.parquet" for view in database.VIEWS]
-    with ThreadPoolExecutor(2) as pool:  # One view is most of the work.
-        list(pool.map(partial(_join, list(made.values()), folder), names))
+    for view in database.VIEWS:
+        name = f"{view}.parquet"
+        store.join_tables([part / name for part in made.values()], folder / name)
     return {study: parts.content_digest(part) for study, part in made.items()}

@@ -68,16 +68,21 @@ def read_json(path: Path) -> dict[str, Any]:
     return content
 
 
-@contextmanager
-def writing(path: Path, schema: "pa.Schema") -> Iterator[Callable[["pa.Table"], None]]:
-    """Gives a function that appends rows. Equal rows give equal bytes, which stops DVC's rerun."""
+def _writer_options(schema: "pa.Schema") -> dict[str, Any]:
     import pyarrow as pa
-    import pyarrow.parquet as pq
 
     # Floats seldom repeat, and a dictionary of them takes long to give up on.
     repeating = [field.name for field in schema if not pa.types.is_floating(field.type)]
+    return {"compression": "zstd", "use_dictionary": repeating}
+
+
+@contextmanager
+def writing(path: Path, schema: "pa.Schema") -> Iterator[Callable[["pa.Table"], None]]:
+    """Gives a function that appends rows. Equal rows give equal bytes, which stops DVC's rerun."""
+    import pyarrow.parquet as pq
+
     schema = schema.with_metadata({_FORMAT_KEY: str(FORMAT)})
-    with pq.ParquetWriter(path, schema, compression="zstd", use_dictionary=repeating) as writer:
+    with pq.ParquetWriter(path, schema, **_writer_options(schema)) as writer:
 
         def append(rows: "pa.Table") -> None:
             if len(rows):
@@ -112,6 +117,27 @@ def open_table(path: Path) -> Any:
     found = (file.schema_arrow.metadata or {}).get(_FORMAT_KEY.encode(), b"none")
     _check_format(path, found.decode())
     return file
+
+
+def join_tables(files: list[Path], target: Path) -> None:
+    """Write the rows of these files, which have the same columns, into one."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    filled = [file for file in files if open_table(file).metadata.num_rows] or files[:1]
+    if len(filled) == 1:
+        shutil.copyfile(filled[0], target)
+        return
+    # Text is copied as codes into a dictionary, which is three times as quick as spelling it out.
+    schema = pq.read_schema(filled[0])
+    texts = [field.name for field in schema if pa.types.is_string(field.type)]
+    sources = [pq.ParquetFile(file, read_dictionary=texts) for file in filled]
+    options = _writer_options(schema) | {"store_schema": False}  # So that it reads back as text.
+    with pq.ParquetWriter(target, sources[0].schema_arrow, **options) as writer:
+        writer.add_key_value_metadata({_FORMAT_KEY: str(FORMAT)})
+        for source in sources:
+            for group in range(source.num_row_groups):
+                writer.write_table(source.read_row_group(group))
 
 
 def table_names(folder: Path) -> list[str]:
