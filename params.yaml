@@ -12,6 +12,7 @@ studies:
     salvage: 30000
     b1: 40
     b2: 10
+    unallocated_value: 0
     cases:
       1a: {beta: [8.0e-5, 6.0e-5, 4.0e-5, 2.0e-5]}
       1b: {beta: [2.0e-5, 4.0e-5, 6.0e-5, 8.0e-5]}
@@ -31,6 +32,7 @@ studies:
     salvage: 30000
     b1: 40
     b2: 10
+    unallocated_value: 0
     grid:
       stock: [10, 20, 30, 40]
       beta:
@@ -51,6 +53,7 @@ studies:
     salvage: 30000
     b1: 40
     b2: 10
+    unallocated_value: 0
     price_min: 100000
     price_max: 1000000
     cases:
@@ -58,12 +61,17 @@ studies:
       best_order: {pricing: scarcity, order: best}
       optimal_prices: {pricing: optimal}
 
-  # Three products in 36 stores, from a table. The data is synthetic.
+  # Three products in 36 stores, with stock in place, a price for each zone and the planner's own
+  # plan, from a table. The data is synthetic.
   stores:
     segments: data/inputs/stores.csv
     curve: linear
     distribution: gamma
     fixed_cost: 25
+    price_ending: 4.99 # with the table's steps: 74.99, 79.99 for a jacket and 14.99, 15.99 for a hat
+    cases:
+      base: {}
+      tight_budget: {budget: 45000, space_limit: 260} # for all products together
     simulate: {draws: 5000, seed: 1}
 
   # Demand fitted to two years of weekly sales in six regions. The data is synthetic.
@@ -78,3 +86,57 @@ studies:
     pack: 12
     price_step: 0.01
     simulate: {draws: 10000, seed: 1}
+
+  # Five fare classes that book in turn, from Ceryan's notes on revenue management.
+  seats:
+    selling: sequential
+    stock: 200
+    segments: [Saver, Economy, Standard, Flex, Business] # in the order in which they book
+    price: [15, 35, 40, 60, 100]
+    mean: [120, 55, 50, 40, 15]
+    distribution: poisson
+    cost: 0
+    simulate: {draws: 10000, seed: 1}
+
+  # A coat that each store may mark down over eight weeks. The data is synthetic.
+  clearance:
+    stock: 150
+    segments:
+      - {name: Flagship, mean: 70, on_hand: 25}
+      - {name: Mall, mean: 45, on_hand: 40}
+      - {name: Station, mean: 30, on_hand: 10}
+      - {name: Harbour, mean: 18, on_hand: 30}
+    prices: [99.99, 79.99, 59.99, 39.99]
+    lifts: [1, 1.3, 1.9, 3.4] # demand at each price, against `mean`
+    distribution: negative_binomial
+    cv: 0.3
+    cost: 30
+    salvage: 5
+    pack: 5
+    price_periods: 8
+    period_shares: [16, 15, 14, 13, 12, 11, 10, 9]
+    allocate_all: true
+    simulate: {draws: 10000, seed: 1}
+
+  # The paper's six cases, each against a rival of the same kind: docs/paper.md.
+  duopoly:
+    stock: 30
+    segments: [s1, s2, s3, s4]
+    curve: ceiling
+    distribution: uniform
+    pricing: scarcity
+    alpha: 18
+    cross: 1.0e-5 # at a rival's price of 200,000, demand is the paper's
+    cost: 100000
+    salvage: 30000
+    b1: 40
+    b2: 10
+    unallocated_value: 0
+    rival: {}
+    cases:
+      1a: {beta: [8.0e-5, 6.0e-5, 4.0e-5, 2.0e-5]}
+      1b: {beta: [2.0e-5, 4.0e-5, 6.0e-5, 8.0e-5]}
+      2a: {beta: [8.0e-5, 7.5e-5, 7.0e-5, 6.5e-5]}
+      2b: {beta: [6.5e-5, 7.0e-5, 7.5e-5, 8.0e-5]}
+      3a: {beta: [3.5e-5, 3.0e-5, 2.5e-5, 2.0e-5]}
+      3b: {beta: [2.0e-5, 2.5e-5, 3.0e-5, 3.5e-5]}

@@ -4,10 +4,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import cluster, fitting, solving, startup
+from benchmarks import cluster, false_alarms, fitting, solving, startup
 
 PARTS = {"solving": solving.report, "cluster": cluster.report, "startup": startup.report}
 PARTS["fitting"] = lambda _: fitting.main()
+PARTS["false_alarms"] = lambda _: false_alarms.main()
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

@@ -5,6 +5,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tests.markets import PAPER, scaled
+from tests.portfolios import random_chain
 
 STORE = {"curve": "power", "distribution": "gamma", "cost": 5, "salvage": 1}
 STORE |= {"price_min": 8, "price_max": 13, "price_step": 1}
@@ -61,6 +62,42 @@ def national(**fields):
     return study | {"segments": regions} | fields
 
 
+def shortage():
+    """2,000 stores of unequal size at one price, with half the stock that they could sell."""
+    means = np.random.default_rng(1).uniform(100, 900, 2000)
+    study = {"segments": list(range(2000)), "mean": means.tolist(), "stock": int(means.sum() / 2)}
+    return study | {"distribution": "poisson", "price": 10, "cost": 4}
+
+
+def surplus(mean):
+    """200 stores that must take five times their demand."""
+    study = {
+        "segments": list(range(200)),
+        "mean": np.linspace(0.9 * mean, 1.1 * mean, 200).tolist(),
+    }
+    study |= {"stock": 1000 * mean, "allocate_all": True, "price": 10, "cost": 4, "salvage": 1}
+    return study | {"distribution": "gamma", "cv": 0.3}
+
+
+def zones():
+    prices = {"price_min": 6, "price_max": 15.95, "price_step": 0.05}
+    return stores() | prices | {"price_group": [f"zone {n % 5}" for n in range(500)]}
+
+
+def regions(**fields):
+    """54 regions and 30,000,000 single units."""
+    rng = np.random.default_rng(1)
+    own = {"alpha": (2e5, 1.5e6), "beta": (1.2, 2.6), "cv": (0.1, 0.3)}
+    own = {name: rng.uniform(low, high, 54).tolist() for name, (low, high) in own.items()}
+    return national(**own, pack=1, segments=list(range(54))) | fields
+
+
+def two_shops(**fields):
+    study = {"stock": 1000, "segments": ["a", "b"], "curve": "linear", "alpha": [900, 1400]}
+    study |= {"beta": [30, 40], "distribution": "normal", "cv": 0.3, "cost": 8}
+    return study | {"price_min": 10, "price_max": 30} | fields
+
+
 STUDIES = {
     "3,000 units": lambda _: scaled(100),
     "30,000 units": lambda _: scaled(1000),
@@ -77,4 +114,14 @@ STUDIES = {
     "national, cent ladder": lambda _: national(price_step=0.01),
     "national, continuous": lambda _: national(),
     "1,000 products in 100 stores": products,
+    "2,000 stores in a deep shortage": lambda _: shortage(),
+    "200 stores in a deep surplus": lambda _: surplus(1000),
+    "the same at five times the size": lambda _: surplus(5000),
+    "500 stores in 5 zones, 200 prices": lambda _: zones(),
+    "200 products under shared limits": lambda folder: random_chain(200, 100, folder)[0],
+    "54 regions, cent ladder": lambda _: regions(price_step=0.01),
+    "54 regions, continuous": lambda _: regions(),
+    "two shops, continuous": lambda _: two_shops(),
+    "two shops, price_step 1e-9": lambda _: two_shops(price_step=1e-9),
+    "10,000,020 units": lambda _: scaled(333_334),
 }

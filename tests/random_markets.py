@@ -1,5 +1,7 @@
 """Seeded random markets that draw on every field."""
 
+import functools
+import json
 import math
 import warnings
 
@@ -12,8 +14,16 @@ from allocant.inputs.study import read_study
 from allocant.model.profiles import to_profiles
 
 CURVES = ["ceiling", "linear", "power", "exponential", "mean"]
-LAWS = ["uniform", "normal", "lognormal", "gamma", "poisson", "negative_binomial", "empirical"]
-RULES = ["scarcity", "fixed", "ladder", "continuous"]
+DISTRIBUTIONS = [
+    "uniform",
+    "normal",
+    "lognormal",
+    "gamma",
+    "poisson",
+    "negative_binomial",
+    "empirical",
+]
+RULES = ["scarcity", "fixed", "ladder", "continuous", "list", "ending"]
 
 
 def _demand(rng, size, price):
@@ -25,12 +35,12 @@ def _demand(rng, size, price):
         "exponential": (size * math.exp(slope), slope / price),
     }.get(curve, (size * (1 + slope), size * slope / price))
     fields = {"mean": size} if curve == "mean" else {"curve": curve, "alpha": alpha, "beta": beta}
-    law = fields["distribution"] = str(rng.choice(LAWS))
-    if law == "empirical":
+    kind = fields["distribution"] = str(rng.choice(DISTRIBUTIONS))
+    if kind == "empirical":
         fields["multipliers"] = (rng.integers(0, 25, rng.integers(1, 6)) / 10).tolist()
         if rng.random() < 0.5:
             fields["weights"] = rng.uniform(0.1, 1, len(fields["multipliers"])).tolist()
-    elif law != "poisson" and (law != "uniform" or rng.random() < 0.6):
+    elif kind != "poisson" and (kind != "uniform" or rng.random() < 0.6):
         spread = rng.choice([0, 0.15, 0.4, 1.2], p=[0.15, 0.3, 0.35, 0.2])
         fields |= {"cv": spread} if rng.random() < 0.6 else {"sd": spread * size}
     return fields
@@ -50,6 +60,20 @@ def random_segment(rng, size, rules=RULES):
         segment |= {"pricing": "optimal", "price_min": low, "price_max": high}
         if rule == "ladder":
             segment["price_step"] = (high - low) / rng.uniform(0.8, 40)
+        elif rule == "ending":
+            segment |= {"price_max": high + 1, "price_ending": float(rng.choice([0, 0.49, 0.99]))}
+            segment |= {"price_step": 0.5} if rng.random() < 0.5 else {}
+        elif rule == "list":
+            del segment["price_min"], segment["price_max"]
+            segment["prices"] = rng.uniform(low, high, rng.integers(1, 6)).tolist()
+            if "mean" in segment:
+                segment["lifts"] = rng.uniform(0, 2, len(segment["prices"])).tolist()
+    if "curve" in segment and rng.random() < 0.15:
+        slope = {"power": 0.2, "exponential": 0.3 / price}.get(segment["curve"], 0.3 * size / price)
+        segment |= {
+            "rival_price": price * rng.uniform(0.5, 2),
+            "cross": slope * rng.uniform(-0.3, 1),
+        }
     optional = {
         "salvage": (0.7, cost * rng.uniform(-0.5, 1.3)),
         "shortage_cost": (0.3, cost * rng.uniform(0, 2)),
@@ -58,6 +82,10 @@ def random_segment(rng, size, rules=RULES):
         "min_units": (0.15, int(rng.integers(0, size // 2 + 2))),
         "max_units": (0.2, int(rng.integers(size // 2 + 1, 2 * size + 2))),
         "min_shipment": (0.2, int(rng.integers(1, size + 3))),
+        "on_hand": (0.3, int(rng.integers(0, 2 * size + 1))),
+        "in_transit": (0.1, int(rng.integers(0, size + 1))),
+        "min_stock": (0.1, int(rng.integers(0, size // 2 + 2))),
+        "max_stock": (0.15, int(rng.integers(size // 2 + 1, 2 * size + 2))),
         "min_fill_rate": (0.2, rng.uniform(0.2, 0.97)),
     }
     return segment | {
@@ -73,6 +101,19 @@ def random_market(rng, count, size, rules=RULES):
         "unallocated_value": rng.uniform(-3, 4) * (rng.random() < 0.4),
         "segments": [random_segment(rng, size, rules) for _ in range(count)],
     }
+
+
+def grouped_market(rng, count, size):
+    """Most segments are in one of two price groups, whose members share part of a ladder."""
+    market = random_market(rng, count, size, ["fixed", "ladder", "list", "ending"])
+    for segment in market["segments"]:
+        if rng.random() < 0.75:
+            for field in ("price", "prices", "lifts", "price_ending"):
+                segment.pop(field, None)
+            low, high = int(rng.integers(3, 10)), int(rng.integers(12, 26))
+            segment |= {"pricing": "optimal", "price_min": low, "price_max": high, "price_step": 1}
+            segment["price_group"] = str(rng.choice(["east", "west"]))
+    return market
 
 
 def as_study(markets):
@@ -100,6 +141,7 @@ def by_scenario(table):
 
 
 def profiles_of(segment):
+    segment = {field: value for field, value in segment.items() if field != "price_group"}
     study = {"stock": 1, "segments": [{"name": "only", **segment}]}
     return to_profiles(read_study(study, None, None, Faults("study"))[0].profiles)
 
@@ -112,6 +154,13 @@ def closed_forms(segment):
         shape = np.broadcast_shapes(prices.shape, np.shape(units))
         prices, units = (np.broadcast_to(part, shape).flatten() for part in (prices, units))
         out = measure(profiles, np.zeros(len(prices), np.int64), units.astype(np.int64), prices)
-        return out[:, 1].reshape(shape), out[:, 0].reshape(shape)
+        return out["expected_sales"].reshape(shape), out["expected_demand"].reshape(shape)
 
     return sales_and_demand
+
+
+_closed_forms = functools.cache(lambda text: closed_forms(json.loads(text)))
+
+
+def quick_measure(segment, prices, units):
+    return _closed_forms(json.dumps(segment))(segment, prices, units)

@@ -9,6 +9,7 @@ from scipy import stats
 
 DEFAULTS = {"salvage": 0, "shortage_cost": 0, "fixed_cost": 0, "pack": 1, "min_fill_rate": 0}
 DEFAULTS |= {"min_units": 0, "max_units": math.inf, "min_shipment": 0}
+DEFAULTS |= {"on_hand": 0, "in_transit": 0, "min_stock": 0, "max_stock": math.inf, "space": 1}
 
 # Tanh-sinh quadrature on (0, 1), which copes with a steep end.
 _T = np.linspace(-3, 3, 61)
@@ -17,9 +18,19 @@ _WEIGHTS = np.pi * np.cosh(_T) * _NODES * (1 - _NODES) * (_T[1] - _T[0])
 
 
 def mean_demand(segment, price):
+    if "lifts" in segment:
+        return segment["mean"] * np.interp(
+            price, *np.transpose(sorted(zip(segment["prices"], segment["lifts"], strict=True)))
+        )
     if "mean" in segment:
         return np.full_like(price, segment["mean"])
     alpha, beta = segment["alpha"], segment["beta"]
+    if "cross" in segment:
+        cross, rival = segment["cross"], segment["rival_price"]
+        alpha = {
+            "power": lambda: alpha * rival**cross,
+            "exponential": lambda: alpha * math.exp(cross * rival),
+        }.get(segment["curve"], lambda: max(alpha + cross * rival, 0))()
     mean = {
         "ceiling": lambda: (alpha - beta * price) / 2,
         "linear": lambda: alpha - beta * price,
@@ -29,60 +40,73 @@ def mean_demand(segment, price):
     return np.where(mean > 1e-14 * alpha, mean, 0)
 
 
-def _tail(law, mean, sd, x):
-    if law == "uniform":
+def _tail(kind, mean, sd, x):
+    if kind == "uniform":
         return stats.uniform.sf(x, mean - 3**0.5 * sd, 12**0.5 * sd)
-    if law == "normal":
+    if kind == "normal":
         return stats.norm.sf(x, mean, sd)
-    if law == "gamma":
+    if kind == "gamma":
         return stats.gamma.sf(x, (mean / sd) ** 2, scale=sd**2 / mean)
     variance = np.log1p((sd / mean) ** 2)
     return stats.lognorm.sf(x, variance**0.5, scale=mean * np.exp(-variance / 2))
 
 
-def _integrate_tail(law, mean, sd, end):
+def _integrate_tail(kind, mean, sd, end):
     cuts = np.clip([0 * mean, *(mean + k * 3**0.5 * sd for k in (-1, 0, 1, 6)), end], 0, end)
     lengths = np.diff(cuts, axis=0)
     x = cuts[:-1, :, None] + lengths[:, :, None] * _NODES
-    return (_tail(law, mean[:, None], sd[:, None], x) @ _WEIGHTS * lengths).sum(0)
+    return (_tail(kind, mean[:, None], sd[:, None], x) @ _WEIGHTS * lengths).sum(0)
 
 
 def sales_and_demand(segment, price, units):
-    """E min(D, y) and E D at an array of prices."""
-    law, curve_mean = segment["distribution"], mean_demand(segment, price)
+    """E min(D, h + y) and E D at an array of prices."""
+    units = units + segment.get("on_hand", 0) + segment.get("in_transit", 0)
+    kind, curve_mean = segment["distribution"], mean_demand(segment, price)
     mean = np.where(curve_mean > 0, curve_mean, 1.0)
     sd = segment["sd"] + 0 * mean if "sd" in segment else segment.get("cv", 3**-0.5) * mean
     demand = mean
-    if law == "empirical":
+    if kind == "empirical":
         outcomes = mean[:, None] * np.array(segment["multipliers"])
         sales = np.average(np.minimum(outcomes, units), 1, segment.get("weights"))
         demand = np.average(outcomes, 1, segment.get("weights"))
-    elif law in ("poisson", "negative_binomial"):
-        extra = 0 * mean if law == "poisson" else sd**2 - mean * ("sd" in segment)
+    elif kind in ("poisson", "negative_binomial"):
+        extra = 0 * mean if kind == "poisson" else sd**2 - mean * ("sd" in segment)
         counts, safe = np.arange(units)[:, None], np.where(extra > 1e-9 * mean, extra, 1)
         mixed = stats.nbinom.sf(counts, mean**2 / safe, mean / (mean + safe))
         sales = np.where(extra > 1e-9 * mean, mixed, stats.poisson.sf(counts, mean)).sum(0)
     elif not sd.any():
         sales = np.minimum(mean, units)
     else:
-        sales = _integrate_tail(law, mean, sd, units + 0 * mean)
-        if law in ("uniform", "normal"):
-            demand = _integrate_tail(law, mean, sd, mean + 11 * sd)
+        sales = _integrate_tail(kind, mean, sd, units + 0 * mean)
+        if kind in ("uniform", "normal"):
+            demand = _integrate_tail(kind, mean, sd, mean + 11 * sd)
     return sales * (curve_mean > 0), demand * (curve_mean > 0)
 
 
 def profit(segment, price, units, measure=sales_and_demand):
     """The expected profit at an array of prices; minus infinity where a rule is broken."""
     s = DEFAULTS | segment
+    stock = s["on_hand"] + s["in_transit"] + units
     sales, demand = measure(segment, np.atleast_1d(price).astype(float), units)
-    value = price * sales + s["salvage"] * (units - sales) - s["cost"] * units
+    value = price * sales + s["salvage"] * (stock - sales) - s["cost"] * units
     value = value - s["shortage_cost"] * (demand - sales) - s["fixed_cost"] * (units > 0)
     allowed = (units % s["pack"] == 0) & (s["min_units"] <= units) & (units <= s["max_units"])
     allowed &= (units == 0) | (units >= s["min_shipment"])
+    allowed &= (stock >= s["min_stock"]) & ((stock <= s["max_stock"]) | (units == 0))
     return np.where(allowed & (sales >= s["min_fill_rate"] * demand * (1 - 1e-11)), value, -np.inf)
 
 
 def ladder(segment):
+    """The prices that a fixed price, a list, an ending or a step allows."""
+    if segment["pricing"] == "fixed":
+        return np.array([segment["price"]], float)
+    if "prices" in segment:
+        return np.array(sorted(segment["prices"]), float)
+    if "price_ending" in segment:
+        prices = np.round(
+            segment["price_ending"] + segment.get("price_step", 1) * np.arange(-9, 999), 9
+        )
+        return prices[(segment["price_min"] <= prices) & (prices <= segment["price_max"])]
     steps = int((segment["price_max"] - segment["price_min"]) / segment["price_step"] + 1e-9)
     return segment["price_min"] + segment["price_step"] * np.arange(steps + 1)
 
@@ -94,7 +118,7 @@ def best_profit(segment, available, units, measure=sales_and_demand, points=60):
         return profit(segment, segment["cost"] * markup, units, measure)[0]
     if segment["pricing"] == "fixed":
         return profit(segment, segment["price"], units, measure)[0]
-    if "price_step" in segment:
+    if segment.keys() & {"price_step", "prices", "price_ending"}:
         return profit(segment, ladder(segment), units, measure).max()
     prices = np.linspace(segment["price_min"], segment["price_max"], points)
     values = profit(segment, prices, units, measure)
@@ -141,19 +165,60 @@ def enumerate_plans(market):
 
 
 def plain_recursion(tables, market):
-    """Equations 14 and 15 over tables[position][available, units]: F_1, and the plan.
-
-    Of choices that tie, a segment gets the fewest units.
-    """
+    """Equations 14 and 15 over tables[position][available, units]: F_1 at each stock."""
     states = np.arange(market["stock"] + 1)
     left = states[:, None] - states
-    values, choices = kept_back(market, states).astype(float), []
+    values = kept_back(market, states).astype(float)
     for table in tables[::-1]:
-        totals = np.where(left >= 0, table + values[np.maximum(left, 0)], -np.inf)
-        values = totals.max(1)
-        choices.insert(0, (totals >= (values - 1e-13 * np.abs(values))[:, None]).argmax(1))
-    plan, available = [], market["stock"]
-    for choice in choices:
-        plan.append(int(choice[available]))
-        available -= plan[-1]
-    return values, plan
+        values = np.where(left >= 0, table + values[np.maximum(left, 0)], -np.inf).max(1)
+    return values
+
+
+def enumerate_portfolio(markets, budget=math.inf, measure=sales_and_demand):
+    """The best total profit of some products without scarcity prices, over all their plans."""
+    plans = [(0.0, 0.0, np.zeros(len(markets[0]["segments"])))]
+    space = np.array([segment.get("space_limit", math.inf) for segment in markets[0]["segments"]])
+    for market in markets:
+        segments = [DEFAULTS | segment for segment in market["segments"]]
+        space = space - [s["space"] * (s["on_hand"] + s["in_transit"]) for s in segments]
+    for market in markets:
+        units, profits = every_plan(market, measure)
+        segments = [DEFAULTS | segment for segment in market["segments"]]
+        own = (
+            profits,
+            units @ [s["cost"] for s in segments],
+            units * [s["space"] for s in segments],
+        )
+        before = [np.array(column) for column in zip(*plans, strict=True)]
+        total, spend, room = (
+            (a[:, None] + b).reshape(-1, *b.shape[1:]) for a, b in zip(before, own, strict=True)
+        )
+        within = (spend <= budget + 1e-9) & (room <= np.maximum(space, 0) + 1e-9).all(1)
+        plans = list(zip(total[within], spend[within], room[within], strict=True))
+        if not plans:
+            return -math.inf
+    return max(total for total, _, _ in plans)
+
+
+def every_plan(market, measure=sales_and_demand):
+    """Each feasible allocation without scarcity prices, a row each, and its best profit."""
+    segments, unlimited = market["segments"], market["stock"] == "unlimited"
+    tops = [s["max_units"] if unlimited else market["stock"] for s in segments]
+    units = np.indices(np.add(tops, 1)).reshape(len(segments), -1).T
+    profits = np.zeros(len(units))
+    if not unlimited:
+        units = units[units.sum(1) <= market["stock"]]
+        profits = kept_back(market, market["stock"] - units.sum(1)).astype(float)
+    groups = {}
+    for slot, segment in enumerate(segments):
+        groups.setdefault(segment.get("price_group", slot), []).append(slot)
+    for slots in groups.values():
+        prices = functools.reduce(
+            np.intersect1d, (ladder(segments[slot]).round(9) for slot in slots)
+        )
+        returns = [
+            np.array([profit(segments[slot], prices, y, measure) for y in range(tops[slot] + 1)])
+            for slot in slots
+        ]
+        profits += sum(own[units[:, slot]] for own, slot in zip(returns, slots, strict=True)).max(1)
+    return units[profits > -np.inf], profits[profits > -np.inf]

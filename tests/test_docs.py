@@ -61,6 +61,9 @@ def test_the_views_page_has_every_column_and_no_other(shipped):
     for view, text in sections.items():
         cells = " ".join(re.findall(r"^\| (`.*?) \|", text, re.M))
         listed = set(re.findall(r"`(\w+)`", cells))
+        if view == "rival_allocations":
+            assert shipped.sql(f"from {view}").columns == shipped.sql("from allocations").columns
+            continue
         listed |= {"allocations": set(SEGMENT_FIELDS), "plans": set(MARKET_FIELDS)}.get(view, set())
         columns = {re.sub(r"_[1-4]$", "_N", name) for name in shipped.sql(f"from {view}").columns}
         assert columns - {"study", "scenario"} == listed, view
@@ -74,7 +77,7 @@ def test_a_cookbook_query_finds_rows(shipped, query):
 
 def test_the_findings_are_what_their_queries_give(shipped):
     found = re.findall(r"```sql\n(.*?)```\n\n((?:\|[^\n]*\n)+)", page("docs/paper.md"), re.S)
-    assert len(found) == 4
+    assert len(found) == 6
     for query, table in found:
         rows = [[str(cell).lower() for cell in row] for row in shipped.sql(query).fetchall()]
         assert rows == [line.strip("| ").split(" | ") for line in table.splitlines()[2:]]

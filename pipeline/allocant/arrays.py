@@ -1,4 +1,4 @@
-"""Names for the array types that the model and the solver pass around."""
+"""The array types that the model and the solver pass around, and indices into runs of items."""
 
 from typing import Any, TypeAlias
 
@@ -12,5 +12,38 @@ Records: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any
 """One row of a structured array. Kernels read its fields as attributes."""
 Signal: TypeAlias = Integers
-"""Two numbers. Long kernels return early, with no result, once the first is not 0; and they count
-their progress in the second."""
+"""How a long kernel and its caller talk. The kernel returns early, with no result, once
+`signal[STOP]` is not 0, and counts its progress in `signal[DONE]`."""
+STOP, DONE = range(2)
+
+
+def firsts(sizes: Integers) -> Integers:
+    """Where runs of these sizes start, if they are laid end to end."""
+    return np.cumsum(sizes) - sizes
+
+
+def places(sizes: Integers) -> tuple[Integers, Integers]:
+    """For runs of these sizes laid end to end, each item's run and its place in it."""
+    run = np.arange(len(sizes)).repeat(sizes)
+    return run, np.arange(len(run)) - firsts(sizes)[run]
+
+
+def spans(starts: Integers, sizes: Integers) -> Integers:
+    """The indices of all the runs with these starts and sizes."""
+    return np.asarray(np.arange(sizes.sum()) + (starts - firsts(sizes)).repeat(sizes))
+
+
+def sums(bins: Integers, values: Floats | Integers, size: int = 0) -> Floats:
+    """The sum of the values in each bin, for at least so many bins."""
+    return np.asarray(np.bincount(bins, values, size), np.float64)
+
+
+def numbered(*columns: NDArray[Any]) -> Integers:
+    """For each row of these columns, its rank among the distinct rows."""
+    order = np.lexsort(columns[::-1])
+    changes = np.zeros(len(order), bool)
+    for column in columns:
+        changes[1:] |= column[order][1:] != column[order][:-1]
+    ranks = np.empty(len(order), np.int64)
+    ranks[order] = np.cumsum(changes)
+    return ranks

@@ -13,7 +13,7 @@ def test_the_papers_plan_is_whole_in_a_narrow_terminal(allocant, built, monkeypa
     assert allocant(built.root / "data", "show", "--scenario", "1a").out.splitlines()[2:] == [
         "1a: expected profit 1,393,228.48",
         "  30 of 30 units allocated, 0 kept back",
-        "  45,974.44 (3.4%) more than the best baseline (proportional)",
+        "  14,968.09 (1.1%) more than the best baseline (equal)",
         "  segment  units       price  demand  fill rate      profit",
         "  s1           5  175,000.00     3.0        97%   72,916.67",
         "  s2           7  185,714.29     4.4        96%  169,274.19",

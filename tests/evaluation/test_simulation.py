@@ -14,7 +14,7 @@ from allocant.output.terminal.risk import risk_lines
 from allocant.schema.simulation import Simulation
 from allocant.workspace.params import read_studies
 from tests.markets import SHOP
-from tests.random_markets import LAWS, as_study, random_market, solve_quietly
+from tests.random_markets import DISTRIBUTIONS, as_study, random_market, solve_quietly
 
 
 @pytest.mark.parametrize("size", [3, 400])
@@ -26,7 +26,7 @@ def test_the_mean_is_the_exact_expectation_within_sampling_error(size):
         select distribution, mean_profit - plans.expected_profit as error, profit_sd, units
         from risk join plans using (scenario) join allocations using (scenario)
     """).to_pylist()
-    assert {row["distribution"] for row in rows if row["units"]} == set(LAWS)
+    assert {row["distribution"] for row in rows if row["units"]} == set(DISTRIBUTIONS)
     for row in rows:
         assert abs(row["error"]) <= 4 * row["profit_sd"] / 20_000**0.5 + 1e-4 * size, row
 

@@ -70,7 +70,10 @@ def test_one_mistake_gives_one_fault(change, message):
     [
         (PAPER | {"stock": 10**12}, "over the limit of 1,000,000,000; count in a larger unit"),
         (PAPER | {"stock": 10**9}, "GiB of memory"),
-        (SHOP | {"stock": 10**9, "segments": ["a"], "mean": 1e9}, "use a larger `pack`"),
+        (
+            SHOP | {"stock": 10**9, "segments": ["a"], "mean": 1e9, "price_periods": 2},
+            "use a larger `pack`",
+        ),
         (PAPER | {"grid": dict.fromkeys(["b1", "b2", "cost"], range(1, 999))}, "994,011,992 scen"),
         (SHOP | {"grid": {"stock": range(999)}, "simulate": {"draws": 10**7}}, "lower `draws`"),
         (

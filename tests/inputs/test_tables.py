@@ -11,7 +11,7 @@ from allocant.inputs.study_segments import read_segments
 from allocant.inputs.values import Values
 from tests.inputs.shop import demands, faults, history_text, solved, study
 
-BASE = {"distribution": "poisson", "stock": 100}
+BASE = {"unallocated_value": 0, "distribution": "poisson", "stock": 100}
 USUAL = """Week 12 allocation
 Store,Store Name,SKU,Forecast,Retail Price (EUR),Unit Cost,Case Pack,Zone
 007,Old Town,Mug,30,10,4,6,A

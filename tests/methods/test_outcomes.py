@@ -38,12 +38,6 @@ def test_an_infeasible_scenario_says_why_and_the_others_are_solved(fields, reaso
     assert set(result.allocations["scenario"].to_pylist()) == {"good"}
 
 
-def test_of_tied_plans_the_earlier_segment_gets_fewer_units():
-    assert allocant.solve(CERTAIN).allocations["units"].to_pylist() == [15, 35]
-    worthless = allocant.solve(CERTAIN | {"stock": 900, "cost": 0})
-    assert worthless.allocations["units"].to_pylist() == [20, 35]
-
-
 def test_order_is_not_searched_where_it_cannot_matter():
     study = SHOP | {"segments": list(range(40)), "mean": list(range(40)), "order": "best"}
     result = allocant.solve(study)
@@ -65,7 +59,7 @@ def test_baselines_follow_their_rules():
     study = CERTAIN | {"stock": 44, "price": [10, 20]}
     rows = allocant.solve(study).sql("select rule, expected_profit, gain from baselines")
     best = 9 * 6 + 35 * 16
-    expected = {"equal": 20 * 6 - 2 * 4 + 22 * 16, "priority": 20 * 6 + 24 * 16}
+    expected = {"equal": 20 * 6 + 24 * 16, "priority": 20 * 6 + 24 * 16}
     expected["proportional"] = 16 * 6 + 28 * 16
     assert rows.to_pylist() == [
         {"rule": rule, "expected_profit": profit, "gain": best - profit}

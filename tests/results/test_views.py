@@ -31,8 +31,8 @@ def test_the_stages_give_the_views_of_a_solve_in_memory(study, tmp_path, monkeyp
     expected = {view: result.sql(f"from {view}") for view in VIEWS}
     monkeypatch.setattr("allocant.results.database._PART_SEGMENTS", 16)
     monkeypatch.setattr("allocant.return_tables.tabulation._TASK_ROWS", 1000)
-    monkeypatch.setattr("allocant.methods.upfront._TASK_ROWS", 1)
-    monkeypatch.setattr("allocant.methods.upfront._BATCH_ROWS", 1)
+    monkeypatch.setattr("allocant.methods.job.TASK_ROWS", 1)
+    monkeypatch.setattr("allocant.methods.dispatch._BATCH_ROWS", 1)
     Workspace(tmp_path).build({"study": study})
     assert len(expected["allocations"]) and len(expected["stock_curve"])
     for view, table in expected.items():
@@ -44,7 +44,7 @@ def test_equal_segments_share_a_table(tmp_path):
     grid = {"stock": [10, 30], "beta": {"s1": [2e-5, 4e-5, 9e-5]}}
     Workspace(tmp_path).build({"a": PAPER | {"grid": grid}})
     layout = pq.read_table(tmp_path / "data/tables/a/layout.parquet")
-    assert layout["rows"].to_pylist() == [31 * 32 // 2] * 4  # Four slopes in 24 segments.
+    assert layout["rows"].to_pylist() == [32 * 33 // 2] * 4  # Four slopes in 24 segments.
 
 
 def test_names_stay_text_in_the_plots_data(tmp_path):

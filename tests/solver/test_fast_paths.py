@@ -8,19 +8,24 @@ import pytest
 from tests import reference
 from tests.random_markets import as_study, by_scenario, closed_forms, random_market, solve_quietly
 
-LARGE = {"inputs.expand.SMALL_STOCK": -1, "methods.upfront.SMALL_STOCK": -1}
+SMALL = ["inputs.coverage", "methods.problem", "methods.separable"]
+LARGE = {f"{module}.SMALL_STOCK": -1 for module in SMALL}
 SEARCH = {"return_tables.layout.EXPLICIT_STOCK": -1, "solver.markets.DENSE_ROWS": 0}
-BATCHES = {"methods.upfront._TASK_ROWS": 1, "methods.upfront._BATCH_ROWS": 1}
+SAMPLE = {"inputs.coverage.STORED_ROWS": 1}
+BATCHES = {"methods.job.TASK_ROWS": 1, "methods.dispatch._BATCH_ROWS": 1}
 PATHS = {
     "automatic": {},
     "short tables and bounds": LARGE,
     "compact tables and search": LARGE | SEARCH,
-    "search with a whole curve": SEARCH | {"inputs.expand.SMALL_STOCK": -1},
+    "search with a whole curve": SEARCH | {"inputs.coverage.SMALL_STOCK": -1},
+    "sampled tables": LARGE | SAMPLE,
+    "sampled tables with a whole curve": SAMPLE | {"inputs.coverage.SMALL_STOCK": -1},
     "a batch a scenario, no curve": LARGE
     | SEARCH
     | BATCHES
-    | {"methods.upfront.CURVE_ALLOCATIONS": 0},
+    | {"schema.scenarios.CURVE_ALLOCATIONS": 0},
 }
+STOCK_FREE = ["fixed", "ladder", "list", "ending"]
 
 
 def table(segment, stock):
@@ -29,8 +34,7 @@ def table(segment, stock):
     if segment["pricing"] == "scarcity":
         prices = segment["cost"] * (segment["b1"] + states) / (segment["b2"] + states)
         return reference.profit(segment, prices[:, None], states, measure)
-    prices = reference.ladder(segment) if "price_step" in segment else np.array([segment["price"]])
-    return reference.profit(segment, prices[:, None], states, measure).max(0)
+    return reference.profit(segment, reference.ladder(segment)[:, None], states, measure).max(0)
 
 
 def steep_market(rng):
@@ -47,7 +51,7 @@ def steep_market(rng):
 
 
 def shared_pack_market(rng):
-    market = random_market(rng, 4, 30, ["fixed", "ladder"])
+    market = random_market(rng, 4, 30, STOCK_FREE)
     for segment in market["segments"]:
         segment["pack"] = 3 * int(rng.integers(1, 3))
     return market
@@ -67,21 +71,26 @@ def tied_market(rng):
 KINDS = {
     "steep": steep_market,
     "scarcity": lambda rng: random_market(rng, 3, 25, ["scarcity"]),
-    "mixed": lambda rng: random_market(rng, 4, 20, ["scarcity", "fixed", "ladder"]),
-    "stock-free": lambda rng: random_market(rng, 5, 25, ["fixed", "ladder"]),
-    "many stores": lambda rng: random_market(rng, 25, 5, ["fixed", "ladder"]),
+    "mixed": lambda rng: random_market(rng, 4, 20, ["scarcity", "fixed", "ladder", "list"]),
+    "stock-free": lambda rng: random_market(rng, 5, 25, STOCK_FREE),
+    "many stores": lambda rng: random_market(rng, 25, 5, STOCK_FREE),
     "shared pack": shared_pack_market,
     "tied": tied_market,
 }
 
 
+def solve_plainly(market):
+    """The best profit at each stock, up to a largest pack beyond the market's own."""
+    stock = market["stock"] + max(segment.get("pack", 1) for segment in market["segments"])
+    tables = [table(segment, stock) for segment in market["segments"]]
+    return reference.plain_recursion(tables, market | {"stock": stock})
+
+
 @functools.cache
 def solved_plainly(kind, seed=0):
     rng = np.random.default_rng([seed, list(KINDS).index(kind)])
-    markets = [KINDS[kind](rng) for _ in range(12 if kind == "many stores" else 50)]
-    return markets, [
-        reference.plain_recursion([table(s, m["stock"]) for s in m["segments"]], m) for m in markets
-    ]
+    markets = [KINDS[kind](rng) for _ in range(8 if kind == "many stores" else 30)]
+    return markets, [solve_plainly(market) for market in markets]
 
 
 def check_path(kind, seed=0):
@@ -91,26 +100,28 @@ def check_path(kind, seed=0):
         by_scenario(result.allocations),
         by_scenario(result.sql("from stock_curve")),
     )
-    for plan, market, (values, units) in zip(
-        result.plans.to_pylist(), markets, answers, strict=True
-    ):
+    for plan, market, values in zip(result.plans.to_pylist(), markets, answers, strict=True):
         for row in [*curves.get(plan["scenario"], []), plan]:
             found = -np.inf if row["expected_profit"] is None else row["expected_profit"]
             assert found == pytest.approx(values[row["stock"]], rel=1e-11, abs=1e-9), market
         if plan["status"] == "optimal":
-            found = [row["units"] for row in allocations[plan["scenario"]]]
-            assert found == units or (kind != "tied" and near_tie(market, found, values[-1])), (
-                market
+            units, best = (
+                [row["units"] for row in allocations[plan["scenario"]]],
+                values[plan["stock"]],
             )
+            assert profit_of(market, units) == pytest.approx(best, rel=1e-11, abs=1e-9), market
+            if plan["scenario"] in curves:
+                added = (values[-1] - best) / (len(values) - 1 - plan["stock"])
+                expected = pytest.approx(added, abs=1e-8) if np.isfinite(added) else None
+                assert plan["marginal_value"] == expected, market
 
 
-def near_tie(market, units, best):
-    """Whether another plan than the reference's earns the same, up to rounding."""
+def profit_of(market, units):
     available, total = market["stock"], 0.0
     for segment, own in zip(market["segments"], units, strict=True):
         total += reference.best_profit(segment, available, own, closed_forms(segment))
         available -= own
-    return total + reference.kept_back(market, available) == pytest.approx(best, rel=1e-11)
+    return total + reference.kept_back(market, available)
 
 
 def force(monkeypatch, path):

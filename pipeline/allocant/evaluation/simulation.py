@@ -1,14 +1,15 @@
 """Simulate each plan's season."""
 
-import functools
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from allocant import limits
 from allocant.arrays import Floats
-from allocant.evaluation.correlation import Seasons
-from allocant.evaluation.draws import draw_demand, risk_measures, scales, season_profit
+from allocant.evaluation.draws import risk_measures
+from allocant.evaluation.seasons import Row, Simulator
 from allocant.model.profiles import to_profiles
 from allocant.progress import progress
 from allocant.schema.risk import HISTOGRAMS, RISKS
@@ -18,7 +19,6 @@ from allocant.schema.simulation import Simulation
 HISTOGRAM_SCENARIOS = 200
 """The first so many feasible scenarios of a study keep a histogram."""
 _BINS = 30
-_CACHE_BYTES = 2**27
 
 
 def _histogram(scenario: int, profits: Floats) -> list[dict[str, Any]]:
@@ -29,40 +29,49 @@ def _histogram(scenario: int, profits: Floats) -> list[dict[str, Any]]:
     return [dict(zip(HISTOGRAMS.names, (scenario, *row), strict=True)) for row in rows]
 
 
+def _by_position(table: pa.Table | None) -> Callable[[int, int], pa.Table]:
+    """A function that gives a table's rows for a scenario and a position, by which it is sorted."""
+    keys = np.zeros(0, np.int64)
+    if table:
+        keys = table["scenario_id"].to_numpy() * limits.SEGMENTS + table["position"].to_numpy() - 1
+
+    def rows(scenario: int, position: int) -> pa.Table:
+        key = scenario * limits.SEGMENTS + position - 1
+        return (table or pa.table({}))[slice(*np.searchsorted(keys, [key, key + 1]))]
+
+    return rows
+
+
 def simulate_plans(
-    study: Scenarios, totals: pa.Table, positions: pa.Table, settings: Simulation
+    study: Scenarios, solved: Mapping[str, pa.Table], settings: Simulation
 ) -> dict[str, pa.Table]:
-    draws, seasons = settings.draws, Seasons(settings, study.fits)
-    profiles, starts = to_profiles(study.profiles), study.starts()
+    """`solved` holds every table that the solve gave."""
+    totals, positions, starts = solved["totals"], solved["positions"], study.starts()
+    simulator, draws = Simulator(to_profiles(study.profiles), settings, study.fits), settings.draws
+    states, markdowns = _by_position(solved["states"]), _by_position(solved.get("markdowns"))
 
-    @functools.lru_cache(max(_CACHE_BYTES // (8 * draws), 1))
-    def demand(product: str | None, segment: str, profile: int, mean: float) -> Floats:
-        uniforms = seasons.uniforms(product, [segment])[:, 0]
-        return draw_demand(profiles.records[profile], profiles.points, mean, uniforms)
+    def profits_of(scenario: int, market: Row, report: Callable[[float], None]) -> Floats:
+        profits, left = np.zeros(draws), np.full(draws, market["stock"])
+        for row in positions[starts[scenario] : starts[scenario + 1]].to_pylist():
+            report(starts[scenario] + row["position"])
+            if market["selling"] == "sequential":
+                profits += simulator.in_turn(market, row, states(scenario, row["position"]), left)
+                continue
+            left -= row["units"]
+            if market["price_periods"] > 1:
+                profits += simulator.marked_down(market, row, markdowns(scenario, row["position"]))
+            else:
+                profits += simulator.upfront(market, row)
+        return np.asarray(profits + market["unallocated_value"] * left)
 
-    # Profiles with the same distribution share their draws.
-    distributions: dict[tuple[Any, ...], int] = {}
-    keys = profiles.records[["distribution", "cv", "sd", "first_point"]].tolist()
-    alike = [distributions.setdefault(key, profile) for profile, key in enumerate(keys)]
     feasible = np.flatnonzero(np.array(totals["reason"].is_null()))
     risks, histograms = np.empty((len(feasible), len(RISKS) - 2)), []
     with progress("simulating", len(positions)) as report:
         for done, scenario in enumerate(feasible.tolist()):
             market = study.scenarios[scenario : scenario + 1].to_pylist()[0]
-            kept = market["stock"] - totals["allocated"][scenario].as_py()
-            profits = np.full(draws, kept * market["unallocated_value"])
-            for row in positions[starts[scenario] : starts[scenario + 1]].to_pylist():
-                profile = profiles.records[row["profile"]]
-                key = (market["product"], row["segment"], alike[row["profile"]])
-                drawn = (
-                    row["curve_mean"] * demand(*key, 1.0)
-                    if scales(profile)
-                    else demand(*key, row["curve_mean"])
-                )
-                profits += season_profit(profile, row["price"], row["units"], drawn)
-                report(starts[scenario] + row["position"])
+            profits = profits_of(scenario, market, report)
             measures = risk_measures(profits)
-            measures["correlation"] = seasons.correlation(market["product"])
+            measures["correlation"] = simulator.seasons.correlation(market["product"])
             risks[done] = [measures[name] for name in RISKS.names[2:]]
             if done < HISTOGRAM_SCENARIOS:
                 histograms += _histogram(scenario, profits)

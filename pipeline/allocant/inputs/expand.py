@@ -8,23 +8,37 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from allocant.arrays import Floats, Integers
+from allocant.arrays import Flags, Floats, Integers
+from allocant.inputs.coverage import coverage
 from allocant.inputs.grid import Axis, Variations, strides
 from allocant.inputs.segments import Segments
 from allocant.inputs.values import Values
-from allocant.schema.fields import CHOICES, FIELDS, MARKET_FIELDS, MEMBER_FIELDS, PROFILE_FIELDS
+from allocant.schema.fields import (
+    FIELDS,
+    MARKET_FIELDS,
+    MEMBER_FIELDS,
+    PROFILE_FIELDS,
+    TIMING_FIELDS,
+)
 from allocant.schema.fits import FITS
-from allocant.schema.kinds import Count, Number
-from allocant.schema.scenarios import COMPLETE_CELLS, SMALL_STOCK, Scenarios
+from allocant.schema.kinds import UNBOUNDED, Count, Number
+from allocant.schema.scenarios import CURVE_ALLOCATIONS, Markets, Scenarios
 from allocant.schema.stored import warnings_table
 
 
-class Case(NamedTuple):
-    """One case's resolved fields, a row a variation."""
+class Seller(NamedTuple):
+    """One seller's resolved fields, a row a variation."""
 
-    name: str
     market: dict[str, Floats]
     segment: dict[str, Floats]
+    values_kept_stock: Flags
+    """Whether the user gave the market an `unallocated_value`."""
+
+
+class Case(NamedTuple):
+    name: str
+    seller: Seller
+    rival: Seller | None
 
 
 def _distinct(columns: list[Floats]) -> Integers:
@@ -53,28 +67,34 @@ def _axes_table(axes: Sequence[Axis]) -> pa.Table:
     for axis, stride in zip(axes, strides(axes), strict=True):
         numeric = isinstance(FIELDS[axis.field].kind, Number | Count)
         for place, (label, value) in enumerate(zip(axis.labels, axis.values, strict=True)):
-            number = value if numeric and math.isfinite(value) else None
+            number = value if numeric and math.isfinite(value) and value != UNBOUNDED else None
             row = (axis.field, axis.segment, label, number, stride, len(axis.labels), place)
             rows.append(dict(zip(schema, row, strict=True)))
     return pa.Table.from_pylist(rows, pa.schema(schema))
 
 
-def _coverage(market: dict[str, Floats], sizes: Integers, profile: Integers, rule: Floats) -> Any:
-    """What each profile's table must cover, over all the scenarios that use it."""
-    stock = market["stock"].astype(np.int64)
-    scarce = rule[profile] == CHOICES["pricing"].index("scarcity")
-    # Passing a unit on to a scarcity price, or under `allocate_all`, may cost any amount.
-    pressed = np.logical_or.reduceat(scarce, np.cumsum(sizes) - sizes) | (
-        market["allocate_all"] > 0
-    )
-    most, kept = np.zeros(len(rule), np.int64), np.full(len(rule), np.inf)
-    np.maximum.at(most, profile, stock.repeat(sizes))
-    np.minimum.at(
-        kept, profile, np.where(pressed, -np.inf, market["unallocated_value"]).repeat(sizes)
-    )
-    cells = (sizes * (stock + 1.0) * (stock + 2.0) / 2).sum()
-    complete = bool(stock.max() <= SMALL_STOCK and cells <= COMPLETE_CELLS)
-    return {"stock": most, "kept_value": kept, "complete": np.full(len(rule), complete)}
+def _profiles(
+    sellers: Sequence[Seller], used: Integers, timing: dict[str, Floats], values: Values
+) -> tuple[Integers, dict[str, Any]]:
+    """Each member's profile, numbered in order of first use, and the profiles' fields.
+
+    `used` is each member's row among all the sellers' variations, and `timing` its market's fields.
+    """
+    fields = {
+        name: np.concatenate([seller.segment[name] for seller in sellers])
+        for name in PROFILE_FIELDS
+    }
+    kinds = _distinct(list(fields.values()))[used]
+    if (timing["price_periods"] > 1).any():
+        kinds = _distinct([kinds.astype(np.float64), *timing.values()])
+    numbered = pa.array(kinds).dictionary_encode()
+    profile = np.array(numbered.indices, np.int64)
+    example = np.empty(len(numbered.dictionary), np.int64)
+    example[profile] = np.arange(len(profile))
+    columns = {"profile": np.arange(len(example))}
+    columns |= {name: values.decode(name, column[used[example]]) for name, column in fields.items()}
+    columns |= {name: values.decode(name, column[example]) for name, column in timing.items()}
+    return profile, columns
 
 
 def expand(
@@ -85,51 +105,56 @@ def expand(
     axes: Sequence[Axis],
     values: Values,
 ) -> Scenarios:
-    """Segments with the same fields share one profile, numbered in order of first use."""
-    count, grid_size = len(cases), math.prod(len(axis.values) for axis in axes)
-    # Every case has the same scenarios: each product at each point of the grid.
+    """Segments with the same fields share one profile. Rivals are multiplied out like cases."""
+    rivals = {number: case.rival for number, case in enumerate(cases) if case.rival}
+    sellers = [*(case.seller for case in cases), *rivals.values()]
+    count, grid_size = len(sellers), math.prod(len(axis.values) for axis in axes)
+    # Every seller has the same scenarios: each product at each point of the grid.
     product, point = np.divmod(np.arange(len(segments.products) * grid_size), grid_size)
     size = segments.sizes[product]
     row = np.arange(size.sum()) + (segments.starts[product] - np.cumsum(size) + size).repeat(size)
     of_market, of_segment = markets.at(product, point), variations.at(row, point.repeat(size))
     market = {
-        name: np.concatenate([case.market[name][of_market] for case in cases])
+        name: np.concatenate([seller.market[name][of_market] for seller in sellers])
         for name in MARKET_FIELDS
     }
-    fields = {
-        name: np.concatenate([case.segment[name] for case in cases]) for name in PROFILE_FIELDS
-    }
+    sizes, points = np.tile(size, count), np.tile(point, count)
     used = (np.arange(count)[:, None] * len(variations.rows) + of_segment).ravel()
-    numbered = pa.array(_distinct(list(fields.values()))[used]).dictionary_encode()
-    profile = np.array(numbered.indices, np.int64)
-    example = np.empty(len(numbered.dictionary), np.int64)
-    example[profile] = used
-    sizes = np.tile(size, count)
-    profiles = {"profile": np.arange(len(example))}
-    profiles |= {name: values.decode(name, column[example]) for name, column in fields.items()}
-    profiles |= _coverage(market, sizes, profile, fields["pricing"][example])
+    timing = {name: market[name].repeat(sizes) for name in TIMING_FIELDS}
+    profile, profiles = _profiles(sellers, used, timing, values)
 
-    points = np.tile(point, count)
-    names = pa.array([case.name for case in cases]).take(np.arange(count).repeat(len(point)))
+    case = np.array([*range(len(cases)), *rivals]).repeat(len(point))
+    names = pa.array([case.name for case in cases]).take(case)
     products = pa.array(segments.products, pa.string()).take(np.tile(product, count))
     scenarios = {
-        "scenario_id": np.arange(len(points)),
+        "scenario_id": case * len(point) + np.tile(np.arange(len(point)), count),
         "scenario": _names(names, products, axes, points),
         "case_name": names,
         "product": products,
         "point": points,
+        "portfolio_id": case * grid_size + points,
+        "portfolio": _names(names, pa.nulls(len(names), pa.string()), axes, points),
         **{name: values.decode(name, column) for name, column in market.items()},
+        "unlimited": market["stock"] == UNBOUNDED,
+        "values_kept_stock": np.concatenate([own.values_kept_stock[of_market] for own in sellers]),
+        "rival": np.isin(case, list(rivals)),
         "segments": sizes,
     }
     members = {"segment": pa.array(segments.names).take(np.tile(row, count))}
     for name in MEMBER_FIELDS:
-        column = np.concatenate([case.segment[name][of_segment] for case in cases])
+        column = np.concatenate([seller.segment[name][of_segment] for seller in sellers])
         members[name] = values.decode(name, column)
+    our_scenarios, our_members = len(cases) * len(point), len(cases) * len(row)
+    members["profile"], few = profile, our_members <= CURVE_ALLOCATIONS
+    both = Markets(pa.table(scenarios), pa.table(members), pa.table(profiles), few)
     return Scenarios(
-        pa.table(scenarios),
-        pa.table(members | {"profile": profile}),
-        pa.table(profiles),
-        _axes_table(axes),
-        FITS.empty_table() if segments.fits is None else segments.fits,
-        warnings_table(values.faults.warnings),
+        scenarios=both.scenarios[:our_scenarios],
+        members=both.members[:our_members],
+        profiles=pa.table(profiles | coverage(both)),
+        rival_scenarios=both.scenarios[our_scenarios:],
+        rival_members=both.members[our_members:],
+        labels=segments.labels,
+        axes=_axes_table(axes),
+        fits=FITS.empty_table() if segments.fits is None else segments.fits,
+        warnings=warnings_table(values.faults.warnings),
     )

@@ -13,6 +13,7 @@ from allocant.inputs.segments import Segments
 from allocant.inputs.values import BAD, Column, Layer, Rank, Values, unset
 from allocant.phrases import unknown
 from allocant.schema.fields import FIELDS, SEGMENT_FIELDS
+from allocant.schema.kinds import UNBOUNDED
 from allocant.schema.numbers import Money, Strict
 from allocant.schema.typed import as_typed
 
@@ -42,6 +43,8 @@ def _label(value: object) -> str:
         return " ".join(map(_label, value))
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
+    if value == UNBOUNDED:
+        return "unlimited"
     return "none" if value is None else as_typed(value)
 
 

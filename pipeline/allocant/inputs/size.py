@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from allocant import limits
 from allocant.arrays import Integers
+from allocant.inputs.combinations import check_combinations
 from allocant.inputs.faults import Faults
 from allocant.inputs.segments import Segments
 from allocant.model.profiles import to_profiles
-from allocant.return_tables.layout import lay_out, shorten
-from allocant.return_tables.tables import BY_UNITS
-from allocant.schema.scenarios import Scenarios, scarce_segments, searches_order, working_bytes
+from allocant.schema.scenarios import Scenarios
 from allocant.schema.simulation import Simulation
 
 _ALLOCATION_BYTES = 900
@@ -42,24 +42,28 @@ def check_count(
 
 
 def _table_rows(table: pa.Table) -> Iterator[Integers]:
-    """A quick bound on each large table's rows, enough for most studies; then their number."""
-    stock = table["stock"].to_numpy()
-    yield stock + 1
-    profiles = to_profiles(table)
-    layout = lay_out(profiles, stock, np.array(table["complete"], bool))
-    if len(long := np.flatnonzero(layout["form"] == BY_UNITS)):
-        shorten(profiles.take(long), part := layout[long], table["kept_value"].to_numpy()[long])
-        layout[long] = part
-    yield layout["rows"]
+    """A quick bound on each table's rows, enough for most studies; then their number."""
+    must_store = np.array(
+        pc.or_(table["min_fill_rate"].is_valid(), pc.greater(table["price_periods"], 1))
+    )
+    yield np.where(must_store, table["stock"].to_numpy() + 1, table["most_rows"].to_numpy())
+    from allocant.return_tables.layout import Coverage, lay_out  # Numba is slow to load.
+
+    yield lay_out(to_profiles(table), Coverage.of(table))["rows"]
 
 
 def check_markets(study: Scenarios, faults: Faults) -> None:
-    """Refuse order searches, return tables and recursions that are too large."""
+    """Refuse features that do not combine, and searches, tables and recursions
+    that are too large."""
+    check_combinations(study, faults)
+    if faults.faults:
+        return
+    markets = study.ours()
 
     def place(scenario: np.intp, field: str) -> list[str]:
         return [f"scenario {study.scenarios['scenario'][scenario].as_py()!r}", f"field {field!r}"]
 
-    searched = study.scenarios["segments"].to_numpy() * searches_order(study)
+    searched = markets.sizes * markets.searches_order()
     if (size := searched.max()) > limits.ORDERED_SEGMENTS:
         cause = (
             f"`best` over {size} segments would search 2^{size} subsets, and the limit is "
@@ -68,15 +72,17 @@ def check_markets(study: Scenarios, faults: Faults) -> None:
         faults.add(place(searched.argmax(), "order"), cause)
         return
     for rows in _table_rows(study.profiles):
-        own = np.add.reduceat(rows[study.members["profile"].to_numpy()], study.starts()[:-1])
-        needed = working_bytes(study, own)
-        if needed.max() <= limits.memory() and rows.sum() <= limits.TABLE_ROWS:
+        needed = markets.working_bytes(
+            np.add.reduceat(1.0 * rows[markets.profile], markets.starts[:-1])
+        )
+        if needed.max() <= limits.memory() and rows.sum(dtype=float) <= limits.TABLE_ROWS:
             return
     largest = needed.argmax()
     advice = "use a larger `pack`, set `max_units`, or count stock in larger units"
-    if scarce_segments(study)[largest]:
+    if markets.scarce()[largest]:
         advice = "scarcity pricing needs a state for every unit, so count stock in larger units"
-        advice += ", or use `order: given`" * bool(searched[largest])
+    if searched[largest]:
+        advice += ", or use `order: given`"
     if needed[largest] > limits.memory():
         faults.add(place(largest, "stock"), limits.too_large(needed[largest], advice))
     else:

@@ -21,7 +21,7 @@ from allocant.schema.fields import FIELDS
 from allocant.schema.scenarios import Scenarios
 from allocant.schema.simulation import Simulation
 
-SECTIONS = ("segments", "columns", "cases", "grid", "history", "read", "simulate")
+SECTIONS = ("segments", "columns", "cases", "grid", "history", "read", "rival", "simulate")
 _HINTS = ("did you mean", "is ignored", "no price column")
 """Words of the warnings that give the likely cause of a missing field."""
 
@@ -58,7 +58,7 @@ def read_study(
     cases = dict(_mapping(study.get("cases"), ["field 'cases'"], faults))
     for name, fields in cases.items():
         cases[name] = _mapping(fields, [f"case {name!r}"], faults)
-        _check_keys(cases[name], list(FIELDS), [f"case {name!r}"], faults)
+        _check_keys(cases[name], [*FIELDS, "rival"], [f"case {name!r}"], faults)
     asked = study.get("simulate")
     simulation = None
     if asked is not None and asked is not False:

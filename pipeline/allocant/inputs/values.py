@@ -32,6 +32,8 @@ class Rank(IntEnum):
     OWN = 4
     CASE = 6
     GRID = 8
+    RIVAL = 10
+    CASE_RIVAL = 12
 
 
 class Column(NamedTuple):

@@ -2,12 +2,12 @@
 
 import pyarrow as pa
 
-from allocant.arrays import Integers
+from allocant.methods.dispatch import Source, made_source
 from allocant.methods.study import solve_study
 from allocant.model.profiles import to_profiles
 from allocant.parallel.choice import open_workers
+from allocant.return_tables.layout import Coverage
 from allocant.return_tables.storage import cells_table
-from allocant.return_tables.tables import Tables
 from allocant.return_tables.tabulation import plan_tables, tabulate
 from allocant.schema.scenarios import Scenarios
 
@@ -16,13 +16,12 @@ def solve_in_memory(place: str, study: Scenarios, curve: bool) -> dict[str, pa.T
     """What `precompute` and `solve` store. A large study's tables are made as they are needed."""
     profiles = to_profiles(study.profiles)
     with open_workers() as workers:
-        layout = plan_tables(study.profiles, profiles, workers)
+        layout = plan_tables(profiles, Coverage.of(study.profiles), workers)
+        source, stored = made_source(profiles, layout, workers), {}
         if study.complete:
             whole = tabulate(profiles, layout, workers)
-            solved = solve_study(place, study, profiles, layout, whole.take, workers, curve)
-            return solved | {"cells": cells_table(0, whole)}
-
-        def fetch(ids: Integers) -> Tables:
-            return tabulate(profiles.take(ids), layout.take(ids), workers)
-
-        return solve_study(place, study, profiles, layout, fetch, workers, curve)
+            source, stored = (
+                Source(layout, whole.take, stored=True),
+                {"cells": cells_table(0, whole)},
+            )
+        return solve_study(place, study, profiles, source, workers, curve) | stored

@@ -1,94 +1,144 @@
-"""A solved study, as the tables that the views are built on."""
+"""Solved markets, as the tables that the views are built on."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from allocant.arrays import Floats, Integers, Records
-from allocant.evaluation.baselines import RULES
+from allocant.arrays import Floats, Integers, places
 from allocant.evaluation.measures import MEASURES
 from allocant.evaluation.reasons import explain
+from allocant.methods.baselines import BASELINES
+from allocant.methods.problem import Problem
 from allocant.methods.upfront import Solved
-from allocant.model.profiles import Profiles
-from allocant.parallel.workers import places
-from allocant.schema.scenarios import Scenarios
+from allocant.schema.scenarios import Markets
+from allocant.schema.stored import OUTCOMES
+from allocant.solver.markets import state_counts
+
+Tables = dict[str, pa.Table]
 
 
-def _finite(values: Floats) -> Any:
+def finite(values: Floats) -> Any:
+    """With null for what is not a finite number."""
     known = np.isfinite(values)
     return pa.array(np.where(known, values, 0.0), mask=~known)
 
 
-def _reasons(study: Scenarios, profiles: Profiles, markets: Records, infeasible: Integers) -> Any:
-    members, starts = study.members["profile"].to_numpy(), study.starts()
-    reasons: list[str | None] = [None]
-    for scenario in infeasible:
-        own = slice(starts[scenario], starts[scenario + 1])
+def outcome_table(study: Markets, columns: dict[str, Any]) -> pa.Table:
+    """A row a scenario, with null in the columns that a method does not fill."""
+    count = len(study.scenarios)
+    columns = {"scenario_id": study.column("scenario_id"), "gap": np.zeros(count)} | columns
+    filled = [columns.get(field.name, pa.nulls(count, field.type)) for field in OUTCOMES]
+    return pa.table(filled, schema=OUTCOMES)
+
+
+def rule_table(ids: Integers, rules: Sequence[str], profits: Floats) -> pa.Table:
+    """`profits[scenario, rule]` is NaN where a rule does not apply, and minus
+    infinity if it fails."""
+    scenario, rule = np.nonzero(~np.isnan(profits))
+    columns = [ids[scenario], pa.array(rules).take(rule), finite(profits[scenario, rule])]
+    return pa.table(columns, names=["scenario_id", "rule", "expected_profit"])
+
+
+def curve_table(ids: Integers, problem: Problem, curve: Floats) -> pa.Table:
+    market, level = places(problem.markets["levels"])
+    stock = problem.markets["stock"][market] - level * problem.markets["every"][market]
+    return pa.table({"scenario_id": ids[market], "stock": stock, "expected_profit": finite(curve)})
+
+
+def marginal_values(problem: Problem, profit: Floats, extra_profit: Floats) -> Any:
+    extra = problem.markets["extra"]
+    with np.errstate(all="ignore"):
+        return finite(np.where(extra > 0, (extra_profit - profit) / extra, np.nan))
+
+
+def reasons_for(study: Markets, problem: Problem, infeasible: Integers) -> list[str]:
+    reasons = []
+    for row in infeasible:
+        own = slice(study.starts[row], study.starts[row + 1])
         names = study.members["segment"][own].to_pylist()
-        reasons.append(explain(profiles, markets[scenario], members[own].copy(), names))
-    which = np.zeros(len(markets), np.int64)
-    which[infeasible] = np.arange(1, len(reasons))
-    return pa.array(reasons, pa.string()).take(which)
+        reasons.append(
+            explain(problem.profiles, problem.markets[row], problem.members["profile"][own], names)
+        )
+    return reasons
 
 
-def outcome_tables(
-    study: Scenarios, profiles: Profiles, markets: Records, solved: Solved
-) -> dict[str, pa.Table]:
-    solution, starts = solved.solution, study.starts()[:-1]
-    feasible = np.isfinite(solution.profit)
-    scenario, position = places(markets["size"])
-    members = study.members.take(starts[scenario] + solution.order)
-    before = np.cumsum(solution.units) - solution.units
-    positions = pa.table(
-        {
-            "scenario_id": scenario,
-            "position": position + 1,
-            **dict(zip(members.column_names, members.columns, strict=True)),
-            "available": markets["stock"][scenario] - before + before[starts][scenario],
-            "units": solution.units,
-            "price": solution.price,
-            **{name: _finite(solved.measures[:, n]) for n, name in enumerate(MEASURES)},
+def position_table(study: Markets, order: Integers, columns: dict[str, Any]) -> pa.Table:
+    """A row a member. `order` gives each position's segment, as a place in the given order."""
+    market, position = places(study.sizes)
+    members = study.members.take(study.starts[market] + order)
+    own = {"scenario_id": study.column("scenario_id")[market], "position": position + 1}
+    own |= dict(zip(members.column_names, members.columns, strict=True))
+    return pa.table(
+        own
+        | {
+            "protection": pa.nulls(len(order), pa.int64()),
+            "rival_price": pa.nulls(len(order), pa.float64()),
         }
+        | columns
     )
-    ids = np.arange(len(markets))
-    totals = {
-        "scenario_id": ids,
-        "reason": _reasons(study, profiles, markets, np.flatnonzero(~feasible)),
-        "allocated": pa.array(np.add.reduceat(solution.units, starts), mask=~feasible),
-        "expected_profit": _finite(solution.profit),
-        "given_order_profit": _finite(solution.given_profit),
+
+
+def upfront_positions(
+    study: Markets, problem: Problem, solved: Solved, rival_prices: Floats | None = None
+) -> pa.Table:
+    solution, measures = solved.solution, solved.measures
+    market, before = problem.market_of(), np.cumsum(solution.units) - solution.units
+    available = problem.markets["stock"][market] - before + before[problem.starts][market]
+    held = problem.profiles.records["held"][
+        problem.profile[problem.starts[market] + solution.order]
+    ]
+    columns = {
+        "available": pa.array(available, mask=study.unlimited()[market]),
+        "units": solution.units,
+        "price": solution.price,
+        "expected_leftover": held + solution.units - measures["expected_sales"],
+        **{name: finite(measures[name]) for name in MEASURES.names or ()},
     }
-    on_curve, level = places(markets["levels"])
-    curves = {
-        "scenario_id": on_curve,
-        "stock": markets["stock"][on_curve] - level * markets["every"][on_curve],
-        "expected_profit": _finite(solution.curve),
+    if rival_prices is not None:
+        columns["rival_price"] = rival_prices[problem.starts[market] + solution.order]
+    return position_table(study, solution.order, columns)
+
+
+def upfront_tables(
+    study: Markets, problem: Problem, solved: Solved, outcomes: dict[str, Any] | None = None
+) -> Tables:
+    """`outcomes` holds the columns that a method adds, or puts in place of the usual ones."""
+    solution, markets, ids = solved.solution, problem.markets, study.column("scenario_id")
+    feasible, outcomes = np.isfinite(solution.profit), dict(outcomes or {})
+    if "reason" not in outcomes:
+        reasons = [None, *reasons_for(study, problem, np.flatnonzero(~feasible))]
+        outcomes["reason"] = pa.array(reasons, pa.string()).take(np.cumsum(~feasible) * ~feasible)
+    cost = problem.profiles.records["cost"][
+        problem.profile[problem.starts[problem.market_of()] + solution.order]
+    ]
+
+    def total(values: Floats | Integers) -> Any:
+        return pa.array(np.add.reduceat(values, problem.starts), mask=~feasible)
+
+    usual = {
+        "allocated": total(solution.units),
+        "spend": total(cost * solution.units),
+        "expected_revenue": total(solved.measures["expected_revenue"]),
+        "expected_profit": finite(solution.profit),
+        "given_order_profit": finite(solution.given_profit),
+        "marginal_value": marginal_values(problem, solution.profit, solution.extra_profit),
     }
-    row, state = places(((markets["stock"] + 1) * markets["policy"])[scenario])
+    market, position = places(markets["size"])
+    row, state = places((state_counts(markets) // markets["size"])[market])
     states = {
-        "scenario_id": scenario[row],
+        "scenario_id": ids[market[row]],
         "position": position[row] + 1,
         "available": state,
         "best_units": pa.array(solution.best_units, mask=solution.best_units < 0),
-        "value": _finite(solution.value),
+        "value": finite(solution.value),
+        "price": pa.nulls(len(state), pa.float64()),
     }
-    rules = {
-        "scenario_id": ids.repeat(len(RULES)),
-        "rule": pa.array(RULES).take(np.tile(np.arange(len(RULES)), len(ids))),
-        "expected_profit": _finite(solved.baselines.ravel()),
+    return {
+        "positions": upfront_positions(study, problem, solved),
+        "totals": outcome_table(study, usual | outcomes),
+        "curves": curve_table(ids, problem, solution.curve),
+        "states": pa.table(states),
+        "rules": rule_table(ids, BASELINES, solved.baselines),
     }
-    tables = {"totals": totals, "curves": curves, "states": states, "rules": rules}
-    return {"positions": positions} | {name: pa.table(table) for name, table in tables.items()}
-
-
-def infeasible_warnings(study: Scenarios, totals: pa.Table, most: int = 10) -> list[str]:
-    failed = totals.filter(totals["reason"].is_valid())
-    warnings = [
-        f"scenario {study.scenarios['scenario'][row['scenario_id']].as_py()!r} is infeasible: "
-        f"{row['reason']}"
-        for row in failed[:most].to_pylist()
-    ]
-    if len(failed) > most:
-        warnings.append(f"{len(failed) - most:,} more scenarios are infeasible; see `plans.reason`")
-    return warnings

@@ -1,34 +1,81 @@
-"""From a study's scenarios to its solved tables."""
+"""From a study's scenarios to its solved tables, each scenario by its own method."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
-from allocant.arrays import Integers, Records
+from allocant.arrays import Flags
 from allocant.evaluation.plausibility import plan_warnings
-from allocant.methods.outcomes import infeasible_warnings, outcome_tables
-from allocant.methods.upfront import describe_markets, solve_scenarios
+from allocant.methods.allocating import allocate, plan_alone
+from allocant.methods.dispatch import Source
+from allocant.methods.job import Job
+from allocant.methods.outcomes import Tables
+from allocant.methods.portfolios import portfolio_table
+from allocant.methods.problem import ask_for_views, to_problem
+from allocant.methods.remarks import remarks
+from allocant.methods.rival.method import solve_with_rival
+from allocant.methods.sequential import solve_sequential
+from allocant.methods.shared_limits.method import plan_with_limits
 from allocant.model.profiles import Profiles
-from allocant.notices import Notice
 from allocant.parallel.workers import Workers
-from allocant.return_tables.tables import Tables
-from allocant.schema.scenarios import Scenarios
+from allocant.schema.scenarios import Markets, Scenarios
 from allocant.schema.stored import warnings_table
+
+
+class Method(NamedTuple):
+    applies: Callable[[Markets], Flags]
+    solve: Callable[[Job], Tables]
+    """Gives stored tables, each with a `scenario_id`."""
+
+
+METHODS = [
+    Method(Markets.sequential, solve_sequential),
+    Method(lambda study: study.column("rival"), solve_with_rival),
+    Method(Markets.limited, partial(allocate, plan_with_limits)),
+    Method(lambda study: np.ones(len(study.scenarios), bool), partial(allocate, plan_alone)),
+]
+"""A scenario goes to the first that applies."""
+
+
+def _merged(parts: list[Tables]) -> Tables:
+    merged = {}
+    for name in dict.fromkeys(name for part in parts for name in part):
+        tables = [part[name] for part in parts if name in part]
+        merged[name] = tables[0]
+        if len(tables) > 1:
+            columns = tables[0].column_names
+            merged[name] = pa.concat_tables([table.select(columns) for table in tables]).sort_by(
+                "scenario_id"
+            )
+    return merged
 
 
 def solve_study(
     place: str,
     study: Scenarios,
     profiles: Profiles,
-    layout: Records,
-    fetch: Callable[[Integers], Tables],
+    source: Source,
     workers: Workers,
     curve: bool = True,
-) -> dict[str, pa.Table]:
-    """`place` starts any error, and `fetch` gives the tables of some ascending profiles."""
-    markets = describe_markets(study, profiles, curve)
-    solved = solve_scenarios(place, study, markets, layout, fetch, workers)
-    tables = outcome_tables(study, profiles, markets, solved)
-    warnings = infeasible_warnings(study, tables["totals"])
-    notices = [*map(Notice, warnings), *plan_warnings(study, tables["totals"], tables["positions"])]
-    return tables | {"solve_warnings": warnings_table(notices)}
+) -> Tables:
+    """`place` starts any error. Without `curve`, the stock curve is left out."""
+    ours = study.ours()
+    problem = to_problem(ours, profiles)
+    ask_for_views(problem, ours, curve)
+    job = Job(place, ours, problem, study.rivals(), source, workers)
+    waiting, parts = np.ones(len(ours.scenarios), bool), []
+    for method in METHODS:
+        if len(rows := np.flatnonzero(waiting & method.applies(ours))):
+            parts.append(method.solve(job.take(rows)))
+            waiting[rows] = False
+    tables = _merged(parts)
+    tables.setdefault("rival_positions", tables["positions"][:0])
+    notices = [
+        *remarks(ours, tables["totals"]),
+        *plan_warnings(study, tables["totals"], tables["positions"]),
+    ]
+    portfolios = portfolio_table(ours, tables["totals"])
+    return tables | {"portfolios": portfolios, "solve_warnings": warnings_table(notices)}

@@ -13,4 +13,4 @@ def simulated_tables(
     study: Scenarios, solved: Mapping[str, pa.Table], settings: Simulation
 ) -> dict[str, pa.Table]:
     """`solved` holds every table that the solve gave."""
-    return simulate_plans(study, solved["totals"], solved["positions"], settings)
+    return simulate_plans(study, solved, settings)

@@ -6,6 +6,7 @@ from functools import partial
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from allocant.methods.dispatch import Source
 from allocant.methods.study import solve_study
 from allocant.model.profiles import to_profiles
 from allocant.parallel.choice import open_workers
@@ -21,4 +22,4 @@ def solved_tables(
     layout = to_layout(precomputed["layout"].read().combine_chunks())
     fetch = partial(read_cells, precomputed["cells"], profiles, layout)
     with open_workers() as workers:
-        return solve_study(place, study, profiles, layout, fetch, workers)
+        return solve_study(place, study, profiles, Source(layout, fetch, stored=True), workers)

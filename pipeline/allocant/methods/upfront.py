@@ -1,120 +1,117 @@
-"""Solve all of a study's scenarios, in tasks that hold only the tables they need."""
+"""The paper's kind of problem: every segment gets its units before the season."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from allocant import limits
-from allocant.arrays import Floats, Integers, Records, Signal
-from allocant.errors import InputError
-from allocant.evaluation.baselines import baselines
-from allocant.evaluation.measures import measure
-from allocant.model.profiles import Profiles
-from allocant.parallel.workers import Task, Workers, split
+from allocant.arrays import Floats, Integers, Records, Signal, firsts
+from allocant.evaluation.measures import MEASURES, measure
+from allocant.methods.baselines import BASELINES, Cutback, baseline_profits
+from allocant.methods.dispatch import make_tables
+from allocant.methods.price_groups import solve_price_groups
+from allocant.methods.problem import Problem
+from allocant.methods.separable import solve_separable
+from allocant.methods.ties import Plan, resolve_ties
+from allocant.return_tables.sampling import first_menus
 from allocant.return_tables.tables import Tables
-from allocant.schema.scenarios import (
-    SMALL_STOCK,
-    Scenarios,
-    scarce_segments,
-    searches_order,
-    working_bytes,
-)
-from allocant.solver import markets as solver
+from allocant.schema.kinds import UNBOUNDED
+from allocant.solver.full import solve_fully
+from allocant.solver.markets import Solution, concatenate, empty_solution, put, state_counts
 
-CURVE_ALLOCATIONS = 20_000
-"""A study with more segments than this, over all its scenarios, has no stock curve."""
-CURVE_STEPS = 40
-"""A thinned stock curve has at most this many steps."""
-_TASK_ROWS = 1_000_000
-_BATCH_ROWS = 2_000_000
+
+def _follow_plan(problem: Problem, solution: Solution) -> None:
+    """Make the policy agree with the plan in the states that it passes through."""
+    markets, market, units = problem.markets, problem.market_of(), solution.units
+    before = np.cumsum(units) - units
+    available = markets["stock"][market] - before + before[problem.starts][market]
+    position = np.arange(len(units)) - problem.starts[market]
+    rows = (
+        firsts(state_counts(markets))[market]
+        + position * (markets["stock"][market] + 1)
+        + available
+    )
+    kept = (markets["policy"] & np.isfinite(solution.profit))[market]
+    solution.best_units[rows[kept]] = units[kept]
+
+
+def _break_ties(problem: Problem, solution: Solution, signal: Signal) -> None:
+    priced, market = problem.at_group_prices(solution.price), problem.market_of()
+    open_markets = np.isfinite(solution.profit) & ~problem.markets["scarcity"]
+    rows = np.flatnonzero((open_markets & (problem.markets["price_periods"] == 1))[market])
+    units, prices, most = solution.units[rows], solution.price[rows], np.full(len(rows), UNBOUNDED)
+    resolve_ties(
+        Plan(priced.profiles, priced.profile[rows], market[rows], units, prices, most), signal
+    )
+    solution.units[rows], solution.price[rows] = units, prices
+    _follow_plan(problem, solution)
+
+
+def solve_upfront(problem: Problem, tables: Tables, signal: Signal) -> Solution:
+    """The optimal plans, each market alone. Table p belongs to profile p."""
+    markets, solution = problem.markets, empty_solution(problem.markets)
+    scarce, grouped = markets["scarcity"], problem.grouped()
+    if len(rows := np.flatnonzero(scarce)):
+        own = problem.take(rows)
+        part = empty_solution(own.markets)
+        solve_fully(tables, own.markets, own.profile, part, signal)
+        put(solution, markets, rows, part)
+    if scarce.all():
+        return solution
+    menus = first_menus(
+        tables,
+        problem.profile[(problem.members["group"] < 0) & ~scarce[problem.market_of()]],
+        signal,
+    )
+    if len(rows := np.flatnonzero(~scarce & ~grouped)):
+        put(solution, markets, rows, solve_separable(problem.take(rows), menus, signal))
+    if len(rows := np.flatnonzero(grouped)):
+        put(solution, markets, rows, solve_price_groups(problem.take(rows), menus, signal))
+    _break_ties(problem, solution, signal)
+    return solution
 
 
 class Solved(NamedTuple):
     """The solver's results, `MEASURES` for each position, and each market's baselines."""
 
-    solution: solver.Solution
-    measures: Floats
+    solution: Solution
+    measures: Records
     baselines: Floats
 
 
-def describe_markets(study: Scenarios, profiles: Profiles, curve: bool) -> Records:
-    table = study.scenarios
-    markets = np.zeros(len(table), solver.MARKET)
-    for name in ("stock", "allocate_all", "unallocated_value"):
-        markets[name] = table[name].to_numpy()
-    markets["size"] = table["segments"].to_numpy()
-    markets["scarcity"] = scarce_segments(study) > 0
-    markets["reorder"] = searches_order(study)
-    markets["policy"] = study.complete
-    markets["dense_rows"] = solver.DENSE_ROWS
-    markets["most_values"] = limits.memory() // 16
-    stock, packs = markets["stock"], profiles.records["pack"][study.members["profile"].to_numpy()]
-    curve = curve and len(study.members) <= CURVE_ALLOCATIONS
-    whole = curve & (stock <= SMALL_STOCK)
-    by_unit = markets["scarcity"] | markets["policy"] | whole
-    unit = markets["unit"] = np.where(by_unit, 1, np.gcd.reduceat(packs, study.starts()[:-1]))
-    markets["every"] = np.where(whole, 1, np.maximum(-(-stock // (CURVE_STEPS * unit)), 1) * unit)
-    markets["levels"] = curve * (stock // markets["every"] + 1)
-    return markets
+def empty_solved(problem: Problem) -> Solved:
+    baselines = np.zeros((len(problem.markets), len(BASELINES)))
+    return Solved(
+        empty_solution(problem.markets), np.zeros(len(problem.members), MEASURES), baselines
+    )
 
 
-def _solve(tables: Tables, markets: Records, members: Integers, signal: Signal) -> Solved:
-    solution, profiles = solver.empty_solution(markets), Profiles(tables.records, tables.points)
-    solver.solve_markets(tables, markets, members, solution, signal)
-    firsts = (np.cumsum(markets["size"]) - markets["size"]).repeat(markets["size"])
-    measures = measure(profiles, members[firsts + solution.order], solution.units, solution.price)
-    return Solved(solution, measures, baselines(profiles, markets, members, signal))
+def put_solved(solved: Solved, problem: Problem, rows: Integers, part: Solved) -> None:
+    """Write the results of the markets at some rows into those of all."""
+    put(solved.solution, problem.markets, rows, part.solution)
+    solved.measures[problem.member_rows(rows)], solved.baselines[rows] = (
+        part.measures,
+        part.baselines,
+    )
 
 
-def _batches(needs: list[Integers], rows: Integers) -> Iterator[tuple[range, Integers]]:
-    """Runs of tasks that get their tables together, so that shared ones are fetched once."""
-    held, first, size = np.zeros(len(rows), bool), 0, 0
-    for task, wanted in enumerate(needs):
-        own, new = rows[wanted].sum(), rows[wanted[~held[wanted]]].sum()
-        if size + new > max(_BATCH_ROWS, 1.5 * own):
-            yield range(first, task), np.flatnonzero(held)
-            held[:], first, size, new = False, task, 0, own
-        held[wanted] = True
-        size += new
-    yield range(first, len(needs)), np.flatnonzero(held)
+def join_solved(parts: Sequence[Solved]) -> Solved:
+    solutions, measures, baselines = zip(*parts, strict=True)
+    return Solved(concatenate(solutions), np.concatenate(measures), np.concatenate(baselines))
 
 
-def solve_scenarios(
-    place: str,
-    study: Scenarios,
-    markets: Records,
-    layout: Records,
-    fetch: Callable[[Integers], Tables],
-    workers: Workers,
+def evaluate(
+    problem: Problem, solution: Solution, signal: Signal, cutback: Cutback | None = None
 ) -> Solved:
-    """`fetch` gives the tables of some profiles, in ascending order."""
-    members, starts = study.members["profile"].to_numpy(), study.starts()
-    rows = np.add.reduceat(layout["rows"][members], starts[:-1])
-    subsets = np.exp2(np.where(markets["reorder"], markets["size"] - 1, -np.inf))
-    states = markets["size"] * (markets["stock"] + 1.0) * (1 + subsets)
-    weights = np.where(markets["scarcity"], 8 * states, rows * (1 + markets["levels"] / 4))
-    weights = np.maximum(weights, rows) + 50 * markets["size"]
-    memory = working_bytes(study, rows)
-    parts = split(weights, _TASK_ROWS)
-    owns = [members[starts[part.start] : starts[part.stop]] for part in parts]
-    needs = [np.unique(own) for own in owns]
+    in_order = problem.starts[problem.market_of()] + solution.order
+    measures = measure(problem.profiles, problem.profile[in_order], solution.units, solution.price)
+    return Solved(solution, measures, baseline_profits(problem, solution.price, signal, cutback))
 
-    def tasks() -> Iterator[Task[Solved]]:
-        for batch, held in _batches(needs, layout["rows"]):
-            tables = fetch(held)
-            for task in batch:
-                part, wanted = parts[task], needs[task]
-                own = tables.take(np.searchsorted(held, wanted))
-                arguments = (own, markets[part], np.searchsorted(wanted, owns[task]))
-                ticks = states[part].sum()
-                yield Task(_solve, arguments, weights[part].sum(), ticks, memory[part].max())
 
-    solutions, measures, rules = zip(*workers.run("solving", tasks(), weights.sum()), strict=True)
-    solution = solver.Solution(*map(np.concatenate, zip(*solutions, strict=True)))
-    for scenario in np.flatnonzero(np.isnan(solution.profit))[:1]:
-        advice = "use a pack size that all segments share, or solve fewer segments at once"
-        cause = limits.too_large(16 * solution.given_profit[scenario], advice)
-        name = study.scenarios["scenario"][scenario].as_py()
-        raise InputError(f"{place}, scenario {name!r}: the recursion {cause}")
-    return Solved(solution, np.concatenate(measures), np.concatenate(rules))
+def solve_and_evaluate(problem: Problem, tables: Tables, signal: Signal) -> Solved:
+    return evaluate(problem, solve_upfront(problem, tables, signal), signal)
+
+
+def solve_afresh(problem: Problem, signal: Signal) -> Solution:
+    """For a problem whose return tables are not at hand."""
+    return solve_upfront(problem, make_tables(problem, problem.layout(), signal), signal)

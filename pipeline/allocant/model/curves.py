@@ -2,16 +2,31 @@
 
 import math
 
-from allocant.arrays import Record
+from allocant.arrays import Floats, Record
 from allocant.compiled import leaf
+from allocant.model.profiles import LIFT, PRICE
 from allocant.schema.demand import LINEAR, POWER
 
 
 @leaf
-def mean_demand(profile: Record, price: float) -> float:
+def _lift(profile: Record, points: Floats, price: float) -> float:
+    """The factor at a listed price. It is linear between them, and level beyond the list's ends."""
+    row = profile.first_price
+    while row < profile.last_price and points[row + 1, PRICE] <= price:
+        row += 1
+    if row == profile.last_price or price <= points[row, PRICE]:
+        return float(points[row, LIFT])
+    share = (price - points[row, PRICE]) / (points[row + 1, PRICE] - points[row, PRICE])
+    return float((1.0 - share) * points[row, LIFT] + share * points[row + 1, LIFT])
+
+
+@leaf
+def mean_demand(profile: Record, points: Floats, price: float) -> float:
     """m at this price (equation 4 for the paper's curve), or 0 where there is no demand."""
     alpha: float = profile.alpha
     beta: float = profile.beta
+    if profile.lifted:
+        return alpha * _lift(profile, points, price)
     if profile.curve == LINEAR or alpha == 0.0:
         mean = alpha - beta * price
         return mean if mean > 4e-16 * alpha else 0.0  # Less than that is rounding error.

@@ -1,12 +1,10 @@
-"""The laws of demand D around its mean m.
+"""The distributions of demand D around its mean m.
 
-Each law's kernel gives expected sales E min(D, y) and the tail P(D > y) at y > 0 whole units,
+Each one's kernel gives expected sales E min(D, y) and the tail P(D > y) at y > 0 whole units,
 with D floored at zero. Its row in `DISTRIBUTIONS` says what the searches may assume of it.
 """
 
 import math
-
-import numpy as np
 
 from allocant.arrays import Floats, Record
 from allocant.compiled import leaf
@@ -86,13 +84,11 @@ def _empirical(profile: Record, points: Floats, mean: float, units: float) -> tu
     return mean * points[low, 2] + units * points[low, 1], points[low, 1]
 
 
-def empirical_points(multipliers: Floats, weights: Floats) -> Floats:
-    """Rows of (multiplier, weight above it, weighted sum up to it), after one for multiplier 0."""
-    order = np.argsort(multipliers, kind="stable")
-    values = np.append(0.0, multipliers[order])
-    shares = np.append(0.0, weights[order] / weights.sum())
-    above = np.append(np.cumsum(shares[:0:-1])[::-1], 0.0)
-    return np.column_stack([values, above, np.cumsum(values * shares)])
+@leaf
+def extra_variance(profile: Record, mean: float) -> float:
+    """A count's variance beyond a Poisson's; 0 if it has none to speak of."""
+    extra = (profile.cv * mean + profile.sd) ** 2 - (mean if profile.sd > 0.0 else 0.0)
+    return float(extra) if extra > 1e-15 * mean else 0.0
 
 
 @leaf
@@ -102,29 +98,29 @@ def expected_sales(
     """E min(D, y) and P(D > y). The second is a slope of the first, which is concave in y."""
     if mean <= 0.0 or units <= 0.0:
         return 0.0, 1.0 if mean > 0.0 else 0.0
-    law = profile.distribution
+    kind = profile.distribution
     sd = profile.cv * mean + profile.sd
-    if law == EMPIRICAL:
+    if kind == EMPIRICAL:
         return _empirical(profile, points, mean, units)
     if profile.whole:
-        extra = sd * sd - (mean if profile.sd > 0.0 else 0.0)
-        if extra > 1e-15 * mean:
+        extra = extra_variance(profile, mean)
+        if extra > 0.0:
             return _negative_binomial(mean, extra, units)
         return _poisson(mean, units)
     if sd <= 1e-16 * mean:
         return min(mean, units), 1.0 if mean > units else 0.0
-    if law == UNIFORM:
+    if kind == UNIFORM:
         return _uniform(mean, sd, units)
-    if law == NORMAL:
+    if kind == NORMAL:
         return _normal(mean, sd, units)
-    if law == LOGNORMAL:
+    if kind == LOGNORMAL:
         return _lognormal(mean, sd, units)
     return _gamma(mean, sd, units)
 
 
 @leaf
 def expected_demand(profile: Record, points: Floats, mean: float) -> float:
-    """E D. It is above m where the floor at zero cuts off part of the law."""
+    """E D. It is above m where the floor at zero cuts off part of the distribution."""
     if profile.shifts:
         return expected_sales(profile, points, mean, 1e140)[0]
     if profile.distribution == EMPIRICAL:
@@ -136,6 +132,7 @@ def expected_demand(profile: Record, points: Floats, mean: float) -> float:
 def sales_and_demand(
     profile: Record, points: Floats, price: float, units: float
 ) -> tuple[float, float]:
-    """Expected sales and expected demand at a price."""
-    mean = mean_demand(profile, price)
-    return expected_sales(profile, points, mean, units)[0], expected_demand(profile, points, mean)
+    """Expected sales and expected demand at a price, after a shipment of these units."""
+    mean = mean_demand(profile, points, price)
+    sales = expected_sales(profile, points, mean, profile.held + units)[0]
+    return sales, expected_demand(profile, points, mean)

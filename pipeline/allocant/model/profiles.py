@@ -1,33 +1,47 @@
 """Profiles as kernels read them. A profile is a segment's fields without its name."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from allocant.arrays import Floats, Integers, Records
-from allocant.model.distributions import empirical_points
-from allocant.schema.demand import CURVES, DISTRIBUTIONS
-from allocant.schema.fields import PROFILE_FIELDS
+from allocant.schema.demand import CURVES, DISTRIBUTIONS, LINEAR, POWER
+from allocant.schema.fields import PROFILE_FIELDS, TIMING_FIELDS
 from allocant.schema.records import numbers, record_type, to_records
 
+_FIELDS = PROFILE_FIELDS | TIMING_FIELDS
 _TRAITS = ["whole", "bounded", "shifts"]
+_ROWS = [f"{end}_{kind}" for kind in ("point", "price", "share") for end in ("first", "last")]
+_FLAGS = ["scarcity", "ladder", "exact", "listed", "lifted", "ordered"]
 PROFILE = record_type(
-    PROFILE_FIELDS,
-    **dict.fromkeys(["steps", "first_point", "last_point"], np.int64),
-    **dict.fromkeys([*_TRAITS, "scarcity", "ladder", "ordered"], np.bool_),
+    _FIELDS,
+    own_alpha=np.float64,
+    **dict.fromkeys(["held", "steps", *_ROWS], np.int64),
+    **dict.fromkeys([*_TRAITS, *_FLAGS], np.bool_),
 )
-"""Beside the segment fields:
+"""Beside the fields:
 
-steps    The highest step of the price ladder. A fixed price is a ladder of one step, and a
-         continuous range is one with steps near the resolution of a float.
-ordered  A higher mean raises P(D > y) and lowers the fill rate at every y. That fails where a
-         fixed `sd` bends the law's shape.
+own_alpha  `alpha` before a rival's price moves it.
+held       The stock in place. `min_units` and `max_units` take in the bounds on stock.
+steps      The highest step of the price ladder or list. A fixed price is a ladder of one step, and
+           a continuous range is one with steps near the resolution of a float.
+exact      The ladder is coarse enough for floats to tell its best price from the next.
+ordered    A higher mean raises P(D > y) and lowers the fill rate at every y. That fails where a
+           fixed `sd` bends the distribution's shape.
+first_*    With last_*: the rows of `points` for the multipliers, the price list and the periods.
 """
+PRICE, LIFT = range(2)
+"""The columns of a price list's rows among the points."""
+_FINEST_EXACT = 1e-7
+"""Of the highest price."""
 
 
 class Profiles(NamedTuple):
-    """`records[p]` is profile p; `points` holds the rows of the empirical laws."""
+    """`records[p]` is profile p. `points` holds the lists that a record cannot, in
+    three columns."""
 
     records: Records
     points: Floats
@@ -35,26 +49,58 @@ class Profiles(NamedTuple):
     def take(self, indices: Integers) -> "Profiles":
         return Profiles(self.records.take(indices), self.points)
 
+    def at_prices(self, indices: Integers, prices: Floats) -> "Profiles":
+        """These profiles with a fixed price each. One whose price is NaN keeps its rule."""
+        records, fixed = self.records.take(indices), ~np.isnan(prices)
+        records["price_min"][fixed] = records["price_max"][fixed] = prices[fixed]
+        for name in ("steps", "ladder", "listed", "scarcity"):
+            records[name][fixed] = 0
+        return Profiles(records, self.points)
+
+    def facing(self, indices: Integers, rival_prices: Floats) -> "Profiles":
+        """These profiles against a rival who charges these prices."""
+        records = self.records.take(indices)
+        records["rival_price"] = rival_prices
+        _apply_rival_prices(records)
+        return Profiles(records, self.points)
+
 
 def to_profiles(table: pa.Table) -> Profiles:
     """Encode a table of checked segment fields, in which an unused field is null."""
-    records = to_records(table, PROFILE_FIELDS, PROFILE)
+    records = to_records(table, _FIELDS, PROFILE)
+    _encode_curves(table, records)
+    _encode_distributions(table, records)
+    _encode_bounds(records)
+    points = _encode_lists(table, records)
+    _encode_prices(table, records, points)
+    return Profiles(records, points)
+
+
+def _encode_curves(table: pa.Table, records: Records) -> None:
     forms, factors = np.array(list(CURVES.values()))[records["curve"]].T
     records["curve"] = forms
-    records["alpha"] = records["alpha"] * factors + numbers(table, "mean")
+    records["alpha"] = records["own_alpha"] = records["alpha"] * factors + numbers(table, "mean")
     records["beta"] *= factors
-    _encode_laws(table, records)
-    _encode_prices(table, records)
-    return Profiles(records, _encode_points(table, records))
+    records["cross"] *= factors
+    _apply_rival_prices(records)
 
 
-def _encode_laws(table: pa.Table, records: Records) -> None:
-    laws = list(DISTRIBUTIONS.values())
-    codes = records["distribution"]
+def _apply_rival_prices(records: Records) -> None:
+    rows = np.flatnonzero(records["cross"])
+    alpha, cross, price, curve = (
+        records[name][rows] for name in ("own_alpha", "cross", "rival_price", "curve")
+    )
+    exponent = cross * np.where(curve == POWER, np.log(np.maximum(price, 1e-100)), price)
+    scaled = alpha * np.exp(np.minimum(exponent, 200))
+    records["alpha"][rows] = np.where(curve == LINEAR, np.maximum(alpha + cross * price, 0), scaled)
+
+
+def _encode_distributions(table: pa.Table, records: Records) -> None:
+    kinds, codes = list(DISTRIBUTIONS.values()), records["distribution"]
     for trait in _TRAITS:
-        records[trait] = np.array([getattr(law, trait) for law in laws])[codes]
+        records[trait] = np.array([getattr(kind, trait) for kind in kinds])[codes]
     unspread = np.isnan(numbers(table, "cv", np.nan)) & np.isnan(numbers(table, "sd", np.nan))
-    optional = np.array([law.spread == "optional" for law in laws])[codes]
+    optional = np.array([kind.spread == "optional" for kind in kinds])[codes]
     records["cv"][unspread & optional] = 3**-0.5  # The paper's range, from 0 to 2m.
     records["bounded"] |= (records["cv"] + records["sd"] == 0) & ~records["whole"]
     records["ordered"] = (records["sd"] == 0) | records["shifts"]
@@ -62,30 +108,81 @@ def _encode_laws(table: pa.Table, records: Records) -> None:
     records["min_fill_rate"][(records["min_fill_rate"] == 1) & ~records["bounded"]] = np.inf
 
 
-def _encode_prices(table: pa.Table, records: Records) -> None:
+def _encode_bounds(records: Records) -> None:
+    held = records["held"] = records["on_hand"] + records["in_transit"]
+    records["min_units"] = np.maximum(records["min_units"], records["min_stock"] - held)
+    room = np.maximum(records["max_stock"] - held, 0)
+    records["max_units"] = np.minimum(records["max_units"], room)
+
+
+def first_with_ending(low: Floats, ending: Floats, step: Floats) -> Floats:
+    """The lowest price from `low` up that is `ending` plus a whole number of steps."""
+    steps = np.ceil((low - ending) / step - 1e-14 * np.maximum(low, ending) / step)
+    return np.maximum(np.round(ending + steps * step, 10), low)
+
+
+def _encode_prices(table: pa.Table, records: Records, points: Floats) -> None:
     records["scarcity"] = records["b1"] > 0
-    low = records["price_min"] = records["price_min"] + numbers(table, "price")
-    high = records["price_max"] = records["price_max"] + numbers(table, "price")
+    low = records["price_min"] + numbers(table, "price")
+    high = records["price_max"] + numbers(table, "price")
     ladder = records["ladder"] = records["price_step"] > 0
     step = np.where(ladder, records["price_step"], np.maximum(high, 1e-100) * 2.0**-50)
-    records["price_step"] = step
+    with_ending = first_with_ending(low, numbers(table, "price_ending", np.nan), step)
+    low = np.where(np.isnan(with_ending), low, np.minimum(with_ending, high))
     steps = (high - low) / step
-    records["steps"] = np.where(ladder, np.floor(steps + 1e-14 * high / step), np.ceil(steps))
+    steps = np.where(ladder, np.floor(steps + 1e-14 * high / step), np.ceil(steps))
+    optimal = np.array(pc.equal(table["pricing"], "optimal"), bool)
+    listed = records["listed"] = optimal & (records["first_price"] > 0)
+    first, last = records["first_price"], records["last_price"]
+    records["price_min"] = np.where(listed, points[first, PRICE], low)
+    records["price_max"] = np.where(listed, points[last, PRICE], high)
+    records["price_step"], records["steps"] = step, np.where(listed, last - first, steps)
+    records["exact"] = ladder & (step >= _FINEST_EXACT * high)
+    records["lifted"] = np.array(table["lifts"].is_valid(), bool)
 
 
-def _encode_points(table: pa.Table, records: Records) -> Floats:
-    rows = np.flatnonzero(np.array(table["multipliers"].is_valid()))
-    blocks = [np.zeros((1, 3))]
-    spans: dict[tuple[bytes, bytes], tuple[int, int]] = {}
-    size = 1
-    samples = table.select(["multipliers", "weights"]).take(rows)
-    for row, listed, weighted in zip(rows, *samples.columns, strict=True):
-        multipliers = listed.values.to_numpy()
-        weights = weighted.values.to_numpy() if weighted.is_valid else np.ones(len(multipliers))
-        key = (multipliers.tobytes(), weights.tobytes())
-        if key not in spans:
-            blocks.append(empirical_points(multipliers, weights))
-            spans[key] = (size, size + len(multipliers))
-            size += len(multipliers) + 1
-        records["first_point"][row], records["last_point"][row] = spans[key]
+def _empirical_points(multipliers: Floats, weights: Floats) -> Floats:
+    """Rows of (multiplier, weight above it, weighted sum up to it), after one for multiplier 0."""
+    order = np.argsort(multipliers, kind="stable")
+    values = np.append(0.0, multipliers[order])
+    shares = np.append(0.0, weights[order] / weights.sum())
+    above = np.append(np.cumsum(shares[:0:-1])[::-1], 0.0)
+    return np.column_stack([values, above, np.cumsum(values * shares)])
+
+
+def _price_points(prices: Floats, lifts: Floats) -> Floats:
+    order = np.argsort(prices)
+    return np.column_stack([prices[order], lifts[order], np.zeros(len(prices))])
+
+
+def _share_points(shares: Floats, _: Floats) -> Floats:
+    return np.column_stack([shares / shares.sum(), np.zeros((len(shares), 2))])
+
+
+_LISTS: dict[str, tuple[str, str, Callable[[Floats, Floats], Floats]]] = {
+    "point": ("multipliers", "weights", _empirical_points),
+    "price": ("prices", "lifts", _price_points),
+    "share": ("period_shares", "period_shares", _share_points),
+}
+"""For each kind of rows: its list, a second one that is all ones if unset, and their encoding."""
+
+
+def _encode_lists(table: pa.Table, records: Records) -> Floats:
+    """Equal lists share their rows. Row 0 belongs to none."""
+    blocks, size = [np.zeros((1, 3))], 1
+    for kind, (name, second_name, encode) in _LISTS.items():
+        rows = np.flatnonzero(np.array(table[name].is_valid()))
+        known: dict[tuple[bytes, bytes], tuple[int, int]] = {}
+        ends = np.empty((len(rows), 2), np.int64)
+        pairs = zip(table[name].take(rows), table[second_name].take(rows), strict=True)
+        for row, (first, second) in enumerate(pairs):
+            values = first.values.to_numpy()
+            others = second.values.to_numpy() if second.is_valid else np.ones(len(values))
+            key = (values.tobytes(), others.tobytes())
+            if key not in known:
+                blocks.append(encode(values, others))
+                known[key] = (size, size + len(blocks[-1]) - 1)
+                size += len(blocks[-1])
+            ends[row] = known[key]
+        records[f"first_{kind}"][rows], records[f"last_{kind}"][rows] = ends.T
     return np.concatenate(blocks)

@@ -1,4 +1,7 @@
-"""A segment's return at a given price, and the quantities that its rules allow."""
+"""A segment's return at a given price, and the quantities that its rules allow.
+
+`units` is the shipment. The stock in place sells beside it.
+"""
 
 import math
 
@@ -24,7 +27,7 @@ def sale_worth(profile: Record, price: float) -> float:
 def outlay(profile: Record, units: int) -> float:
     """The part of a return that price does not move."""
     fixed = profile.fixed_cost if units > 0 else 0.0
-    return float((profile.cost - profile.salvage) * units + fixed)
+    return float((profile.cost - profile.salvage) * units + fixed - profile.salvage * profile.held)
 
 
 @leaf
@@ -32,7 +35,7 @@ def takings(
     profile: Record, points: Floats, price: float, mean: float, units: int
 ) -> tuple[float, float]:
     """The part of a return that price moves, and its slope in units."""
-    sales, tail = expected_sales(profile, points, mean, float(units))
+    sales, tail = expected_sales(profile, points, mean, float(profile.held + units))
     worth = sale_worth(profile, price)
     value = worth * sales
     if profile.shortage_cost > 0.0:
@@ -43,7 +46,7 @@ def takings(
 @leaf
 def expected_profit(profile: Record, points: Floats, price: float, units: int) -> float:
     """The return, equation 9 with the other cost terms."""
-    mean = mean_demand(profile, price)
+    mean = mean_demand(profile, points, price)
     return takings(profile, points, price, mean, units)[0] - outlay(profile, units) + 0.0
 
 

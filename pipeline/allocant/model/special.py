@@ -91,3 +91,9 @@ def beta_tails(a: float, b: float, x: float, rest: float) -> tuple[float, float]
         return 1.0 - upper, upper
     lower = _betainc(a, b, x, 0)
     return lower, 1.0 - lower
+
+
+@leaf
+def beta_below(a: float, b: float, x: float) -> float:
+    """P(B <= x), with all its digits however small it is."""
+    return _betainc(a, b, x, 0)

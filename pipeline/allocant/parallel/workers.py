@@ -9,7 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from allocant import limits
-from allocant.arrays import Floats, Integers, Signal
+from allocant.arrays import DONE, STOP, Floats, Signal
 from allocant.progress import progress
 
 Output = TypeVar("Output")
@@ -32,12 +32,6 @@ def split(weights: Floats, size: float) -> list[slice]:
     group = (np.cumsum(weights) - weights) // size
     edges = [0, *(np.flatnonzero(np.diff(group)) + 1).tolist(), len(weights)]
     return [slice(*edges[index : index + 2]) for index in range(len(edges) - 1) if len(weights)]
-
-
-def places(sizes: Integers) -> tuple[Integers, Integers]:
-    """For runs of these sizes laid end to end, each item's run and its place in it."""
-    run = np.arange(len(sizes)).repeat(sizes)
-    return run, np.arange(len(run)) - (np.cumsum(sizes) - sizes)[run]
 
 
 def cores() -> int:
@@ -84,7 +78,7 @@ class Workers:
                     elif self.finished(queue[0][2]):
                         done += queue[0][0].weight
                         yield self.result(queue.popleft()[2])
-                    report(done + sum(t.weight * min(s[1] / t.ticks, 1) for t, s, _ in queue))
+                    report(done + sum(t.weight * min(s[DONE] / t.ticks, 1) for t, s, _ in queue))
         finally:
             for _, signal, _ in queue:
-                signal[0] = 1
+                signal[STOP] = 1

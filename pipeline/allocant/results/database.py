@@ -27,7 +27,7 @@ _BY_SCENARIO = re.compile(r"^order by scenario_id\b", re.MULTILINE)
 _PART_SEGMENTS = 2**16
 _LEAST_MEMORY = 2**27
 _FOLDER = Path(__file__).parent / "views"
-VIEWS = sorted(file.stem for file in _FOLDER.glob("*.sql"))
+VIEWS = sorted([*(file.stem for file in _FOLDER.glob("*.sql")), "rival_allocations"])
 Connection = duckdb.DuckDBPyConnection
 
 
@@ -63,6 +63,8 @@ def quoted(text: str | Path) -> str:
 
 @cache
 def _query(view: str) -> str:
+    if view == "rival_allocations":
+        return _query("allocations").replace("stored_positions", "stored_rival_positions")
     return (_FOLDER / f"{view}.sql").read_text(encoding="utf-8")
 
 

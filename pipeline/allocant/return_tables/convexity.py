@@ -15,7 +15,8 @@ def _convexity(profile: Record, points: Floats, units: int, low: float, high: fl
 
     With s expected sales and w a sale's worth, it is at most s_m (w m'' + 2 m') + w s_mm m'^2.
     Without a fixed `sd`, s is concave in m and 0 at 0, so s_m <= s/m and s_mm <= 0. With one,
-    s_m <= 2 s/m and s_mm <= 3 s/m^2; for a law that shifts, also s_m <= 1 and s_mm <= 0.4/sd.
+    s_m <= 2 s/m and s_mm <= 3 s/m^2; for a distribution that shifts, also s_m <=
+    1 and s_mm <= 0.4/sd.
     """
     if profile.beta == 0.0:
         return 0.0
@@ -25,8 +26,8 @@ def _convexity(profile: Record, points: Floats, units: int, low: float, high: fl
     bend = max(sale_worth(profile, low) * bend_low - 2.0, worth * bend_high - 2.0, 0.0)
     if bend == 0.0 and profile.sd == 0.0:
         return 0.0
-    mean = mean_demand(profile, low)
-    sales = min(float(units), expected_demand(profile, points, mean))
+    mean = mean_demand(profile, points, low)
+    sales = min(float(profile.held + units), expected_demand(profile, points, mean))
     fall = max(fall_low, fall_high)
     if profile.sd == 0.0:
         return sales * fall * bend

@@ -1,37 +1,13 @@
 """Work out the rows of return tables."""
 
-import math
+import numpy as np
 
-from allocant.arrays import Integers, Signal
+from allocant.arrays import STOP, Integers, Records, Signal, places
 from allocant.compiled import entry, leaf
-from allocant.model.returns import (
-    allowed_return,
-    fills_at,
-    least_shipment,
-    scarcity_price,
-    ships,
-)
-from allocant.return_tables.ladder import price_at
-from allocant.return_tables.pricing import best_price, no_hint
+from allocant.model.profiles import Profiles
+from allocant.model.returns import allowed_return, fills_at, least_shipment, scarcity_price
+from allocant.return_tables.offers import best_offers
 from allocant.return_tables.tables import BY_UNITS, COMPACT, Tables, explicit_start
-
-CHUNK = 2**15
-"""Rows filled at a time. A price search starts from the row before, except at a chunk's start.
-An EXPLICIT table is always one chunk."""
-
-
-@leaf
-def _fill_by_units(tables: Tables, index: int, first: int, last: int, signal: Signal) -> None:
-    profile, start = tables.records[index], tables.layout[index].start
-    hint = no_hint(profile)
-    for row in range(first, last):
-        if signal[0]:
-            return
-        step, value = profile.steps, -math.inf
-        if ships(profile, row * profile.pack):
-            step, value, hint = best_price(profile, tables.points, row * profile.pack, hint)
-        tables.price[start + row] = price_at(profile, step)
-        tables.profit[start + row] = value
 
 
 @leaf
@@ -41,15 +17,16 @@ def _fill_explicit(tables: Tables, index: int) -> None:
         price = scarcity_price(profile, available)
         for packs in range(min(available // profile.pack, table.most) + 1):
             units = packs * profile.pack
-            row = explicit_start(table, profile.pack, packs) + available - units
+            row = explicit_start(table, packs) + available - units
             tables.price[row] = price
             tables.profit[row] = allowed_return(profile, tables.points, price, units)
 
 
 @leaf
-def _fill_compact(tables: Tables, index: int, first: int, last: int) -> None:
+def _fill_compact(tables: Tables, index: int) -> None:
     profile, table = tables.records[index], tables.layout[index]
-    for available in range(first, last):
+    for row in range(max(table.start, 0), min(table.start + table.rows, len(tables.price))):
+        available = row - table.start
         price = scarcity_price(profile, available)
         low = least_shipment(profile)
         high = available // profile.pack + 1 if profile.min_fill_rate > 0.0 else low
@@ -59,23 +36,32 @@ def _fill_compact(tables: Tables, index: int, first: int, last: int) -> None:
                 high = middle
             else:
                 low = middle + 1
-        row = table.start + available
         tables.price[row], tables.least[row] = price, low
-        tables.profit[row] = allowed_return(profile, tables.points, price, 0 * available)
+        tables.profit[row] = allowed_return(profile, tables.points, price, 0)
 
 
 @entry
-def fill(tables: Tables, chunks: Integers, signal: Signal) -> None:
-    """Fill in the rows of some chunks, each a (table, first row) pair."""
-    for chunk in range(len(chunks)):
-        index, first = chunks[chunk, 0], chunks[chunk, 1]
-        table = tables.layout[index]
-        last = min(first + CHUNK, table.rows)
-        if table.form == BY_UNITS:
-            _fill_by_units(tables, index, first, last, signal)
-        elif table.form == COMPACT:
-            _fill_compact(tables, index, first, last)
+def _fill_scarce(tables: Tables, indices: Integers, signal: Signal) -> None:
+    for index in indices:
+        if signal[STOP]:
+            return
+        if tables.layout[index].form == COMPACT:
+            _fill_compact(tables, index)
         else:
             _fill_explicit(tables, index)
-        if signal[0]:
-            return
+
+
+def filled(profiles: Profiles, layout: Records, rows: int, signal: Signal) -> Tables:
+    """The first so many rows of these tables. The first table may start before row 0."""
+    tables = Tables(*profiles, layout, np.empty(rows), np.empty(rows), np.zeros(rows))
+    by_units = layout["form"] == BY_UNITS
+    if len(scarce := np.flatnonzero(~by_units & (layout["rows"] > 0))):
+        _fill_scarce(tables, scarce, signal)
+    first, end = np.clip([layout["start"], layout["start"] + layout["rows"]], 0, rows)
+    index, place = places(np.where(by_units, end - first, 0))
+    row = first[index] + place
+    units = (row - layout["start"][index]) * layout["pack"][index]
+    tables.price[row], tables.profit[row] = best_offers(
+        profiles, index, units, signal, whole_tables=True
+    )
+    return tables

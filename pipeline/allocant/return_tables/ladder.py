@@ -6,6 +6,7 @@ from allocant.arrays import Floats, Record
 from allocant.compiled import leaf
 from allocant.model.curves import mean_demand
 from allocant.model.distributions import sales_and_demand
+from allocant.model.profiles import PRICE
 from allocant.model.returns import fills, fills_at
 from allocant.schema.demand import LINEAR
 
@@ -26,26 +27,34 @@ def price_at(profile: Record, step: int) -> float:
 
 
 @leaf
+def allowed_price(profile: Record, points: Floats, step: int) -> float:
+    """The price at a step of a list or of a ladder."""
+    if profile.listed:
+        return float(points[profile.first_price + step, PRICE])
+    return price_at(profile, step)
+
+
+@leaf
 def step_near(profile: Record, price: float) -> int:
     step = (price - profile.price_min) / profile.price_step
     return int(min(max(step, 0.0), profile.steps))
 
 
 @leaf
-def last_with_demand(profile: Record) -> int:
+def last_with_demand(profile: Record, points: Floats) -> int:
     if profile.alpha == 0.0:
         return -1
     if profile.curve != LINEAR or profile.beta == 0.0:
         return int(profile.steps)
     step = min(step_near(profile, profile.alpha / profile.beta) + 1, profile.steps)
-    while step >= 0 and mean_demand(profile, price_at(profile, step)) <= 0.0:
+    while step >= 0 and mean_demand(profile, points, price_at(profile, step)) <= 0.0:
         step -= 1
     return int(step)
 
 
 @leaf
 def first_filling(profile: Record, points: Floats, units: int, last: int, guess: int) -> int:
-    """The lowest step up to `last` that meets an `ordered` law's fill rate, or else last + 1."""
+    """The lowest step up to `last` that meets an `ordered` fill rate, or else last + 1."""
     grain = 1 if profile.ladder else _GRAIN
     missed, met = -1, last + 1
     step, stride = min(max(guess, 0), last), grain

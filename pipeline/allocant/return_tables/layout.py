@@ -1,8 +1,10 @@
 """How large each return table must be, and in which form."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from allocant.arrays import Flags, Floats, Integers, Record, Records
 from allocant.compiled import entry, leaf
@@ -10,11 +12,57 @@ from allocant.model.curves import mean_demand
 from allocant.model.distributions import expected_demand, expected_sales
 from allocant.model.profiles import Profiles
 from allocant.model.returns import fills, least_shipment, sale_worth
-from allocant.return_tables.tables import BY_UNITS, COMPACT, EXPLICIT, LAYOUT
+from allocant.return_tables.ladder import allowed_price
+from allocant.return_tables.tables import BY_UNITS, COMPACT, EXPLICIT, LAYOUT, SAMPLED, pack_layout
 
-EXPLICIT_STOCK = 300
+EXPLICIT_STOCK = 400
 EXPLICIT_CELLS = 4_000_000
 """Scarcity tables are explicit up to this stock, while a study's have this many cells in all."""
+
+
+class Coverage(NamedTuple):
+    """What each of some tables must cover."""
+
+    stock: Integers
+    kept_value: Floats
+    """The least that a unit is worth if the segment declines it; minus infinity where that is
+    unknown, as under `allocate_all` or before a scarcity price."""
+    most_rows: Integers
+    """The most rows worth storing."""
+    complete: Flags
+    """Every cell is wanted, even if no plan can use it."""
+
+    @classmethod
+    def of(cls, profiles: pa.Table) -> "Coverage":
+        return cls(*(profiles[name].to_numpy() for name in cls._fields))
+
+    def take(self, indices: Integers | slice) -> "Coverage":
+        return Coverage._make(column[indices] for column in self)
+
+
+@leaf
+def _highest_mean(profile: Record, points: Floats, price: float) -> float:
+    """The highest mean demand at any allowed price from this one up."""
+    mean = mean_demand(profile, points, price)
+    for step in range(profile.steps + 1 if profile.lifted else 0):
+        listed = allowed_price(profile, points, step)
+        if listed >= price:
+            mean = max(mean, mean_demand(profile, points, listed))
+    return mean
+
+
+@leaf
+def _tail_bound(profile: Record, points: Floats, mean: float, units: int) -> float:
+    """A bound on the chance that a unit beyond these sells, at this mean or any lower one."""
+    # Rounding each period's demand adds less than a unit a period.
+    rounding = profile.price_periods if profile.price_periods > 1 and not profile.whole else 0
+    stock = float(max(profile.held + units - rounding, 0))
+    if profile.ordered:
+        return expected_sales(profile, points, mean, stock)[1]
+    variance = max(profile.sd**2, mean if profile.whole else 0.0)
+    if profile.price_periods > 1:
+        variance += profile.sd**2  # Each period may have a price of its own.
+    return float(variance / (variance + max(stock - mean, 0.0) ** 2))  # Cantelli's inequality.
 
 
 @leaf
@@ -24,20 +72,17 @@ def _wasteful(profile: Record, points: Floats, units: int, kept_value: float) ->
     if loss <= 0.0:
         return False
     if profile.min_fill_rate > 0.0:
-        mean = mean_demand(profile, profile.price_min)
-        sales = expected_sales(profile, points, mean, float(units))[0]
+        mean = _highest_mean(profile, points, profile.price_min)
+        sales = expected_sales(profile, points, mean, float(profile.held + units))[0]
         if not (profile.ordered and fills(profile, sales, expected_demand(profile, points, mean))):
             return False
     # Below this price even a sure sale does not cover the loss.
-    low = max(profile.price_min, loss - sale_worth(profile, 0.0))
-    for piece in range(4, 0, -1):
+    low, pieces = max(profile.price_min, loss - sale_worth(profile, 0.0)), 4
+    if profile.price_periods > 1:
+        low, pieces = profile.price_min, 1
+    for piece in range(pieces, 0, -1):
         high = low + (profile.price_max - low) / piece
-        mean = mean_demand(profile, low)
-        if profile.ordered:
-            tail = expected_sales(profile, points, mean, float(units))[1]
-        else:  # Cantelli's inequality, which holds for every lower mean too.
-            variance = max(profile.sd**2, mean if profile.whole else 0.0)
-            tail = variance / (variance + max(units - mean, 0.0) ** 2)
+        tail = _tail_bound(profile, points, _highest_mean(profile, points, low), units)
         if low <= high and sale_worth(profile, high) * tail >= loss * (1.0 - 1e-9):
             return False
         low = max(low, high)
@@ -47,20 +92,17 @@ def _wasteful(profile: Record, points: Floats, units: int, kept_value: float) ->
 @leaf
 def _saturated(profile: Record, points: Floats, units: int) -> bool:
     """Whether these units meet all demand at every price, to the last digit of a float."""
-    mean = mean_demand(profile, profile.price_min)
-    sales, tail = expected_sales(profile, points, mean, float(units))
+    mean, stock = _highest_mean(profile, points, profile.price_min), float(profile.held + units)
+    sales = expected_sales(profile, points, mean, stock)[0]
     whole = sales >= expected_demand(profile, points, mean) * (1.0 - 1e-16)
-    return bool(profile.ordered) and whole and tail * units <= 1e-17 * sales
+    tail = _tail_bound(profile, points, mean, units)
+    return bool(profile.ordered) and whole and tail * stock <= 1e-17 * sales
 
 
 @entry
-def shorten(profiles: Profiles, layout: Records, kept_value: Floats) -> None:
-    """End BY_UNITS tables where more units are provably of no use, or only add salvage.
-
-    `kept_value` is the least that a unit is worth if the segment declines it; minus infinity
-    where that is unknown, as under `allocate_all` or before a scarcity price.
-    """
-    for index in range(len(layout)):
+def _shorten(profiles: Profiles, layout: Records, kept_value: Floats, tables: Integers) -> None:
+    """End some BY_UNITS tables where more units are provably of no use, or only add salvage."""
+    for index in tables:
         profile, table = profiles.records[index], layout[index]
         low, high, wasteful = min(least_shipment(profile), table.most), table.most, False
         while low < high:
@@ -76,17 +118,39 @@ def shorten(profiles: Profiles, layout: Records, kept_value: Floats) -> None:
             table.most = high
 
 
-def lay_out(profiles: Profiles, stock: Integers, complete: Flags) -> Records:
-    """Each profile's table for up to `stock` units; with every cell stored if `complete`."""
-    pack, scarcity = profiles.records["pack"], profiles.records["scarcity"]
+def outline(profiles: Profiles, coverage: Coverage) -> Records:
+    """Each profile's table with a row for every quantity that fits in the stock."""
+    records, stock = profiles.records, coverage.stock
+    pack, scarcity = records["pack"], records["scarcity"] & (coverage.most_rows > 0)
     layout = np.zeros(len(pack), LAYOUT)
-    layout["stock"] = stock
-    most = layout["most"] = np.minimum(stock, profiles.records["max_units"]) // pack
-    cells = (most + 1) * (stock + 1 - pack * most / 2)
+    layout["stock"], layout["pack"] = stock, pack
+    layout["scale"] = records["cost"] * pack
+    layout["tail"] = (records["salvage"] - records["cost"]) * pack
+    most = layout["most"] = np.minimum(stock, records["max_units"]) // pack
+    cells = (most + 1.0) * (stock + 1 - pack * most / 2)
     explicit = scarcity & (stock <= EXPLICIT_STOCK)
     if math.fsum(cells[explicit]) > EXPLICIT_CELLS:
         explicit[:] = False
-    explicit |= scarcity & complete
+    explicit |= scarcity & coverage.complete
     layout["form"] = np.select([explicit, scarcity], [EXPLICIT, COMPACT], BY_UNITS)
     layout["rows"] = np.select([explicit, scarcity], [cells, stock + 1], most + 1)
+    unread = coverage.most_rows == 0
+    layout["form"][unread], layout["rows"][unread] = SAMPLED, 0
     return layout
+
+
+def shortened(profiles: Profiles, coverage: Coverage, layout: Records) -> Records:
+    """The outline without the rows that no plan needs, or that are better sampled."""
+    records, by_units = profiles.records, layout["form"] == BY_UNITS
+    if len(long := np.flatnonzero(by_units & ~coverage.complete)):
+        _shorten(profiles, layout, np.array(coverage.kept_value), long)
+    # Without an order among the prices, the least quantity that meets a fill rate takes a search.
+    irregular = (records["min_fill_rate"] > 0) & ~records["ordered"] & (records["steps"] > 0)
+    must_store = irregular | (records["price_periods"] > 1)
+    sampled = by_units & (layout["rows"] > coverage.most_rows) & ~must_store
+    layout["form"][sampled], layout["rows"][sampled] = SAMPLED, 0
+    return layout
+
+
+def lay_out(profiles: Profiles, coverage: Coverage) -> Records:
+    return pack_layout(shortened(profiles, coverage, outline(profiles, coverage)))

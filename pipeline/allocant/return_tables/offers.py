@@ -1,51 +1,90 @@
-"""What a segment makes of a quantity under its own rules, without a table."""
+"""What a segment makes of a quantity under its own price rule, without a table.
+
+Each kind of rule has a kernel of its own, so that a study compiles only those that it uses.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from allocant.arrays import Floats, Integers, Record
-from allocant.compiled import entry, leaf
+from allocant.arrays import STOP, Floats, Integers, Signal
+from allocant.compiled import entry
 from allocant.model.profiles import Profiles
-from allocant.model.returns import allowed_return, least_shipment, scarcity_price, ships
-from allocant.return_tables.pricing import best_price, no_hint
+from allocant.model.returns import ships
+from allocant.return_tables.ladder import allowed_price, price_at
+from allocant.return_tables.markdowns import markdown_offers
+from allocant.return_tables.pricing import best_listed_price, best_searched_price, no_hint
 
-_ENDLESS = 2**42
-
-
-@leaf
-def offer(profile: Record, points: Floats, available: int, units: int) -> float:
-    """The return for these units at the price that the rule gives; minus infinity if forbidden."""
-    if profile.scarcity:
-        return allowed_return(profile, points, scarcity_price(profile, available), units)
-    if not ships(profile, units):
-        return -math.inf
-    return best_price(profile, points, units, no_hint(profile))[1]
+CHUNK = 2**15
+"""A long table is cut into runs of so many rows. Within one, a price search starts from the result
+for the row before, so that no result depends on how the work is cut into tasks."""
 
 
-@leaf
-def shipment_range(profile: Record, points: Floats, available: int) -> tuple[int, int, int]:
-    """The units that a segment needs (-1 if no quantity will do), its least shipment, its most."""
-    low, most = least_shipment(profile), min(profile.max_units, _ENDLESS) // profile.pack
-    high = most + 1 if profile.min_fill_rate > 0.0 else low
-    while low < high:
-        middle = min((low + high) // 2, 4 * low)
-        if offer(profile, points, available, middle * profile.pack) > -math.inf:
-            high = middle
-        else:
-            low = middle + 1
-    optional = offer(profile, points, available, 0 * available) > -math.inf
-    if low > most:
-        return 0 if optional else -1, 0, 0
-    return 0 if optional else low * profile.pack, low * profile.pack, most * profile.pack
+class Offers(NamedTuple):
+    price: Floats
+    profit: Floats
+    """Minus infinity where a rule forbids the quantity."""
+
+
+class Asked(NamedTuple):
+    """The offers that a kernel works out: those at `rows`."""
+
+    members: Integers
+    units: Integers
+    rows: Integers
+    whole_tables: bool
 
 
 @entry
-def shipment_ranges(profiles: Profiles, members: Integers, stock: int) -> Integers:
-    """`shipment_range` for each member of a market, if those before it take what they need."""
-    out = np.empty((len(members), 3), np.int64)
-    for row in range(len(members)):
-        needs, least, most = shipment_range(profiles.records[members[row]], profiles.points, stock)
-        out[row, 0], out[row, 1], out[row, 2] = needs, least, most
-        stock = max(stock - max(needs, 0), 0)
+def _from_lists(profiles: Profiles, asked: Asked, out: Offers, signal: Signal) -> None:
+    for row in asked.rows:
+        if signal[STOP]:
+            return
+        profile, units = profiles.records[asked.members[row]], asked.units[row]
+        step, profit = profile.steps, -math.inf
+        if ships(profile, units):
+            step, profit = best_listed_price(profile, profiles.points, units)
+        out.price[row], out.profit[row] = allowed_price(profile, profiles.points, step), profit
+
+
+@entry
+def _from_ranges(profiles: Profiles, asked: Asked, out: Offers, signal: Signal) -> None:
+    hint = no_hint(profiles.records[0])
+    for row in asked.rows:
+        if signal[STOP]:
+            return
+        profile, units = profiles.records[asked.members[row]], asked.units[row]
+        if not asked.whole_tables or (units // profile.pack) % CHUNK == 0:
+            hint = no_hint(profile)
+        step, profit = profile.steps, -math.inf
+        if ships(profile, units):
+            step, profit, hint = best_searched_price(profile, profiles.points, units, hint)
+        out.price[row], out.profit[row] = price_at(profile, step), profit
+
+
+def best_offers(
+    profiles: Profiles,
+    members: Integers,
+    units: Integers,
+    signal: Signal,
+    whole_tables: bool = False,
+) -> Offers:
+    """The best price and the return for each profile in `members` and its whole packs of units.
+
+    No price here may depend on stock. `whole_tables` says that these are whole chunks of tables.
+    """
+    records, out = profiles.records, Offers(np.empty(len(units)), np.empty(len(units)))
+    members, units = np.array(members, np.int64), np.array(units, np.int64)
+    timed = (records["price_periods"] > 1)[members]
+    listed = (records["listed"] | (records["steps"] == 0))[members] & ~timed
+    if timed.any():
+        out.price[timed], out.profit[timed] = markdown_offers(
+            profiles, members[timed], units[timed], signal
+        )
+    for work_out, chosen in [(_from_lists, listed), (_from_ranges, ~listed & ~timed)]:
+        if chosen.any():
+            work_out(
+                profiles, Asked(members, units, np.flatnonzero(chosen), whole_tables), out, signal
+            )
     return out

@@ -1,4 +1,4 @@
-"""The best price for a given quantity, over a ladder or a continuous range.
+"""The best price for a given quantity, over a list, a ladder or a continuous range.
 
 Takings can have several peaks and kinks in price. The search climbs the nearest peak, then walks
 to both ends of the range. A bound on how convex takings can be tells it how far it may step
@@ -6,7 +6,7 @@ without passing anything better. Prices are counted in steps from `price_min`.
 """
 
 import math
-from typing import TypeAlias
+from typing import NamedTuple
 
 from allocant.arrays import Floats, Record
 from allocant.compiled import leaf
@@ -15,6 +15,7 @@ from allocant.model.distributions import expected_demand
 from allocant.model.returns import fills_at, outlay, sale_worth, takings
 from allocant.return_tables.convexity import safe_reach
 from allocant.return_tables.ladder import (
+    allowed_price,
     first_filling,
     last_with_demand,
     price_at,
@@ -23,23 +24,33 @@ from allocant.return_tables.ladder import (
 )
 
 TOLERANCE = 1e-7
-"""On a continuous range, no other price earns this share more. A ladder has no tolerance."""
+"""On a continuous range, no other price earns this share more. An `exact` ladder has none."""
 _POLISH = 1e-11
 _ROUNDING = 1e-13
-Hint: TypeAlias = tuple[int, int, int, int, int]
-"""Where to look first: the last best step and its last move, a width to bracket it with, and the
-last step at which the fill rate was first met and its last move. It saves time, nothing else."""
+
+
+class Hint(NamedTuple):
+    """Where to look first. It saves time, nothing else."""
+
+    step: int
+    """The last best step; -1 if there is none."""
+    move: int
+    width: int
+    """To bracket it with."""
+    edge: int
+    """The last step at which the fill rate was first met."""
+    edge_move: int
 
 
 @leaf
 def _takings(profile: Record, points: Floats, step: int, units: int) -> float:
     price = price_at(profile, step)
-    return takings(profile, points, price, mean_demand(profile, price), units)[0]
+    return takings(profile, points, price, mean_demand(profile, points, price), units)[0]
 
 
 @leaf
 def _noise(profile: Record, value: float, units: int) -> float:
-    return float(_ROUNDING * (abs(value) + profile.shortage_cost * units))
+    return float(_ROUNDING * (abs(value) + profile.shortage_cost * (profile.held + units)))
 
 
 @leaf
@@ -66,7 +77,7 @@ def _climb(
             width = min(2 * width, high - low)
             continue
         inside = left < peak < right
-        level = not profile.ladder and value - min(below, above) <= _POLISH * abs(value)
+        level = not profile.exact and value - min(below, above) <= _POLISH * abs(value)
         # At an end of the range no secant covers the first interval, so it must be short.
         short = width * profile.price_step <= (1e-4 if inside else 1e-9) * price_at(profile, peak)
         if width == 1 or (level and short):
@@ -104,7 +115,7 @@ def _search(
         if behind == here:
             here, at_here = (right, above) if direction > 0 else (left, below)
         while True:
-            if profile.ladder and _beats(profile, units, here, at_here, best_step, best):
+            if profile.exact and _beats(profile, units, here, at_here, best_step, best):
                 best_step, best = here, at_here
             noise = _noise(profile, best, units)
             if at_here > best + noise:
@@ -114,11 +125,11 @@ def _search(
             if here == end:
                 break
             slack = TOLERANCE * abs(best - outlay(profile, units)) + 100.0 * noise + 1e-200
-            room = best - at_here + (-2.0 * noise if profile.ladder else slack)
+            room = best - at_here + (-2.0 * noise if profile.exact else slack)
             price, last = price_at(profile, here), price_at(profile, end)
             if direction > 0 and profile.sd > 0.0:
                 # Demand only falls from here on, and the bound on convexity weakens as it does.
-                demand = expected_demand(profile, points, mean_demand(profile, price))
+                demand = expected_demand(profile, points, mean_demand(profile, points, price))
                 if sale_worth(profile, last) * demand < best - 2.0 * noise:
                     break
             rise = at_here - at_behind + _noise(profile, at_here, units)
@@ -140,7 +151,7 @@ def _search(
 
 @leaf
 def no_hint(profile: Record) -> Hint:
-    return -1, 0, profile.steps // 4, 0, 0
+    return Hint(-1, 0, profile.steps // 4, 0, 0)
 
 
 @leaf
@@ -148,7 +159,7 @@ def _search_runs(
     profile: Record, points: Floats, units: int, last: int, guess: int, width: int
 ) -> tuple[int, float]:
     """The best step up to `last`, where the fill rate may be met in several runs of steps."""
-    best_step, best, low = 0, -math.inf, 0 * last
+    best_step, best, low = 0, -math.inf, 0
     while low <= last:
         high, met = run_end(profile, points, units, low, last)
         if met:
@@ -160,13 +171,15 @@ def _search_runs(
 
 
 @leaf
-def best_price(profile: Record, points: Floats, units: int, hint: Hint) -> tuple[int, float, Hint]:
-    """The best step for these units, its return, and a hint for the next quantity.
+def best_searched_price(
+    profile: Record, points: Floats, units: int, hint: Hint
+) -> tuple[int, float, Hint]:
+    """The best step of a ladder or range, its return, and a hint for the next quantity.
 
     The return is minus infinity if no price meets the fill rate.
     """
     best_step, best = profile.steps, -math.inf
-    last = last_with_demand(profile) if units > 0 and profile.steps > 0 else -1
+    last = last_with_demand(profile, points) if profile.held + units > 0 else -1
     # The highest price is best for no units, and stands for all those that leave no demand.
     if last < best_step and fills_at(profile, points, price_at(profile, best_step), units):
         best = _takings(profile, points, best_step, units)
@@ -184,4 +197,17 @@ def best_price(profile: Record, points: Floats, units: int, hint: Hint) -> tuple
         if before >= 0:
             move, edge_move = step - before, low - edge
         before, width = step, max(width, abs(step - guess) // 2)
-    return best_step, best - outlay(profile, units) + 0.0, (before, move, width, low, edge_move)
+    return best_step, best - outlay(profile, units) + 0.0, Hint(before, move, width, low, edge_move)
+
+
+@leaf
+def best_listed_price(profile: Record, points: Floats, units: int) -> tuple[int, float]:
+    """The best step of a list, or of a fixed price, and its return: all are tried."""
+    best_step, best = profile.steps, -math.inf
+    for step in range(profile.steps + 1):
+        price = allowed_price(profile, points, step)
+        if fills_at(profile, points, price, units):
+            value = takings(profile, points, price, mean_demand(profile, points, price), units)[0]
+            if _beats(profile, units, step, value, best_step, best):
+                best_step, best = step, value
+    return best_step, best - outlay(profile, units) + 0.0

@@ -19,16 +19,18 @@ from allocant.return_tables.tables import (
 from allocant.schema.records import numbers
 from allocant.schema.stored import CELLS
 
+_NUMBERS = ["stock", "pack", "rows", "most", "scale", "tail"]
+
 
 def layout_table(layout: Records) -> pa.Table:
     columns = {"profile": np.arange(len(layout)), "form": pa.array(FORMS).take(layout["form"])}
-    return pa.table(columns | {name: layout[name] for name in ("stock", "rows", "most")})
+    return pa.table(columns | {name: layout[name] for name in _NUMBERS})
 
 
 def to_layout(table: pa.Table) -> Records:
     layout = np.zeros(len(table), LAYOUT)
     layout["form"] = pc.index_in(table["form"], pa.array(FORMS)).to_numpy()
-    for name in ("stock", "rows", "most"):
+    for name in _NUMBERS:
         layout[name] = table[name].to_numpy()
     return pack_layout(layout)
 
@@ -65,8 +67,9 @@ def read_cells(file: pq.ParquetFile, profiles: Profiles, layout: Records, ids: I
                 group, ["profile", "price", "expected_profit", "least_packs"]
             )
             cells = cells.filter(wanted[cells["profile"].to_numpy()])
-            rows = slice(row, row := row + len(cells))
+            rows = slice(row, row + len(cells))
             tables.price[rows] = numbers(cells, "price")
             tables.profit[rows] = numbers(cells, "expected_profit", -np.inf)
             tables.least[rows] = numbers(cells, "least_packs")
+            row = rows.stop
     return tables

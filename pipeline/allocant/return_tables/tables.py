@@ -1,11 +1,12 @@
 """Return tables: a profile's expected profit for every quantity that it may be given.
 
-A table has one of three forms, each a run of rows in shared arrays.
+A table has one of four forms, each a run of rows in shared arrays.
 
 BY_UNITS  Price does not depend on stock. Row r is r packs.
 EXPLICIT  Scarcity pricing, small stock. The rows are every (units, available) pair, by units.
 COMPACT   Scarcity pricing, any stock. With k units available, row k holds the price, the return
           for no units, and the fewest packs that may be sent. Other returns follow on demand.
+SAMPLED   No rows. The solver asks for just the returns that it needs.
 
 A forbidden quantity has the return minus infinity.
 """
@@ -15,20 +16,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocant.arrays import Floats, Integers, Record, Records
+from allocant.arrays import Floats, Integers, Record, Records, firsts
 from allocant.compiled import entry, leaf
 from allocant.model.curves import mean_demand
 from allocant.model.profiles import Profiles
-from allocant.model.returns import (
-    outlay,
-    takings,
-)
+from allocant.model.returns import outlay, sale_worth, takings
 
-BY_UNITS, EXPLICIT, COMPACT = range(3)
-FORMS = ["by_units", "explicit", "compact"]
-LAYOUT = np.dtype([(name, np.int64) for name in ("form", "stock", "rows", "most", "start")])
-"""Where a table lies. `most` is the most packs worth giving. If a BY_UNITS table ends before
-that, demand is saturated: each further unit only adds its salvage less its cost."""
+BY_UNITS, EXPLICIT, COMPACT, SAMPLED = range(4)
+FORMS = ["by_units", "explicit", "compact", "sampled"]
+LAYOUT = np.dtype(
+    [(name, np.int64) for name in ("form", "stock", "pack", "rows", "most", "start")]
+    + [(name, np.float64) for name in ("scale", "tail")]
+)
+"""Where a table lies, and what a solver needs to know of it.
+
+most   The most packs worth giving.
+scale  The money that a pack stands for, to judge rounding error by.
+tail   What each pack adds beyond the last row of a BY_UNITS table, where demand is saturated.
+"""
 
 
 class Tables(NamedTuple):
@@ -41,14 +46,19 @@ class Tables(NamedTuple):
     profit: Floats
     least: Floats
 
+    @property
+    def profiles(self) -> Profiles:
+        return Profiles(self.records, self.points)
+
     def take(self, indices: Integers) -> "Tables":
         """The tables at some ascending indices."""
         if len(indices) == len(self.layout):
             return self
         layout = pack_layout(self.layout.take(indices))
         shift = (self.layout["start"][indices] - layout["start"]).repeat(layout["rows"])
-        adjacent = shift[0] == shift[-1]
-        span = slice(shift[0], shift[0] + len(shift)) if adjacent else np.arange(len(shift)) + shift
+        span: slice | Integers = np.arange(len(shift)) + shift
+        if len(shift) and shift[0] == shift[-1]:  # Adjacent tables need no copy.
+            span = slice(shift[0], shift[0] + len(shift))
         cells = (self.price[span], self.profit[span], self.least[span])
         return Tables(self.records.take(indices), self.points, layout, *cells)
 
@@ -56,7 +66,7 @@ class Tables(NamedTuple):
 def pack_layout(layout: Records) -> Records:
     """A copy of `layout` whose tables lie end to end."""
     packed = layout.copy()
-    packed["start"] = np.cumsum(layout["rows"]) - layout["rows"]
+    packed["start"] = firsts(layout["rows"])
     return packed
 
 
@@ -65,17 +75,22 @@ def empty_tables(profiles: Profiles, layout: Records, rows: int) -> Tables:
 
 
 @leaf
-def explicit_start(table: Record, pack: int, packs: int) -> int:
+def explicit_start(table: Record, packs: int) -> int:
     """Where the cells for this many packs begin. They run over available = units to stock."""
-    return int(table.start + packs * (table.stock + 1) - pack * (packs * (packs - 1) // 2))
+    return int(table.start + packs * (table.stock + 1) - table.pack * (packs * (packs - 1) // 2))
 
 
 @leaf
-def units_return(profile: Record, table: Record, profit: Floats, packs: int) -> float:
+def units_return(table: Record, profit: Floats, packs: int) -> float:
     """The return in a BY_UNITS table."""
     row = min(packs, table.rows - 1)
-    beyond = (packs - row) * profile.pack * (profile.salvage - profile.cost)
-    return float(profit[table.start + row] + beyond)
+    return float(profit[table.start + row] + (packs - row) * table.tail)
+
+
+@leaf
+def compact_terms(profile: Record, points: Floats, price: float) -> tuple[float, bool]:
+    """The mean that `compact_return` takes at this price, and whether the return is concave."""
+    return mean_demand(profile, points, price), sale_worth(profile, price) >= 0.0
 
 
 @leaf
@@ -90,13 +105,14 @@ def compact_return(
 
 @leaf
 def cell(tables: Tables, index: int, available: int, packs: int) -> tuple[float, float]:
-    """The return and the price in any table, for at most `most` packs that fit in `available`."""
+    """The return and the price in a stored table, for at most `most` packs that
+    fit in `available`."""
     profile, table = tables.records[index], tables.layout[index]
     if table.form == BY_UNITS:
         price = tables.price[table.start + min(packs, table.rows - 1)]
-        return units_return(profile, table, tables.profit, packs), price
+        return units_return(table, tables.profit, packs), price
     if table.form == EXPLICIT:
-        row = explicit_start(table, profile.pack, packs) + available - packs * profile.pack
+        row = explicit_start(table, packs) + available - packs * profile.pack
         return tables.profit[row], tables.price[row]
     row = table.start + available
     price = tables.price[row]
@@ -104,7 +120,7 @@ def cell(tables: Tables, index: int, available: int, packs: int) -> tuple[float,
         return tables.profit[row], price
     if packs < tables.least[row]:
         return -math.inf, price
-    mean = mean_demand(profile, price)
+    mean = mean_demand(profile, tables.points, price)
     return compact_return(profile, tables.points, price, mean, packs)[0], price
 
 

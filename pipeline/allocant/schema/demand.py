@@ -1,8 +1,7 @@
 """The curves and distributions of demand. Their kernels are in `model/`."""
 
-import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,10 +31,8 @@ CURVE_FIELDS: dict[str, Callable[[Floats, Floats, Floats], tuple[Floats, Floats]
 
 
 class Distribution(NamedTuple):
-    """What the rest of the model knows of a law."""
+    """What the rest of the model knows of a distribution."""
 
-    frozen: Callable[[Any, float, float], Any] | None
-    """From `scipy.stats`, the mean and the standard deviation, the law to draw from."""
     spread: str = "needed"
     """Whether `cv` or `sd` is `needed`, `optional` or `unused`."""
     whole: bool = False
@@ -43,32 +40,17 @@ class Distribution(NamedTuple):
     bounded: bool = False
     """Some quantity meets all demand."""
     shifts: bool = False
-    """Under a fixed `sd` the law keeps its shape as m moves, so some of it lies below zero."""
-
-
-def _frozen_lognormal(stats: Any, mean: float, sd: float) -> Any:
-    variance = math.log1p((sd / mean) ** 2)
-    return stats.lognorm(math.sqrt(variance), scale=mean * math.exp(-variance / 2))
-
-
-def _frozen_count(stats: Any, mean: float, sd: float) -> Any:
-    extra = sd * sd - mean
-    if extra <= 1e-9 * mean:
-        return stats.poisson(mean)
-    return stats.nbinom(mean * mean / extra, mean / (sd * sd))
+    """Under a fixed `sd` it keeps its shape as m moves, so some of it lies below zero."""
+    divisible: bool = False
+    """It is the sum of independent periods' demands of its own kind."""
 
 
 DISTRIBUTIONS = {
-    "uniform": Distribution(
-        lambda stats, mean, sd: stats.uniform(mean - 3**0.5 * sd, 12**0.5 * sd),
-        spread="optional",
-        bounded=True,
-        shifts=True,
-    ),
-    "normal": Distribution(lambda stats, mean, sd: stats.norm(mean, sd), shifts=True),
-    "lognormal": Distribution(_frozen_lognormal),
-    "gamma": Distribution(lambda stats, mean, sd: stats.gamma((mean / sd) ** 2, 0, sd * sd / mean)),
-    "poisson": Distribution(_frozen_count, spread="unused", whole=True),
-    "negative_binomial": Distribution(_frozen_count, whole=True),
-    "empirical": Distribution(None, spread="unused", bounded=True),
+    "uniform": Distribution(spread="optional", bounded=True, shifts=True),
+    "normal": Distribution(shifts=True),
+    "lognormal": Distribution(),
+    "gamma": Distribution(divisible=True),
+    "poisson": Distribution(spread="unused", whole=True, divisible=True),
+    "negative_binomial": Distribution(whole=True, divisible=True),
+    "empirical": Distribution(spread="unused", bounded=True),
 }

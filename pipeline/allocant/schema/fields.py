@@ -4,19 +4,32 @@ A field's one declaration gives its check, default, stored column, place in the 
 and row in the docs.
 """
 
+import math
 from typing import Annotated, NamedTuple
 
 import pydantic
 
 from allocant import limits
 from allocant.schema.demand import CURVES, DISTRIBUTIONS
-from allocant.schema.kinds import Choice, Count, Flag, Kind, Label, Number, Numbers
+from allocant.schema.kinds import (
+    UNBOUNDED,
+    Choice,
+    Count,
+    Flag,
+    Kind,
+    Label,
+    Number,
+    Numbers,
+    Stock,
+)
 from allocant.schema.numbers import (
     IS_NUMBER,
     Amount,
     Amounts,
+    Balance,
     Money,
     Positive,
+    Prices,
     Scale,
     Share,
     Units,
@@ -25,8 +38,6 @@ from allocant.schema.numbers import (
 
 PRICING = {"scarcity": ("b1", "b2"), "fixed": ("price",), "optimal": ("price_min", "price_max")}
 """Each price rule, and the fields that it needs."""
-UNBOUNDED = 2**50
-"""More units than any field can be given."""
 
 
 class Field(NamedTuple):
@@ -37,13 +48,46 @@ class Field(NamedTuple):
     """What a kernel reads where the field has no value."""
 
 
+TIMING_FIELDS = {
+    "price_periods": Field(
+        Count(Annotated[int, pydantic.Field(ge=1, le=1_000_000), IS_NUMBER]),
+        "How many times each segment's price is set: see [Markdowns](markdowns.md).",
+        1,
+    ),
+    "period_shares": Field(
+        Numbers(Weights),
+        "Each period's share of the season's demand, in any scale. Equal if left out.",
+    ),
+    "repricing": Field(
+        Choice(["markdown", "free"]),
+        "`markdown`: a price never rises. `free`: it may.",
+        "markdown",
+    ),
+}
+"""The market fields that a segment's return depends on, and that its profile therefore repeats."""
+
 MARKET_FIELDS = {
-    "stock": Field(Count(Units), f"Whole units to allocate, from 0 to {limits.STOCK:,}. Required."),
+    "stock": Field(
+        Stock(Units),
+        f"Whole units to allocate, from 0 to {limits.STOCK:,}. Required. With `unlimited`, the "
+        "plan says how much to buy.",
+    ),
     "order": Field(Choice(["given", "best"]), "`best` also chooses the priority order.", "given"),
     "allocate_all": Field(Flag(), "Every unit must go out.", False),
     "unallocated_value": Field(
         Number(Money), "What a unit kept back is worth. It counts as profit.", 0
     ),
+    "budget": Field(
+        Number(Amount),
+        "The most that the units sent may cost, over all products of a case and grid point.",
+        unset=math.inf,
+    ),
+    "selling": Field(
+        Choice(["upfront", "sequential"]),
+        "`sequential`: segments [buy in turn](sequential.md), and what one leaves passes on.",
+        "upfront",
+    ),
+    **TIMING_FIELDS,
 }
 
 PROFILE_FIELDS = {
@@ -63,6 +107,16 @@ PROFILE_FIELDS = {
     "alpha": Field(Number(Scale), "The curve's level, 0 or more."),
     "beta": Field(Number(Amount), "The curve's response to price, 0 or more."),
     "mean": Field(Number(Amount), "A forecast that does not depend on price, in place of a curve."),
+    "lifts": Field(
+        Numbers(Amounts),
+        "With `prices` and `mean`: the factor on `mean` at each price, in place of a curve.",
+    ),
+    "rival_price": Field(Number(Amount), "[A rival's](rival.md) price Q in the segment."),
+    "cross": Field(
+        Number(Money),
+        "Demand's response to Q. `alpha` becomes alpha + cross*Q under `linear` and `ceiling`, "
+        "alpha*Q^cross under `power`, and alpha*exp(cross*Q) under `exponential`.",
+    ),
     "distribution": Field(
         Choice(DISTRIBUTIONS),
         f"Of demand: {', '.join(f'`{name}`' for name in DISTRIBUTIONS)}. Required.",
@@ -96,8 +150,24 @@ PROFILE_FIELDS = {
         Number(Positive),
         "For `optimal`: prices are price_min + i*price_step. Any price in range if left out.",
     ),
-    "min_units": Field(Count(Units), "The fewest units. Equal bounds price a plan of your own.", 0),
-    "max_units": Field(Count(Units), "The most units.", unset=UNBOUNDED),
+    "price_ending": Field(
+        Number(Amount),
+        "For `optimal`: prices are price_ending + i*price_step inside the range, with a step of 1 "
+        "if none is given. 0.99 gives 4.99, 5.99.",
+    ),
+    "prices": Field(Numbers(Prices), "For `optimal`: the allowed prices, in place of a range."),
+    "on_hand": Field(
+        Count(Balance), "Units that the segment already has. A negative count is 0.", 0
+    ),
+    "in_transit": Field(Count(Balance), "Units on their way to it. They count like `on_hand`.", 0),
+    "min_stock": Field(Count(Units), "The fewest units in the segment once this plan arrives.", 0),
+    "max_stock": Field(
+        Count(Units),
+        "The most units in it then. A segment that already has more gets nothing.",
+        unset=UNBOUNDED,
+    ),
+    "min_units": Field(Count(Units), "The fewest units to send.", 0),
+    "max_units": Field(Count(Units), "The most units to send.", unset=UNBOUNDED),
     "min_shipment": Field(
         Count(Units), "The segment gets nothing, or at least this many units.", 0
     ),
@@ -113,6 +183,26 @@ PROFILE_FIELDS = {
 """The segment fields that a return depends on. Segments that agree in all share a return table."""
 
 MEMBER_FIELDS = {
+    "price_group": Field(
+        Label(),
+        "A market's segments with one label get one price, the best that all of them allow.",
+    ),
+    "current_units": Field(
+        Count(Units),
+        "The units in your own plan, which is valued as the baseline `current`.",
+        unset=-1,
+    ),
+    "current_price": Field(
+        Number(Amount),
+        "Its price. If left out: the fixed price, or the latest in the history.",
+        unset=math.nan,
+    ),
+    "space": Field(Number(Amount), "The room that a unit takes.", 1),
+    "space_limit": Field(
+        Number(Amount),
+        "The segment's room for all products together, stock in place included.",
+        unset=math.inf,
+    ),
     "like": Field(
         Label(), "With a history: the segment or product whose fitted demand this one borrows."
     ),

@@ -1,12 +1,12 @@
 """The kinds of value that a field can hold: how each is checked, stored and given to a kernel."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
 import pyarrow as pa
-from pydantic import BeforeValidator, StringConstraints, TypeAdapter
+from pydantic import BeforeValidator, StringConstraints, TypeAdapter, WrapValidator
 
 from allocant.schema.typed import as_typed
 
@@ -31,6 +31,24 @@ class Number(Kind):
 
 class Count(Kind):
     stored, in_kernel = pa.int64(), np.int64
+
+
+UNBOUNDED = 2**50
+"""More units than any field can be given. It stands for `unlimited`."""
+
+
+def _or_unlimited(value: object, check: Callable[[object], int]) -> int:
+    is_word = isinstance(value, str) and value.strip().lower() == "unlimited"
+    return UNBOUNDED if is_word else check(value)
+
+
+class Stock(Count):
+    """A count, or the word `unlimited`."""
+
+    def __init__(self, annotation: Any) -> None:
+        typed = annotation | Literal["unlimited"]
+        check = WrapValidator(_or_unlimited, json_schema_input_type=typed)
+        super().__init__(Annotated[annotation, check])
 
 
 class Flag(Kind):

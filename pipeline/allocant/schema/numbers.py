@@ -26,6 +26,16 @@ def _some_positive(values: tuple[float, ...]) -> tuple[float, ...]:
     return values
 
 
+def _distinct(values: tuple[float, ...]) -> tuple[float, ...]:
+    if len(set(values)) < len(values):
+        raise ValueError("a price is repeated")
+    return values
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, int | float) else value
+
+
 IS_NUMBER = BeforeValidator(_a_number)
 _LARGEST = 10**15
 
@@ -36,6 +46,9 @@ Scale = Annotated[float, Field(ge=0, allow_inf_nan=False), IS_NUMBER]
 Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False), IS_NUMBER]
 Units = Annotated[int, Field(ge=0, le=_LARGEST), IS_NUMBER]
 Amounts = Annotated[tuple[Amount, ...], Field(min_length=1)]
+Balance = Annotated[int, Field(ge=-_LARGEST, le=_LARGEST), IS_NUMBER]
+"""A count from a stock ledger, which can be below zero."""
+Prices = Annotated[Amounts, AfterValidator(_distinct), BeforeValidator(_as_list)]
 Weights = Annotated[Amounts, AfterValidator(_some_positive)]
 
 

@@ -2,11 +2,13 @@
 
 from allocant.schema.fits import OBSERVATIONS
 from allocant.schema.risk import HISTOGRAMS, RISKS
-from allocant.schema.stored import CELLS
+from allocant.schema.stored import CELLS, MARKDOWNS, SCHEDULE
 
 OPTIONAL_TABLES = {
     "cells": CELLS,
     "histograms": HISTOGRAMS,
+    "markdowns": MARKDOWNS,
+    "schedule": SCHEDULE,
     "observations": OBSERVATIONS,
     "risks": RISKS,
 }

@@ -1,6 +1,7 @@
 """For each aligned block of 2^level values, a line that lies above them."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,9 +9,16 @@ from allocant.arrays import Floats, Integers
 from allocant.compiled import kernel, leaf
 
 
+class Lines(NamedTuple):
+    values: Floats
+    lines: Floats
+    """For each block: the height at its first index, and the slope."""
+    starts: Integers
+    """Where each level's blocks start."""
+
+
 @kernel
-def bounding_lines(values: Floats, levels: int) -> tuple[Floats, Integers]:
-    """For each block, (height at its first index, slope); and where each level's blocks start."""
+def bounding_lines(values: Floats, levels: int) -> Lines:
     starts = np.empty(levels + 2, np.int64)
     starts[0] = 0
     for level in range(levels + 1):
@@ -21,7 +29,7 @@ def bounding_lines(values: Floats, levels: int) -> tuple[Floats, Integers]:
     for level in range(1, levels + 1):
         for block in range(starts[level + 1] - starts[level]):
             _fit_line(values, block << level, (block + 1) << level, lines, starts[level] + block)
-    return lines, starts
+    return Lines(values, lines, starts)
 
 
 @leaf
@@ -41,7 +49,7 @@ def _fit_line(values: Floats, start: int, end: int, lines: Floats, row: int) -> 
 
 
 @leaf
-def line_at(lines: Floats, starts: Integers, level: int, index: int) -> tuple[float, float]:
+def line_at(bounds: Lines, level: int, index: int) -> tuple[float, float]:
     """The height at `index` of the line of its block, and its slope."""
-    row = np.uint64(starts[np.uint64(level)] + (index >> level))
+    lines, row = bounds.lines, np.uint64(bounds.starts[np.uint64(level)] + (index >> level))
     return lines[row, 0] + lines[row, 1] * (index & ((1 << level) - 1)), lines[row, 1]

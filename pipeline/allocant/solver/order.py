@@ -8,44 +8,39 @@ import math
 
 import numpy as np
 
-from allocant.arrays import Floats, Integers, Record, Signal
+from allocant.arrays import STOP, Floats, Integers, Record, Signal
 from allocant.compiled import kernel
 from allocant.return_tables.tables import Tables
-from allocant.solver.recursion import kept_back
-from allocant.solver.step import choose, step
+from allocant.solver.step import kept_back
+from allocant.solver.table_step import all_states, choose, first_states, step
 
 
 @kernel
 def best_order(
     tables: Tables, market: Record, members: Integers, order: Integers, signal: Signal
 ) -> Floats:
-    """Write the best order as slots of `members`; give the best profit at each stock level."""
-    everyone, stock = (1 << len(members)) - 1, market.stock
-    values = np.empty((everyone + 1, stock + 1))
-    for state in range(stock + 1):
-        values[0, state] = kept_back(market, state)
-    zero = 0 * stock
+    """Write the best order as slots of `members`; give the best profit from each first state."""
+    everyone = (1 << len(members)) - 1
+    values = np.empty((everyone + 1, market.stock + market.extra + 1))
+    kept_back(market, values[0])
     for subset in range(1, everyone + 1):
-        if signal[0]:
+        if signal[STOP]:
             return values[everyone, :]
-        out = values[subset]
+        states = first_states(market) if subset == everyone else all_states(market)
+        out = values[subset, states.first :]
         out[:] = -math.inf
-        every = market.every if subset == everyone else 1
         for slot in range(len(members)):
             if subset >> slot & 1:
-                index, rest = members[slot], values[subset ^ 1 << slot]
-                pack, most = tables.records[index].pack, tables.layout[index].most
-                most = min(most, stock // pack)
-                dense = market.dense_rows
-                step(tables, index, pack, zero, most, rest, out, zero, every, dense, signal)
-    subset, state = everyone, stock
+                rest = values[subset ^ 1 << slot]
+                step(tables, market, members[slot], rest, out, states, signal)
+    subset, state = everyone, market.stock
     for position in range(len(members)):
         for slot in range(len(members)):
             if subset >> slot & 1:
-                index, rest = members[slot], values[subset ^ 1 << slot]
-                pack, most = tables.records[index].pack, tables.layout[index].most
-                packs = choose(tables, index, pack, zero, most, rest, state, values[subset, state])
+                index, rest = members[slot], subset ^ 1 << slot
+                packs = choose(tables, index, values[rest], state, values[subset, state])
                 if packs >= 0:
-                    order[position], subset, state = slot, subset ^ 1 << slot, state - packs * pack
+                    order[position], subset = slot, rest
+                    state -= packs * tables.layout[index].pack
                     break
     return values[everyone, :]

@@ -8,18 +8,24 @@ only if the two lines together beat the best so far.
 """
 
 import math
+from typing import NamedTuple
 
-import numpy as np
-
-from allocant.arrays import Floats, Integers, Record, Signal
+from allocant.arrays import DONE, STOP, Floats, Signal
 from allocant.compiled import kernel, leaf
-from allocant.model.curves import mean_demand
-from allocant.model.returns import sale_worth
-from allocant.return_tables.tables import COMPACT, Tables, compact_return, units_return
-from allocant.solver.lines import bounding_lines, line_at
+from allocant.return_tables.tables import Tables, compact_return, compact_terms
+from allocant.solver.lines import Lines, bounding_lines, line_at
 
-_ROUNDING = 1e-14
+ROUNDING = 1e-14
 """A block must beat the best by this share of the amounts involved, which is rounding error."""
+
+
+class States(NamedTuple):
+    """The states that a step works out: out[0] is the state `first`."""
+
+    first: int
+    every: int
+    """Only every so-manieth is needed, counted back from `anchor`, and the last of all."""
+    anchor: int
 
 
 @leaf
@@ -31,22 +37,16 @@ def _far_end(near: int, level: int, direction: int, end: int) -> int:
 
 @leaf
 def _best_stored(
-    returns: Floats,
-    return_lines: tuple[Floats, Integers],
-    values: Floats,
-    value_lines: tuple[Floats, Integers],
-    top: int,
-    guess: int,
-    scale: float,
+    gains: Lines, following: Lines, top: int, guess: int, amounts: float
 ) -> tuple[float, int]:
-    """The best returns[top - j] + values[j], and its j."""
+    """The best gains[top - j] + following[j], and its j."""
+    returns, values = gains.values, following.values
     low, high = max(top - len(returns) + 1, 0), min(top, len(values) - 1)
     if low > high:
         return -math.inf, guess
-    (lines, starts), (own, own_starts) = value_lines, return_lines
     guess = chosen = min(max(guess, low), high)
     best = returns[top - guess] + values[guess]
-    bar = _bar(best, scale * (top - guess))
+    bar = _bar(best, amounts)
     for direction in range(1, -2, -2):
         end = high if direction > 0 else low
         near, level = guess + direction, 0
@@ -55,9 +55,9 @@ def _best_stored(
             first, last = min(near, far), max(near, far)
             # The block meets at most two blocks of the returns, which part after `split`.
             split = min(top - ((top - first) >> level << level), last)
-            height, slope = line_at(lines, starts, level, first)
-            left, left_slope = line_at(own, own_starts, level, top - first)
-            right, right_slope = line_at(own, own_starts, level, top - last)
+            height, slope = line_at(following, level, first)
+            left, left_slope = line_at(gains, level, top - first)
+            right, right_slope = line_at(gains, level, top - last)
             left += max((slope - left_slope) * (split - first), 0.0)
             right += max((right_slope - slope) * max(last - split - 1, 0), 0.0)
             if height + max(left, right + slope * (last - first)) > bar:
@@ -65,38 +65,33 @@ def _best_stored(
                 value = returns[top - middle] + values[middle]
                 if value > best:
                     best, chosen = value, middle
-                    bar = _bar(value, scale * (top - middle))
+                    bar = _bar(value, amounts)
                 if level:
                     level -= 1
                     continue
             near = far + direction
-            level = min(level + 1, len(starts) - 2)
+            level = min(level + 1, len(following.starts) - 2)
     return best, chosen
 
 
 @leaf
-def _bar(best: float, cost: float) -> float:
-    return best + _ROUNDING * (abs(best) + cost) if best > -math.inf else best
+def _bar(best: float, amounts: float) -> float:
+    return best + ROUNDING * (abs(best) + amounts) if best > -math.inf else best
 
 
 @leaf
 def _best_compact(
-    profile: Record,
-    points: Floats,
-    price: float,
-    values: Floats,
-    value_lines: tuple[Floats, Integers],
-    top: int,
-    low: int,
-    high: int,
-    guess: int,
+    tables: Tables, index: int, available: int, following: Lines, guess: int
 ) -> tuple[float, int]:
-    """The best return for top - j packs plus values[j], with j from `low` to `high`; and its j."""
+    """The best return for some packs plus following[j], where j packs' worth are
+    left; and its j."""
+    profile, table, points = tables.records[index], tables.layout[index], tables.points
+    top, row, values = available // table.pack, table.start + available, following.values
+    low, high = max(top - table.most, 0), min(top - int(tables.least[row]), len(values) - 1)
     if low > high:
         return -math.inf, guess
-    lines, starts = value_lines
-    mean, scale = mean_demand(profile, price), profile.cost * profile.pack
-    concave = sale_worth(profile, price) >= 0.0
+    price, scale = tables.price[row], table.scale
+    mean, concave = compact_terms(profile, points, price)
     guess = chosen = min(max(guess, low), high)
     tangent = compact_return(profile, points, price, mean, top - guess)
     best = tangent[0] + values[guess]
@@ -107,7 +102,7 @@ def _best_compact(
         own, own_slope = tangent
         while (end - near) * direction >= 0:
             far = _far_end(near, level, direction, end)
-            height, slope = line_at(lines, starts, level, near)
+            height, slope = line_at(following, level, near)
             rise = (slope - own_slope) * (far - near)
             if not concave or height + own + own_slope * (at - near) + max(rise, 0.0) > bar:
                 if at != near:
@@ -131,60 +126,66 @@ def _best_compact(
                     level -= 1
                     continue
             near = far + direction
-            level = min(level + 1, len(starts) - 2)
+            level = min(level + 1, len(following.starts) - 2)
     return best, chosen
 
 
+@leaf
+def _levels(count: int) -> int:
+    levels = 1
+    while count >> levels:
+        levels += 1
+    return levels
+
+
 @kernel
-def search_step(
-    tables: Tables,
-    index: int,
+def search_gains(
+    gains: Floats,
     pack: int,
-    fewest: int,
-    most: int,
     following: Floats,
     out: Floats,
-    offset: int,
-    every: int,
+    first: int,
+    amounts: float,
     signal: Signal,
 ) -> None:
-    """Raise out[k] to the best return for r packs plus following[k + offset - r*pack].
-
-    r runs from `fewest`, at least 1, to `most`. Only every `every`-th k, counted back from the
-    last, is worked out. A COMPACT table needs `following` to start at state 0.
-    """
-    profile, table = tables.records[index], tables.layout[index]
-    points, prices, least = tables.points, tables.price, tables.least
-    compact, scale = table.form == COMPACT, profile.cost * profile.pack
-    returns = np.empty(1 if compact else most - fewest + 1)
-    for row in range(len(returns)):
-        returns[row] = 0.0 if compact else units_return(profile, table, tables.profit, fewest + row)
-    levels = 1
-    while (len(following) // pack) >> levels:
-        levels += 1
-    return_lines = bounding_lines(returns, levels)
+    """Raise out[k] to the best gains[r] + following[first + k - r*pack]."""
+    levels = _levels(len(following) // pack)
+    gain_lines = bounding_lines(gains, levels)
     for residue in range(min(pack, len(out))):
-        values = following[(residue + offset) % pack :: pack].copy()
+        values = following[(first + residue) % pack :: pack].copy()
         if len(values) == 0:
             continue
         value_lines = bounding_lines(values, levels)
-        packs = 0 * pack
-        for state in range(residue, len(out), pack):
-            signal[1] += 1
-            if every > 1 and (len(out) - 1 - state) % every:
-                continue
-            if signal[0]:
+        packs = 0
+        for place in range(residue, len(out), pack):
+            if signal[STOP]:
                 return
-            top = (state + offset) // pack
-            if compact:
-                row = table.start + state + offset
-                low, high = max(top - most, 0), min(top - int(least[row]), len(values) - 1)
-                best, j = _best_compact(
-                    profile, points, prices[row], values, value_lines, top, low, high, top - packs
-                )
-            else:
-                best, j = _best_stored(
-                    returns, return_lines, values, value_lines, top - fewest, top - packs, scale
-                )
-            packs = top - j
-            out[state] = max(out[state], best)
+            signal[DONE] += 1
+            top = (first + place) // pack
+            best, left = _best_stored(gain_lines, value_lines, top, top - packs, amounts)
+            packs, out[place] = top - left, max(out[place], best)
+
+
+@kernel
+def search_compact(
+    tables: Tables, index: int, following: Floats, out: Floats, states: States, signal: Signal
+) -> None:
+    """Raise `out` to the best return for a pack or more in a COMPACT table, plus the next value."""
+    pack = tables.layout[index].pack
+    following = following[: states.first + len(out)]
+    levels = _levels(len(following) // pack)
+    for residue in range(min(pack, len(out))):
+        value_lines = bounding_lines(
+            following[(states.first + residue) % pack :: pack].copy(), levels
+        )
+        packs = 0
+        for place in range(residue, len(out), pack):
+            if signal[STOP]:
+                return
+            signal[DONE] += 1
+            state = states.first + place
+            if states.every > 1 and (states.anchor - state) % states.every and place + 1 < len(out):
+                continue
+            top = state // pack
+            best, left = _best_compact(tables, index, state, value_lines, top - packs)
+            packs, out[place] = top - left, max(out[place], best)

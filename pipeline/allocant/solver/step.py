@@ -1,125 +1,61 @@
-"""One step of the recursion (equations 14 and 15), and the choice that attains it."""
+"""One step of the recursion (equations 14 and 15) over arrays, and the choice that attains it."""
 
 import math
 
-from allocant.arrays import Floats, Signal
-from allocant.compiled import kernel, leaf
-from allocant.return_tables.tables import (
-    BY_UNITS,
-    COMPACT,
-    EXPLICIT,
-    Tables,
-    cell,
-    explicit_start,
-    units_return,
-)
-from allocant.solver.search import search_step
+from allocant.arrays import DONE, STOP, Floats, Record, Signal
+from allocant.compiled import leaf
 
-TIE = 1e-13
-"""Two choices tie if they differ by less than this share of the profit plus the units' cost."""
-_STRIP = 2048
+STRIP = 2048
 """States updated at a time, so that they stay in the processor's cache."""
 
 
 @leaf
-def _raise_by_number(out: Floats, following: Floats, gain: float) -> None:
+def kept_back(market: Record, out: Floats) -> None:
+    """Write the worth of each number of units that may be left after the last segment."""
+    for units in range(len(out)):
+        forbidden = market.allocate_all and units > 0
+        out[units] = -math.inf if forbidden else market.unallocated_value * units
+
+
+@leaf
+def _raise_by(out: Floats, following: Floats, gain: float) -> None:
     for state in range(len(out)):
         value = gain + following[state]
         out[state] = value if value > out[state] else out[state]
 
 
 @leaf
-def _raise_by_array(out: Floats, following: Floats, gains: Floats) -> None:
-    for state in range(len(out)):
-        value = gains[state] + following[state]
-        out[state] = value if value > out[state] else out[state]
-
-
-@leaf
-def _dense_step(
-    tables: Tables,
-    index: int,
-    pack: int,
-    fewest: int,
-    most: int,
-    following: Floats,
-    out: Floats,
-    offset: int,
-    signal: Signal,
+def try_gains(
+    gains: Floats, pack: int, following: Floats, out: Floats, first: int, signal: Signal
 ) -> None:
-    """Try every quantity in every state, one quantity at a time so that the loop vectorises."""
-    profile, table = tables.records[index], tables.layout[index]
-    for strip in range(0, len(out), _STRIP):
-        if signal[0]:
-            return
-        end = min(strip + _STRIP, len(out))
-        signal[1] += end - strip
-        for packs in range(fewest, min(most, (end - 1 + offset) // pack) + 1):
-            shift = offset - packs * pack
-            first, last = max(strip, -shift), min(end, len(following) - shift)
-            if first >= last:
-                continue
-            if table.form == BY_UNITS:
-                gain = units_return(profile, table, tables.profit, packs)
-                if gain > -math.inf:
-                    _raise_by_number(out[first:last], following[first + shift :], gain)
-            else:
-                row = explicit_start(table, pack, packs) + first + shift
-                _raise_by_array(out[first:last], following[first + shift :], tables.profit[row:])
+    """Raise out[k] to the best gains[r] + following[first + k - r*pack], by trying them all.
 
-
-@kernel
-def step(
-    tables: Tables,
-    index: int,
-    pack: int,
-    fewest: int,
-    most: int,
-    following: Floats,
-    out: Floats,
-    offset: int,
-    every: int,
-    dense_rows: int,
-    signal: Signal,
-) -> None:
-    """Raise out[k] to the best of table `index`'s return for r packs plus the next value.
-
-    The next value is following[k + offset - r*pack], and r runs from `fewest` to `most`. Under
-    scarcity pricing `following` starts at state 0, so k + offset units are available. Up to
-    `dense_rows` quantities are all tried; more are searched, in every `every`-th state only.
+    It takes one quantity at a time, so that the loop over states vectorises.
     """
-    form = tables.layout[index].form
-    choices = min(most - fewest, len(following) // pack, len(out))
-    search = form == COMPACT or (form != EXPLICIT and choices >= dense_rows)
-    # Giving nothing saves the fixed cost, so it lies off the curve of the other quantities.
-    tried = min(most, 0) if search else most
-    _dense_step(tables, index, pack, fewest, tried, following, out, offset, signal)
-    if search and most > 0:
-        signal[1] -= len(out)  # The search counts these states again, as it does them.
-        search_step(
-            tables, index, pack, max(fewest, 1), most, following, out, offset, every, signal
-        )
+    for strip in range(0, len(out), STRIP):
+        if signal[STOP]:
+            return
+        end = min(strip + STRIP, len(out))
+        signal[DONE] += end - strip
+        fewest = max((first + strip - len(following)) // pack, 0)
+        for packs in range(fewest, min(len(gains), (first + end - 1) // pack + 1)):
+            shift = first - packs * pack
+            low, high = max(strip, -shift), min(end, len(following) - shift)
+            if low < high and gains[packs] > -math.inf:
+                _raise_by(out[low:high], following[low + shift :], gains[packs])
 
 
 @leaf
-def choose(
-    tables: Tables,
-    index: int,
-    pack: int,
-    fewest: int,
-    most: int,
-    following: Floats,
-    state: int,
-    target: float,
-) -> int:
-    """The fewest packs that earn `target` from following[state], or -1 if none do."""
-    if target == -math.inf:
-        return -1
-    cost = tables.records[index].cost * tables.records[index].pack
-    for packs in range(max(fewest, (state - len(following)) // pack + 1), most + 1):
-        if packs * pack > state:
-            break
-        value = cell(tables, index, state, packs)[0] + following[state - packs * pack]
-        if value >= target - TIE * (abs(target) + cost * packs):
+def fewest_best(gains: Floats, pack: int, following: Floats, state: int, noise: float) -> int:
+    """The least r whose gains[r] + following[state - r*pack] is within `noise` of the best.
+
+    It is -1 if all are minus infinity.
+    """
+    low, high = max((state - len(following)) // pack + 1, 0), min(len(gains), state // pack + 1)
+    best = -math.inf
+    for packs in range(low, high):
+        best = max(best, gains[packs] + following[state - packs * pack])
+    for packs in range(low, high if best > -math.inf else low):
+        if gains[packs] + following[state - packs * pack] >= best - noise:
             return packs
     return -1

@@ -28,6 +28,10 @@ studies:
     curve: linear
     distribution: gamma
     fixed_cost: 25
+    price_ending: 4.99 # with the table's steps: 74.99, 79.99 for a jacket and 14.99, 15.99 for a hat
+    cases:
+      base: {}
+      tight_budget: {budget: 45000, space_limit: 260} # for all products together
 
   # Demand fitted to past sales: a row a segment and period, with its price and units.
   sales:

@@ -80,8 +80,8 @@ def test_what_stock_is_worth(page, study, worth):
 
 def test_gains_over_the_baselines(page):
     gains = page.study("paper").card("Gain over rules of thumb").text
-    assert "shares by demand, earns 1,347,254. The plan earns 3.4% more." in gains
-    assert "Shares by demand +45,974 Equal shares +105,868 Filling in order +179,297" in gains
+    assert "equal shares, earns 1,378,260. The plan earns 1.1% more." in gains
+    assert "Equal shares +14,968 Shares by demand +45,974 Filling in order +179,297" in gains
     assert "Filling in order no plan" in page.study("packs").card("Gain over rules of thumb").text
 
 

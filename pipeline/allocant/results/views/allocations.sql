@@ -12,14 +12,21 @@ select
     case price_bound when -1 then 'price_min' when 1 then 'price_max' end as price_bound,
     expected_demand,
     expected_sales,
-    units - expected_sales as expected_leftover,
+    expected_leftover,
     if(expected_demand > 0, expected_sales / expected_demand, 1) as fill_rate,
     elasticity,
     positions.expected_profit,
-    profiles.* exclude (profile, price, stock, kept_value, complete),
+    positions.expected_revenue,
+    protection,
+    coalesce(positions.rival_price, profiles.rival_price) as rival_price,
+    profiles.* exclude (
+        profile, price, rival_price, price_periods, period_shares, repricing,
+        stock, kept_value, most_rows, complete
+    ),
     positions.* exclude (
         scenario_id, position, segment, profile, available, units, price, price_bound,
-        expected_demand, expected_sales, elasticity, expected_profit, curve_mean
+        expected_demand, expected_sales, expected_leftover, elasticity, expected_profit,
+        expected_revenue, protection, rival_price, curve_mean
     )
 from stored_positions as positions
 join stored_scenarios using (scenario_id)

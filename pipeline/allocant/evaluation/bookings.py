@@ -1,0 +1,83 @@
+"""What a policy of booking limits and prices sells and earns, and the limits of EMSR-b."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from allocant.arrays import Floats, Integers, Records
+from allocant.compiled import entry
+from allocant.model.curves import mean_demand
+from allocant.model.distributions import expected_demand
+from allocant.model.profiles import Profiles
+from allocant.model.transition import sale_chances, spread_sales
+
+TURN = np.dtype([(name, np.float64) for name in ("stock", "demand", "sales", "revenue", "profit")])
+"""A segment's expectations: the units left at its turn, and what happens in it."""
+_NEGLIGIBLE = 1e-22
+
+
+@entry
+def _follow(
+    profiles: Profiles,
+    members: Integers,
+    limits: Integers,
+    prices: Floats,
+    weights: Floats,
+    out: Records,
+) -> None:
+    states, points = len(weights), profiles.points
+    chances, after = np.empty(states), np.empty(states)
+    for position in range(len(members)):
+        profile, own = profiles.records[members[position]], out[position]
+        price, count, demand = -1.0, 0, 0.0
+        after[:] = 0.0
+        for state in range(states - 1, -1, -1):
+            weight = weights[state]
+            if weight < _NEGLIGIBLE:
+                continue
+            if prices[position, state] != price:
+                price = prices[position, state]
+                mean = mean_demand(profile, points, price)
+                count, demand = (
+                    sale_chances(profile, points, mean, chances[:state]),
+                    expected_demand(profile, points, mean),
+                )
+            sales = weight * spread_sales(
+                chances[:count], state, limits[position, state], weight, after
+            )
+            own.stock, own.demand = own.stock + weight * state, own.demand + weight * demand
+            own.sales, own.revenue = own.sales + sales, own.revenue + price * sales
+        own.profit = (
+            own.revenue
+            - profile.cost * own.sales
+            - profile.shortage_cost * (own.demand - own.sales)
+        )
+        weights, after = after, weights
+
+
+def follow_limits(
+    profiles: Profiles, members: Integers, limits: Integers, prices: Floats
+) -> Records:
+    """A `TURN` for each member. The policy has a row for each, and a column for each
+    state up to the stock."""
+    out, weights = np.zeros(len(members), TURN), np.zeros(limits.shape[1])
+    weights[-1] = 1
+    _follow(
+        profiles, members, np.ascontiguousarray(limits), np.ascontiguousarray(prices), weights, out
+    )
+    return out
+
+
+def emsr_b(margins: Floats, means: Floats, variances: Floats) -> Integers:
+    """Belobaba's protection levels: Littlewood's rule against all later segments taken as one, with
+    normal demand and their mean margin."""
+
+    def later(values: Floats) -> Floats:
+        return np.append(np.cumsum(values[:0:-1])[::-1], 0.0)
+
+    with np.errstate(all="ignore"):
+        ratio = margins / (later(margins * means) / later(means))
+        levels = later(means) + np.sqrt(later(variances)) * ndtri(
+            np.clip(1 - ratio, 1e-300, 1 - 1e-16)
+        )
+    levels = np.where((ratio < 1) & (later(margins * means) > 0), np.maximum(levels, 0), 0)
+    return np.asarray(np.where(margins < 0, 2.0**50, levels.round()), np.int64)

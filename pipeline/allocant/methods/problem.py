@@ -1,0 +1,121 @@
+"""Some markets as arrays: what every method takes, changes and passes to another."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from allocant.arrays import Flags, Floats, Integers, Records, firsts, spans
+from allocant.model.price_lists import price_groups
+from allocant.model.profiles import Profiles
+from allocant.return_tables.layout import Coverage, lay_out
+from allocant.schema.fields import MARKET_FIELDS, MEMBER_FIELDS
+from allocant.schema.kinds import UNBOUNDED
+from allocant.schema.records import record_type, to_records
+from allocant.schema.scenarios import SMALL_STOCK, STORED_ROWS, Markets
+from allocant.solver.markets import MARKET, with_limits
+
+CURVE_STEPS = 40
+GROUP_CURVE_STEPS = 10
+"""A thinned stock curve has at most this many steps, or with price groups the second."""
+MEMBER = record_type(MEMBER_FIELDS, profile=np.int64, group=np.int64, shelf=np.int64)
+"""Beside the member fields:
+
+group  A number that the segments with one price share; -1 for none.
+shelf  A number that a segment's products share.
+"""
+
+
+class Problem(NamedTuple):
+    markets: Records
+    members: Records
+    """Each market's segments in turn, in the given order."""
+    profiles: Profiles
+
+    @property
+    def starts(self) -> Integers:
+        return firsts(self.markets["size"])
+
+    @property
+    def profile(self) -> Integers:
+        """Each member's."""
+        return np.array(self.members["profile"])
+
+    def market_of(self) -> Integers:
+        """Each member's market."""
+        return np.arange(len(self.markets)).repeat(self.markets["size"])
+
+    def member_rows(self, rows: Integers) -> Integers:
+        return spans(self.starts[rows], self.markets["size"][rows])
+
+    def take(self, rows: Integers) -> "Problem":
+        """The markets at these rows, which may repeat."""
+        return Problem(self.markets[rows], self.members[self.member_rows(rows)], self.profiles)
+
+    def compact(self) -> "Problem":
+        """The same markets, with just the profiles that they use, in ascending order."""
+        used, members = np.unique(self.profile), self.members.copy()
+        members["profile"] = np.searchsorted(used, self.profile)
+        return Problem(self.markets, members, self.profiles.take(used))
+
+    def with_profiles(self, profiles: Profiles) -> "Problem":
+        """The same markets, with a profile of its own for each member."""
+        members = self.members.copy()
+        members["profile"] = np.arange(len(members))
+        return Problem(self.markets, members, profiles)
+
+    def at_group_prices(self, prices: Floats) -> "Problem":
+        """The problem without groups, in which their members have these fixed prices."""
+        grouped = self.members["group"] >= 0
+        if not grouped.any():
+            return self
+        fixed = self.profiles.at_prices(self.profile, np.where(grouped, prices, np.nan))
+        priced = self.with_profiles(fixed)
+        priced.members["group"] = -1
+        return priced
+
+    def grouped(self) -> Flags:
+        """For each market, whether it has a price group."""
+        return np.maximum.reduceat(self.members["group"], self.starts) >= 0
+
+    def layout(self, stored_rows: int | None = None) -> Records:
+        """Of tables that serve just these markets."""
+        markets, count = self.markets, len(self.profiles.records)
+        profile, market = self.profile, self.market_of()
+        stock, kept, most_rows = (
+            np.zeros(count, np.int64),
+            np.full(count, np.inf),
+            np.zeros(count, np.int64),
+        )
+        np.maximum.at(stock, profile, (markets["stock"] + markets["extra"])[market])
+        pressed = markets["scarcity"] | markets["allocate_all"]
+        np.minimum.at(
+            kept, profile, np.where(pressed, -np.inf, markets["unallocated_value"])[market]
+        )
+        rows = np.where(markets["scarcity"], UNBOUNDED, stored_rows or STORED_ROWS)[market]
+        np.maximum.at(most_rows, profile, np.where(self.members["group"] < 0, rows, 0))
+        return lay_out(self.profiles, Coverage(stock, kept, most_rows, np.zeros(count, bool)))
+
+
+def to_problem(study: Markets, profiles: Profiles) -> Problem:
+    """The markets, with nothing wanted beside their plans."""
+    markets = with_limits(to_records(study.scenarios, MARKET_FIELDS, MARKET))
+    markets["size"], markets["scarcity"] = study.sizes, study.scarce()
+    markets["reorder"] = study.searches_order()
+    members = to_records(study.members, MEMBER_FIELDS, MEMBER)
+    members["profile"], members["group"] = study.profile, price_groups(study)
+    if study.limited().any():
+        members["shelf"] = study.shelves()
+    return Problem(markets, members, profiles)
+
+
+def ask_for_views(problem: Problem, study: Markets, curve: bool) -> None:
+    """Want the marginal value, the policy of a complete study, and the stock curve if `curve`."""
+    markets, grouped = problem.markets, problem.grouped()
+    stock = markets["stock"]
+    markets["extra"], markets["policy"] = study.extra_stock(), study.complete
+    unit = np.gcd.reduceat(problem.profiles.records["pack"][problem.profile], problem.starts)
+    unit[markets["scarcity"]] = 1
+    steps = np.where(grouped, GROUP_CURVE_STEPS, CURVE_STEPS)
+    thinned = np.maximum(-(-stock // (steps * unit)), 1) * unit
+    markets["every"] = np.where((stock <= SMALL_STOCK) & ~grouped, 1, thinned)
+    markets["levels"] = np.where(study.has_curve() & curve, stock // markets["every"] + 1, 0)

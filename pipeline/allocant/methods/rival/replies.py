@@ -1,0 +1,64 @@
+"""A seller's exact best reply to the other's prices, and what a plan earns against other prices."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from allocant.arrays import Flags, Floats, Integers, Signal
+from allocant.evaluation.measures import measure
+from allocant.methods.problem import Problem
+from allocant.methods.upfront import solve_afresh
+
+
+class Reply(NamedTuple):
+    """The plans of some markets."""
+
+    profit: Floats
+    units: Integers
+    """A member, in the given order."""
+    price: Floats
+    order: Integers
+    """A position: its member, as a place in the given order."""
+
+
+def facing(problem: Problem, prices: Floats) -> Problem:
+    """The problem when the other seller charges each member these prices."""
+    return problem.with_profiles(problem.profiles.facing(problem.profile, prices))
+
+
+def best_reply(problem: Problem, prices: Floats, signal: Signal) -> Reply:
+    solution = solve_afresh(facing(problem, prices), signal)
+    given = np.argsort(problem.starts[problem.market_of()] + solution.order)
+    return Reply(solution.profit, solution.units[given], solution.price[given], solution.order)
+
+
+def earns(problem: Problem, plan: Reply, prices: Floats) -> tuple[Floats, Flags]:
+    """Each market's profit if it keeps its plan against these prices, and whether its
+    fill rates hold."""
+    own, markets = facing(problem, prices), problem.markets
+    measures = measure(own.profiles, own.profile, plan.units, plan.price)
+    kept = markets["stock"] - np.add.reduceat(plan.units, own.starts)
+    profit = (
+        np.add.reduceat(measures["expected_profit"], own.starts)
+        + markets["unallocated_value"] * kept
+    )
+    needed = np.minimum(own.profiles.records["min_fill_rate"], 1) * measures["expected_demand"]
+    return profit, np.logical_and.reduceat(
+        measures["expected_sales"] >= needed * (1 - 1e-9), own.starts
+    )
+
+
+def price_range(problem: Problem) -> tuple[Floats, Floats]:
+    """Each member's lowest and highest price."""
+    records, stock = (
+        problem.profiles.records[problem.profile],
+        problem.markets["stock"][problem.market_of()],
+    )
+    cost, b1, b2 = records["cost"], records["b1"], np.where(records["scarcity"], records["b2"], 1)
+    top = np.where(
+        records["ladder"], records["price_min"] + records["steps"] * records["price_step"], np.inf
+    )
+    return (
+        np.where(records["scarcity"], cost * (b1 + stock) / (b2 + stock), records["price_min"]),
+        np.where(records["scarcity"], cost * b1 / b2, np.minimum(top, records["price_max"])),
+    )

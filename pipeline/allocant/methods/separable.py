@@ -1,0 +1,95 @@
+"""Markets in which no price depends on stock or on another segment's."""
+
+import numpy as np
+
+from allocant.arrays import STOP, Flags, Integers, Records, Signal, places
+from allocant.methods.problem import Problem
+from allocant.model.profiles import Profiles
+from allocant.return_tables.menus import STRAIGHT, Menus
+from allocant.return_tables.sampling import refine
+from allocant.schema.scenarios import SMALL_STOCK
+from allocant.solver.markets import Solution, empty_solution
+from allocant.solver.plain import solve_plainly
+from allocant.solver.pruned import Plans, solve_pruned
+
+
+def best_plans(
+    profiles: Profiles, menus: Menus, markets: Records, members: Integers, signal: Signal
+) -> tuple[Plans, Menus]:
+    """Solve, and sample the menus where the solver asks, until every plan is proved optimal."""
+    count, size = len(markets), len(members)
+    plans = Plans(
+        profit=np.full(count, np.nan),
+        gap=np.zeros(count),
+        excess_values=np.zeros(count, np.int64),
+        units=np.zeros(size, np.int64),
+        price=np.zeros(size),
+        wanted=np.zeros(0, bool),
+    )
+    while True:
+        plans = plans._replace(wanted=np.zeros(len(menus.units), bool))
+        solve_pruned(menus, markets, members, plans, signal)
+        if signal[STOP] or not plans.wanted.any():
+            return plans, menus
+        menus = refine(profiles, menus, plans.wanted, signal)
+
+
+def other_stocks(problem: Problem, with_curve: Flags) -> Problem:
+    """The markets at their own stock, then at their extra stock, then at each
+    level of the curve."""
+    markets = problem.markets
+    extra = np.flatnonzero(markets["extra"])
+    on_curve, level = places(np.where(with_curve, markets["levels"], 0))
+    varied = problem.take(np.concatenate([np.arange(len(markets)), extra, on_curve]))
+    changes = [
+        np.zeros(len(markets), np.int64),
+        markets["extra"][extra],
+        -level * markets["every"][on_curve],
+    ]
+    varied.markets["stock"] += np.concatenate(changes)
+    return varied
+
+
+def gather(problem: Problem, with_curve: Flags, plans: Plans) -> Solution:
+    """The solution of a problem from the plans for its `other_stocks`."""
+    markets, solution = problem.markets, empty_solution(problem.markets)
+    count, size, extra = len(markets), len(problem.members), np.flatnonzero(markets["extra"])
+    own, more, levels = np.split(plans.profit, [count, count + len(extra)])
+    solution.profit[:] = solution.given_profit[:] = own
+    solution.extra_profit[extra] = more
+    solution.curve[with_curve.repeat(markets["levels"])] = levels
+    owners = np.concatenate(
+        [np.arange(count), extra, places(np.where(with_curve, markets["levels"], 0))[0]]
+    )
+    np.maximum.at(solution.excess_values, owners, plans.excess_values)
+    solution.units[:], solution.price[:] = plans.units[:size], plans.price[:size]
+    return solution
+
+
+def _known_up_to(profiles: Profiles, menus: Menus, problem: Problem, signal: Signal) -> Menus:
+    """The menus with every return that these markets' stock can reach."""
+    stock = np.zeros(len(menus.pack), np.int64)
+    np.maximum.at(stock, problem.profile, problem.markets["stock"][problem.market_of()])
+    while not signal[STOP]:
+        wanted = (menus.excess > STRAIGHT) & (np.roll(menus.units, 1) < stock[menus.owners()])
+        if not wanted.any():
+            break
+        menus = refine(profiles, menus, wanted, signal)
+    return menus
+
+
+def solve_separable(problem: Problem, menus: Menus, signal: Signal) -> Solution:
+    """Menu m belongs to profile m."""
+    markets = problem.markets
+    small = markets["policy"] | ((markets["levels"] > 0) & (markets["stock"] <= SMALL_STOCK))
+    varied = other_stocks(problem, ~small)
+    plans, menus = best_plans(problem.profiles, menus, varied.markets, varied.profile, signal)
+    solution = gather(problem, ~small, plans)
+    if small.any():
+        own = problem.take(np.flatnonzero(small))
+        whole = empty_solution(own.markets)
+        menus = _known_up_to(problem.profiles, menus, own, signal)
+        solve_plainly(menus, own.markets, own.profile, whole, signal)
+        solution.curve[small.repeat(markets["levels"])] = whole.curve
+        solution.best_units[:], solution.value[:] = whole.best_units, whole.value
+    return solution

@@ -1,0 +1,1 @@
+"""Products that share a budget, or the space in their segments."""

@@ -1,0 +1,103 @@
+"""Solve the products of one case and grid point together."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from allocant.arrays import Signal, numbered
+from allocant.evaluation.measures import measure
+from allocant.methods.dispatch import make_tables
+from allocant.methods.problem import Problem
+from allocant.methods.relaxation import Relaxation
+from allocant.methods.shared_limits.dual import solve_dual
+from allocant.methods.shared_limits.limits import SPACE, STOCK, Limits, to_limits, with_caps
+from allocant.methods.shared_limits.search import Search, search_plans
+from allocant.methods.ties import Plan, resolve_ties
+from allocant.methods.upfront import Solved, evaluate, solve_upfront
+from allocant.return_tables.sampling import first_menus
+from allocant.return_tables.tables import Tables
+from allocant.solver.markets import Solution
+
+
+class Portfolio(NamedTuple):
+    solved: Solved
+    gap: float
+    """Without a plan, infinite unless it is proved that there is none."""
+    budget_value: float
+
+
+def _break_ties(problem: Problem, limits: Limits, solution: Solution, signal: Signal) -> None:
+    """Units may pass between members that take the same of the stock and the budget: within a
+    product, and then among the products that have stock to spare."""
+    priced, market = problem.at_group_prices(solution.price), problem.market_of()
+    records = priced.profiles.records[priced.profile]
+    rows = np.flatnonzero(records["price_periods"] == 1)
+    cost = records["cost"] if np.isfinite(limits.bounds[-1]) else np.zeros(len(market))
+    kept_value = problem.markets["unallocated_value"][market]
+    spare = (limits.bounds - limits.used(solution.units))[market] > records["pack"].max()
+    for product in (market, np.where(spare, -1, market)):
+        pools = numbered(product, cost, kept_value)
+        # First each member may take all the room that is left, and then just its share of it.
+        for sharers in (1, np.bincount(limits.rows.ravel(), minlength=len(limits.bounds)).clip(1)):
+            room = (limits.bounds - limits.used(solution.units)) / sharers
+            most = limits.most_units(SPACE, room)
+            most = solution.units + np.where(
+                product < 0, np.minimum(most, limits.most_units(STOCK, room)), most
+            )
+            units, prices = solution.units.copy(), solution.price.copy()
+            plan = Plan(priced.profiles, priced.profile, pools, units, prices, most).take(rows)
+            resolve_ties(plan, signal)
+            units[rows], prices[rows] = plan.units, plan.price
+            if limits.hold(units):
+                solution.units[:], solution.price[:] = units, prices
+                break
+
+
+def _replan(
+    problem: Problem, tables: Tables, limits: Limits, solution: Solution, signal: Signal
+) -> tuple[float, float]:
+    """Put a plan within the limits in place of the products' own; give its gap and the
+    budget's value."""
+    markets, market = problem.markets, problem.market_of()
+    lone = problem.profile[problem.members["group"] < 0]
+    relaxation = Relaxation(problem, first_menus(tables, lone, signal), signal)
+    kept_value = markets["unallocated_value"][market]
+    offset = float(markets["unallocated_value"] @ markets["stock"])
+    own = measure(problem.profiles, problem.profile, solution.units, solution.price)
+    amounts = np.abs(own["expected_profit"]).sum() + 0.1 * own["expected_revenue"].sum() + 1e-9
+    dual = solve_dual(relaxation, limits, kept_value, amounts, signal)
+    plan, bound = search_plans(Search(relaxation, limits, dual, kept_value, signal), offset)
+    if plan is None:
+        solution.profit[:] = -np.inf
+        return 0.0 if bound == -np.inf else np.inf, np.nan
+    solution.units[:], solution.price[:] = plan["units"], plan["price"]
+    values = np.add.reduceat(plan["value"], problem.starts)
+    solution.profit[:] = solution.given_profit[:] = (
+        values + markets["unallocated_value"] * markets["stock"]
+    )
+    _break_ties(problem, limits, solution, signal)
+    if problem.markets["price_periods"].max() == 1:
+        returns = measure(problem.profiles, problem.profile, solution.units, solution.price)[
+            "expected_profit"
+        ]
+        kept = markets["stock"] - np.add.reduceat(solution.units, problem.starts)
+        solution.profit[:] = solution.given_profit[:] = (
+            np.add.reduceat(returns, problem.starts) + markets["unallocated_value"] * kept
+        )
+    missed = bound - float(plan["value"].sum())
+    return missed / (abs(solution.profit.sum()) or missed) if missed > 0 else 0.0, dual.multipliers[
+        -1
+    ]
+
+
+def solve_portfolio(problem: Problem, signal: Signal) -> Portfolio:
+    """Each product is first solved alone. If those plans keep the limits, they are optimal."""
+    limits = to_limits(problem)
+    capped = with_caps(problem, limits)
+    tables = make_tables(capped, capped.layout(), signal)
+    solution, gap, budget_value = solve_upfront(capped, tables, signal), 0.0, 0.0
+    if not np.isfinite(solution.profit).all():
+        solution.profit[:] = -np.inf
+    elif not limits.hold(solution.units):
+        gap, budget_value = _replan(capped, tables, limits, solution, signal)
+    return Portfolio(evaluate(capped, solution, signal, limits.cut_back), gap, budget_value)
