@@ -3,7 +3,6 @@
 ALLOCANT_REAL_DATA=FOLDER python -m benchmarks.fitting [public] [synthetic] [speed]
 """
 
-import os
 import sys
 import tempfile
 from pathlib import Path
@@ -13,26 +12,9 @@ import numpy as np
 from allocant.fitting.fit import fit_history
 from allocant.schema.history import History
 from allocant.schema.reading import ReadSettings
-from benchmarks import fitting_speed
+from benchmarks import fitting_speed, forecasts
 from tests.fitting.plans import earned_share
-from tests.fitting.rolling import TRIALS, rolling
 from tests.fitting.synthetic import MARKETS, synthetic, true_elasticity
-
-
-def public(scratch: Path) -> None:
-    if not (folder := os.environ.get("ALLOCANT_REAL_DATA")):
-        print("Skipped: ALLOCANT_REAL_DATA does not name the folder of public sales histories.")
-        return
-    print(
-        "| History | CRPS ratio | Scaled | Coverage | Regression's coverage |"
-        "\n|---|---|---|---|---|"
-    )
-    for name, (settings, periods, _) in TRIALS.items():
-        score = rolling(Path(folder), settings, scratch, periods)
-        print(
-            f"| {name} | {score.crps_ratio:.2f} | {score.scaled_ratio:.2f} "
-            f"| {score.coverage:.0%} | {score.regression_coverage:.0%} |"
-        )
 
 
 def known_truth(scratch: Path) -> None:
@@ -57,7 +39,7 @@ def known_truth(scratch: Path) -> None:
 
 
 def main(parts: list[str] | None = None) -> None:
-    reports = {"public": public, "synthetic": known_truth, "speed": fitting_speed.report}
+    reports = {"public": forecasts.report, "synthetic": known_truth, "speed": fitting_speed.report}
     with tempfile.TemporaryDirectory() as scratch:
         for part in parts or reports:
             reports[part](Path(scratch))

@@ -1,13 +1,10 @@
-"""A rolling-origin test of the `fits` rows on public histories, against a log-log regression.
+"""Forecasts of the public histories from rolling origins.
 
-The file is cut at each origin and fitted as a user would fit it. Scores come from scipy.stats and
-the pasted fields alone.
+A history is cut at each origin, written out and fitted as a user would fit it. Scores come from
+scipy.stats and the columns of `fits` alone.
 """
 
 import csv
-from collections import defaultdict
-from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +13,11 @@ from scipy import stats
 from allocant.fitting.fit import fit_history
 from allocant.schema.history import History
 from allocant.schema.reading import ReadSettings
+from tests.fitting.public import Sales
+from tests.random_markets import solve_quietly
 
-LEVELS = (np.arange(500) + 0.5) / 500
+LENGTHS = (1, 4, 13)
+LEVELS = (np.arange(200) + 0.5) / 200
 AVOCADO = {
     "file": "HAB_data_2015to2022.csv",
     "columns": {"segment": "region", "units": "units_sold"},
@@ -34,23 +34,6 @@ CHEESE = {
     "columns": {"segment": "RETAILER", "units": "VOLUME", "price": "PRICE"},
 }
 CHEESE_DISPLAY = CHEESE | {"controls": ["DISP"]}
-#: A history, the periods it is cut to, and the CRPS ratio it must stay under.
-TRIALS = {
-    "avocado 2015-2022": (AVOCADO, None, 0.6),
-    "avocado 2019-2022": (AVOCADO_TYPES, None, 1.0),
-    "cheese": (CHEESE, None, 1.0),
-    "cheese with DISP": (CHEESE_DISPLAY, None, 1.0),
-    "cheese, 12 periods": (CHEESE, 12, 1.0),
-    "cheese with DISP, 12 periods": (CHEESE_DISPLAY, 12, 1.0),
-}
-
-
-@dataclass(frozen=True)
-class Score:
-    crps_ratio: float  # of the sums over all forecasts
-    scaled_ratio: float  # the same, with each CRPS divided by its segment's mean sales
-    coverage: float
-    regression_coverage: float
 
 
 def mean_demand(fit: dict, price: float) -> float:
@@ -72,63 +55,79 @@ def law(distribution: str, mean: float, cv: float):
     return stats.nbinom(cv**-2, 1 / (1 + mean * cv**2)) if cv else stats.poisson(mean)
 
 
-def rolling(folder: Path, settings: dict, scratch: Path, periods: int | None = None) -> Score:
-    """Score six origins in the last 30% of the periods, each on the next two periods."""
-    with (folder / settings["file"]).open(encoding="utf-8-sig", newline="") as file:
-        rows = list(csv.DictReader(file))
-    header = {"price": "price"} | settings["columns"]
-    series = defaultdict(list)
-    for row in sorted(rows, key=_date):
-        if row[header["segment"]] not in settings.get("exclude", []):
-            series[row.get(header.get("product")), row[header["segment"]]].append(row)
-    series = {key: own[:periods] for key, own in series.items()}
+def _write(sales: Sales, path: Path, periods: range, columns: dict[str, np.ndarray]) -> None:
+    with path.open("w", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(["date", "product", "segment", *columns])
+        for period in periods:
+            for segment in np.flatnonzero(np.isfinite(sales.units[:, period])):
+                cells = [values[segment, period] for values in columns.values()]
+                writer.writerow([sales.dates[period], *sales.keys[segment], *cells])
 
-    results = []
-    for origin in np.linspace(0, 1, 6):
-        cuts = {
-            key: round(0.7 * len(own) + origin * (0.3 * len(own) - 2))
-            for key, own in series.items()
-        }
-        with (scratch / settings["file"]).open("w", newline="") as file:
-            writer = csv.DictWriter(file, rows[0])
-            writer.writeheader()
-            writer.writerows(row for key, own in series.items() for row in own[: cuts[key]])
-        history = History(**settings | {"exclude": []})
-        for fit in fit_history(history, ReadSettings(), scratch).fits.to_pylist():
-            key = fit["product"], fit["segment"]
-            own, cut = series[key], cuts[key]
-            price = np.array([float(row[header["price"]]) for row in own])
-            units = np.array([float(row[header["units"]]) for row in own]) * history.unit_scale
-            ours = np.maximum(law(fit["distribution"], 1, fit["cv"]).ppf(LEVELS), 0)
-            assert fit["distribution"] != "negative_binomial"
-            line = np.polyfit(np.log(price[:cut]), np.log(units[:cut]), 1)
-            multipliers = units[:cut] / np.exp(np.polyval(line, np.log(price[:cut])))
-            cv = multipliers.std(ddof=2) / multipliers.mean()
-            theirs = law("gamma", multipliers.mean(), cv).ppf(LEVELS)
-            for t in (cut, cut + 1):
-                # Unbounded, one near-constant price gives a slope that alone decides the sum.
-                bounds = np.log(units[:cut].min() / 2), np.log(units[:cut].max() * 2)
-                regression = theirs * np.exp(np.clip(np.polyval(line, np.log(price[t])), *bounds))
-                fitted = ours * mean_demand(fit, price[t])
-                results.append(
-                    [*_score(fitted, units[t]), *_score(regression, units[t]), units[:cut].mean()]
-                )
-    crps, covered, regression_crps, regression_covered, size = np.transpose(results)
-    return Score(
-        crps.sum() / regression_crps.sum(),
-        (crps / size).sum() / (regression_crps / size).sum(),
-        covered.mean(),
-        regression_covered.mean(),
+
+def fit_season(sales: Sales, origin: int, length: int, scratch: Path) -> list[dict]:
+    """The rows of `fits`, each with the season's real `price` and `sold`, and its `mean` there.
+
+    The real controls are given as a calendar. Periods that the file lacks are not counted.
+    """
+    season = range(origin, origin + length)
+    controls = dict(zip(sales.source.controls, sales.controls, strict=True))
+    past = {"price": sales.price, "units": sales.units} | controls
+    _write(sales, scratch / "sales.csv", range(origin), past)
+    _write(sales, scratch / "calendar.csv", season, controls)
+    history = History(
+        file="sales.csv",
+        periods=length,
+        controls=tuple(controls),
+        calendar="calendar.csv" if controls else None,
     )
+    fits = fit_history(history, ReadSettings(), scratch).fits.to_pylist()
+    fits = {(fit["product"], fit["segment"]): fit for fit in fits}
+    rows = []
+    for key, price, units in zip(sales.keys, sales.price, sales.units, strict=True):
+        prices = price[season][np.isfinite(price[season])]
+        real = {"price": prices.mean() if len(prices) else np.nan, "sold": np.nansum(units[season])}
+        rows.append(fits[key] | real | {"mean": mean_demand(fits[key], prices).sum() / length})
+    return rows
 
 
-def _date(row: dict) -> datetime:
-    text = row.get("date", "2000-01-01")
-    return datetime.strptime(text, "%m/%d/%y %H:%M" if "/" in text else "%Y-%m-%d")
+def quantiles(rows: list[dict]) -> np.ndarray:
+    """Of each row's demand, at LEVELS."""
+    demands = (law(row["distribution"], max(row["mean"], 1e-9), row["cv"]) for row in rows)
+    return np.maximum([demand.ppf(LEVELS) for demand in demands], 0)
 
 
-def _score(quantiles: np.ndarray, units: float) -> tuple[float, bool]:
-    """The CRPS, as twice the mean pinball loss, and whether the 90% interval held."""
-    crps = 2 * np.mean(((units < quantiles) - LEVELS) * (quantiles - units))
-    low, high = np.interp([0.05, 0.95], LEVELS, quantiles)
-    return crps, low <= units <= high
+def scores(forecast: np.ndarray, sales: Sales, origin: int, length: int, segments) -> np.ndarray:
+    """Of these segments' quantiles: the CRPS, the newsvendor loss at a critical ratio of 0.9, and
+    whether the 90% interval held. Losses are over the segment's mean sales; NaN without sales."""
+    units = sales.units[segments]
+    sold = np.nansum(units[:, origin : origin + length], axis=1)
+    size = length * np.nanmean(units[:, :origin], axis=1)
+    excess = forecast - sold[:, None]
+    crps = 2 * np.mean(((excess > 0) - LEVELS) * excess, axis=1)
+    low, stock, high = np.transpose([np.interp([0.05, 0.9, 0.95], LEVELS, q) for q in forecast])
+    newsvendor = ((stock > sold) - 0.9) * (stock - sold)
+    covered = (low <= sold) & (sold <= high)
+    return np.where(sold > 0, [crps / size, newsvendor / size, covered], np.nan)
+
+
+def profit_place(rows: list[dict], correlation: float) -> int:
+    """Plan one product's rows at their real prices, with ample stock and a cost of half the price.
+
+    Gives -1, 0 or 1 as the plan's real profit is below, in or above its simulated 90% interval.
+    """
+    rows = [row for row in rows if row["sold"] > 0]
+    segments = [
+        {"name": row["segment"], "cost": row["price"] / 2, "pack": int(row["mean"] // 1000) + 1}
+        | {name: row[name] for name in ("mean", "distribution", "cv", "price")}
+        for row in rows
+    ]
+    study = {"stock": round(2 * sum(row["mean"] for row in rows)), "segments": segments}
+    result = solve_quietly(study | {"simulate": {"draws": 2000, "correlation": correlation}})
+    profit = sum(
+        row["price"] * (min(row["sold"], units) - units / 2)
+        for row, units in zip(rows, result.allocations["units"].to_pylist(), strict=True)
+    )
+    (risk,) = result.sql("from risk").to_pylist()
+    rounding = 1e-9 * abs(profit)
+    return int(profit > risk["profit_p95"] + rounding) - int(profit < risk["profit_p05"] - rounding)

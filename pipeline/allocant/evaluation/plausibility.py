@@ -17,6 +17,7 @@ _DEMAND_FACTOR, _PRICE_FACTOR = 2.5, 1.5
 """How far apart a plan's figure and the recent one must be."""
 _PRICED_FACTOR = 4
 """The same for a change in demand that follows from one in price."""
+_PRICE_CUT = 0.95  # of the usual price
 _FEWEST_UNITS = 5
 _SHOWN = 4
 
@@ -71,7 +72,7 @@ def plan_warnings(study: Scenarios, totals: pa.Table, positions: pa.Table) -> li
     notices: list[Notice] = []
     if len(study.fits):
         compared = _Compared(study, totals, positions)
-        for check in (_far_demand, _far_or_unseen_prices, _inelastic):
+        for check in (_far_demand, _far_or_unseen_prices, _inelastic, _unrecorded_promotions):
             notices += check(compared)
         # Beyond a fitted range the history says nothing, so a wider one is no advice to give.
         for bound in ("price_min", "price_max"):
@@ -158,6 +159,21 @@ def _inelastic(compared: _Compared) -> Iterator[Notice]:
         yield Notice(
             f"demand barely falls with price, so the plan takes the highest allowed: {which}. "
             "Prices that rose with demand can hide its true response"
+        )
+
+
+def _unrecorded_promotions(compared: _Compared) -> Iterator[Notice]:
+    price, usual = compared.plan("price"), compared.fit("reference_price")
+    learned = (compared.fit("elasticity_se") > 0) & (compared.fit("promotions_known") == 0)
+    cut = learned & (price < _PRICE_CUT * usual) & (compared.plan("expected_sales") > 0)
+    if cut.any():
+        which = compared.worst(
+            cut, usual / price, lambda i: f"{_money(price[i])} against {_money(usual[i])}"
+        )
+        yield Notice(
+            f"the price is lower than usual, and no control records promotions: {which}. If past "
+            "cuts came with displays or advertising, the fitted slope is probably too steep and "
+            "this cut will sell less; name such columns in `history.controls`"
         )
 
 

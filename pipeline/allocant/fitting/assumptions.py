@@ -4,8 +4,8 @@ import numpy as np
 
 from allocant.arrays import Flags, Floats
 from allocant.fitting.cleaning.sales import Sales
+from allocant.fitting.demand import curve_fields
 from allocant.fitting.runs import Array, ratio
-from allocant.schema.demand import CURVE_FIELDS
 
 _THIN_CV = 0.5
 
@@ -50,6 +50,6 @@ def with_thin_segments_doubted(columns: Columns, sales: Sales) -> Columns:
 
 def _redrawn(columns: Columns, rows: Flags, demand: Floats, elasticity: Floats) -> Columns:
     """These rows' curves, through another demand and elasticity at the reference price."""
-    alpha, beta = CURVE_FIELDS[columns["curve"][0]](demand, elasticity, columns["reference_price"])
-    new = {"alpha": alpha, "beta": beta, "reference_demand": demand, "elasticity": elasticity}
+    new = {"reference_demand": demand, "elasticity": elasticity}
+    new |= curve_fields(columns | new)
     return columns | {name: np.where(rows, values, columns[name]) for name, values in new.items()}

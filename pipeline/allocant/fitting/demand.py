@@ -1,20 +1,24 @@
 """From cleaned sales to each segment's demand in the coming season."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from allocant.arrays import Flags, Floats
-from allocant.fitting.cleaning.ledger import Ledger
 from allocant.fitting.cleaning.sales import Sales
-from allocant.fitting.estimation.forecast import Forecast, coming_controls, forecast
+from allocant.fitting.estimation.cycles import possible_cycles
+from allocant.fitting.estimation.forecast import Forecast, Season, forecast
 from allocant.fitting.estimation.model import QUICK, THOROUGH, Model, estimate
+from allocant.fitting.estimation.price_effects import price_effect
 from allocant.fitting.panel import Panel
 from allocant.fitting.runs import Array, ratio
 from allocant.fitting.validation.backtest import Holdout, choose, hold_out, scored, slow_sellers
+from allocant.fitting.validation.seasons import Calibration, calibrate
 from allocant.schema.demand import CURVE_FIELDS
 from allocant.schema.history import History
+from allocant.schema.rival_terms import split_alpha
 
+_WITH_PRICE = 0.15  # the correlation from which a control may be a record of promotions
 _SCORED_ROWS = _THOROUGH_ROWS = 100_000
 
 
@@ -28,57 +32,119 @@ class Demand:
     capped: Flags  # (N,) the periods whose sales were capped as outliers
 
 
-def fit_demand(sales: Sales, history: History, ledger: Ledger) -> Demand:
-    panel = sales.panel
+def fit_demand(sales: Sales, history: History, season: Season) -> Demand:
+    panel, scale = sales.panel, history.unit_scale
+    if sales.calendar and sales.calendar.per_year < panel.reference_periods:
+        panel = replace(panel, reference_periods=sales.calendar.per_year)
     # Periods ahead to the season's middle, as far as the history can test that.
     lead = min((history.periods + 1) // 2, max(int(np.median(panel.runs.lengths)) // 4, 1))
-    form, distribution = choose(panel, history.curve, sales.cycles, lead)
+    cycles = possible_cycles(sales.calendar.length, panel) if sales.calendar else ()
+    form, distribution = choose(panel, history.curve, cycles, lead)
     distribution = history.distribution or distribution
-    counts = slow_sellers(panel) & (history.distribution is None) & (history.unit_scale == 1)
+    counts = slow_sellers(panel) & (history.distribution is None) & (scale == 1)
     model = estimate(panel, form, lead, THOROUGH if len(panel.units) <= _THOROUGH_ROWS else QUICK)
-    given = [history.control_values.get(name) for name in history.controls]
-    season = forecast(panel, model, history.periods, *coming_controls(panel, sales.flags, given))
+    calibration = calibrate(panel, model, season.periods)
+    coming = forecast(panel, model, calibration.level, season)
 
-    terms = [*history.controls, *(["trend"] if form.trend else []), *dict(form.cycles)]
+    distributions = np.where(counts, "negative_binomial", distribution)
     columns = {
-        "correlation": np.full(len(counts), np.nan),
-        "terms": np.full(len(counts), ", ".join(terms)),
-        **_curve(panel, model, season.mean * history.unit_scale),
-        **_spread(
-            model, season, history.unit_scale, np.where(counts, "negative_binomial", distribution)
-        ),
-        **_holdout(panel, model, lead, distribution, counts, history.unit_scale),
+        "terms": np.full(len(counts), ", ".join(_term_names(model, history))),
+        "promotions_known": np.full(len(counts), _promotions_known(sales)),
+        **_curve(panel, model, coming, scale),
+        **_spread(panel, calibration, coming, distributions, scale),
+        **_holdout(panel, model, lead, distribution, counts, scale),
     }
-    own_elasticity = model.coefficients.own_elasticity
-    return Demand(columns, season.adjusted, own_elasticity, model.working.capped)
+    own_price = panel.relative_prices[:1]
+    effect, _ = price_effect(form.curve, own_price, [panel.runs.each(columns["elasticity"])])
+    reference = panel.runs.each(columns["reference_demand"] / scale)
+    adjusted = panel.units * reference * np.exp(effect - model.fitted)
+    return Demand(columns, adjusted, model.coefficients.own_elasticity, model.working.capped)
 
 
-def _curve(panel: Panel, model: Model, demand: Array) -> dict[str, Array]:
-    fitted, learned = model.coefficients, panel.sold & panel.price_varies.any()
-    elasticity = np.where(learned, fitted.mean[:, 0], 0.0)
-    alpha, beta = CURVE_FIELDS[model.form.curve](demand, elasticity, panel.reference_price)
-    return {
-        "curve": np.full(len(demand), model.form.curve),
-        "alpha": alpha,
-        "beta": beta,
-        "elasticity": elasticity,
-        "elasticity_se": np.where(learned, np.sqrt(np.abs(fitted.covariance[:, 0, 0])), np.nan),
-        "pooled_share": np.where(learned, fitted.pooled_share, np.nan),
-        "reference_price": panel.reference_price,
-        "reference_demand": demand,
-    }
+def _term_names(model: Model, history: History) -> list[str]:
+    held = {"carryover": model.form.carryover, "trend": model.form.trend}
+    optional = [name for name, present in held.items() if present]
+    return [*history.controls, *optional, *(indices.cycle.name for indices in model.indices)]
 
 
-def _spread(model: Model, season: Forecast, scale: float, distribution: Array) -> dict[str, Array]:
-    total = np.where(season.mean > 0, season.rate_variance, 0) + ratio(
-        model.variance.grain, season.mean
+def _promotions_known(sales: Sales) -> bool:
+    panel = sales.panel
+    if sales.flags.any() or not len(panel.controls):
+        return bool(sales.flags.any())
+    values = np.vstack([np.log(panel.price), panel.controls])
+    price, *controls = values - panel.runs.each(panel.runs.mean(values))
+    return any(
+        abs(control @ price) > _WITH_PRICE * np.linalg.norm(control) * np.linalg.norm(price)
+        for control in controls
     )
-    beyond_poisson = np.maximum(total - ratio(np.ones(1), season.mean * scale), 0)
+
+
+def _curve(panel: Panel, model: Model, coming: Forecast, scale: float) -> dict[str, Array]:
+    learned, no_rival = panel.sold & panel.price_varies.any(), np.full(len(panel.runs), np.nan)
+    columns = {
+        "curve": np.full(len(learned), model.form.curve),
+        "elasticity": np.where(learned, coming.elasticity, 0.0),
+        "elasticity_se": np.where(learned, np.sqrt(coming.elasticity_variance), np.nan),
+        "pooled_share": np.where(learned, model.coefficients.pooled_share, np.nan),
+        "reference_price": panel.reference_price,
+        "reference_demand": coming.mean * scale,
+        "cross_elasticity": no_rival,
+        "rival_price": no_rival,
+    }
+    columns |= _at_latest_rival_price(panel, model, columns)
+    return columns | curve_fields(columns)
+
+
+def _at_latest_rival_price(
+    panel: Panel, model: Model, columns: dict[str, Array]
+) -> dict[str, Array]:
+    """Move the reference demand and the elasticities there from the rival's usual price."""
+    if panel.rival_price is None:
+        return {}
+    last, elasticity = panel.runs.last, columns["elasticity"]
+    relative = panel.relative_prices[1][last]
+    cross = np.where(panel.sold, model.coefficients.mean[:, 1], 0.0)
+    lift = np.exp(price_effect(model.form.curve, [relative], [cross])[0])
+    if model.form.curve != "power":
+        cross = cross * relative
+    if model.form.curve == "linear":
+        cross, elasticity = cross / lift, elasticity / lift
+    return {
+        "reference_demand": columns["reference_demand"] * lift,
+        "elasticity": elasticity,
+        "cross_elasticity": cross,
+        "rival_price": panel.rival_price[last],
+    }
+
+
+def curve_fields(columns: dict[str, Array]) -> dict[str, Array]:
+    """`alpha`, `beta` and `cross`, from the demand and the elasticities at the reference price."""
+    curve, demand = columns["curve"][0], columns["reference_demand"]
+    alpha, beta = CURVE_FIELDS[curve](demand, columns["elasticity"], columns["reference_price"])
+    alpha, cross = split_alpha(
+        curve, alpha, demand, columns["cross_elasticity"], columns["rival_price"]
+    )
+    return {"alpha": alpha, "beta": beta, "cross": cross}
+
+
+def _spread(
+    panel: Panel, calibration: Calibration, coming: Forecast, distribution: Array, scale: float
+) -> dict[str, Array]:
+    measured = calibration.variance(panel, coming.mean, coming.variance)
+    total = np.where(coming.mean > 0, measured + coming.doubt, 0)
+    beyond_poisson = np.maximum(total - ratio(np.ones(1), coming.mean * scale), 0)
+
+    # Doubt about a pooled coefficient is shared in full, and the rest as past errors were.
+    products = panel.products
+    pooled = np.minimum(ratio(coming.shared_doubt, total), 1)
+    pooled = products.each(ratio(products.sum(np.sqrt(pooled)), products.sum(total > 0)) ** 2)
+    correlation = np.minimum(pooled + (1 - pooled) * calibration.correlation, 1)
     return {
         "distribution": distribution,
         "cv": np.sqrt(np.where(distribution == "negative_binomial", beyond_poisson, total)),
         "multipliers": np.full(len(total), None),
         "demand_cv": np.sqrt(total),
+        "correlation": np.where(products.each(products.lengths) > 1, correlation, np.nan),
     }
 
 

@@ -17,6 +17,7 @@ from allocant.fitting.doubts import warn_of_doubts
 from allocant.fitting.notes import notes
 from allocant.fitting.recent import price_columns, recent_columns
 from allocant.fitting.runs import Array
+from allocant.fitting.season import coming_season
 from allocant.notices import Notice, by_severity
 from allocant.schema.fits import FITS, OBSERVATIONS
 from allocant.schema.history import History
@@ -41,7 +42,7 @@ def fit_history(history: History, settings: ReadSettings, root: Path) -> Fit:
     del sheet
     warn_of_totals(sales, ledger)
 
-    demand = fit_demand(sales, history, ledger)
+    demand = fit_demand(sales, history, coming_season(sales, history, settings, root, ledger))
     estimates = with_assumed_elasticity(demand.columns, sales, history.elasticity)
     estimates = with_thin_segments_doubted(estimates, sales)
     if not np.isfinite([estimates["alpha"], estimates["beta"], estimates["cv"]]).all():

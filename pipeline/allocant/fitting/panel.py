@@ -7,10 +7,11 @@ from typing import Self
 import numpy as np
 
 from allocant.arrays import Flags, Floats, Integers
-from allocant.fitting.runs import Runs
+from allocant.fitting.runs import Runs, ratio
 
 _CEILING = 5  # times a segment's best sales
-_RECENT = 52  # the periods that set the reference price
+_FEW_ORDERS = 10
+_SPORADIC = 0.1  # the share of periods without sales
 
 
 @dataclass(frozen=True)
@@ -25,11 +26,25 @@ class Panel:
     stockout: Flags  # (N,)
     controls: Floats  # (C, N)
     rival_price: Floats | None = None  # (N,) positive
+    reference_periods: int = 52  # the latest ones, which set the reference prices
 
     @cached_property
     def products(self) -> Runs:
         """The segments of each product."""
         return Runs.of(self.product)
+
+    @cached_property
+    def span(self) -> int:
+        """The number of periods from the history's first to its last."""
+        return int(self.period.max()) + 1
+
+    @cached_property
+    def cells(self) -> Integers:
+        """A number that the rows of one product in one period share."""
+        cells: Integers = self.runs.each(self.products.owner) * self.span + self.period
+        if cells.max() > 4 * len(cells):
+            return np.unique(cells, return_inverse=True)[1]
+        return cells
 
     @cached_property
     def pace(self) -> Floats:
@@ -40,12 +55,21 @@ class Panel:
 
     @cached_property
     def reference_price(self) -> Floats:
-        return self.runs.recent_median(self.price, _RECENT)
+        return self.runs.recent_median(self.price, self.reference_periods)
 
     @cached_property
-    def relative_price(self) -> Floats:
-        relative: Floats = self.price / self.runs.each(self.reference_price)
-        return relative
+    def reference_rival_price(self) -> Floats | None:
+        if self.rival_price is None:
+            return None
+        return self.runs.recent_median(self.rival_price, self.reference_periods)
+
+    @cached_property
+    def relative_prices(self) -> list[Floats]:
+        """The segment's own price and then any rival's, each over its reference."""
+        own = self.price / self.runs.each(self.reference_price)
+        if self.rival_price is None or self.reference_rival_price is None:
+            return [own]
+        return [own, self.rival_price / self.runs.each(self.reference_rival_price)]
 
     @cached_property
     def price_varies(self) -> Flags:
@@ -70,6 +94,17 @@ class Panel:
         smallest = runs.min(np.where(units > 0, units, np.inf))
         fractional = np.where(runs.min(units) == 0, smallest, 0.0)
         return np.where(runs.sum(units != np.rint(units)) == 0, 1.0, fractional)
+
+    @cached_property
+    def order_size(self) -> Floats:
+        """The usual sales of a period that has any, where many have none; else the grain."""
+        runs = self.runs
+        sporadic = runs.mean((self.units == 0) & ~self.censored) >= _SPORADIC
+        return np.where(sporadic, ratio(runs.sum(self.units), runs.sum(self.units > 0)), self.grain)
+
+    def steadiness(self, demand: Floats, segments: Integers | slice = slice(None)) -> Floats:
+        """From near 0 for a demand of a few orders to 1 for one of very many."""
+        return np.maximum(ratio(demand, demand + _FEW_ORDERS * self.order_size[segments], 1), 1e-3)
 
     @cached_property
     def unlaunched(self) -> Flags:

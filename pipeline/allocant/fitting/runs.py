@@ -56,6 +56,16 @@ class Runs:
     def mean(self, values: Array) -> Floats:
         return self.sum(values) / self.lengths
 
+    def variance(self, values: Array) -> Floats:
+        return self.mean((values - self.each(self.mean(values))) ** 2)
+
+    @staticmethod
+    def windows(values: Floats, start: Integers, width: Integers | int) -> Floats:
+        """The sums of `width` elements from each `start`, for values of like size."""
+        running = np.cumulative_sum(values, axis=-1, include_initial=True)
+        sums: Floats = running.take(start + width, axis=-1) - running.take(start, axis=-1)
+        return sums
+
     def min(self, values: Array) -> Array:
         return np.fmin.reduceat(values, self.first, axis=-1)
 

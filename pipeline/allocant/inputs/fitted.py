@@ -15,8 +15,10 @@ from allocant.phrases import suggestion
 from allocant.readers.names import respell
 from allocant.schema.demand import CURVE_FIELDS
 from allocant.schema.fields import CHOICES, SEGMENT_FIELDS
+from allocant.schema.rival_terms import split_alpha
 
 _REFERENCE = ("reference_price", "reference_demand", "elasticity", "demand_cv")
+_AS_FITTED = ("curve", "distribution", "rival_price", "cross_elasticity")
 _NOT_DEMAND = ("cost", "current_price")
 """The fitted fields in which a segment's own history counts before the one that it is `like`."""
 _FORCE_STOCK = ("min_units", "min_stock", "min_fill_rate")
@@ -47,8 +49,8 @@ def _fitted_fields(fits: pa.Table, values: Values) -> dict[str, Floats]:
         elif name in SEGMENT_FIELDS:
             fields[name] = [values.parse(name, cell)[0] for cell in fits[name].to_pylist()]
     fields["current_price"] = fields["latest_price"]
-    fields |= {f"fitted_{name}": fields[name] for name in ("curve", "distribution")}
-    used = {*SEGMENT_FIELDS, *_REFERENCE, "active", "fitted_curve", "fitted_distribution"}
+    fields |= {f"fitted_{name}": fields[name] for name in _AS_FITTED}
+    used = {*SEGMENT_FIELDS, *_REFERENCE, "active", *(f"fitted_{name}" for name in _AS_FITTED)}
     return {name: np.append(column, np.nan) for name, column in fields.items() if name in used}
 
 
@@ -173,11 +175,13 @@ def _restate(
 ) -> None:
     """Restate fitted numbers where the study picks another curve or distribution than the fit.
 
-    The new curve has the fitted demand and elasticity at the reference price, and the new
+    The new curve has the fitted demand and elasticities at the reference price, and the new
     distribution has the fitted standard deviation there.
     """
     price, demand, elasticity, spread = (layer[name].values for name in _REFERENCE)
     curve, distribution = layer["curve"].values, layer["distribution"].values
+    cross_elasticity = layer["fitted_cross_elasticity"].values
+    rival_price = layer["fitted_rival_price"].values
     has_fit = ~np.isnan(demand)
     new_curve = has_fit & (curve != layer["fitted_curve"].values)
     if "past_price" in layer:
@@ -189,11 +193,15 @@ def _restate(
             )
         price = np.where(np.isfinite(price) & (price > 0), price, 1)
     with np.errstate(all="ignore"):
-        curves = {name: fields(demand, elasticity, price) for name, fields in CURVE_FIELDS.items()}
+        curves = {}
+        for name, fields in CURVE_FIELDS.items():
+            alpha, beta = fields(demand, elasticity, price)
+            alpha, cross = split_alpha(name, alpha, demand, cross_elasticity, rival_price)
+            curves[name] = {"alpha": alpha, "beta": beta, "cross": cross}
         rate_spread = np.sqrt(np.fmax(spread**2 - 1 / demand, 0))
     chosen = [curve == CHOICES["curve"].index(name) for name in curves]
-    for place_in_pair, name in enumerate(("alpha", "beta")):
-        new = np.select(chosen, [pair[place_in_pair] for pair in curves.values()], BAD)
+    for name in filter(layer.__contains__, ("alpha", "beta", "cross")):
+        new = np.select(chosen, [restated[name] for restated in curves.values()], BAD)
         _set(layer, name, new_curve & _is_fitted(layer, name), new + 0.0)
     counts = distribution == CHOICES["distribution"].index("negative_binomial")
     new_spread = has_fit & (distribution != layer["fitted_distribution"].values)

@@ -37,13 +37,6 @@ class Calendar:
         days = np.array(np.rint(self.origin + periods * self.length), np.int64)
         return days.astype("datetime64[D]")
 
-    def cycles(self, span: int) -> list[tuple[str, float]]:
-        """The cycles that `span` periods show well enough, with their lengths in periods."""
-        cycles = [("weekly cycle", 7.0)] if self.length == 1 and span >= 28 else []
-        if self.length < _YEAR / 3 and span * self.length >= 1.97 * _YEAR:
-            cycles.append(("yearly cycle", _YEAR / self.length))
-        return cycles
-
 
 def infer_calendar(pair: Integers, days: Integers) -> Calendar:
     """The calendar that the dates follow. Rows are sorted by `pair` and then `days`."""

@@ -43,7 +43,6 @@ class Sales:
     flags: Flags  # (C,) whether a control is yes/no
     dates: Array | None  # the first date in each period
     calendar: Calendar | None  # its `length` is a period's, in days
-    cycles: list[tuple[str, float]]  # those worth trying
 
     def name(self, index: int) -> str:
         """A segment, with its product if it has one, for a message."""
@@ -92,7 +91,6 @@ def clean(sheet: Sheet, history: History, ledger: Ledger) -> Sales:
         flags=flags,
         dates=_first_dates(rows, period, calendar) if calendar else None,
         calendar=calendar,
-        cycles=calendar.cycles(int(np.ptp(period)) + 1) if calendar else [],
     )
 
 

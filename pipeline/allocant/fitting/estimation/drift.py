@@ -12,31 +12,33 @@ _PRIOR = np.array([0.6, 0.6, 0.6, 0.4, 0.15])  # as if so many segments had each
 
 
 def drift_ratio(
-    panel: Panel, values: Floats, weight: Floats, say: Floats, variance: Floats, lead: int
+    panel: Panel, values: Floats, weight: Floats, information: Floats, variance: Floats, lead: int
 ) -> Floats:
     """The variance of the level's step in one period, over each segment's `variance`.
 
     Each ratio on a grid is judged by the likelihood of its forecast errors, both one period and
     `lead` periods ahead: by the first alone, a bump that lasts two periods passes for drift. The
-    prior over the grid is learned from all segments. `say` is what each period counts, 0 to 1.
+    prior over the grid is learned from all segments. `information` is what each period counts,
+    from 0 to 1.
     """
     runs, step = panel.runs, panel.runs.each(variance)
     link, noise = panel.pace / step, 1 / weight
-    place = runs.each(runs.lengths - 1) - runs.age
-    tests = [
-        (ahead, say * (place >= ahead), step * np.abs(panel.period - np.roll(panel.period, ahead)))
-        for ahead in (1, lead)
-    ]
-    count = sum(runs.sum(counted) for _, counted, _ in tests)
+    before = runs.each(runs.lengths - 1) - runs.age
+    counted = {ahead: information * (before >= ahead) for ahead in (1, lead)}
+    steps = {ahead: step * np.abs(panel.period - np.roll(panel.period, ahead)) for ahead in counted}
+    count = runs.sum(counted[1] + counted[lead])
     likelihood = np.zeros((len(runs), len(_RATIOS)))
     for i, ratio in enumerate(_RATIOS):
         level = LevelFilter(weight, link / ratio)
         path, doubt = level.filtered(values), 1 / level.precision
         squares, deviance = np.full(len(runs), 1e-12), np.zeros(len(runs))
-        for ahead, counted, drift in tests:
-            spread = np.roll(doubt, ahead) + ratio * drift + noise
-            squares += runs.sum(counted * (values - np.roll(path, ahead)) ** 2 / spread)
-            deviance += runs.sum(np.log(spread) * (counted > 0))
+        for ahead, share in counted.items():
+            spread = ratio * steps[ahead] + noise
+            spread[ahead:] += doubt[:-ahead]
+            errors = np.roll(path, ahead)
+            errors -= values
+            squares += runs.sum(share * errors**2 / spread)
+            deviance += runs.sum(np.log(spread, out=np.zeros_like(spread), where=share > 0))
         likelihood[:, i] = -(deviance + count * np.log(squares)) / 4
     likelihood = softmax(likelihood * panel.measured[:, None], axis=1)
     prior = _PRIOR

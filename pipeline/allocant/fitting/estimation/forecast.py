@@ -4,77 +4,117 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from allocant.arrays import Flags, Floats
-from allocant.fitting.estimation.model import Model, combine
-from allocant.fitting.estimation.price_effects import CURVES
+from allocant.arrays import Flags, Floats, Integers
+from allocant.fitting.estimation.model import Model
+from allocant.fitting.estimation.terms import CARRYOVER_WEIGHTS, TREND_PERIODS
 from allocant.fitting.panel import Panel
+from allocant.fitting.runs import ratio
 
-_RECENT = 13  # the periods that set a control's default
+_MOST_DOUBT = 4.0
+_LEAST_KEPT = 0.25  # the share of a price's first effect that carryover cannot take back
+
+
+@dataclass(frozen=True)
+class Season:
+    """The P periods to forecast, for S segments with C controls."""
+
+    first: int  # as `Panel.period` counts
+    periods: int
+    controls: Floats  # (C, S, P)
+    guessed: Flags  # (C, S, P) where the value is only the segment's recent mean
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """Demand over the season at the reference price, in the file's units."""
+    """Demand over the season at the reference prices, in the file's units. Each is (S,).
 
-    mean: Floats  # (S,)
-    rate_variance: Floats  # (S,) relative to the squared mean, without the noise of counting
-    adjusted: Floats  # (N,) each period's sales, moved to this season's level, length and controls
+    Variances are relative to the squared mean.
+    """
 
-
-def coming_controls(panel: Panel, flags: Flags, given: list[float | None]) -> tuple[Floats, Flags]:
-    """Each control's value in the coming season, (C, S), and whether it is only a guess, (C,)."""
-    runs = panel.runs
-    values = np.zeros((len(given), len(runs)))
-    for i, value in enumerate(given):
-        if value is not None:
-            values[i] = value
-        elif not flags[i]:
-            values[i] = runs.sum(panel.controls[i] * (runs.age < _RECENT)) / np.minimum(
-                runs.lengths, _RECENT
-            )
-    return values, ~flags & np.array([value is None for value in given], bool)
+    mean: Floats
+    elasticity: Floats  # to a price that holds for the whole season
+    elasticity_variance: Floats
+    variance: Floats  # from noise, counting and the level, as the model has them
+    doubt: Floats  # the further variance from the coefficients and from guessed controls
+    shared_doubt: Floats  # the part of that from the coefficients that segments pool
 
 
-def forecast(
-    panel: Panel, model: Model, periods: int, controls: Floats, guessed: Flags
-) -> Forecast:
-    runs, coefficients, count = panel.runs, model.coefficients, len(controls)
-    end = int(panel.period.max())
-    ahead = model.form.time_terms(end + 1 + np.arange(periods))
-    if model.form.trend:  # a trend is followed no further than half of the history that shows it
-        ahead[0] = np.minimum(ahead[0], 1.5 * (end + 1) / 100)
-    effect = combine(panel, model.terms, coefficients)
-    level = model.level.filtered(model.target - effect)[runs.last]
-    level += (coefficients.mean[:, 1 : 1 + count] * controls.T).sum(axis=1)
-    mean = np.zeros(len(runs))
-    for terms in ahead.T:
-        mean += np.exp(
-            np.minimum(
-                level + (coefficients.mean[:, 1 + count :] * terms).sum(axis=1), panel.log_ceiling
-            )
-        )
-    mean *= panel.sold
+def season_variance(
+    model: Model,
+    origin: Integers,
+    owner: Integers,
+    periods: int,
+    mean: Floats,
+    wait: Floats | int = 0,
+) -> Floats:
+    """The relative variance of a season that follows the row `origin`, after `wait` periods.
 
-    # Noise averages out over the season. What is unknown of the level and coefficients does not,
-    # and the level's drift grows.
-    def unsettled(term: Floats) -> Floats:
-        return runs.mean(term**2) - runs.mean(term) ** 2
+    Noise averages out over the season. What is unknown of the level does not, and its drift grows.
+    """
+    steps = wait + (periods + 1) * (2 * periods + 1) / (6 * periods)
+    level = np.minimum(1 / model.level.precision[origin] + model.drift[owner] * steps, _MOST_DOUBT)
+    noise = (1 + level) * model.variance.noise[owner] / periods
+    variance: Floats = level + noise + ratio(model.variance.grain[owner], mean)
+    return variance
 
-    noise = model.variance.noise.copy()
-    for i in np.flatnonzero(guessed):
-        noise += coefficients.mean[:, 1 + i] ** 2 * np.maximum(unsettled(panel.controls[i]), 0)
-    coming = np.column_stack(
-        [np.zeros(len(runs)), controls.T, np.tile(ahead.mean(axis=1), (len(runs), 1))]
+
+def forecast(panel: Panel, model: Model, level: Floats, season: Season) -> Forecast:
+    """`level` is each segment's log level after its last period."""
+    runs, fitted, places = panel.runs, model.coefficients, model.form.places(panel)
+    mean, coming = np.zeros(len(runs)), np.zeros_like(fitted.mean)
+    for step in range(season.periods):
+        terms = _terms(panel, model, season, step)
+        log_mean = level + (fitted.mean * terms).sum(axis=1)
+        for indices in model.indices:
+            ahead = season.first + step - panel.span
+            log_mean += indices.coming[:, indices.cycle.position(ahead)]
+        mean += np.exp(np.minimum(log_mean, panel.log_ceiling)) * panel.sold
+        coming += terms / season.periods
+
+    # A price that lasts meets its own carryover in all but the season's first periods.
+    lasting = np.zeros(fitted.mean.shape[1])
+    lasting[0] = 1
+    lasting[places.carryover] = sum(
+        weight * max(1 - lag / season.periods, 0) for lag, weight in enumerate(CARRYOVER_WEIGHTS, 1)
     )
+    elasticity = np.minimum(fitted.mean @ lasting, _LEAST_KEPT * fitted.mean[:, 0])
+
+    # The coefficients matter as far as the season differs from the periods that set the level,
+    # and the elasticity as far as a plan may move the price.
     change = coming - np.transpose([model.level.filtered(term)[runs.last] for term in model.terms])
-    steps = end - panel.period[runs.last] + (periods + 1) * (2 * periods + 1) / (6 * periods)
-    unknown = 1 / model.level.precision[runs.last] + model.drift * steps
-    unknown += np.einsum("si,sij,sj->s", change, coefficients.covariance, change)
-    unknown += coefficients.covariance[:, 0, 0] * np.maximum(unsettled(model.terms[0]), 0)
-    unknown = np.minimum(unknown, 4.0)
+    price_variance = runs.variance(model.terms[0])
 
-    price_effect, _ = CURVES[model.form.curve](
-        panel.relative_price, runs.each(coefficients.mean[:, 0])
+    def doubt_from(covariance: Floats) -> Floats:
+        doubt = np.einsum("si,sij,sj->s", change, covariance, change)
+        doubt += lasting @ covariance @ lasting * price_variance
+        return np.asarray(np.clip(doubt, 0, _MOST_DOUBT))
+
+    effects = fitted.mean[:, places.controls].T
+    guesses = effects**2 * runs.variance(panel.controls) * season.guessed.mean(axis=2)
+    wait = (season.first - 1 - panel.period[runs.last]).astype(np.float64)
+    return Forecast(
+        mean=mean,
+        elasticity=elasticity,
+        elasticity_variance=np.abs(lasting @ fitted.covariance @ lasting),
+        variance=season_variance(
+            model, runs.last, np.arange(len(runs)), season.periods, mean, wait
+        ),
+        doubt=doubt_from(fitted.covariance) + guesses.sum(axis=0) / season.periods,
+        shared_doubt=doubt_from(fitted.shared_covariance),
     )
-    adjusted = panel.units * runs.each(mean) * np.exp(price_effect - model.fitted)
-    return Forecast(mean, unknown + (1 + unknown) * noise / periods, adjusted)
+
+
+def _terms(panel: Panel, model: Model, season: Season, step: int) -> Floats:
+    """Each coefficient's term in one period of the season, at the reference prices: (S, K)."""
+    runs, places, period = panel.runs, model.form.places(panel), season.first + step
+    terms = np.zeros_like(model.coefficients.mean)
+    terms[:, places.controls] = season.controls[:, :, step].T
+    # A trend is followed no further than half of the history that shows it.
+    terms[:, places.trend] = min(period, 1.5 * panel.span) / TREND_PERIODS
+    for lag, weight in enumerate(CARRYOVER_WEIGHTS, 1):
+        if period - lag < panel.span:
+            back = panel.period[runs.last] - (period - lag)
+            row = np.clip(runs.last - back, runs.first, runs.last)
+            earlier = np.where(back >= 0, np.log(panel.relative_prices[0][row]), 0)
+            terms[:, places.carryover] += weight * earlier[:, None]
+    return terms

@@ -5,6 +5,8 @@ factorisation therefore filters and smooths all segments at once, with no loop o
 pivots are the Kalman filter's precisions.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
 
@@ -26,22 +28,28 @@ class LevelFilter:
         #: The precision of the level, given the observations up to and including each period.
         self.precision: Floats = np.maximum(self._pivots - link, weight)
         self._lag = link / self.precision
-        #: The precision of each one-step forecast error; 0 in a segment's first period.
-        self.error_precision: Floats = weight / self.precision
-        self.error_precision[1:] *= -self._below[: len(link) - 1] * self.precision[:-1]
-        self.error_precision[0] = 0
+
+    @cached_property
+    def error_precision(self) -> Floats:
+        """The precision of each one-step forecast error; 0 in a segment's first period."""
+        precision: Floats = self._weight / self.precision
+        precision[1:] *= -self._below[: len(precision) - 1] * self.precision[:-1]
+        precision[0] = 0
+        return precision
 
     def smoothed(self, values: Floats) -> Floats:
         """The level of `values`, given all periods."""
-        level: Floats = dpttrs(self._pivots, self._below, self._weight * values, overwrite_b=True)[
-            0
-        ]
-        return level
+        level, _ = dpttrs(self._pivots, self._below, self._weight * values, overwrite_b=True)
+        return np.asarray(level)
 
     def filtered(self, values: Floats) -> Floats:
         """The level of `values`, given the periods up to and including each."""
-        level = self.smoothed(values)
-        level[:-1] -= self._lag[:-1] * np.diff(level)
+        return self.before_smoothing(self.smoothed(values))
+
+    def before_smoothing(self, smoothed: Floats) -> Floats:
+        """The filtered level that goes with a smoothed one."""
+        level = smoothed.copy()
+        level[:-1] -= self._lag[:-1] * np.diff(smoothed)
         return level
 
     def errors(self, values: Floats) -> Floats:

@@ -22,8 +22,9 @@ class Prior:
 
 def borrowed(
     estimate: Floats, precision: Floats, products: Runs, prior: Prior
-) -> tuple[Floats, Floats]:
-    """The mean and variance of each segment's coefficient, given all the other segments.
+) -> tuple[Floats, Floats, Floats]:
+    """Each segment's coefficient, given all the other segments: its mean, its variance, and the
+    part of that variance which is doubt about the product and so is shared.
 
     This is a normal random-effects model with two levels. An estimate of precision 0 says nothing.
     """
@@ -34,14 +35,15 @@ def borrowed(
 
     file = Runs(np.array([len(products)]))
     across = _variance_between(product_mean, product_weight, file, 2 * prior.spread)
-    say = product_weight / (1 + product_weight * across)
-    others = np.maximum(say.sum() - say, 0) + prior.sd**-2
-    outside = ((say * product_mean).sum() - say * product_mean + prior.mean * prior.sd**-2) / others
+    influence = product_weight / (1 + product_weight * across)
+    others = np.maximum(influence.sum() - influence, 0) + prior.sd**-2
+    weighted = influence * product_mean
+    outside = (weighted.sum() - weighted + prior.mean * prior.sd**-2) / others
     outside_weight = 1 / (1 / others + across)
 
     total = np.maximum(products.each(product_weight) - weight, 0) + products.each(outside_weight)
     evidence = products.each(product_sum + outside_weight * outside) - weight * estimate
-    return evidence / total, 1 / total + within
+    return evidence / total, 1 / total + within, 1 / total
 
 
 def _variance_between(estimate: Floats, precision: Floats, groups: Runs, typical: float) -> float:

@@ -1,6 +1,6 @@
-"""How mean demand answers to price, in terms of the elasticity at a reference price."""
+"""How mean demand answers to prices, in terms of the elasticities at reference prices."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,24 +9,18 @@ from allocant.arrays import Floats
 _FLOOR = 0.05  # where a fitted line nears zero, so that its logarithm stays finite
 
 
-def _power(relative: Floats, elasticity: Floats) -> tuple[Floats, Floats]:
-    change = np.log(relative)
-    return elasticity * change, change
+def price_effect(
+    curve: str, relative_prices: Sequence[Floats], elasticities: Sequence[Floats] | Floats
+) -> tuple[Floats, list[Floats]]:
+    """log(demand / demand at the reference prices), and its derivative in each elasticity.
 
-
-def _exponential(relative: Floats, elasticity: Floats) -> tuple[Floats, Floats]:
-    return elasticity * (relative - 1), relative - 1
-
-
-def _linear(relative: Floats, elasticity: Floats) -> tuple[Floats, Floats]:
-    share = np.maximum(1 + elasticity * (relative - 1), _FLOOR)
-    return np.log(share), (relative - 1) / share
-
-
-#: (price / reference, elasticity) to log(demand / demand at the reference), and its derivative
-#: in the elasticity.
-CURVES: dict[str, Callable[[Floats, Floats], tuple[Floats, Floats]]] = {
-    "power": _power,
-    "exponential": _exponential,
-    "linear": _linear,
-}
+    The prices, each over its reference, are the segment's own and then perhaps a rival's.
+    """
+    changes = [np.log(price) if curve == "power" else price - 1 for price in relative_prices]
+    total = elasticities[0] * changes[0]
+    for elasticity, change in zip(elasticities[1:], changes[1:], strict=True):
+        total += elasticity * change
+    if curve != "linear":
+        return total, changes
+    share = np.maximum(1 + total, _FLOOR)
+    return np.log(share), [change / share for change in changes]

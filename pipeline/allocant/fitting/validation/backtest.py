@@ -1,15 +1,17 @@
 """Forecast held-out periods, and choose the model's form and distribution by the result."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaincc, gammainccinv
 
 from allocant.arrays import Flags, Floats, Integers
 from allocant.fitting.estimation.coefficients import regress
+from allocant.fitting.estimation.cycles import Cycle
 from allocant.fitting.estimation.model import QUICK, Model, combine, estimate
-from allocant.fitting.estimation.price_effects import CURVES
+from allocant.fitting.estimation.price_effects import price_effect
 from allocant.fitting.estimation.terms import Form
 from allocant.fitting.panel import Panel
 from allocant.fitting.runs import ratio
@@ -17,8 +19,9 @@ from allocant.fitting.validation.scores import score
 
 _HELD_OUT = 0.3
 _SAMPLE_ROWS, _SAMPLE_PERIODS = 16_000, 1_200
-_EVIDENCE = 1.5  # the standard errors by which a rival must win
-_SLOW = 30.0  # whole units a period, below which demand follows a count law
+_EVIDENCE = 1.5  # the standard errors by which another form must win
+_CARRYOVER_EVIDENCE = 1.5  # its mean square, in its own variances
+_SLOW = 30.0  # whole units a period, below which demand follows a count distribution
 
 
 @dataclass(frozen=True)
@@ -56,13 +59,17 @@ def hold_out(panel: Panel, model: Model, lead: int, most: int, refits: int) -> H
         at = np.flatnonzero(~before & (runs.age >= runs.each(held * (refit - 1) // refits)))
         owner = runs.owner[at]
         origin = np.maximum(at - lead, runs.first[owner])
-        effect, _ = CURVES[model.form.curve](panel.relative_price[at], fitted.mean[owner, 0])
-        log_mean = paths[0][origin] + effect - paths[1][origin] * fitted.mean[owner, 0]
+        prices = [price[at] for price in panel.relative_prices]
+        coefficients = fitted.mean[owner].T
+        effect, _ = price_effect(model.form.curve, prices, coefficients[: len(prices)])
+        log_mean = paths[0][origin] + effect + model.seasonal[at]
+        for k, coefficient in enumerate(coefficients):
+            log_mean -= coefficient * paths[k + 1][origin]
+            if k >= len(prices):
+                log_mean += coefficient * model.terms[k][at]
         unknown = 1 / level.precision[origin] + model.drift[owner] * (
             panel.period[at] - panel.period[origin]
         )
-        for k in range(1, len(model.terms)):
-            log_mean += (model.terms[k][at] - paths[k + 1][origin]) * fitted.mean[owner, k]
         unknown += fitted.covariance[owner, 0, 0] * (model.terms[0][at] - paths[1][origin]) ** 2
         mean = np.exp(np.clip(log_mean, -60, panel.log_ceiling[owner]))
         spread = np.minimum(unknown, 4) + model.variance.noise[owner]
@@ -81,23 +88,23 @@ def slow_sellers(panel: Panel) -> Flags:
 def scored(
     panel: Panel, holdout: Holdout, demand: Floats, distribution: str, counts: Flags
 ) -> tuple[Floats, Flags]:
-    """Each held-out period's CRPS and coverage; segments in `counts` follow the count law."""
+    """Each held-out period's CRPS and coverage; those of `counts` are negative binomial."""
     crps, covered = np.empty(len(holdout.at)), np.empty(len(holdout.at), bool)
     counted = counts[panel.runs.owner[holdout.at]]
-    for law, part in (distribution, ~counted), ("negative_binomial", counted):
+    for name, part in (distribution, ~counted), ("negative_binomial", counted):
         crps[part], covered[part] = score(
-            law, demand[part], holdout.mean[part], holdout.variance[part]
+            name, demand[part], holdout.mean[part], holdout.variance[part]
         )
     return crps, covered
 
 
 def choose(
-    panel: Panel, curve: str | None, cycles: list[tuple[str, float]], lead: int
+    panel: Panel, curve: str | None, cycles: tuple[Cycle, ...], lead: int
 ) -> tuple[Form, str]:
     """The form and continuous distribution, by changing one thing at a time from the simplest."""
     panel = _sample(panel)
     size = panel.runs.each(panel.runs.mean(panel.units))
-    counts = slow_sellers(panel)
+    counts, priced = slow_sellers(panel), bool(panel.price_varies.any())
 
     def forecasts(form: Form) -> Holdout:
         return hold_out(panel, estimate(panel, form, lead, QUICK), lead, _SAMPLE_PERIODS, refits=3)
@@ -105,35 +112,47 @@ def choose(
     def loss(holdout: Holdout, distribution: str = "gamma") -> Floats:
         return ratio(scored(panel, holdout, demand, distribution, counts)[0], size[holdout.at])
 
-    form = Form(curve or "power")
+    form = _without_idle_parts(panel, Form(curve or "power", carryover=priced, cycles=cycles), lead)
     best = forecasts(form)
     demand = _demand(panel, best)
     period, least = panel.period[best.at], loss(best)
     if len(np.unique(period)) < 3:
         return form, "gamma"
-    changes = [Form(cycles=(cycle,)) for cycle in cycles] + [Form(trend=True)]
-    if curve is None and panel.price_varies.any():
-        changes += [Form(name) for name in CURVES if name != form.curve]
+    changes: list[dict[str, Any]] = [{"trend": True}]
+    if curve is None and priced:
+        changes += [{"curve": "exponential"}, {"curve": "linear"}]
     for change in changes:
-        changed = Form(
-            form.curve if change.trend or change.cycles else change.curve,
-            form.trend or change.trend,
-            form.cycles + change.cycles,
-        )
-        rival = forecasts(changed)
-        if _wins(rival_loss := loss(rival), least, period, lead):
-            form, best, least = changed, rival, rival_loss
-    distribution = "gamma"
-    for name in "lognormal", "normal":
-        if _wins(rival_loss := loss(best, name), least, period, lead):
-            distribution, least = name, rival_loss
+        changed = replace(form, **change)
+        holdout = forecasts(changed)
+        changed_loss = loss(holdout)
+        if _wins(changed_loss, least, period, lead):
+            form, best, least = changed, holdout, changed_loss
+
+    # Gamma and lognormal are equally simple, while a normal, which can be negative, must earn it.
+    losses = {"gamma": least, "lognormal": loss(best, "lognormal")}
+    distribution = min(losses, key=lambda name: losses[name].sum())
+    if _wins(loss(best, "normal"), losses[distribution], period, lead):
+        distribution = "normal"
     return form, distribution
+
+
+def _without_idle_parts(panel: Panel, form: Form, lead: int) -> Form:
+    """Drop the cycles that do not repeat themselves, and a carryover that may well be 0."""
+    model = estimate(panel, form, lead, QUICK)
+    place, fitted = form.places(panel).carryover, model.coefficients
+    variance = np.diagonal(fitted.covariance, axis1=1, axis2=2)[:, place]
+    evidence = (fitted.mean[:, place] ** 2 / variance).sum() / len(variance)
+    return replace(
+        form,
+        carryover=bool(evidence > _CARRYOVER_EVIDENCE),
+        cycles=tuple(indices.cycle for indices in model.indices),
+    )
 
 
 def _demand(panel: Panel, holdout: Holdout) -> Floats:
     """Held-out sales, with each stockout replaced by a draw from the forecast's tail above it.
 
-    Leaving stockouts out would reward every rival that merely forecasts less.
+    Leaving stockouts out would reward every form that merely forecasts less.
     """
     demand = panel.units[holdout.at]
     out = np.flatnonzero(panel.censored[holdout.at])
@@ -151,12 +170,12 @@ def _even(count: int) -> Floats:
     return (np.arange(count, dtype=np.float64) * (math.sqrt(5) - 1) / 2 + 0.01) % 1
 
 
-def _wins(rival: Floats, holder: Floats, period: Integers, lead: int) -> bool:
+def _wins(challenger: Floats, holder: Floats, period: Integers, lead: int) -> bool:
     """Whether the gain is beyond chance.
 
     Segments share their luck, so a period counts once; and forecasts `lead` ahead overlap.
     """
-    gain = np.bincount(np.unique(period, return_inverse=True)[1], holder - rival)
+    gain = np.bincount(np.unique(period, return_inverse=True)[1], holder - challenger)
     material = gain.sum() > 1e-3 * holder.sum() + 1e-5 * len(holder)
     return bool(material and gain.mean() > _EVIDENCE * gain.std(ddof=1) / np.sqrt(len(gain) / lead))
 

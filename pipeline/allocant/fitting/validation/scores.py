@@ -8,7 +8,7 @@ from scipy.special import betainc, betaln, gammainc, ndtr
 from allocant.arrays import Flags, Floats
 
 #: (sales, mean, variance) to the CRPS, P(D < sales) and P(D <= sales).
-_Law = Callable[[Floats, Floats, Floats], tuple[Floats, Floats, Floats]]
+_Scorer = Callable[[Floats, Floats, Floats], tuple[Floats, Floats, Floats]]
 
 
 def _gamma(sales: Floats, mean: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
@@ -53,7 +53,7 @@ def _negative_binomial(
     return sales * (2 * upto - 1) - mean * (2 * partial - 1) - half_gap, below, upto
 
 
-LAWS: dict[str, _Law] = {
+_SCORERS: dict[str, _Scorer] = {
     "gamma": _gamma,
     "lognormal": _lognormal,
     "normal": _normal,
@@ -63,5 +63,5 @@ LAWS: dict[str, _Law] = {
 
 def score(distribution: str, sales: Floats, mean: Floats, variance: Floats) -> tuple[Floats, Flags]:
     """The continuous ranked probability score, and whether the 90% interval held the sales."""
-    crps, below, upto = LAWS[distribution](sales, mean, variance)
+    crps, below, upto = _SCORERS[distribution](sales, mean, variance)
     return crps, (upto >= 0.05) & (below < 0.95)

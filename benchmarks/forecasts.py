@@ -1,0 +1,98 @@
+"""Forecasts of the public histories beside the peers', and how often the intervals come true.
+
+The peers take about ten minutes. ALLOCANT_PEER_CACHE may name a folder that keeps their forecasts.
+"""
+
+import os
+from itertools import groupby
+from operator import itemgetter
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import gmean
+
+from benchmarks.forecast_peers import compared_segments, peer_quantiles
+from tests.fitting.public import SOURCES, Sales, origins, read_sales, set_aside
+from tests.fitting.rolling import LENGTHS, fit_season, profit_place, quantiles, scores
+
+
+class Trial(NamedTuple):
+    """One history at one length of season."""
+
+    ratios: np.ndarray  # of the CRPS and of the newsvendor loss, to the best peer's
+    ratios_aside: np.ndarray  # the same on the segments that were set aside; NaN if none
+    best_peer: str
+    coverage: float
+    places: list[tuple[int, int]]  # of each chain's profit: as fitted, and if independent
+
+
+def _trial(sales: Sales, length: int, peers: dict[str, np.ndarray], scratch: Path) -> Trial:
+    everyone, compared = np.arange(len(sales.keys)), compared_segments(sales)
+    ours, theirs, places = [], [], []
+    for number, origin in enumerate(origins(sales)):
+        rows = fit_season(sales, origin, length, scratch)
+        ours.append(scores(quantiles(rows), sales, origin, length, everyone))
+        forecasts = [peer[number, LENGTHS.index(length)] for peer in peers.values()]
+        theirs.append([scores(each, sales, origin, length, compared) for each in forecasts])
+        for _, product in groupby(rows, itemgetter("product")):
+            chain = list(product)
+            if sum(row["sold"] > 0 for row in chain) > 1:
+                places.append(
+                    (profit_place(chain, chain[0]["correlation"]), profit_place(chain, 0))
+                )
+    ours, theirs = np.array(ours), np.array(theirs)
+
+    def ratios(chosen: np.ndarray) -> np.ndarray:
+        if not chosen.any():
+            return np.full(2, np.nan)
+        best = np.nanmean(theirs[:, :, :2, chosen], axis=(0, 3)).min(axis=0)
+        return np.nanmean(ours[:, :2, compared[chosen]], axis=(0, 2)) / best
+
+    return Trial(
+        ratios=ratios(np.ones(len(compared), bool)),
+        ratios_aside=ratios(set_aside(sales)[compared]),
+        best_peer=list(peers)[np.nanmean(theirs[:, :, 0], axis=(0, 2)).argmin()],
+        coverage=np.nanmean(ours[:, 2]),
+        places=places,
+    )
+
+
+def _row(name: str, ratios: np.ndarray, coverage: list[float], peers: str = "") -> None:
+    crps, newsvendor = (", ".join(f"{value:.2f}" for value in loss) for loss in ratios.T)
+    covered = ", ".join(f"{share:.0%}" for share in coverage)
+    print(f"| {name} | {crps} | {peers} | {newsvendor} | {covered} |", flush=True)
+
+
+def _chains(trials: list[list[Trial]]) -> None:
+    print("\n| Periods | Seasons | Inside | Below | Inside, if independent | Below |")
+    print("|---|---|---|---|---|---|")
+    for place, length in enumerate(LENGTHS):
+        places = np.array([pair for history in trials for pair in history[place].places])
+        shares = (f"{np.mean(drawn == where):.0%}" for drawn in places.T for where in (0, -1))
+        print(f"| {length} | {len(places)} | {' | '.join(shares)} |")
+
+
+def report(scratch: Path) -> None:
+    if not (folder := os.environ.get("ALLOCANT_REAL_DATA")):
+        print("Skipped: ALLOCANT_REAL_DATA does not name the folder of public sales histories.")
+        return
+    cache = Path(os.environ.get("ALLOCANT_PEER_CACHE", scratch))
+    cache.mkdir(parents=True, exist_ok=True)
+    print("| History | CRPS | Its best peer | Newsvendor loss | Inside the 90% interval |")
+    print("|---|---|---|---|---|")
+    trials = []
+    for name, source in SOURCES.items():
+        sales = read_sales(Path(folder), source)
+        peers = peer_quantiles(sales, cache / f"{name}.npz")
+        own = [_trial(sales, length, peers, scratch) for length in LENGTHS]
+        ratios, _, best, coverage, _ = zip(*own, strict=True)
+        _row(name, np.array(ratios), coverage, ", ".join(best))
+        trials.append(own)
+
+    def across(field: str) -> np.ndarray:
+        return np.array([[getattr(trial, field) for trial in history] for history in trials])
+
+    _row("Mean", gmean(across("ratios")), across("coverage").mean(axis=0))
+    _row("Mean of those set aside", gmean(across("ratios_aside"), nan_policy="omit"), [])
+    _chains(trials)
