@@ -30,7 +30,7 @@ _WEIGHT_SD, _MOST_WEIGHT = 0.7, 1.1
 #: A cycle must explain this share of the ratios' variance, and that of so many periods besides.
 _LEAST_GAIN, _CHANCE_GAIN = 0.01, 3
 _FITTED_ROWS = 50_000
-_MOST_CELLS = 20_000_000  # of segments by periods
+_MOST_CELLS = 5_000_000  # of segments by periods
 
 
 class Cycle(NamedTuple):
@@ -49,7 +49,7 @@ class Cycle(NamedTuple):
 def possible_cycles(days: float, panel: Panel) -> tuple[Cycle, ...]:
     """The cycles that the history is long enough to show twice, if a period lasts `days`."""
     cycles: list[Cycle] = []
-    if len(panel.runs) * panel.span > max(_MOST_CELLS, 2 * len(panel.units)):
+    if len(panel.runs) * panel.span > max(_MOST_CELLS, 4 * len(panel.units)):
         return ()
     if days == 1 and panel.span >= 7 * _FEWEST_WEEKS:
         cycles.append(Cycle("weekly cycle", 7))

@@ -10,6 +10,7 @@ from allocant.output.page.cards import Card, Key
 from allocant.output.page.charts import BLUE, GREY, INK, ORANGE
 from allocant.output.page.study import Row, Study
 from allocant.phrases import counted
+from allocant.schema.demand import CURVE_FIELDS
 
 _MOST_FITS, _MOST_POINTS = 6, 160
 _DRAWN = "fits where study = $study and reference_price is not null and active is not false"
@@ -17,7 +18,9 @@ _DRAWN = "fits where study = $study and reference_price is not null and active i
 
 
 def _mean_demand(fit: Row, prices: np.ndarray) -> np.ndarray:
-    alpha, beta = fit["alpha"], fit["beta"]
+    """Through the reference point, which includes any rival's term."""
+    reference = (fit[name] for name in ("reference_demand", "elasticity", "reference_price"))
+    alpha, beta = CURVE_FIELDS[fit["curve"]](*reference)
     match fit["curve"]:
         case "power":
             return np.asarray(alpha * prices**-beta)
