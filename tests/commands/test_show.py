@@ -13,12 +13,13 @@ def test_the_papers_plan_is_whole_in_a_narrow_terminal(allocant, built, monkeypa
     assert allocant(built.root / "data", "show", "--scenario", "1a").out.splitlines()[2:] == [
         "1a: expected profit 1,393,228.48",
         "  30 of 30 units allocated, 0 kept back",
-        "  14,968.09 (1.1%) more than the best baseline (equal)",
+        "  14,968.09 (1.1%) more than the best rule of thumb (equal shares)",
+        "  a little more stock would lose 46,026.36 a unit",
         "  segment  units       price  demand  fill rate      profit",
-        "  s1           5  175,000.00     3.0        97%   72,916.67",
-        "  s2           7  185,714.29     4.4        96%  169,274.19",
-        "  s3           9  207,142.86     5.9        95%  351,846.69",
-        "  s4           9  257,894.74     7.4        85%  799,190.93",
+        "  s1           5  175,000.00     3.0      97.2%   72,916.67",
+        "  s2           7  185,714.29     4.4      95.6%  169,274.19",
+        "  s3           9  207,142.86     5.9      94.6%  351,846.69",
+        "  s4           9  257,894.74     7.4      84.5%  799,190.93",
     ]
 
 

@@ -15,26 +15,40 @@ def show(
     everything: Annotated[
         bool, typer.Option("--all", help="Every scenario and segment, however many.")
     ] = False,
+    brief: Annotated[
+        bool,
+        typer.Option("--brief", help="A line for each study, one plan, and the report's path."),
+    ] = False,
 ) -> None:
     """Print the plans: each scenario's profit, and its units and prices by segment.
 
     Example: allocant show paper --scenario 1a
     """
     from allocant.console import warn
+    from allocant.errors import InputError
     from allocant.output.streams import print_lines
-    from allocant.output.terminal import plans
+    from allocant.output.terminal.brief import brief_lines
+    from allocant.output.terminal.text import studies_with, study_text
     from allocant.output.terminal.warnings import study_warnings
     from allocant.results import database
     from allocant.results.lookup import chosen_studies, workspace_results
-    from allocant.workspace.paths import find_root
+    from allocant.workspace.paths import REPORT, find_root
 
-    with database.opened(workspace_results(find_root())) as connection:
+    if brief and (everything or scenario is not None):
+        raise InputError("--brief does not combine with --all or --scenario")
+    root = find_root()
+    with database.opened(workspace_results(root)) as connection:
         studies = chosen_studies(connection, [] if study is None else [study])
+        if brief:
+            print_lines(brief_lines(connection, studies))
+            if (root / REPORT).exists():
+                print_lines([f"The report: {root / REPORT}"])
+            return
         if scenario is not None:
-            studies = plans.studies_with(connection, scenario, studies)
+            studies = studies_with(connection, scenario, studies)
         for place, name in enumerate(studies):
             if place:
                 print_lines([""])
-            print_lines(plans.study_lines(connection, name, scenario, everything))
+            print_lines([study_text(connection, name, scenario, everything)])
             for warning in study_warnings(connection, name, everything):
                 warn(warning)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from allocant.errors import InputError
@@ -21,7 +22,11 @@ from allocant.schema.fields import FIELDS
 from allocant.schema.scenarios import Scenarios
 from allocant.schema.simulation import Simulation
 
-SECTIONS = ("segments", "columns", "cases", "grid", "history", "read", "rival", "simulate")
+SECTIONS = (
+    *("segments", "columns", "cases", "grid", "history", "read", "rival", "simulate"),
+    "currency",
+)
+_LONGEST_CURRENCY = 8
 _HINTS = ("did you mean", "is ignored", "no price column")
 """Words of the warnings that give the likely cause of a missing field."""
 
@@ -47,6 +52,16 @@ def _check_without_segments(study: dict[str, Any], cases: dict[str, Any], values
                 values.check(name, value, place)
 
 
+def _currency(value: Any, faults: Faults) -> str | None:
+    if value is None:
+        return None
+    if isinstance(value, str) and len(value) <= _LONGEST_CURRENCY and value.isprintable():
+        return value.strip() or None
+    wanted = f"a sign or code of up to {_LONGEST_CURRENCY} characters, such as '$' or 'EUR'"
+    faults.add(["field 'currency'"], f"must be {wanted}, not {value!r}")
+    return None
+
+
 def read_study(
     study: Any, root: Path, fit: Fitter, faults: Faults
 ) -> tuple[Scenarios, Simulation | None]:
@@ -59,6 +74,7 @@ def read_study(
     for name, fields in cases.items():
         cases[name] = _mapping(fields, [f"case {name!r}"], faults)
         _check_keys(cases[name], [*FIELDS, "rival"], [f"case {name!r}"], faults)
+    currency = _currency(study.get("currency"), faults)
     asked = study.get("simulate")
     simulation = None
     if asked is not None and asked is not False:
@@ -82,4 +98,6 @@ def read_study(
         faults.add([], "two scenarios get the same name; take the / out of case or product names")
     check_markets(scenarios, faults)
     faults.raise_any()
+    signs = pa.repeat(pa.scalar(currency, pa.string()), len(names))
+    scenarios = scenarios._replace(scenarios=scenarios.scenarios.append_column("currency", signs))
     return scenarios, simulation

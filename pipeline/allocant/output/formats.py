@@ -1,8 +1,16 @@
-"""Numbers as a planner reads them, on the terminal and on the page. Money has no currency sign."""
+"""Numbers as a planner reads them, on the terminal and on the page."""
 
+from collections.abc import Callable
 from decimal import Decimal
 
 MISSING = "\N{EN DASH}"
+MoneyFormat = Callable[[float], str]
+_NEGLIGIBLE = 1e-7
+
+
+def is_zero(value: float) -> bool:
+    """Whether a sum of money is no more than rounding error."""
+    return abs(value) < _NEGLIGIBLE
 
 
 def signed(text: str) -> str:
@@ -23,7 +31,7 @@ def money(value: float | None) -> str:
     """Money to take in at a glance: without cents from 100 up."""
     if value is None:
         return MISSING
-    if abs(value) < 1e-7:
+    if is_zero(value):
         return "0"
     if abs(value) < 0.01:
         return signed(_significant(value, 2))
@@ -41,6 +49,24 @@ def price(value: float | None) -> str:
     return amount(value)
 
 
+def in_currency(form: MoneyFormat, currency: str | None) -> MoneyFormat:
+    """The format with a study's sign before the digits: `$12`, `-$12`, `CHF 12`."""
+    if not currency:
+        return form
+    prefix = f"{currency}\N{NO-BREAK SPACE}" if currency[-1].isalpha() else currency
+
+    def with_sign(value: float) -> str:
+        text = form(value)
+        digits = text.lstrip("-\N{MINUS SIGN}")
+        return text.removesuffix(digits) + prefix + digits
+
+    return with_sign
+
+
+def count(units: int | None) -> str:
+    return "" if units is None else f"{units:,}"
+
+
 def quantity(units: float) -> str:
     """An expected number of units."""
     return f"{units:z,.{0 if units >= 99.95 else 1}f}"
@@ -52,4 +78,4 @@ def percent(share: float) -> str:
         return "under 0.1%"
     if 0.9995 <= share < 1 - 1e-9:
         return "over 99.9%"
-    return f"{share:z,.1%}".replace(".0%", "%")
+    return f"{share:z,.0%}" if round(share, 9) in (0, 1) else f"{share:z,.1%}"

@@ -43,9 +43,9 @@ def test_studies_keep_their_order(page):
     assert re.findall('<section id="(.+?)"', page.html) == list(AWKWARD)
 
 
-def test_the_best_case_is_shown_and_named(page):
+def test_the_first_case_leads_though_a_later_one_earns_more(page):
+    assert "case “low”, the first of 2 cases. They earn from 13.00 to 78.00." in page.text
     paper = page.study("paper")
-    assert "case “1a”, which earns the most of the 2 cases. The lowest earns 935,356." in paper.text
     assert paper.card("Units against demand").texts[1] == "Case 1a"
     assert paper.card("Profit by case").texts[1:6] == [
         "“1a” earns 457,872 more than “1b”, the lowest.",
@@ -60,18 +60,20 @@ def test_the_best_order_is_spelled_out(page):
 def test_segments_show_units_demand_and_price(page):
     packs = page.study("packs")
     assert packs.card("Units against demand").texts[1:5] == ["a", "4 / 8.0", "b", "6 / 8.0"]
-    assert packs.card("Price by segment").texts[1:5] == ["a", "10.00", "b", "10.00"]
-    assert "Fill rate Left over Profit a 4 10.00 8.0 50% 0.0 24.00 b 6" in packs.text
+    assert "Units Price Demand Fill rate Profit a 4 10.00 8.0 50.0% 24.00 b 6" in packs.text
+    assert packs.html.index("Shipments") < packs.html.index("<figure>")
+    assert not packs.cards("Price by segment")
+    assert page.study("paper").card("Price by segment").texts[2:4] == ["s1", "175,000.00"]
 
 
 @pytest.mark.parametrize(
     ("study", "worth"),
     [
         ("one", "A stock of 8 earns as much as all 10."),
-        ("grid", "The last unit adds 6.00."),
+        ("grid", "The last unit adds 1.00."),
         ("fitted", "The last 10 units add 50.00, or 5.00 each."),
         ("paper", "Less stock would earn more: "),
-        ("packs", "There is no line where no plan is feasible."),
+        ("packs", "There is no line where no plan meets the rules."),
     ],
 )
 def test_what_stock_is_worth(page, study, worth):
@@ -79,53 +81,54 @@ def test_what_stock_is_worth(page, study, worth):
 
 
 def test_gains_over_the_baselines(page):
-    gains = page.study("paper").card("Gain over rules of thumb").text
-    assert "equal shares, earns 1,378,260. The plan earns 1.1% more." in gains
-    assert "Equal shares +14,968 Shares by demand +45,974 Filling in order +179,297" in gains
-    assert "Filling in order no plan" in page.study("packs").card("Gain over rules of thumb").text
+    gains = page.study("paper").card("Against other ways to plan").text
+    assert "14,968 (1.1%) more than the best rule of thumb, equal shares." in gains
+    assert "This plan 1,393,228 Equal shares 1,378,260 Shares by demand" in gains
+    assert not page.study("one").cards("Against other ways to plan")
 
 
 def test_products_add_up_within_a_case(page):
     products = page.study("products")
     assert "13 of the 15 units of 2 products" in products.text
-    assert "The totals leave out 1 product with no feasible plan." in products.text
+    assert "The totals leave out 1 product with no plan." in products.text
+    assert re.search("hat a 6 5.00 .* hat b 2 5.00 .* cap a 5 5.00", products.text)
     assert "low 13.00 high 78.00" in products.card("Profit by case").text
-    assert "hat 48.00 cap 30.00 boot infeasible" in products.card("Profit by product").text
+    assert "hat 8.00 cap 5.00 boot no plan" in products.card("Profit by product").text
 
 
 def test_a_case_that_drops_a_product_cannot_lead(tmp_path):
     (tmp_path / "data/inputs").mkdir(parents=True)
     (tmp_path / "data/inputs/p.csv").write_text("product,name,stock\nhat,a,8\ncap,a,1\n")
-    cases = {"both": {}, "dear": {"price": 100, "min_units": 2}}
+    cases = {"dear": {"price": 100, "min_units": 2}, "both": {}}
     study = ONE | {"segments": "data/inputs/p.csv", "cases": cases}
     del study["stock"]
     page = Markup(write_report(Workspace(tmp_path).build({"s": study})).read_text("utf-8"))
-    assert "both 54.00 dear infeasible" in page.card("Profit by case").text
-    assert "case “both”, which earns the most of the 2 cases (1 feasible)" in page.text
+    assert "dear no plan both 54.00" in page.card("Profit by case").text
+    assert "case “both”, the first of 2 cases that has a full plan" in page.text
 
 
 def test_each_axis_of_a_grid_moves_with_the_others_held(page):
     grid = page.study("grid")
-    assert "allocate_all = false, price = 10 and stock = 6" in grid.text
-    assert "level with 1 other" in grid.text
-    for axis, best, swing in [("price", 10, "30.00"), ("stock", 6, "12.00")]:
+    assert "allocate_all = false, price = 5 and stock = 4" in grid.text
+    assert "They earn from 4.00 to 36.00. There is no full plan for 4 of them." in grid.text
+    for axis, best, swing in [("price", 10, "20.00"), ("stock", 6, "2.00")]:
         finding = f"Best at {best}. On its own it moves profit by up to {swing}."
-        assert grid.card(f"Grid: profit against {axis}").texts[1] == finding
-    assert "false 36.00 true 36.00" in grid.card("Grid: profit against allocate_all").text
+        assert grid.card(f"What if: {axis}").texts[1] == finding
+    assert "false 4.00 true 4.00" in grid.card("What if: allocate_all").text
 
 
 def test_the_profit_distribution(page):
-    certain = page.study("one").card("Profit distribution")
+    certain = page.study("one").card("Good and bad seasons")
     assert certain.texts[1] == "Every simulated season earns 48.00."
-    loss = page.study("loss").card("Profit distribution")
+    loss = page.study("loss").card("Good and bad seasons")
     assert f"to {MINUS}5.00." in loss.text
     assert "The chance of a loss is 100%." in loss.text
     assert "% of seasons" in loss.texts
-    assert not page.study("paper").cards("Profit distribution")
+    assert not page.study("paper").cards("Good and bad seasons")
 
 
 def test_a_fitted_curve_runs_through_its_sales(page):
-    card = page.study("fitted").card("Fitted demand: <i>")
+    card = page.study("fitted").card("Sales against price: <i>")
     assert re.fullmatch(r"Near 5.00, a price 1% higher sells (1.9|2.0)% less.", card.texts[1])
     sales = re.findall(r'<use [^>]*x="([\d.]+)" y="([\d.]+)" style="fill: #2563a8', card.html)
     path = re.search(r'<path d="([^"]+)"[^>]*stroke: #1c2733', card.html)[1]
@@ -138,7 +141,7 @@ def test_a_fitted_curve_runs_through_its_sales(page):
 def test_every_kind_of_warning_is_shown(page):
     fitted = page.study("fitted").text
     assert "no date column" in fitted
-    assert "“<i>” and “b”: at price_max" in fitted
+    assert "“<i>” and “b”: at the highest allowed price" in fitted
     assert "“<i>” and “b”: short history of 15 periods" in fitted
     infeasible = page.study("infeasible").text
     for stock in range(2, 14):
@@ -149,9 +152,9 @@ def test_every_kind_of_warning_is_shown(page):
 def test_names_stay_text(page):
     names = page.study("names")
     assert not page.tags & {"b", "script"}
-    for title in ("Units against demand", "Price by segment"):
-        assert set(NAMES) - set(names.card(title).texts) == {LONG}
-    assert re.search("Northern.*….*outlet 7", names.card("Price by segment").texts[-4])
+    units = names.card("Units against demand")
+    assert set(NAMES) - set(units.texts) == {LONG}
+    assert re.search("Northern.*….*outlet 7", units.texts[-4])
     assert {"_first", "$5 to $9"} <= set(names.card("Profit against stock").texts)
     assert LONG in names.texts
 

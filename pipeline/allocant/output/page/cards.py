@@ -22,13 +22,15 @@ class Card(NamedTuple):
     legend: Sequence[Key] = ()
     note: str = ""
     """How to read it, and what it leaves out."""
+    lines: Sequence[str] = ()
+    """A list of sentences under the chart."""
 
 
 class Table(NamedTuple):
-    """It is folded until the reader opens it. The first column is names; the rest are numbers."""
-
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     subject: str = ""
     note: str = ""
+    text_columns: Sequence[int] = (0,)
+    """The rest hold numbers."""

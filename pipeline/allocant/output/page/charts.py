@@ -122,7 +122,8 @@ def _number(axis: Axis, whole: bool) -> list[str]:
         for tick in ticks
     ]
     crowded = isinstance(axis, XAxis) and sum(map(_width, labels)) > _WIDTH * 0.65
-    axis.set_ticks(ticks[:: 1 + crowded], labels[:: 1 + crowded])
+    step = 2 if crowded else 1
+    axis.set_ticks(ticks[::step], labels[::step])
     return labels
 
 
@@ -180,7 +181,7 @@ def bars_svg(
     axes.axvline(0, color=GREY, linewidth=0.8, clip_on=False)
     if not any(amounts):
         axes.set_xlim(0, 1)
-    values = values or ["infeasible" if one is None else formats.money(one) for one in amounts]
+    values = values or ["no plan" if one is None else formats.money(one) for one in amounts]
     return rows_svg(axes, names, values)
 
 

@@ -1,19 +1,22 @@
 """A study's decision, in plain words."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from allocant.output.formats import money, percent, price
-from allocant.output.page.baselines import RULES, rule_totals
-from allocant.output.page.study import Row, Study
-from allocant.output.page.words import listed, named, sentences
+from allocant.output import statements
+from allocant.output.baselines import gain_label, gain_phrases, leading_baselines, summed_baselines
+from allocant.output.formats import is_zero, percent
+from allocant.output.page.study import Study
+from allocant.output.words import listed, named, sentence, sentences
 from allocant.phrases import counted
+from allocant.results.lookup import Row
 
 
 class Decision(NamedTuple):
     headline: str
     detail: str
     scope: str = ""
-    """Which scenarios the headline and the charts are of, and why."""
+    """Which scenarios the headline and the charts are of, and what they assume."""
     among: str = ""
     """The scope in a few words, for the list of studies."""
     figures: tuple[tuple[str, str], ...] = ()
@@ -21,48 +24,61 @@ class Decision(NamedTuple):
 
 
 _TOTALS = """
-select * from (select sum(stock) as stock, sum(allocated) as sent from chosen), (
+select * from (
+    select if(count(stock) = count(*), sum(stock), null) as stock, sum(allocated) as sent
+    from page_plans
+), (
     select
         count(distinct segment) as segments,
         count(distinct segment) filter (units > 0) as served,
+        sum(coalesce(on_hand, 0) + coalesce(in_transit, 0)) as in_place,
         sum(expected_demand order by id, position) as demand,
-        sum(expected_sales order by id, position) as sales
-    from allocations join chosen using (study, scenario)
+        sum(expected_sales order by id, position) as sales,
+        sum(cost * units order by id, position) as spend,
+        sum(cost * expected_sales order by id, position) as cost_of_sales,
+        -- An earlier release stored no revenue.
+        sum(coalesce(allocations.expected_revenue, price * expected_sales) order by id, position)
+            as revenue
+    from allocations join page_plans using (study, scenario)
     where study = $study
 )
 """
 
 
-def _headline(study: Study, totals: Row) -> str:
-    stock, sent, profit = totals["stock"], totals["sent"], study.best["profit"]
-    outcome = f"an expected {'loss' if profit <= -1e-7 else 'profit'} of {money(abs(profit))}"
-    units = f"all {stock:,} units" if stock > 1 else "the one unit"
-    if stock == 0:
-        return f"There is no stock to send, which leaves {outcome}."
-    if sent == 0:
-        return f"Send nothing and keep {units} back, for {outcome}."
-    if sent < stock:
-        units = f"{sent:,} of the {stock:,} units"
-    if study.best["feasible"] > 1:
-        units += f" of {study.best['feasible']:,} products"
+def _action(study: Study, totals: Row) -> str:
+    stock, sent = totals["stock"], totals["sent"]
+    products = f" of {len(study.plans):,} products" if len(study.plans) > 1 else ""
     where = counted(totals["segments"], "segment")
+    if all(map(statements.is_sequential, study.plans)):
+        return (
+            f"Sell up to {counted(stock, 'unit')}{products} to {where} in turn, with booking limits"
+        )
     if totals["served"] < totals["segments"]:
         where = f"{totals['served']:,} of the {where}"
-    kept = f" and keep {stock - sent:,} back" if sent < stock else ""
-    return f"Send {units} to {where}{kept}, for {outcome}."
+    if stock is None:
+        if not sent:
+            return "Buy nothing"
+        verb = "Buy" if all(plan["stock"] is None for plan in study.plans) else "Buy or draw"
+        return f"{verb} {counted(sent, 'unit')}{products} and send them to {where}"
+    if stock == 0:
+        return "Sell the stock in place, with none to send"
+    everything = f"all {stock:,} units" if stock > 1 else "the one unit"
+    if sent == 0:
+        return f"Send nothing and keep {everything} back"
+    if sent == stock:
+        return f"Send {everything}{products} to {where}"
+    return (
+        f"Send {sent:,} of the {stock:,} units{products} to {where} and keep {stock - sent:,} back"
+    )
 
 
-def _shipments(study: Study) -> str:
-    served = [row for row in study.allocations if row["units"]]
-    largest = sorted(served, key=lambda row: -row["units"])[: 4 if len(served) <= 4 else 3]
-    parts = [
-        f"{row['units']:,} to {named(row['segment'])} at {price(row['price'])}" for row in largest
-    ]
-    start = "The shipments are" if len(served) <= 4 else "The largest shipments are"
-    start = "The one shipment is" if len(served) == 1 else start
-    if study.best["products"] > 1:
-        start = f"For {named(study.shown['product'])}, {start.lower()}"
-    return f"{start} {listed(parts)}." if served else ""
+def _headline(study: Study, totals: Row) -> str:
+    profit = study.lead["profit"]
+    kind = "loss" if profit < 0 and not is_zero(profit) else "profit"
+    outcome = f"an expected {kind} of {study.money(abs(profit))}"
+    if totals["stock"] == 0 and not totals["in_place"]:
+        return f"There is no stock to send, which leaves {outcome}."
+    return f"{_action(study, totals)}, for {outcome}."
 
 
 def _order(study: Study) -> str:
@@ -71,75 +87,113 @@ def _order(study: Study) -> str:
         return ""
     order = listed([named(row["segment"]) for row in study.allocations])
     if plan["order_gain"] is None:
-        return f"Serve them in the order {order}: the given order has no feasible plan."
-    if money(plan["order_gain"]) == "0":
+        return f"Serve them in the order {order}: no plan meets the rules in the given order."
+    if is_zero(plan["order_gain"]):
         return "No order of the segments beats the given one."
-    return f"Serving them in the order {order} adds {money(plan['order_gain'])} to the given order."
+    gain = study.money(plan["order_gain"])
+    return f"Serving them in the order {order} adds {gain} to the given order."
 
 
-def _variants(study: Study) -> str:
-    grid = "points of the grid" if study.cases == 1 else "cases and grid points"
-    kind = grid if study.best["products"] > 1 else "scenarios"
-    variants = f"{study.variants:,} {kind if study.axes else 'cases'}"
-    compared = study.row("select count(profit) as n from variants")["n"]
-    return variants if compared == study.variants else f"{variants} ({compared:,} feasible)"
-
-
-def _scope(study: Study) -> str:
-    best, parts = study.best, []
-    if study.variants > 1:
-        others = study.row(
-            "select min(profit) as least, count(*) filter (round(profit, 6) = "
-            "(select round(profit, 6) from best)) - 1 as ties from variants"
+def _detail(study: Study, totals: Row) -> Iterator[str]:
+    plan, money = study.shown, study.money
+    if not totals["demand"]:
+        yield "No demand is expected at the plan's prices."
+    yield _order(study)
+    if totals["sent"] or totals["in_place"]:
+        gains = gain_phrases(study.details, study.plans, money)
+        yield from (f"It earns {phrase}." for phrase in gains)
+    if budget := statements.budget_phrase(study.totals_of(plan), money):
+        yield f"It {budget}."
+    if gap := statements.gap_phrase(plan["gap"]):
+        yield f"It is {gap}."
+    if plan["equilibrium"]:
+        least_stable = max(
+            (own for own in study.plans if own["equilibrium"]),
+            key=lambda own: list(statements.EQUILIBRIA).index(own["equilibrium"]),
         )
-        names = [f"case {named(best['case_name'])}"] * (study.cases > 1)
-        names += [f"{axis['name']} = {axis['value']}" for axis in study.axes]
-        ties = f", level with {counted(others['ties'], 'other')}" if others["ties"] else ""
-        parts += [
-            f"This is the plan for {listed(names, most=10)}, which earns the most of the "
-            f"{_variants(study)}{ties}.",
-            f"The lowest earns {money(others['least'])}."
-            * (money(others["least"]) != money(best["profit"])),
-            "They differ in their inputs, so this is a choice only if those are yours to set.",
-        ]
-    if lacking := best["products"] - best["feasible"]:
-        parts.append(f"The totals leave out {counted(lacking, 'product')} with no feasible plan.")
-    if study.variants > 1 and best["products"] > 1 and study.feasible < study.scenarios:
-        lacking = study.scenarios - study.feasible
-        parts.append(f"No plan is feasible in {lacking:,} of the {study.scenarios:,} scenarios.")
-    if best["feasible"] > 1:
-        product = named(study.shown["product"])
-        parts.append(f"Charts of one product show {product}, which earns the most.")
-    return sentences(*parts)
+        yield sentence(statements.equilibrium_phrase(least_stable))
+    if len(study.plans) == 1:
+        yield sentence(statements.marginal_phrase(plan, money))
+
+
+def _among(study: Study) -> str:
+    """Which of the alternatives the page leads with, as in `the first of 3 cases`."""
+    alternatives = f"{study.portfolios:,} {'what-ifs' if study.axes else 'cases'}"
+    if study.lead["id"] == 1:
+        return f"the first of {alternatives}"
+    return f"the first of {alternatives} that has a full plan"
+
+
+def _alternatives(study: Study) -> str:
+    profits = study.row(
+        "select min(profit) as least, max(profit) as most, count(*) - count(profit) as lacking "
+        "from page_portfolios"
+    )
+    names = [f"case {named(study.lead['case_name'])}"] if study.cases > 1 else []
+    names += [f"{axis['name']} = {axis['value']}" for axis in study.axes]
+    least, most = study.money(profits["least"]), study.money(profits["most"])
+    return sentences(
+        f"This is the plan for {listed(names, most=10)}, {_among(study)}.",
+        least != most and f"They earn from {least} to {most}.",
+        profits["lacking"] and f"There is no full plan for {profits['lacking']:,} of them.",
+    )
+
+
+def _scope(study: Study, totals: Row) -> Iterator[str]:
+    if study.portfolios > 1:
+        yield _alternatives(study)
+    if lacking := study.lead["products"] - len(study.plans):
+        yield f"The totals leave out {counted(lacking, 'product')} with no plan."
+    if totals["in_place"]:
+        yield sentence(statements.STOCK_IN_PLACE)
+    if study.shown["equilibrium"]:
+        yield sentence(statements.LOST_CUSTOMERS)
+    if len(study.plans) > 1:
+        yield f"Charts of one product show {named(study.shown['product'])}, which earns the most."
+
+
+def _figures(study: Study, totals: Row) -> Iterator[tuple[str, str]]:
+    money, stock, revenue = study.money, totals["stock"], totals["revenue"]
+    yield "Expected profit", money(study.lead["profit"])
+    if totals["sales"]:
+        for baseline in leading_baselines(summed_baselines(study.details, study.plans)):
+            yield gain_label(baseline), money(0 if baseline.level else baseline.gain)
+    if all(map(statements.is_sequential, study.plans)):
+        offered = stock
+    else:
+        offered = totals["sent"] + totals["in_place"]
+        if stock is None:
+            yield "Cost of the units", money(totals["spend"])
+        else:
+            yield f"Units sent, of {stock:,}", f"{totals['sent']:,}"
+    if revenue:
+        yield "Expected revenue", money(revenue)
+    if revenue and totals["cost_of_sales"]:
+        yield "Margin on sales", percent(1 - totals["cost_of_sales"] / revenue)
+    if offered:
+        yield "Sell-through", percent(totals["sales"] / offered)
+    if totals["demand"]:
+        yield "Demand served", percent(totals["sales"] / totals["demand"])
+
+
+def _no_plan(study: Study) -> Decision:
+    reason = study.shown["reason"]
+    if study.scenarios == 1:
+        return Decision("No plan meets the rules.", f"The cause: {reason}.")
+    return Decision(
+        f"No plan meets the rules in any of the {study.scenarios:,} scenarios.",
+        f"In {named(study.label(study.shown))}, the first: {reason}.",
+    )
 
 
 def decide(study: Study) -> Decision:
     if not study.feasible:
-        several = study.scenarios > 1
-        return Decision(
-            f"No plan meets the rules{f' in any of the {study.scenarios:,} scenarios' * several}.",
-            f"{f'In {named(study.label(study.shown))}, the first' if several else 'The cause'}: "
-            f"{study.shown['reason']}.",
-        )
+        return _no_plan(study)
     totals = study.row(_TOTALS)
-    figures = [
-        ("Expected profit", money(study.best["profit"])),
-        (f"Units sent, of {totals['stock']:,}", f"{totals['sent']:,}"),
-    ]
-    if totals["demand"]:
-        figures.append(("Expected demand served", percent(totals["sales"] / totals["demand"])))
-    gain = ""
-    if rules := [rule for rule in rule_totals(study) if not rule["lacking"]]:
-        amount, rule = money(rules[0]["gain"]), RULES[rules[0]["rule"]].lower()
-        figures.append(("Gain over the best rule of thumb", amount))
-        plan = "Over all products, the plan" if study.best["feasible"] > 1 else "The plan"
-        gain = f"{plan} earns {amount} more than the best rule of thumb, {rule}."
-        gain = f"A rule of thumb, {rule}, earns as much." if amount == "0" else gain
-    detail = sentences(
-        not totals["demand"] and "No demand is expected at the plan's prices.",
-        _shipments(study),
-        _order(study),
-        totals["sent"] and gain,
+    return Decision(
+        _headline(study, totals),
+        sentences(*_detail(study, totals)),
+        sentences(*_scope(study, totals)),
+        sentence(_among(study)) if study.portfolios > 1 else "",
+        tuple(_figures(study, totals)),
     )
-    among = f"Best of {_variants(study)}." * (study.variants > 1)
-    return Decision(_headline(study, totals), detail, _scope(study), among, tuple(figures))

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from allocant.output import formats
-from allocant.output.page import charts, words
+from allocant.output import words
+from allocant.output.page import charts
 from allocant.output.page.cards import Card, Key
 from allocant.output.page.charts import BLUE, GREY, INK, ORANGE
-from allocant.output.page.study import Row, Study
+from allocant.output.page.study import Study
 from allocant.phrases import counted
-from allocant.schema.demand import CURVE_FIELDS
+from allocant.results.lookup import Row
 
 _MOST_FITS, _MOST_POINTS = 6, 160
 _DRAWN = "fits where study = $study and reference_price is not null and active is not false"
@@ -18,17 +18,18 @@ _DRAWN = "fits where study = $study and reference_price is not null and active i
 
 
 def _mean_demand(fit: Row, prices: np.ndarray) -> np.ndarray:
-    """Through the reference point, which includes any rival's term."""
-    reference = (fit[name] for name in ("reference_demand", "elasticity", "reference_price"))
-    alpha, beta = CURVE_FIELDS[fit["curve"]](*reference)
+    """The curve through the reference point, which holds every effect but that of our price."""
+    ratio, elasticity = prices / fit["reference_price"], fit["elasticity"]
     match fit["curve"]:
         case "power":
-            return np.asarray(alpha * prices**-beta)
+            factor = ratio**elasticity
         case "exponential":
-            return np.asarray(alpha * np.exp(-beta * prices))
+            factor = np.exp(elasticity * (ratio - 1))
         case "linear":
-            return np.asarray(np.maximum(alpha - beta * prices, 0))
-    raise NotImplementedError(f"the report cannot draw the curve {fit['curve']!r}")
+            factor = np.maximum(1 + elasticity * (ratio - 1), 0)
+        case other:
+            raise NotImplementedError(f"the report cannot draw the curve {other!r}")
+    return np.asarray(fit["reference_demand"] * factor)
 
 
 def _card(study: Study, fit: Row, planned: Row | None) -> Card:
@@ -38,7 +39,7 @@ def _card(study: Study, fit: Row, planned: Row | None) -> Card:
         product=fit["product"],
         segment=fit["segment"],
     )
-    axes, legend = charts.plane(), [Key("line", INK, "Fit")]
+    axes, legend = charts.plane(), [Key("line", INK, "Forecast")]
     drawn = charts.thinned(periods, _MOST_POINTS)
     for key in (Key("dot", BLUE, "Sales"), Key("ring", GREY, "Sold out")):
         ring = key.shape == "ring"
@@ -55,13 +56,13 @@ def _card(study: Study, fit: Row, planned: Row | None) -> Card:
         legend.append(Key("tick", ORANGE, "Plan's price"))
     axes.set_ylim(bottom=0)
     finding = (
-        f"Near {formats.price(fit['reference_price'])}, a price 1% higher sells "
+        f"Near {study.price(fit['reference_price'])}, a price 1% higher sells "
         f"{abs(fit['elasticity']):.1f}% {'more' if fit['elasticity'] > 0 else 'less'}."
     )
     return Card(
-        f"Fitted demand: {words.short(fit['segment'])}",
+        f"Sales against price: {words.short(fit['segment'])}",
         words.short(fit["product"] or ""),
-        finding if fit["alpha"] else "The fit expects no demand at any price.",
+        finding if fit["alpha"] else "No demand is expected at any price.",
         charts.plane_svg(axes, "Price", "Units in a season"),
         legend,
         words.sentences(
@@ -69,7 +70,7 @@ def _card(study: Study, fit: Row, planned: Row | None) -> Card:
             len(drawn) < len(periods) and f"{len(drawn)} are drawn, evenly spaced in time.",
             planned
             and any(planned[field] != fit[field] for field in ("curve", "alpha", "beta"))
-            and "The plan uses the study's own demand fields in place of this curve.",
+            and "The plan uses the study's own forecast in place of this one.",
         ),
     )
 
@@ -90,7 +91,7 @@ def fit_cards(study: Study) -> Iterator[Card]:
     if total > len(fits):
         first = ", in the product shown above first" if fits[0]["product"] else ""
         yield Card(
-            f"Fitted demand: {total - len(fits):,} more, not drawn",
+            f"Sales against price: {total - len(fits):,} more, not drawn",
             note=f"The charts are of the segments with the most demand{first}. "
-            "The views `fits` and `observations` hold them all.",
+            "`allocant export` writes them all.",
         )

@@ -3,20 +3,20 @@
 from typing import NamedTuple
 
 from allocant.notices import Severity
-from allocant.output.page.study import Row, Study
-from allocant.output.page.words import listed, named
+from allocant.output.page.study import Study
+from allocant.output.plan_table import BOUNDS
+from allocant.output.words import listed, named
 from allocant.phrases import counted
+from allocant.results.lookup import Row
 
 _MOST = 100
-"""Of each kind. The page counts the rest, and names the view that holds them."""
+"""Of each kind. The page counts the rest, and says how to get them."""
 _SEGMENT = "coalesce(product || ' / ', '') || segment"
 
 
 class Warnings(NamedTuple):
     title: str
     severity: Severity
-    view: str
-    """The one that holds them all."""
     total: int
     messages: list[str]
 
@@ -24,7 +24,7 @@ class Warnings(NamedTuple):
 def gather_warnings(study: Study) -> list[Warnings]:
     """The gravest first. Those of low severity need no action, and the page calls them notes."""
     kinds = [
-        _stored(study, Severity.HIGH, "to settle before you ship"),
+        _stored(study, Severity.HIGH, "to resolve before you ship"),
         _stored(study, Severity.MEDIUM, "inputs and results"),
         _other_reasons(study),
         _stored(study, Severity.LOW, "how the inputs were taken"),
@@ -52,14 +52,14 @@ def _stored(study: Study, severity: Severity, title: str) -> Warnings:
         f"where study = $study and coalesce(severity, 'medium') = '{severity}'"
     )
     total, rows = _first(study, query, "id")
-    return Warnings(title, severity, "warnings", total, [row["message"] for row in rows])
+    return Warnings(title, severity, total, [row["message"] for row in rows])
 
 
 def _other_reasons(study: Study) -> Warnings:
     """The `warnings` view already gives the reasons of the first few infeasible scenarios."""
     query = """
         select reason, min(id) as id, count(*) as members, min_by(scenario, id, 3) as names
-        from scenarios
+        from page_scenarios
         where reason is not null and not exists (
             from warnings where study = $study and ends_with(message, reason)
         )
@@ -67,8 +67,8 @@ def _other_reasons(study: Study) -> Warnings:
     """
     total, rows = _first(study, query, "id")
     messages = [f"{_names(row)}: {row['reason']}" for row in rows]
-    title = "other reasons for infeasible scenarios"
-    return Warnings(title, Severity.MEDIUM, "plans", total, messages)
+    title = "other reasons why there is no plan"
+    return Warnings(title, Severity.MEDIUM, total, messages)
 
 
 def _bounds(study: Study) -> Warnings:
@@ -84,9 +84,9 @@ def _bounds(study: Study) -> Warnings:
     total, rows = _first(study, query, "scenarios desc, price_bound")
     messages = []
     for row in rows:
-        how_often = f" in {counted(row['scenarios'], 'scenario')}" if study.variants > 1 else ""
-        messages.append(f"{_names(row)}: at {row['price_bound']}{how_often}")
-    return Warnings("prices on a bound", Severity.LOW, "allocations", total, messages)
+        how_often = f" in {counted(row['scenarios'], 'scenario')}" if study.portfolios > 1 else ""
+        messages.append(f"{_names(row)}: at the {BOUNDS[row['price_bound']]} price{how_often}")
+    return Warnings("prices at an end of their range", Severity.LOW, total, messages)
 
 
 def _fit_notes(study: Study) -> Warnings:
@@ -96,4 +96,4 @@ def _fit_notes(study: Study) -> Warnings:
     )
     total, rows = _first(study, query, "members desc, names")
     messages = [f"{_names(row)}: {row['notes']}" for row in rows]
-    return Warnings("the fit", Severity.LOW, "fits", total, messages)
+    return Warnings("the sales history", Severity.LOW, total, messages)

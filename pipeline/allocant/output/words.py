@@ -1,4 +1,4 @@
-"""Names, lists and sentences as the page writes them."""
+"""Names, lists and sentences as the terminal and the page write them."""
 
 from collections.abc import Sequence
 
@@ -24,3 +24,12 @@ def listed(items: Sequence[str], most: int = 6, total: int | None = None) -> str
 def sentences(*parts: object) -> str:
     """Join the parts that are text; a part that does not apply is false."""
     return " ".join(str(part) for part in parts if part)
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def sentence(phrase: str) -> str:
+    """A phrase that the terminal prints as a line, as a sentence for the page."""
+    return f"{capitalised(phrase)}." if phrase else ""
