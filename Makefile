@@ -7,8 +7,8 @@ export DVC_NO_ANALYTICS = 1
 .PHONY: run test lint docs bench
 
 run: $(UV)
-	$(RUN) dvc repro
-	$(RUN) allocant show
+	$(RUN) --no-dev dvc repro
+	@$(RUN) --no-dev allocant show --brief
 
 test: $(UV)
 	$(RUN) pytest -n auto --maxprocesses 4 --dist loadfile
@@ -21,6 +21,7 @@ lint: $(UV)
 docs: $(UV)
 	$(RUN) python docs/tables.py
 	$(RUN) python docs/view_columns.py
+	$(RUN) allocant schema > params.schema.json
 
 bench: $(UV)
 	$(RUN) --group bench python -m benchmarks $(ONLY)

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=params.schema.json
 # Each study is a market and the variations of it to solve. docs/parameters.md lists the fields.
 studies:
   # The six cases of Zhang, Mesak and Ma's paper.

@@ -1,7 +1,11 @@
-"""A `Result` can be shared between threads and sent to another process."""
+"""The Python interface: what a `Result` shows, and that it can be shared and sent."""
 
+import doctest
 import pickle
+import pydoc
 from concurrent.futures import ThreadPoolExecutor
+
+import pytest
 
 import allocant
 from tests.markets import SHOP
@@ -23,3 +27,21 @@ def test_queries_from_several_threads_and_a_copy_after_them():
 def test_a_copy_solves_its_own_curve():
     copy = pickle.loads(pickle.dumps(allocant.solve(SHOP | {"stock": 1000})))
     assert copy.sql("select max(stock) as n from stock_curve")["n"].to_pylist() == [1000]
+
+
+def test_solve_can_be_found_and_its_example_holds():
+    assert {"solve", "Result"} <= set(dir(allocant))
+    assert ">>> result = allocant.solve(" in pydoc.render_doc(allocant)
+    [example] = doctest.DocTestFinder().find(allocant.solve)
+    assert doctest.DocTestRunner().run(example).failed == 0
+
+
+def test_a_result_reads_as_its_plan_and_keeps_its_warnings(tmp_path):
+    certain = {"distribution": "normal", "cv": 0, "price": 10, "cost": 4, "stock": 7}
+    with pytest.warns(UserWarning, match="negative count"):
+        result = allocant.solve(certain | {"segments": ["<b>"], "mean": 9, "on_hand": -1})
+    assert "negative count" in result.warnings[0]
+    assert "42.00" in repr(result) and "<b>" in str(result)
+    result.report(tmp_path / "plan.html")
+    for html in (result._repr_html_(), (tmp_path / "plan.html").read_text()):
+        assert "&lt;b&gt;" in html and "negative count" in html

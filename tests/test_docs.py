@@ -2,11 +2,13 @@
 
 import itertools
 import re
+import shutil
 
+import openpyxl
 import pytest
+from scipy import stats
 
-import allocant
-from allocant import limits
+from allocant import limits, solve
 from allocant.inputs.study import SECTIONS
 from allocant.output.streams import Format
 from allocant.results import database
@@ -18,31 +20,40 @@ from allocant.workspace.code import STAGES
 from allocant.workspace.digests import disk_files
 from allocant.workspace.params import parse_params, read_studies
 from allocant.workspace.paths import RESULTS
+from allocant.workspace.scaffold import TEMPLATE
 from docs.tables import with_tables
 from docs.view_columns import queried_columns
 from tests import reference
+from tests.manual import blocks, commands, follow, page
 from tests.markets import PAPER
 from tests.workspaces import PROJECT, Workspace
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 
 
-def page(name):
-    return (PROJECT / name).read_text()
+def built(root, source):
+    shutil.copytree(source / "data/inputs", root / "data/inputs")
+    return Workspace(root).build(read_studies(source)[0]).root
 
 
-def blocks(name, language):
-    return re.findall(rf"```{language}\n(.*?)```", page(name), re.S)
+def results(root):
+    database.attach(connection := database.connect(), root / RESULTS)
+    return connection
 
 
 @pytest.fixture(scope="module")
-def shipped(tmp_path_factory):
-    root = tmp_path_factory.mktemp("shipped")
-    (root / "data").mkdir()
-    (root / "data/inputs").symlink_to(PROJECT / "data/inputs")
-    Workspace(root).build(read_studies(PROJECT)[0])
-    database.attach(connection := database.connect(), root / RESULTS)
-    return connection
+def checkout(tmp_path_factory):
+    return built(tmp_path_factory.mktemp("shipped"), PROJECT)
+
+
+@pytest.fixture(scope="module")
+def template(tmp_path_factory):
+    return built(tmp_path_factory.mktemp("template"), TEMPLATE)
+
+
+@pytest.fixture(scope="module")
+def shipped(checkout):
+    return results(checkout)
 
 
 def test_the_parameters_page_is_what_the_declarations_give():
@@ -69,10 +80,76 @@ def test_the_views_page_has_every_column_and_no_other(shipped):
         assert columns - {"study", "scenario"} == listed, view
 
 
-@pytest.mark.parametrize("query", blocks("docs/cookbook.md", "sql") + blocks("README.md", "sql"))
-def test_a_cookbook_query_finds_rows(shipped, query):
-    rows = shipped.sql(query).fetchall()
-    assert rows and all(cell is not None for cell in rows[0])
+@pytest.mark.parametrize("query", blocks("docs/cookbook.md", "sql"))
+def test_a_cookbook_query_finds_rows(checkout, template, query):
+    for root in (checkout, template):
+        rows = results(root).sql(query).fetchall()
+        assert rows and all(cell is not None for cell in rows[0])
+
+
+@pytest.mark.parametrize("name", ["docs/export.md", "docs/history.md"])
+def test_a_pages_commands_run_in_a_new_workspace(allocant, template, name):
+    assert "Central" in follow(page(name), template, allocant)
+
+
+def test_the_tutorial_can_be_followed(allocant, tmp_path, monkeypatch):
+    for name, value in Workspace(tmp_path / "empty").env.items():  # Git's identity, for --save.
+        monkeypatch.setenv(name, value)
+    follow(page("docs/tutorial.md"), tmp_path / "empty", allocant)
+    for file, stock in (("plan.xlsx", 180), ("short.xlsx", 144)):
+        sheet = openpyxl.load_workbook(tmp_path / "empty" / file, data_only=True)["Shipments"]
+        header, *_, total = sheet.values
+        assert "Zone" in header and total[header.index("Units")] == stock
+
+
+@pytest.fixture
+def planned(allocant, template):
+    """The rows that `allocant plan` gives for a page's YAML example."""
+
+    def rows(name, number=0):
+        (template / "study.yaml").write_text(blocks(f"docs/{name}.md", "yaml")[number])
+        return allocant(template, "plan", "study.yaml", "--format", "json").json
+
+    return rows
+
+
+def says(name, sentence):
+    return sentence in " ".join(page(f"docs/{name}.md").split())
+
+
+def test_the_top_up_and_the_buy_are_as_stated(planned):
+    north, south, kiosk = (row["units"] for row in planned("chain"))
+    assert north == 0
+    assert says("chain", f"South {south} and the kiosk its display minimum of {kiosk}.")
+    units = [row["units"] for row in planned("chain", 1)]
+    assert says("chain", f"{sum(units[:2]):,} units, or {sum(units[2:]):,} within the budget")
+
+
+def test_the_protection_levels_are_as_stated(planned, shipped):
+    rows = planned("sequential")
+    *levels, last = (str(row["protection"]) for row in rows)
+    assert says("sequential", f"are {', '.join(levels)} and {last}:")
+    profit = sum(row["expected_profit"] for row in rows)
+    query = "select expected_profit from baselines where study = 'seats' and rule = 'emsr_b'"
+    [(emsr,)] = shipped.sql(query).fetchall()
+    assert says("sequential", f"earns {profit:,.2f}, against {emsr:,.2f} for EMSR-b")
+
+
+def test_the_markdown_examples_give_cuts(planned, shipped):
+    [mall] = planned("markdowns")
+    assert mall["units"] == 0 and mall["price"] in mall["prices"]
+    assert shipped.sql(blocks("docs/markdowns.md", "sql")[0]).fetchall()
+
+
+def test_the_equilibrium_is_as_stated(planned):
+    _, replying = planned("rival")
+    assert replying["rival_price"] == replying["price"]
+    assert says("rival", f"both send {replying['units']} units at {replying['price']:.2f}")
+
+
+def test_the_history_example_is_its_command(allocant, planned, template):
+    words = next(commands(blocks("docs/history.md", "sh")[0]))[1:]
+    assert allocant(template, *words, "--format", "json").json == planned("history")
 
 
 def test_the_findings_are_what_their_queries_give(shipped):
@@ -105,27 +182,32 @@ def test_the_parameters_example_gives_the_best_plans():
         for south in (90, 50)
         for stock in (80, 120, 160)
     ]
-    assert allocant.solve(study).plans["expected_profit"].to_pylist() == pytest.approx(best)
+    assert solve(study).plans["expected_profit"].to_pylist() == pytest.approx(best)
 
 
-def test_the_python_example_prints_the_best_plan(capsys):
-    exec(blocks("docs/workspace.md", "python")[0], names := {})
-    [profit] = names["result"].plans["expected_profit"].to_pylist()
-    assert profit == pytest.approx(best_of_two(100, shop(40, 0.3), shop(90, 0.3)))
-    assert str(profit) in capsys.readouterr().out
+def test_the_python_example_prints_the_best_plan(capsys, tmp_path, monkeypatch):
+    """tests/test_install.py runs the rest of the page, where pandas is installed."""
+    monkeypatch.chdir(tmp_path)
+    exec(blocks("docs/python.md", "python")[0], {})
+    assert f"{best_of_two(100, shop(40, 0.3), shop(90, 0.3)):,.2f}" in capsys.readouterr().out
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["plan.html", "plan.xlsx"]
 
 
-@pytest.mark.filterwarnings("ignore:study")
-def test_the_readmes_plan_keeps_its_rules_and_earns_what_it_says():
-    (study,) = parse_params(blocks("README.md", "yaml")[0])["studies"].values()
-    result = allocant.solve(study)
-    rows = result.allocations.to_pylist()
-    earned = [
-        reference.profit(study | segment, row["price"], row["units"])[0]
-        for segment, row in zip(study["segments"], rows, strict=True)
-    ]
-    assert 0 < sum(row["units"] for row in rows) <= study["stock"]
-    assert result.plans["expected_profit"].to_pylist() == pytest.approx([sum(earned)])
+def test_the_readmes_plan_is_the_best_and_as_stated(allocant, tmp_path):
+    text = page("README.md").split("## Your own plan")[1]
+    follow(text, tmp_path, allocant)
+    header, *rows, _ = openpyxl.load_workbook(tmp_path / "plan.xlsx")["Shipments"].values
+    units = [row[header.index("Units")] for row in rows]
+    assert "Zürich gets {} units, Basel {}, Lugano {} and Davos none".format(*units) in text
+
+    def profit(mean, on_hand, units):
+        demand = stats.nbinom(1 / 0.3**2, 1 / (1 + mean * 0.3**2))
+        return 20 * demand.sf(range(on_hand + units)).sum() - 8 * units
+
+    stores = [(120, 10), (80, 35), (45, 0), (12, 30)]
+    returns = [{y: profit(*store, y) for y in range(0, 181, 6)} for store in stores]
+    plans = (plan for plan in itertools.product(*returns) if sum(plan) <= 180)
+    assert max(plans, key=lambda plan: sum(map(dict.get, returns, plan))) == (*units, 0)
 
 
 def test_the_comparison_shown_is_what_compare_prints(tmp_path, capsys):
@@ -152,4 +234,4 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page(path):
         if anchor:
             headings = re.findall(r"^#+ (.*)", file.read_text(), re.M)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
-    assert path.name == "README.md" or f"(docs/{path.name})" in page("README.md")
+    assert path.name == "README.md" or f"(docs/{path.name}" in page("README.md")

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from tests.manual import blocks, follow, page
 from tests.markets import PAPER
 from tests.workspaces import PROJECT, Workspace
 
@@ -13,27 +14,42 @@ UV = os.environ.get("UV") or shutil.which("uv") or shutil.which(PROJECT / ".uv/b
 pytestmark = pytest.mark.skipif(not UV, reason="needs uv, which `make test` fetches")
 
 
+def pip_install(tmp_path, *packages):
+    options = ["--python", tmp_path / "venv", "--constraint", "locked.txt"]
+    Workspace(tmp_path).run(UV, "pip", "install", *options, *packages)
+
+
 def install(tmp_path, source):
     """A new environment with the locked versions, and a new workspace that uses it."""
     checkout = Workspace.clone(tmp_path / "checkout", None)
-    checkout.run(UV, "export", "--frozen", "--no-hashes", "--no-emit-project", "-o", "locked.txt")
+    options = ["--frozen", "--no-hashes", "--no-emit-project", "--group", "frames"]
+    checkout.run(UV, "export", *options, "-o", tmp_path / "locked.txt")
     package = f"allocant @ git+file://{checkout.root}"
     if source == "wheel":
         checkout.run(UV, "build", "--wheel")
         (package,) = checkout.root.glob("dist/*.whl")
     checkout.run(UV, "venv", "--python", sys.executable, venv := tmp_path / "venv")
-    checkout.run(UV, "pip", "install", "--python", venv, "--constraint", "locked.txt", package)
+    pip_install(tmp_path, package)
     shutil.rmtree(checkout.root)
     Workspace(tmp_path, venv / "bin").run("allocant", "init", "my plans")
     return Workspace(tmp_path / "my plans", venv / "bin"), venv
 
 
-def test_a_wheels_workspace_runs_at_once(tmp_path):
-    workspace, _ = install(tmp_path, "wheel")
+def test_a_wheels_workspace_runs_at_once_and_as_the_manual_says(allocant, tmp_path):
+    workspace, venv = install(tmp_path, "wheel")
     assert {"fit@sales", "solve@stores", "report"} <= workspace.repro()
     assert workspace.sql("select distinct status from plans") == [{"status": "optimal"}]
     assert "Flagship" in (workspace.root / "data/report.html").read_text()
     assert "not an empty folder" in workspace.run("allocant", "init", ".", code=2).stderr
+
+    what_if = page("docs/comparing.md").split("## Read a comparison")[0]
+    assert "stock: 6000 -> 5000" in follow(what_if, workspace.root, allocant, venv / "bin")
+    queries = page("docs/comparing.md").split("## Query a revision")[1]
+    assert "Central" in follow(queries, workspace.root, allocant)
+
+    pip_install(tmp_path, "pandas", "polars")
+    workspace.run("python", "-c", "".join(blocks("docs/python.md", "python")))
+    workspace.run("python", PROJECT / "tests/frames.py")
 
 
 def test_an_upgrade_from_git_does_not_leave_old_results_looking_fresh(tmp_path):

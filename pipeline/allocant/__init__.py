@@ -1,4 +1,7 @@
-"""Exact allocation and pricing of limited stock across segments with uncertain demand."""
+"""Exact allocation and pricing of limited stock across segments with uncertain demand.
+
+`solve` takes a study and gives a `Result`; `help(allocant.solve)` has an example.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -18,3 +21,6 @@ else:
 
             return getattr(api, name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__():
+        return sorted({*globals(), *__all__} - {"TYPE_CHECKING"})

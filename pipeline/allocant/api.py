@@ -2,7 +2,8 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,8 @@ from allocant.inputs.faults import Faults
 from allocant.inputs.sections import FitRequest
 from allocant.inputs.study import read_study
 from allocant.methods.in_memory import solve_in_memory
-from allocant.notices import Notice, issue_warnings
+from allocant.notices import Notice, by_severity, issue_warnings
+from allocant.phrases import counted
 from allocant.results import database
 from allocant.schema.stored import to_notices
 from allocant.schema.typed import plain
@@ -28,7 +30,10 @@ def _shared_database(process: int) -> database.Connection:
 
 
 class Result:
-    """The result views of one study. It can be pickled, and shared between threads."""
+    """The plans of one study. Print it, or let a notebook show it.
+
+    It can be pickled, and shared between threads.
+    """
 
     def __init__(self, name: str, tables: Tables, with_curve: Callable[[], Tables] | None) -> None:
         self._name, self._tables, self._with_curve = name, tables, with_curve
@@ -60,25 +65,75 @@ class Result:
             connection.execute(f'create view "{view}" as {query}')
         return connection
 
-    def sql(self, query: str) -> pa.Table:
-        """Run a DuckDB query over the views.
+    @contextmanager
+    def connected(self, curve: bool = False) -> Iterator[database.Connection]:
+        """The DuckDB connection that holds the views, for one thread at a time.
 
-        A large study's `stock_curve` takes many more solves, which wait for a query that names it.
+        A large study's `stock_curve` takes many more solves, which wait until `curve` asks for it.
         """
         with self._lock:  # A connection runs one query at a time.
-            if self._with_curve and "stock_curve" in query.lower():
+            if curve and self._with_curve:
                 self._tables = self._tables | {"curves": self._with_curve()["curves"]}
                 self._with_curve = None
                 database.prepare_view(self._database, "stock_curve", self._name, self._tables)
-            return database.run_query(self._database, query)
+            yield self._database
+
+    def sql(self, query: str) -> pa.Table:
+        """Run a DuckDB query over the views. The query `show tables` lists them."""
+        with self.connected(curve="stock_curve" in query.lower()) as connection:
+            return database.run_query(connection, query)
+
+    @property
+    def notices(self) -> list[Notice]:
+        """The warnings, each as a `message` and a `severity`."""
+        stored = (self._tables[name] for name in ("warnings", "solve_warnings"))
+        return by_severity(notice for table in stored for notice in to_notices(table))
+
+    @property
+    def warnings(self) -> list[str]:
+        """What to know before trusting the plans, the gravest first."""
+        return [notice.message for notice in self.notices]
+
+    def export(self, path: str | os.PathLike[str], *, scenario: str | None = None) -> None:
+        """Write the shipments to an .xlsx or a .csv file, in place of any that is there.
+
+        They are those of the first case with all its products, unless `scenario` names another.
+        """
+        from allocant.output.export.chosen_plan import choose_plan
+        from allocant.output.export.shipment_file import write_shipments
+
+        with self.connected() as connection:
+            write_shipments(choose_plan(connection, self._name, scenario), Path(path), replace=True)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the report to an .html file, in place of any that is there. It opens offline."""
+        from allocant.output.export.targets import check_target, written_whole
+        from allocant.output.page.document import report_html
+
+        file = Path(path)
+        check_target(file, (".html", ".htm"), replace=True)
+        with self.connected(curve=True) as connection:
+            page = report_html(connection, [self._name])
+        with written_whole(file, replace=True) as partial:
+            partial.write_text(page, encoding="utf-8", newline="\n")
+
+    def __repr__(self) -> str:
+        from allocant.output.terminal.text import study_text
+
+        with self.connected() as connection:
+            text = study_text(connection, self._name, more="`.allocations` has them all")
+        count = len(self.warnings)
+        return f"{text}\n{counted(count, 'warning')}: see `.warnings`" if count else text
+
+    def _repr_html_(self) -> str:
+        from allocant.output.page.document import fragment_html
+
+        with self.connected() as connection:
+            return fragment_html(connection, self._name)
 
 
-def solve(study: Mapping[str, Any], *, name: str = "study") -> Result:
-    """Solve a study, given as it stands under `studies` in params.yaml.
-
-    Paths in it start from the current folder. `name` fills the views' `study` column. Bad input
-    raises `InputError`; what is only doubtful is reported through the `warnings` module.
-    """
+def solved_study(study: Any, name: str, assumed: Iterable[Notice] = ()) -> Result:
+    """A study's result, whose warnings start with what the caller assumed. It issues none."""
     place = f"study {name!r}"
     tables: Tables = {}
 
@@ -89,14 +144,36 @@ def solve(study: Mapping[str, Any], *, name: str = "study") -> Result:
         tables["observations"] = fitted.observations
         return fitted.fits, fitted.warnings
 
-    scenarios, simulation = read_study(plain(study), Path(), fit, Faults(place))
+    scenarios, simulation = read_study(study, Path(), fit, Faults(place, warnings=list(assumed)))
     tables |= scenarios._asdict()
     tables |= solve_in_memory(place, scenarios, curve=scenarios.complete)
     if simulation:
         from allocant.methods.to_simulate import simulated_tables
 
         tables |= simulated_tables(scenarios, tables, simulation)
-    warned = [table for kind, table in tables.items() if kind.endswith("warnings")]
-    issue_warnings(place, [notice for table in warned for notice in to_notices(table)])
     later = None if scenarios.complete else partial(solve_in_memory, place, scenarios, curve=True)
     return Result(name, tables, later)
+
+
+def solve(study: Mapping[str, Any], *, name: str = "study") -> Result:
+    """Solve a study, given as it stands under `studies` in params.yaml.
+
+    `segments` and `history.file` may be a path, which starts from the current folder, a pandas or
+    Polars DataFrame, or an Arrow table. `name` fills the views' `study` column. Bad input raises
+    `InputError`; what is only doubtful goes to the `warnings` module and to `Result.warnings`.
+
+    Example:
+
+    >>> import allocant
+    >>> stores = [{"name": "North", "mean": 40}, {"name": "South", "mean": 90}]
+    >>> result = allocant.solve(
+    ...     {"stock": 100, "segments": stores, "distribution": "poisson", "price": 10, "cost": 4}
+    ... )
+    >>> result.allocations["units"].to_pylist()
+    [28, 72]
+
+    `print(result)` shows the plan, and `result.export("plan.xlsx")` writes its shipments.
+    """
+    result = solved_study(plain(study), name)
+    issue_warnings(f"study {name!r}", result.notices)
+    return result

@@ -11,6 +11,8 @@ import typer
 from allocant.commands.compare import compare
 from allocant.commands.export import export
 from allocant.commands.init import init
+from allocant.commands.plan import plan
+from allocant.commands.schema import schema
 from allocant.commands.show import show
 from allocant.commands.sql import sql
 from allocant.console import say
@@ -29,7 +31,7 @@ from allocant.version import VERSION
 _INTERRUPTED = 130
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
-for _command in (init, show, sql, compare, export):
+for _command in (plan, init, show, sql, compare, export, schema):
     app.command()(_command)
 _OF_ALL_STUDIES = {stage.__name__: stage for stage in (stamp, prepare, generate, aggregate, report)}
 _OF_ONE_STUDY = {stage.__name__: stage for stage in (fit, precompute, solve, simulate)}
@@ -54,7 +56,7 @@ def _allocant(
 ) -> None:
     """Share limited stock between segments, and price it, for the most expected profit.
 
-    Example: dvc repro && allocant show
+    Example: allocant plan stores.csv --stock 500 -o plan.xlsx
     """
 
 

@@ -1,9 +1,16 @@
 """The `export` command."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from allocant.commands import Scenario
+from allocant.console import say
+from allocant.errors import InputError
+
+if TYPE_CHECKING:
+    from allocant.results.database import Connection
 
 
 def export(
@@ -22,12 +29,47 @@ def export(
         ),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")] = False,
+    shipments: Annotated[
+        bool,
+        typer.Option("--shipments", help="One plan's shipment list, in place of the views."),
+    ] = False,
+    scenario: Scenario = None,
 ) -> None:
-    """Write the results to a workbook, a CSV file or a DuckDB file.
+    """Write a shipment list, or the result views, to a workbook, a CSV file or a DuckDB file.
 
-    Example: allocant export plan.xlsx --study paper
+    Example: allocant export plan.xlsx --shipments --study stores
     """
-    from allocant.output.export.files import export_results
+    from allocant.output.export.files import export_views
+    from allocant.results import database
+    from allocant.results.lookup import workspace_results
     from allocant.workspace.paths import find_root
 
-    export_results(find_root(), file, studies or [], views or [], force)
+    if shipments and views:
+        raise InputError("--view does not go with --shipments; give one of them")
+    if scenario is not None and not shipments:
+        raise InputError("--scenario chooses the plan for --shipments; add that")
+    with database.opened(workspace_results(find_root())) as connection:
+        if shipments:
+            _export_shipments(connection, file, studies or [], scenario, force)
+        else:
+            export_views(connection, file, studies or [], views or [], force)
+
+
+def _export_shipments(
+    connection: "Connection", file: Path, studies: list[str], scenario: str | None, force: bool
+) -> None:
+    from allocant.output.export.chosen_plan import choose_plan, studies_with_plan
+    from allocant.output.export.shipment_file import shipment_notes, write_shipments
+    from allocant.results.lookup import chosen_studies
+
+    studies = chosen_studies(connection, studies)
+    if scenario is not None:
+        studies = studies_with_plan(connection, scenario, studies) or studies
+    if len(studies) > 1:
+        raise InputError(
+            f"a shipment list is of one study; give --study with one of {', '.join(studies)}"
+        )
+    plan = choose_plan(connection, studies[0], scenario)
+    write_shipments(plan, file, force)
+    for line in (f"Wrote the shipments of {plan.study} to {file}.", *shipment_notes(plan)):
+        say(line)

@@ -28,4 +28,4 @@ def init(
         say(f"Refreshed {folder / 'dvc.yaml'}. Run `dvc repro`.")
     else:
         scaffold.create(folder)
-        say(f"Made a workspace in {folder}. In it, run `dvc repro`, then `allocant show`.")
+        say(f"Made a workspace in {folder}. In it, run `dvc repro`, then `allocant show --brief`.")

@@ -7,6 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from allocant.errors import InputError
+from allocant.inputs.faults import Faults
 from allocant.inputs.fitted import with_fits
 from allocant.inputs.matching import planned_segments, respelt_fields
 from allocant.inputs.newcomers import add_newcomers
@@ -62,7 +63,7 @@ def _listed(
     faults, entry = values.faults, study.get("segments")
     read = read_settings(study, faults)
     if isinstance(entry, str | Frame):
-        columns = _columns(study, values)
+        columns = named_columns(study, faults)
         if read is None or columns is None:
             return None
         sheet = open_table(entry, root, columns, read)
@@ -79,9 +80,9 @@ def _listed(
     return None
 
 
-def _columns(study: dict[str, Any], values: Values) -> dict[str, str] | None:
+def named_columns(study: dict[str, Any], faults: Faults) -> dict[str, str] | None:
     """The header of each field that the study names one for. None after a fault."""
-    faults, entry = values.faults, study.get("columns") or {}
+    entry = study.get("columns") or {}
     if not isinstance(entry, dict):
         faults.add(["field 'columns'"], f"must be a mapping of fields to headers, not {entry!r}")
         return None

@@ -1,25 +1,27 @@
+# yaml-language-server: $schema=params.schema.json
 # Each study is a market and the variations of it to solve. Edit, then run `dvc repro`.
 # The examples are synthetic; delete those that you do not need. Keep your files in data/inputs/.
 studies:
   # Segments and their demand, typed in.
   channels:
-    stock: 900 # units to share out
+    stock: 300 # units to share out
     segments: # in priority order; a field here wins over the study's
-      - {name: Flagship, alpha: 1000, beta: 9, min_units: 120}
-      - {name: Online, alpha: 1500, beta: 17}
-      - {name: Outlet, alpha: 900, beta: 13, fixed_cost: 400}
+      - {name: Flagship, alpha: 330, beta: 3, min_units: 36}
+      - {name: Online, alpha: 500, beta: 5.7}
+      - {name: Outlet, alpha: 300, beta: 4.3, fixed_cost: 130}
     curve: linear # mean demand is alpha - beta*price; or give `mean`, a plain forecast
     distribution: gamma # or normal, lognormal, uniform, poisson, negative_binomial, empirical
     cv: 0.3 # the standard deviation, as a share of mean demand
     cost: 25 # of each unit sent
     salvage: 10 # for each unit left over
     price_min: 39 # the best price from here...
-    price_max: 89 # ...to here; or give `price` to fix it
+    price_max: 69 # ...to here; or give `price` to fix it
     price_step: 5
-    pack: 6
-    cases: # named variations; `grid` solves every combination of some values
+    cases: # named variations; the first is the plan to ship
       planned: {}
-      short_delivery: {stock: 600}
+      short_delivery: {stock: 200}
+    grid: # every combination of these values, for each case
+      pack: [6, 12]
     simulate: {draws: 10000, seed: 1} # fills the `risk` view
 
   # Segments from a spreadsheet (CSV, TSV, xlsx or Parquet): a row a store, a column a field.

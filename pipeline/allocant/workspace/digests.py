@@ -28,6 +28,23 @@ def named_files(study: Any) -> list[tuple[str, str]]:
     return [(field, path) for field, path in named if isinstance(path, str)]
 
 
+def with_paths(study: dict[str, Any], moved: Callable[[str], list[str]]) -> dict[str, Any]:
+    """A study in which each of `named_files` is replaced by the paths that `moved` gives."""
+
+    def replaced(section: dict[str, Any], key: str) -> dict[str, Any]:
+        value = section.get(key)
+        named: list[Any] = value if isinstance(value, list) and key == "file" else [value]
+        if not all(isinstance(path, str) for path in named):
+            return section
+        paths = [new for path in named for new in moved(path)]
+        return section | {key: paths[0] if len(paths) == 1 else paths}
+
+    study = replaced(study, "segments")
+    if isinstance(study.get("history"), dict):
+        study = study | {"history": replaced(replaced(study["history"], "file"), "calendar")}
+    return study
+
+
 def matching_files(root: Path, pattern: str) -> list[str]:
     """The files that a glob names, less Excel's lock files."""
     found = glob.glob(pattern, root_dir=root, recursive=True, include_hidden=True)  # noqa: PTH207

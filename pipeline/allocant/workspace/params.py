@@ -1,5 +1,6 @@
 """Read params.yaml as DVC does (YAML 1.2), keeping how each number was typed."""
 
+import io
 import os
 import re
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.constructor import SafeConstructor
 from ruamel.yaml.error import YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
+from ruamel.yaml.representer import SafeRepresenter
 
 from allocant.errors import InputError
 from allocant.schema.typed import as_typed, plain
@@ -62,7 +64,10 @@ def _children(node: Node) -> list[Node]:
 
 
 def _check_aliases(top: Node) -> None:
-    """Refuse aliases that would expand without end, or into very many values."""
+    """Refuse aliases that would expand without end, or into very many values.
+
+    The message is the part that follows the file's name.
+    """
     sizes: dict[int, int | None] = {}  # None while a node's children are being counted.
 
     def expanded_size(node: Node) -> int:
@@ -72,17 +77,18 @@ def _check_aliases(top: Node) -> None:
         size = sizes[id(node)]
         if size is None:
             cause = f"the alias *{node.anchor} stands inside its own anchor"
-            raise InputError(f"{PARAMS}, line {node.start_mark.line + 1}: {cause}")
+            raise InputError(f", line {node.start_mark.line + 1}: {cause}")
         return size
 
     if expanded_size(top) - len(sizes) > ALIASED_VALUES:
         raise InputError(
-            f"{PARAMS}: its aliases repeat more than {ALIASED_VALUES:,} values; "
+            f": its aliases repeat more than {ALIASED_VALUES:,} values; "
             "use cases, a grid or a segments table"
         )
 
 
-def parse_params(text: str | bytes) -> Any:
+def parse_params(text: str | bytes, label: str = PARAMS) -> Any:
+    """`label` names the text in messages."""
     yaml = YAML(typ="safe", pure=True)
     yaml.Constructor = _Constructor
     try:
@@ -91,15 +97,41 @@ def parse_params(text: str | bytes) -> Any:
         fault = error.__context__
         if isinstance(text, bytes) and isinstance(fault, UnicodeDecodeError):
             line = text.count(b"\n", 0, fault.start) + 1
-            raise InputError(f"{PARAMS}, line {line}: is not UTF-8; save it as UTF-8") from None
+            raise InputError(f"{label}, line {line}: is not UTF-8; save it as UTF-8") from None
         mark = getattr(error, "problem_mark", None)
         place = f", line {mark.line + 1}" if mark else ""
         cause = getattr(error, "problem", None) or " ".join(str(error).split())
-        raise InputError(f"{PARAMS}{place}: not valid YAML: {cause}") from None
-    except InputError:
-        raise
+        raise InputError(f"{label}{place}: not valid YAML: {cause}") from None
+    except InputError as error:
+        raise InputError(f"{label}{error}") from None
     except (RecursionError, TypeError, ValueError) as error:
-        raise InputError(f"{PARAMS}: not valid YAML: {error}") from None
+        raise InputError(f"{label}: not valid YAML: {error}") from None
+
+
+class _Representer(SafeRepresenter):
+    """Writes numbers as they were typed and dates in quotes, with no anchors."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def number(self, value: _Whole | _Decimal) -> Node:
+        kind = "int" if isinstance(value, int) else "float"
+        return self.represent_scalar(f"tag:yaml.org,2002:{kind}", value.typed)
+
+
+_Representer.add_representer(_Whole, _Representer.number)
+_Representer.add_representer(_Decimal, _Representer.number)
+_Representer.add_representer(_Date, lambda representer, date: representer.represent_str(str(date)))
+
+
+def params_text(studies: dict[str, Any]) -> str:
+    """A params.yaml that `parse_params` reads back as these studies."""
+    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.Representer = _Representer
+    yaml.default_flow_style, yaml.allow_unicode = False, True
+    yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    yaml.dump({"studies": studies}, text)
+    return text.getvalue()
 
 
 def _unquoted_dates(value: Any) -> Iterator[str]:

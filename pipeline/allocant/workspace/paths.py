@@ -6,6 +6,9 @@ from pathlib import Path
 from allocant.errors import InputError
 
 PARAMS = "params.yaml"
+PARAMS_SCHEMA = "params.schema.json"
+SCHEMA_LINE = f"# yaml-language-server: $schema={PARAMS_SCHEMA}"
+"""In params.yaml, it has editors complete and check the file."""
 PIPELINE = "dvc.yaml"
 STUDY_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,63}")
 """DVC puts a study's name into shell commands and paths."""
@@ -40,5 +43,6 @@ def find_root() -> Path:
         if (folder / PARAMS).is_file():
             return folder
     raise InputError(
-        f"no {PARAMS} in {here} or a folder above it; `allocant init DIR` makes a workspace"
+        f"no {PARAMS} in {here} or a folder above it; `allocant init DIR` makes a workspace, "
+        "and `allocant plan FILE` needs none"
     )

@@ -1,26 +1,27 @@
-"""Results as one file to hand on. The file appears whole or not at all."""
+"""The result views as one file to hand on."""
 
-import os
 from collections.abc import Callable
 from itertools import accumulate
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import duckdb
 
 from allocant.console import say
 from allocant.errors import InputError
+from allocant.output.export.targets import check_target, written_whole
 from allocant.output.export.workbook import write_workbook
 from allocant.output.rows import csv_lines
 from allocant.phrases import counted
 from allocant.results import database
-from allocant.results.lookup import check_names, chosen_studies, workspace_results
+from allocant.results.lookup import check_names, chosen_studies
 
 Views = dict[str, duckdb.DuckDBPyRelation]
 WORKING_ROWS = 20_000
 """The most rows of each view of the solver's working that a workbook holds unasked."""
 _WORKING = ("stock_curve", "policy", "returns")
 _FIRST = ("plans", "allocations", "baselines", "risk", "warnings", "fits")
+_IF_FILLED = ("totals", "labels", "markdowns", "schedule", "rival_allocations")
+"""Unasked, a workbook has a sheet for one of these only if it has rows."""
 
 
 def _write_csv(_: database.Connection, views: Views, path: Path) -> None:
@@ -47,17 +48,6 @@ _WRITERS: dict[str, Callable[[database.Connection, Views, Path], None]] = {
     ".csv": _write_csv,
     ".duckdb": _write_duckdb,
 }
-
-
-def _check_target(file: Path, force: bool) -> None:
-    if file.suffix.lower() not in _WRITERS:
-        raise InputError(f"{file}: the name must end in .xlsx, .csv or .duckdb")
-    if file.is_dir():
-        raise InputError(f"{file}: is a folder")
-    if not file.parent.is_dir():
-        raise InputError(f"{file}: there is no folder {file.parent}")
-    if os.path.lexists(file) and not force:
-        raise InputError(f"{file}: exists; add --force to replace it")
 
 
 def _view_names(suffix: str, wanted: list[str]) -> list[str]:
@@ -89,32 +79,24 @@ def _leave_out_working(connection: database.Connection, views: Views) -> None:
             )
 
 
-def export_results(
-    root: Path, file: Path, studies: list[str], wanted: list[str], force: bool
+def export_views(
+    connection: database.Connection, file: Path, studies: list[str], wanted: list[str], force: bool
 ) -> None:
-    _check_target(file, force)
+    check_target(file, _WRITERS, force)
     suffix = file.suffix.lower()
     names = _view_names(suffix, wanted)
-    with database.opened(workspace_results(root)) as connection:
-        listed = ", ".join(map(database.quoted, chosen_studies(connection, studies)))
-        # DuckDB makes a join of a long `in` or `list_contains`, which gives rows in any order.
-        chosen = f"list_position([{listed}], study) is not null"
-        views = {view: connection.sql(f"from {view} where {chosen}") for view in names}
-        if suffix == ".xlsx" and not wanted:
-            _leave_out_working(connection, views)
-        with TemporaryDirectory(dir=file.parent.absolute(), prefix=".allocant-") as folder:
-            partial = Path(folder) / f"export{suffix}"
-            try:
-                _WRITERS[suffix](connection, views, partial)
-            except (duckdb.Error, OSError) as error:
-                raise OSError(f"{file}: could not be written: {error}") from None
-            _check_target(file, force)
-            if suffix == ".duckdb":  # DuckDB would replay the old file's log into the new one.
-                file.with_name(f"{file.name}.wal").unlink(missing_ok=True)
-            partial.replace(file)
-        say(f"Wrote {', '.join(names) if wanted or suffix == '.csv' else 'the results'} to {file}.")
-        if "allocations" in views and "plans" not in views:
-            infeasible = connection.sql(f"from plans where {chosen} and status = 'infeasible'")
-            if count := len(infeasible):
-                scenarios = counted(count, "infeasible scenario")
-                say(f"It has no rows for {scenarios}; `--view plans` gives the reasons.")
+    listed = ", ".join(map(database.quoted, chosen_studies(connection, studies)))
+    # DuckDB makes a join of a long `in` or `list_contains`, which gives rows in any order.
+    chosen = f"list_position([{listed}], study) is not null"
+    views = {view: connection.sql(f"from {view} where {chosen}") for view in names}
+    if suffix == ".xlsx" and not wanted:
+        views = {view: rows for view, rows in views.items() if view not in _IF_FILLED or len(rows)}
+        _leave_out_working(connection, views)
+    with written_whole(file, force) as partial:
+        _WRITERS[suffix](connection, views, partial)
+    say(f"Wrote {', '.join(names) if wanted or suffix == '.csv' else 'the results'} to {file}.")
+    if "allocations" in views and "plans" not in views:
+        infeasible = connection.sql(f"from plans where {chosen} and status = 'infeasible'")
+        if count := len(infeasible):
+            scenarios = counted(count, "infeasible scenario")
+            say(f"It has no rows for {scenarios}; `--view plans` gives the reasons.")

@@ -1,7 +1,8 @@
 """Views as the sheets of an xlsx workbook. Text is never a formula, a link or markup."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -49,16 +50,16 @@ def _width(name: str, column: pa.ChunkedArray) -> int:
     return min(max(longest, len(name) + 2) + 2, 80)
 
 
-def _write_text(sheet: Any, row: int, place: int, text: str) -> bool:
+def write_text(sheet: Any, row: int, place: int, text: str, *style: Any) -> bool:
     """Whether the text had to be cut."""
     units = text.encode("utf-16-le")  # Excel counts in these.
     cut = len(units) > 2 * CELL_LENGTH
     if cut:
         text = units[: 2 * CELL_LENGTH - 10].decode("utf-16-le", "ignore") + "[cut]"
     if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would take it for XML.
-        sheet.write_rich_string(row, place, text[:1], text[1:2], text[2:])
+        sheet.write_rich_string(row, place, text[:1], text[1:2], text[2:], *style)
     else:
-        sheet.write_string(row, place, text)
+        sheet.write_string(row, place, text, *style)
     return cut
 
 
@@ -78,7 +79,7 @@ def _write_sheet(book: Any, title: str, table: pa.Table) -> None:
             if type(cell) is int or (type(cell) is float and math.isfinite(cell)):
                 sheet.write_number(row, place, cell)
             elif isinstance(cell, str | float | list | dict):
-                cut += _write_text(sheet, row, place, str(flat(cell)))
+                cut += write_text(sheet, row, place, str(flat(cell)))
             elif cell is not None:
                 sheet.write(row, place, cell)
     if cut:
@@ -88,17 +89,24 @@ def _write_sheet(book: Any, title: str, table: pa.Table) -> None:
         )
 
 
-def write_workbook(views: Mapping[str, DuckDBPyRelation], path: Path) -> None:
+@contextmanager
+def new_workbook(path: Path) -> Iterator[Any]:
+    """Each sheet's rows must be written in order."""
     book = xlsxwriter.Workbook(path, {"constant_memory": True, "tmpdir": path.parent})
-    for view, rows in views.items():
-        table = rows.to_arrow_table()
-        starts = range(0, max(len(table), 1), SHEET_ROWS)
-        if len(starts) > 1:
-            say(f"{view} has {len(table):,} rows, so it continues over {len(starts)} sheets.")
-        for number, start in enumerate(starts, 1):
-            title = view if number == 1 else f"{view} ({number})"
-            _write_sheet(book, title, table.slice(start, SHEET_ROWS))
+    yield book
     try:
         book.close()
     except FileCreateError as error:
         raise OSError(str(error)) from None
+
+
+def write_workbook(views: Mapping[str, DuckDBPyRelation], path: Path) -> None:
+    with new_workbook(path) as book:
+        for view, rows in views.items():
+            table = rows.to_arrow_table()
+            starts = range(0, max(len(table), 1), SHEET_ROWS)
+            if len(starts) > 1:
+                say(f"{view} has {len(table):,} rows, so it continues over {len(starts)} sheets.")
+            for number, start in enumerate(starts, 1):
+                title = view if number == 1 else f"{view} ({number})"
+                _write_sheet(book, title, table.slice(start, SHEET_ROWS))

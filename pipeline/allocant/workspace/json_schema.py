@@ -1,0 +1,163 @@
+"""The JSON Schema of params.yaml, from the declarations that check a study.
+
+It knows each key and the form of its value. The rules between fields are left to `generate`.
+"""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from allocant.inputs.grid import Range
+from allocant.schema.fields import FIELDS, SEGMENT_FIELDS
+from allocant.schema.history import History
+from allocant.schema.kinds import Label, Numbers
+from allocant.schema.reading import ReadSettings
+from allocant.schema.simulation import Simulation
+from allocant.workspace.paths import PARAMS_SCHEMA, STUDY_NAME
+
+Schema = dict[str, Any]
+_NULL: Schema = {"type": "null"}
+_NAME: Schema = {"type": ["string", "number", "boolean"]}
+"""A name counts as it is typed, whatever YAML takes it for."""
+
+
+def _ref(name: str) -> Schema:
+    return {"$ref": f"#/definitions/{name}"}
+
+
+def _any_of(*forms: Schema, doc: str = "") -> Schema:
+    text = re.sub(r"\[(.*?)\]\(.*?\)", r"\1", doc)
+    return ({"description": text} if text else {}) | {"anyOf": list(forms)}
+
+
+def _list_of(item: Schema) -> Schema:
+    return {"type": "array", "items": item, "minItems": 1}
+
+
+def _by_name(item: Schema) -> Schema:
+    return {"type": "object", "additionalProperties": item}
+
+
+def _keys(properties: dict[str, Schema]) -> Schema:
+    return {"type": "object", "properties": properties, "additionalProperties": False}
+
+
+def _value(name: str) -> Schema:
+    """One value of a field, or none."""
+    field = FIELDS[name]
+    forms = [_NAME if isinstance(field.kind, Label) else field.kind.checker.json_schema()]
+    if name == "prices":
+        forms.append(forms[0]["items"])
+    default = {} if field.default is None else {"default": field.default}
+    return _any_of(*forms, {"enum": [None, "none"]}, doc=field.doc) | default
+
+
+def _override(name: str) -> Schema:
+    """A field on a study or a case: for all, by name, or one for each segment."""
+    value = _ref(f"value.{name}")
+    listed = name in SEGMENT_FIELDS and not isinstance(FIELDS[name].kind, Numbers)
+    forms = [value, _by_name(value), *([_list_of(value)] if listed else [])]
+    return _any_of(*forms, doc=FIELDS[name].doc)
+
+
+def _axis(name: str) -> Schema:
+    values = _any_of(_list_of(_ref(f"value.{name}")), _ref("Range"))
+    by_segment = [_by_name(values)] if name in SEGMENT_FIELDS else []
+    return _any_of(*values["anyOf"], *by_segment, doc=FIELDS[name].doc)
+
+
+def _with_typed_names(schema: Any) -> Any:
+    """The sections take a number where they ask for text, as for a sheet named 2024."""
+    if isinstance(schema, list):
+        return list(map(_with_typed_names, schema))
+    if not isinstance(schema, dict):
+        return schema
+    if schema.get("type") == "string" and "enum" not in schema:
+        return schema | _NAME
+    return {key: _with_typed_names(part) for key, part in schema.items()}
+
+
+def _sections(*models: type[BaseModel]) -> dict[str, Schema]:
+    definitions: dict[str, Schema] = {}
+    for model in models:
+        schema = _with_typed_names(model.model_json_schema(ref_template="#/definitions/{model}"))
+        definitions |= schema.pop("$defs", {}) | {model.__name__: schema}
+    return definitions
+
+
+def _study(overrides: dict[str, Schema]) -> Schema:
+    segment = _keys({"name": _NAME} | {name: _ref(f"value.{name}") for name in SEGMENT_FIELDS})
+    rival = _any_of(
+        _ref("rival"),
+        {"enum": [None, False, "none"]},
+        doc="The fields in which a rival who replies differs from you.",
+    )
+    case = _any_of(_keys(overrides | {"rival": rival}), _NULL)
+    headers = dict.fromkeys(["name", "segment", "product", *FIELDS], _ref("header"))
+    sections = {
+        "segments": _any_of(
+            {"type": "string"},
+            _list_of(_any_of(_NAME, segment | {"required": ["name"]})),
+            _NULL,
+            doc="In priority order: names, mappings with `name` and fields, or a table's path.",
+        ),
+        "columns": _any_of(
+            _keys(headers), _NULL, doc="The header of each field in the segments table."
+        ),
+        "cases": _any_of(_by_name(case), _NULL, doc="A name for each set of overrides."),
+        "grid": _any_of(
+            _keys({name: _axis(name) for name in FIELDS}),
+            _NULL,
+            doc="Values of some fields. Every combination is solved for every case.",
+        ),
+        "history": _any_of(_ref("History"), _NULL, doc="Past sales to fit demand to."),
+        "read": _any_of(_ref("ReadSettings"), _NULL, doc="How to read the study's files."),
+        "rival": rival,
+        "currency": _any_of(
+            {"type": "string", "maxLength": 8}, _NULL, doc="A sign or code to print with money."
+        ),
+        "simulate": _any_of(
+            _ref("Simulation"),
+            {"type": ["boolean", "null"]},
+            doc="Draw seasons of demand against each plan.",
+        ),
+    }
+    return _keys(overrides | sections)
+
+
+def params_schema() -> Schema:
+    overrides = {name: _ref(f"field.{name}") for name in FIELDS}
+    studies = _by_name(_ref("study")) | {
+        "description": "A name for each study: a market, and the variations of it to solve.",
+        "propertyNames": {"pattern": f"^{STUDY_NAME.pattern}$"},
+        "minProperties": 1,
+    }
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "Allocant's params.yaml",
+        **_keys({"studies": studies}),
+        "required": ["studies"],
+        "definitions": {
+            "study": _study(overrides),
+            "rival": _keys(overrides),
+            "header": _any_of(_NAME, _NULL),
+            **_sections(History, ReadSettings, Simulation, Range),
+            **{f"field.{name}": _override(name) for name in FIELDS},
+            **{f"value.{name}": _value(name) for name in FIELDS},
+        },
+    }
+
+
+def schema_text() -> str:
+    """A line for each definition."""
+    schema = params_schema()
+    lines = [f"{json.dumps(k)}: {json.dumps(v)}" for k, v in schema.pop("definitions").items()]
+    head = json.dumps(schema).removesuffix("}")
+    return head + ', "definitions": {\n' + ",\n".join(lines) + "\n}}\n"
+
+
+def write_schema(root: Path) -> None:
+    (root / PARAMS_SCHEMA).write_text(schema_text(), encoding="utf-8", newline="\n")

@@ -1,0 +1,123 @@
+import csv
+import io
+import shlex
+
+import pytest
+
+from allocant import solve
+from allocant.workspace.params import read_studies
+from tests.workspaces import PROJECT
+
+pytestmark = pytest.mark.filterwarnings("ignore:study")
+STORES = "Store,Forecast,Zone\nNorth,30,A\nSouth,50,B\n"
+CERTAIN = ["--cost", 4, "--price", 10, "--set", "cv=0"]
+"""Each unit of demand that is met earns 6."""
+SALES = PROJECT / "data/inputs/sales.csv"
+
+
+@pytest.fixture
+def plan(allocant, tmp_path):
+    (tmp_path / "stores.csv").write_text(STORES)
+    return lambda *words, code=0: allocant(tmp_path, "plan", *words, code=code)
+
+
+def units(plan, *words):
+    return {row["segment"]: row["units"] for row in plan(*words, "--format", "json").json}
+
+
+def test_it_prints_the_plan_as_text_csv_or_json(plan):
+    words = ["stores.csv", "--stock", 100, *CERTAIN]
+    assert "480.00" in plan(*words).out
+    assert units(plan, *words) == {"North": 30, "South": 50}
+    rows = csv.DictReader(io.StringIO(plan(*words, "--format", "csv").out))
+    assert [row["units"] for row in rows] == ["30", "50"]
+
+
+def test_one_message_asks_for_all_that_is_lacking_with_a_command_that_works(plan, tmp_path):
+    (tmp_path / "my shops.csv").write_text(STORES)
+    command = plan("my shops.csv", "--cost", 4, code=2).err.splitlines()[-1]
+    assert command.strip() == "allocant plan 'my shops.csv' --cost 4 --stock N --price P"
+    words = [{"N": 10, "P": 9}.get(word, word) for word in shlex.split(command)[2:]]
+    assert sum(units(plan, *words).values()) == 10
+    asked = plan(SALES, code=2).err
+    assert "--stock N --cost C" in asked and "--price" not in asked
+
+
+def test_advice_is_an_option_that_can_be_typed(plan, tmp_path):
+    (tmp_path / "two.csv").write_text("Store,Shop,Forecast\na,x,3\nb,y,4\n")
+    err = plan("two.csv", *CERTAIN, code=2).err
+    assert "--set columns.name=Shop" in err and "--stock N" in err
+    words = ["two.csv", *CERTAIN, "--stock", 9, "--set", "columns.name=Shop"]
+    assert units(plan, *words) == {"x": 3, "y": 4}
+    (tmp_path / "marks.csv").write_text("name;mean\na;1,200\n")
+    words = ["marks.csv", *CERTAIN, "--stock", 5000]
+    assert "--set read.decimal=." in plan(*words, code=2).err
+    assert units(plan, *words, "--set", "read.decimal=.") == {"a": 1200}
+
+
+def test_a_spread_is_assumed_aloud_and_only_where_none_is_given(plan, tmp_path):
+    words = ["--stock", 100, "--cost", 4, "--price", 10, "--format", "json"]
+    done = plan("stores.csv", *words)
+    assert {(row["distribution"], row["cv"]) for row in done.json} == {("negative_binomial", 0.3)}
+    assert "no spread is given" in done.err
+    (tmp_path / "some.csv").write_text("name,mean,cv\na,30,0.1\nb,30,\n")
+    done = plan("some.csv", *words)
+    assert [row["cv"] for row in done.json] == [0.1, 0.3] and "some rows" in done.err
+    assert "spread" not in plan("stores.csv", *words, "--set", "distribution=poisson").err
+
+
+def test_an_option_fills_blanks_and_replaces_a_full_column(plan, tmp_path):
+    (tmp_path / "t.csv").write_text("name,mean,stock,cost\na,30,100,11\nb,50,,\n")
+    assert units(plan, "t.csv", *CERTAIN) == {"a": 0, "b": 50}
+    assert units(plan, "t.csv", *CERTAIN, "--stock", 20) == {"a": 0, "b": 20}
+    assert units(plan, "t.csv", *CERTAIN, "--set", "cost.a=1") == {"a": 30, "b": 50}
+
+
+def test_a_history_alone_or_beside_a_table_is_the_study_that_python_solves(plan, tmp_path):
+    (tmp_path / "stock.csv").write_text("Store,On Hand\nCoast,900\nCentral,0\n")
+    words = ["--stock", 3000, "--cost", 2, "--periods", 4, "--format", "json"]
+    study = {"history": {"file": SALES, "periods": 4}, "stock": 3000, "cost": 2}
+    assert plan(SALES, *words).json == solve(study, name="sales").allocations.to_pylist()
+    beside = solve(study | {"segments": tmp_path / "stock.csv"}, name="stock")
+    assert plan("stock.csv", "--history", SALES, *words).json == beside.allocations.to_pylist()
+
+
+def test_a_yaml_file_has_paths_from_its_own_folder_and_gives_way_to_options(plan, tmp_path):
+    (tmp_path / "sub").mkdir()
+    (tmp_path / "sub/s.yaml").write_text("segments: ../stores.csv\nstock: 100\n")
+    assert sum(units(plan, "sub/s.yaml", *CERTAIN, "--stock", 7).values()) == 7
+
+
+def test_a_saved_workspace_holds_the_same_study(plan, tmp_path, monkeypatch):
+    for name, last in (("007", 4), ("Süd", 9)):
+        rows = [f"2025-01-{day:02},{last}" for day in range(1, 21)]
+        (tmp_path / f"{name}.txt").write_text("\n".join(["date,units", *rows]))
+    words = ["*.txt", "--stock", 99, "--cost", 1, "--price", 3, "--set", "columns.segment=file"]
+    words += ["--set", "start=2025-02-01", "--set", "cost={007: 2}", "--set", "price_group=01"]
+    rows = plan(*words, "--periods", 2, "--save", "kept", "--format", "json").json
+    monkeypatch.chdir(tmp_path / "kept")
+    studies, faults = read_studies(tmp_path / "kept")
+    assert not faults and "'2025-02-01'" in (tmp_path / "kept/params.yaml").read_text()
+    assert solve(studies["plan"], name="plan").allocations.to_pylist() == rows
+    assert studies["plan"]["history"]["file"] == ["data/inputs/007.txt", "data/inputs/Süd.txt"]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["-o", "stores.csv"], "is an input of this plan"),
+        (["-o", "plan.pdf"], "must end in .xlsx, .csv or .html"),
+        (["--save", "."], "not an empty folder"),
+        (["--set", "pack"], "must be KEY=VALUE"),
+        (["--set", "pakc=6"], "did you mean 'pack'?"),
+        (["--set", "prices=[1"], "--set prices, line 1: not valid YAML"),
+        (["--stock", "1,000"], "is not a number"),
+        (["--periods", 3], "has a forecast and no past sales"),
+        (["--history", "absent.csv"], "absent.csv: there is no such file"),
+        (["--scenario", "bsae"], "did you mean 'base'?"),
+        (["--set", "min_units=60", "-o", "plan.csv"], "there is nothing to ship"),
+    ],
+)
+def test_bad_input_changes_nothing(plan, tmp_path, words, message):
+    assert message in plan("stores.csv", "--stock", 100, *CERTAIN, *words, code=2).err
+    assert [file.read_text() for file in tmp_path.iterdir()] == [STORES]
