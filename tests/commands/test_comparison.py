@@ -61,6 +61,8 @@ def test_json_has_every_scenario_with_the_largest_change_first(compared):
         | {"old_units": 40, "new_units": 40, "units_change": 0}
         | {"old_price": 10, "new_price": 11, "price_change": 1}
         | {"old_profit": 240, "new_profit": 280, "profit_change": 40}
+        | {"old_protection": None, "new_protection": None, "changed_periods": 0}
+        | {f"{side}_rival_{name}": None for side in ("old", "new") for name in ("units", "price")}
     ]
 
 

@@ -92,3 +92,12 @@ def test_a_small_price_keeps_its_digits():
 def test_a_name_that_is_near_none_lists_the_known_ones(allocant, built):
     err = allocant(built.root, "show", "jackets", code=2).err
     assert "unknown study 'jackets'; the known ones are 'paper', " in err
+
+
+def test_the_brief_form_has_a_line_a_study_and_one_plan(allocant, built):
+    out, err = allocant(built.root, "show", "--brief")
+    assert [line.split()[0] for line in out.splitlines()[1:6]] == [*STUDIES]
+    assert "15.50  1 infeasible" in out
+    assert out.count("expected profit") == 1
+    assert not err
+    assert "does not combine" in allocant(built.root, "show", "--brief", "--all", code=2).err

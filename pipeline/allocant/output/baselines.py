@@ -109,7 +109,7 @@ def gain_phrases(details: Details, plans: list[Row], money: MoneyFormat) -> list
         if baseline.rule == "current":
             phrase += _own_plan_remark(details, plans, ahead)
         elif baseline.rule in _ADDED_BY:
-            adds = "adds nothing" if ahead or baseline.level else "adds that"
+            adds = "does not pay here" if ahead or baseline.level else "adds that"
             phrase += f": {_ADDED_BY[baseline.rule]} {adds}"
         phrases.append(phrase)
     return phrases

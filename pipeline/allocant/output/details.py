@@ -10,9 +10,9 @@ _WANTED = "study = $study and scenario in (select unnest($scenarios::varchar[]))
 _SEGMENTS = f"""
     select
         scenario, product, segment, position, units, protection, price, price_bound, price_group,
-        pricing, price_min, price_max, cost, pack, curve, alpha, beta, current_units,
+        pricing, price_min, price_max, cost, curve, alpha, beta, current_units,
         coalesce(on_hand, 0) + coalesce(in_transit, 0) as in_place,
-        expected_demand, expected_sales, expected_leftover, fill_rate, expected_profit,
+        expected_demand, expected_sales, fill_rate, expected_profit,
         rival_price, rival_units
     from allocations
     left join (
@@ -24,9 +24,11 @@ _SEGMENTS = f"""
 _BROKEN_RULES = f"""
     with own as (
         select
-            scenario, portfolio, stock, plans.budget, segment, cost, space, space_limit, pack,
+            scenario, portfolio, stock, budget, selling, segment, cost, space, space_limit, pack,
             min_units, max_units, min_shipment, min_stock, max_stock,
             price_min, price_max, prices, pricing, price_group, current_price,
+            (current_price - coalesce(price_ending, price_min))
+                / coalesce(price_step, if(price_ending is null, null, 1)) as steps,
             coalesce(current_units, 0) as sent,
             on_hand + in_transit + sent as held
         from allocations join plans using (study, scenario)
@@ -42,7 +44,8 @@ _BROKEN_RULES = f"""
     )
     select
         scenario,
-        sum(sent) > any_value(stock) as "the stock",
+        -- Booking limits overlap, so they may add up to more.
+        sum(sent) filter (selling = 'upfront') > any_value(stock) as "the stock",
         bool_or(spend > budget * (1 + 1e-9)) as "the budget",
         bool_or(sent > 0 and room > space_limit * (1 + 1e-9)) as "shelf space",
         bool_or(sent % pack <> 0) as "pack sizes",
@@ -52,6 +55,7 @@ _BROKEN_RULES = f"""
         bool_or(
             pricing = 'optimal' and (
                 current_price not between price_min and price_max
+                or (abs(steps - round(steps)) > 1e-6 and current_price <> price_max)
                 or not list_contains(prices, current_price)
             )
         ) as "the allowed prices",
@@ -66,9 +70,9 @@ _SPACE = f"""
     having room is not null
     order by round(used / greatest(room, 1e-9), 9) desc, min(position), segment
 """
-_LABELS = """
+_LABELS = f"""
     select product, segment, header, value from labels
-    where study = $study and segment in (select segment from allocations where {wanted})
+    where study = $study and segment in (select segment from allocations where {_WANTED})
 """
 _MOST_LABELS = 3
 
@@ -79,9 +83,9 @@ class Details:
     def __init__(self, connection: Connection, plans: list[Row]) -> None:
         self._connection, self.plans = connection, plans
 
-    def _rows(self, query: str, **values: object) -> list[Row]:
+    def _rows(self, query: str) -> list[Row]:
         study, scenarios = self.plans[0]["study"], [plan["scenario"] for plan in self.plans]
-        return fetch(self._connection, query, study=study, scenarios=scenarios, **values)
+        return fetch(self._connection, query, study=study, scenarios=scenarios)
 
     def _by_scenario(self, query: str) -> dict[str, list[Row]]:
         groups = defaultdict(list)
@@ -93,7 +97,7 @@ class Details:
     def segments(self) -> dict[str, list[Row]]:
         """In the order served. `labels` holds the first of the user's own columns, by header."""
         labels: dict[tuple[str | None, str], dict[str, str]] = defaultdict(dict)
-        cells = self._rows(_LABELS.format(wanted=_WANTED))
+        cells = self._rows(_LABELS)
         headers = list(dict.fromkeys(cell["header"] for cell in cells))[:_MOST_LABELS]
         for cell in cells:
             labels[cell["product"], cell["segment"]][cell["header"]] = cell["value"]

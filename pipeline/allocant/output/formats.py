@@ -1,5 +1,6 @@
 """Numbers as a planner reads them, on the terminal and on the page."""
 
+import math
 from collections.abc import Callable
 from decimal import Decimal
 
@@ -79,3 +80,8 @@ def percent(share: float) -> str:
     if 0.9995 <= share < 1 - 1e-9:
         return "over 99.9%"
     return f"{share:z,.0%}" if round(share, 9) in (0, 1) else f"{share:z,.1%}"
+
+
+def gap_percent(gap: float) -> str:
+    """A bound, which is often far under 0.1%, and so is rounded up."""
+    return f"{math.ceil(round(gap * 1e5, 6)) / 1e3:g}%" if gap >= 1e-5 else "0.001%"

@@ -8,6 +8,12 @@ from allocant.output.words import listed
 from allocant.results.lookup import Row
 
 NEVER_RAISED = "otherwise keep the price; it never goes back up"
+_MOST_LINES, _LONGEST_LINE = 30, 200
+
+
+def is_readable(lines: list[str]) -> bool:
+    """Whether instructions are few and short enough to give unasked, as those of a list are."""
+    return len(lines) <= _MOST_LINES and max(map(len, lines)) <= _LONGEST_LINE
 
 
 def _span(rule: Row) -> str:
@@ -27,7 +33,8 @@ def _cut_phrase(rules: list[Row], price: MoneyFormat) -> str:
     falling = all(less["price"] > more["price"] for less, more in pairwise(rules))
     steps: list[str] = []
     for rule in cuts:
-        step, left = f"to {price(rule['price'])}", "" if steps else " are left"
+        step = f"to {price(rule['price'])}"
+        left = "" if any(" if " in earlier for earlier in steps) else " are left"
         if not falling:
             step += f" if {_span(rule)}{left}"
         elif rule["stock_from"] > 1:

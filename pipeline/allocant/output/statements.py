@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from allocant.output.formats import MoneyFormat, is_zero, percent
+from allocant.output.formats import MoneyFormat, gap_percent, is_zero, percent
 from allocant.phrases import counted
 from allocant.results.lookup import Row
 
@@ -32,8 +32,7 @@ def gap_phrase(gap: float | None) -> str:
     """Empty for a plan that is proved optimal."""
     if not gap:
         return ""
-    share = percent(gap) if gap >= 0.01 else f"{max(gap, 1e-5):.3%}"
-    return f"not proved to be the best plan: another may earn up to {share} more"
+    return f"not proved to be the best plan: another may earn up to {gap_percent(gap)} more"
 
 
 def marginal_phrase(plan: Row, money: MoneyFormat) -> str:

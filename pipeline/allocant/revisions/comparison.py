@@ -1,13 +1,14 @@
 """The changes between two revisions' plans: in brief for a person, or as rows."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import duckdb
 
 from allocant.errors import InputError
-from allocant.output.formats import amount, price
+from allocant.output.formats import amount, count, gap_percent, price
 from allocant.output.rows import print_rows
 from allocant.output.streams import Format, print_lines
 from allocant.output.terminal.layout import columns, one_line
@@ -28,6 +29,13 @@ _KINDS = {
     "now_feasible": "Scenarios that became feasible",
     "changed": "Changed scenarios, largest first",
 }
+_IF_MOVED: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "position": ("position", count),
+    "protection": ("protected", count),
+    "rival_units": ("rival's units", count),
+    "rival_price": ("rival's price", price),
+}
+"""A segment's columns that the table has only where they change, with header and format."""
 _SCENARIO_ROWS = "select * exclude (rank) from scenario_changes order by rank"
 _SEGMENT_ROWS = (
     "select * exclude (rank, segment_rank) from ranked_segments order by rank, segment_rank"
@@ -53,35 +61,88 @@ def _move(old: str, new: str) -> str:
     return old if old == new else f"{old or 'none'} -> {new or 'none'}"
 
 
-def _count(value: int | None) -> str:
-    return "" if value is None else f"{value:,}"
+def _moved(row: Row, name: str, form: Callable[[Any], str]) -> str:
+    """The row's `old_NAME` and `new_NAME`, or one of them if they read the same."""
+    return _move(form(row[f"old_{name}"]), form(row[f"new_{name}"]))
 
 
-def _more(total: int, shown: int, noun: str, indent: int = 2) -> list[str]:
-    return [f"{' ' * indent}and {counted(total - shown, f'more {noun}')}"] * (total > shown)
+def _has_moved(row: Row, name: str, form: Callable[[Any], str]) -> bool:
+    return form(row[f"old_{name}"]) != form(row[f"new_{name}"])
+
+
+def _more(total: int, shown: int, noun: str, indent: int = 2) -> Iterator[str]:
+    if total > shown:
+        yield f"{' ' * indent}and {counted(total - shown, f'more {noun}')}"
 
 
 def _title(row: Row) -> str:
     return one_line(f"  {row['study']}, {row['scenario']}")
 
 
-def _changed_lines(row: Row, segments: list[Row]) -> Iterator[str]:
+def _profit_move(row: Row) -> str:
     old, change = row["old_profit"], row["profit_change"]
     share = f", {change / old:+z,.1%}" if old >= 0.01 else ""
-    profits = f"{amount(old)} -> {amount(row['new_profit'])}"
-    yield f"{_title(row)}: profit {profits} ({amount(change, '+')}{share})"
-    if row["old_unallocated"] != row["new_unallocated"]:
-        yield f"    kept back: {row['old_unallocated']:,} -> {row['new_unallocated']:,}"
-    moved = any(part["old_position"] != part["new_position"] for part in segments)
-    table = [["segment", "units", "price", "profit change", "position" * moved]]
-    for part in segments:
-        units = _move(_count(part["old_units"]), _count(part["new_units"]))
-        prices = _move(price(part["old_price"]), price(part["new_price"]))
-        position = _move(_count(part["old_position"]), _count(part["new_position"])) * moved
-        table.append([part["segment"], units, prices, amount(part["profit_change"], "+"), position])
+    return f"profit {amount(old)} -> {amount(row['new_profit'])} ({amount(change, '+')}{share})"
+
+
+def _proof(gap: float | None) -> str:
+    return f"within {gap_percent(gap)} of the best" if gap else "proved best"
+
+
+def _plan_moves(row: Row) -> Iterator[str]:
+    """What has changed in a plan beside its profit and its segments."""
+    if row["old_unallocated"] is None or row["new_unallocated"] is None:  # Unlimited stock.
+        if _has_moved(row, "allocated", count):
+            yield f"units sent: {_moved(row, 'allocated', count)}"
+    elif _has_moved(row, "unallocated", count):
+        yield f"kept back: {_moved(row, 'unallocated', count)}"
+    if row["old_gap"] or row["new_gap"]:
+        yield _moved(row, "gap", _proof)
+    if _has_moved(row, "rival_profit", amount):
+        yield f"rival's profit: {_moved(row, 'rival_profit', amount)}"
+    if row["old_equilibrium"] != row["new_equilibrium"]:
+        old, new = (row[f"{side}_equilibrium"] or "no rival" for side in ("old", "new"))
+        yield f"equilibrium: {old} -> {new}"
+
+
+def _segment_table(segments: list[Row]) -> Iterator[str]:
+    table = {
+        "segment": [part["segment"] for part in segments],
+        "units": [_moved(part, "units", count) for part in segments],
+        "price": [_moved(part, "price", price) for part in segments],
+        "profit change": [amount(part["profit_change"], "+") for part in segments],
+    }
+    for name, (header, form) in _IF_MOVED.items():
+        if any(_has_moved(part, name, form) for part in segments):
+            table[header] = [_moved(part, name, form) for part in segments]
+    if any(part["changed_periods"] for part in segments):
+        table["new price rules in"] = [
+            counted(part["changed_periods"], "period") for part in segments
+        ]
+    return columns([[*table], *zip(*table.values(), strict=True)], left=(0,), indent=4)
+
+
+def _changed_lines(row: Row, segments: list[Row]) -> Iterator[str]:
+    yield f"{_title(row)}: {_profit_move(row)}"
+    yield from (f"    {move}" for move in _plan_moves(row))
     if segments:
-        yield from columns(table, left=(0,), indent=4)
+        yield from _segment_table(segments)
     yield from _more(row["changed_segments"], len(segments), "segment", indent=4)
+
+
+def _total_lines(connection: database.Connection, everything: bool) -> Iterator[str]:
+    query = "from total_changes order by abs(profit_change) desc, study, portfolio"
+    if not (rows := fetch(connection, query)):
+        return
+    shown = rows if everything else rows[:SCENARIOS]
+    yield from ("", "Totals over products")
+    for row in shown:
+        yield one_line(f"  {row['study']}, {row['portfolio']}: {_profit_move(row)}")
+        moves = [f"products {_moved(row, 'products', count)}"]
+        moves.append(f"units {_moved(row, 'allocated', count)}")
+        moves.append(f"spend {_moved(row, 'spend', amount)}")
+        yield f"    {'; '.join(moves)}"
+    yield from _more(len(rows), len(shown), "total")
 
 
 def _kind_lines(connection: database.Connection, kind: str, everything: bool) -> Iterator[str]:
@@ -130,6 +191,8 @@ def _brief_lines(
     kinds = {kind: sizes for kind, *sizes in connection.sql(query).fetchall() if kind in _KINDS}
     yield ""
     yield from _study_lines(connection) if kinds else ["No plan changed."]
+    if kinds:
+        yield from _total_lines(connection, everything)
     cut = len(shown) < len(edits)
     for kind in filter(kinds.__contains__, _KINDS):
         total, segments = kinds[kind]

@@ -36,7 +36,7 @@ def test_1000_products(page):
 
 def test_100000_scenarios(page):
     sweep = page.study("sweep")
-    assert "Send the one unit" in sweep.text
+    assert "In one what-if of 100,000, send the one unit" in sweep.text
     assert "expected profit of 100." in sweep.text
     assert "cost = 1, price = 101 and stock = 1, the first of 100,000" in sweep.text
     price = sweep.card("What if: price").text

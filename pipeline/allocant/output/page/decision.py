@@ -78,7 +78,10 @@ def _headline(study: Study, totals: Row) -> str:
     outcome = f"an expected {kind} of {study.money(abs(profit))}"
     if totals["stock"] == 0 and not totals["in_place"]:
         return f"There is no stock to send, which leaves {outcome}."
-    return f"{_action(study, totals)}, for {outcome}."
+    action = _action(study, totals)
+    if study.portfolios > study.cases:  # A grid's first point is no advice.
+        action = f"In one what-if of {study.portfolios:,}, {action[0].lower()}{action[1:]}"
+    return f"{action}, for {outcome}."
 
 
 def _order(study: Study) -> str:

@@ -36,7 +36,8 @@ def gain_cards(study: Study) -> Iterator[Card]:
         finding,
         charts.bars_svg(names, profits, [name == names[0] for name in names], values),
         note=sentences(
-            "Expected profit, the best first. Rules of thumb keep the same limits as the plan.",
+            "Expected profit, the best first.",
+            "Rules of thumb are held to the same rules, and priced in the same way.",
             *(_MEANINGS.get(one.rule) for one in baselines),
             study.shown["order"] == "best" and "The rules serve segments in the given order.",
         ),

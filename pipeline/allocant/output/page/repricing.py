@@ -9,16 +9,16 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from allocant.output.formats import percent
-from allocant.output.markdown_rules import NEVER_RAISED, instructions
+from allocant.output.markdown_rules import NEVER_RAISED, instructions, is_readable
 from allocant.output.page import charts
 from allocant.output.page.cards import Card, Key
 from allocant.output.page.charts import INK, SERIES
 from allocant.output.page.study import Study
-from allocant.output.words import sentence, sentences, short
+from allocant.output.words import sentence, short
 from allocant.phrases import counted
 from allocant.results.lookup import Row
 
-_MOST_POLICIES, _MOST_LINES, _MOST_PERIODS, _MOST_KEYS = 6, 14, 40, 6
+_MOST_POLICIES, _MOST_PERIODS, _MOST_KEYS = 6, 40, 6
 _SCHEDULE = """
     from schedule
     where study = $study and scenario = $scenario and segment in (select unnest($segments))
@@ -81,6 +81,10 @@ def _policy_card(
     colors: dict[float, str],
 ) -> Card:
     title, subject = f"Price rules: {short(row['segment'])}", study.subject_of(plan)
+    # The first period's stock is known, so its rules for other stocks never apply.
+    opening = {"period": 1, "last_price": None, "stock_from": 0, "price": row["price"]}
+    opening["stock_to"] = row["units"] + row["in_place"]
+    rules = [opening, *(rule for rule in rules if rule["period"] > 1)]
     if len({rule["price"] for rule in rules}) == 1:
         return Card(title, subject, f"Charge {study.price(row['price'])} all season.")
     svg, prices = _policy_picture(rules, schedule, colors)
@@ -88,12 +92,11 @@ def _policy_card(
         Key("bar", colors[one], study.price(one)) for one in charts.thinned(prices, _MOST_KEYS)
     ]
     lines = [sentence(phrase) for phrase in instructions(rules, row["price"], study.price)]
-    note = sentences(
-        plan["repricing"] == "markdown" and sentence(NEVER_RAISED),
-        len(lines) > _MOST_LINES and f"The first {_MOST_LINES} of {len(lines):,}. {_ALL_RULES}",
-    )
+    note = sentence(NEVER_RAISED) if plan["repricing"] == "markdown" else ""
+    if not is_readable(lines):
+        lines, note = lines[:1], _ALL_RULES
     legend.append(Key("line", INK, "Expected stock"))
-    return Card(title, subject, svg=svg, legend=legend, note=note, lines=lines[:_MOST_LINES])
+    return Card(title, subject, svg=svg, legend=legend, note=note, lines=lines)
 
 
 def _running_down(

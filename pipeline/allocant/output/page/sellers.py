@@ -38,7 +38,10 @@ def _side_by_side(study: Study, plan: Row) -> Iterator[Card]:
     legend = [Key("bar", BLUE, "You"), Key("bar", ORANGE, "The rival")]
     forms: dict[str, Callable[[Any], str]] = {"price": formats.price, "units": formats.count}
     for title, name in (("Both sellers' prices", "price"), ("Both sellers' units", "units")):
-        svg = _paired_bars(rows, name, forms[name])
+        form = forms[name]
+        if all(form(row[name]) == form(row[f"rival_{name}"]) for row in rows):
+            continue  # The shipment table has them.
+        svg = _paired_bars(rows, name, form)
         yield Card(title, study.subject_of(plan), svg=svg, legend=legend, note=note)
 
 

@@ -43,7 +43,7 @@ def _study_cells(plan: Row) -> list[str]:
 def brief_lines(connection: Connection, studies: list[str]) -> Iterator[str]:
     """The plan is the first one of the first study that has any."""
     firsts = [fetch(connection, _FIRST, study=study)[0] for study in studies]
-    header = ["study", "scenarios", "first case's profit", ""]
+    header = ["study", "scenarios", "first plan's profit", ""]
     yield from columns([header, *map(_study_cells, firsts)], left=(0, 3))
     shown = min(firsts, key=lambda plan: plan["profit"] is None)
     *_, plan = StudyText(connection, shown["study"]).blocks(shown["scenario"], _SEGMENTS)

@@ -6,7 +6,7 @@ from allocant.output import formats, statements
 from allocant.output.baselines import difference, gain_phrases
 from allocant.output.details import Details
 from allocant.output.formats import MoneyFormat
-from allocant.output.markdown_rules import NEVER_RAISED, instructions
+from allocant.output.markdown_rules import NEVER_RAISED, instructions, is_readable
 from allocant.output.plan_table import Column, context_columns, decision_columns
 from allocant.output.terminal.layout import columns
 from allocant.output.terminal.risk import risk_lines
@@ -95,9 +95,13 @@ def _markdown_lines(details: Details, plan: Row, whole: bool, more: str) -> Iter
     rules = details.markdowns(plan["scenario"], [row["segment"] for row in shown])
     price = formats.in_currency(formats.price, plan["currency"])
     for row in shown:
+        lines = list(instructions(rules[row["segment"]], row["price"], price))
+        if not (whole or is_readable(lines)):
+            yield "  the price rules are long; to see them:"
+            yield f"    {more}"
+            return
         yield f"  prices in {row['segment']}:"
-        for instruction in instructions(rules[row["segment"]], row["price"], price):
-            yield f"    {instruction}"
+        yield from (f"    {line}" for line in lines)
     if plan["repricing"] == "markdown":
         yield f"    {NEVER_RAISED}"
     if len(shown) < len(stocked):
