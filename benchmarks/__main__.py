@@ -8,7 +8,7 @@ from benchmarks import cluster, false_alarms, fitting, solving, startup
 
 PARTS = {"solving": solving.report, "cluster": cluster.report, "startup": startup.report}
 PARTS["fitting"] = lambda _: fitting.main()
-PARTS["false_alarms"] = lambda _: false_alarms.main()
+PARTS["false_alarms"] = false_alarms.report
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

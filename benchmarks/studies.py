@@ -98,6 +98,34 @@ def two_shops(**fields):
     return study | {"price_min": 10, "price_max": 30} | fields
 
 
+def seats(stock, classes):
+    """Fare classes that book from the cheapest up, with a third more demand than seats."""
+    means = np.linspace(1.6, 0.4, classes) * 1.33 * stock / classes
+    study = {"selling": "sequential", "stock": stock, "segments": list(range(classes)), "cost": 0}
+    study |= {"price": np.linspace(100, 600, classes).tolist(), "mean": means.tolist()}
+    return study | {"distribution": "normal", "cv": 0.25}
+
+
+def markdown_stores():
+    own = {name: values.tolist() for name, values in _stores(500).items()}
+    study = STORE | own | {"segments": list(range(500)), "price_periods": 12, "stock": 50_000}
+    return study | {"alpha": [1.6 * alpha for alpha in own["alpha"]]}
+
+
+def one_policy():
+    study = {"stock": 0, "segments": ["shop"], "on_hand": 2000, "price_periods": 15, "cost": 0}
+    study |= {"prices": [50, 60, 70, 80, 90, 100], "lifts": [3.4, 2.5, 1.9, 1.5, 1.2, 1]}
+    return study | {"mean": 1200, "distribution": "poisson", "repricing": "free"}
+
+
+def two_chains():
+    return stores() | {
+        "cross": 0.6,
+        "alpha": [alpha / 4 for alpha in stores()["alpha"]],
+        "rival": {"cost": 4.5},
+    }
+
+
 STUDIES = {
     "3,000 units": lambda _: scaled(100),
     "30,000 units": lambda _: scaled(1000),
@@ -123,5 +151,10 @@ STUDIES = {
     "54 regions, continuous": lambda _: regions(),
     "two shops, continuous": lambda _: two_shops(),
     "two shops, price_step 1e-9": lambda _: two_shops(price_step=1e-9),
+    "2,000 seats": lambda _: seats(2000, 10),
+    "20,000 seats in 26 classes": lambda _: seats(20_000, 26),
+    "markdowns in 500 stores": lambda _: markdown_stores(),
+    "one markdown policy": lambda _: one_policy(),
+    "two chains of 500 stores": lambda _: two_chains(),
     "10,000,020 units": lambda _: scaled(333_334),
 }
