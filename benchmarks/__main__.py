@@ -4,11 +4,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import cluster, false_alarms, fitting, solving, startup
+from benchmarks import cluster, false_alarms, fitting, solving, startup, sweep
 
 PARTS = {"solving": solving.report, "cluster": cluster.report, "startup": startup.report}
 PARTS["fitting"] = lambda _: fitting.main()
 PARTS["false_alarms"] = false_alarms.report
+PARTS["sweep"] = sweep.report
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

@@ -1,6 +1,8 @@
 """How much work Allocant takes on. Anything larger is refused before it starts."""
 
+import contextlib
 import functools
+import math
 import os
 from pathlib import Path
 
@@ -17,15 +19,28 @@ ORDERED_SEGMENTS = 22
 TABLE_ROWS = 2_000_000_000
 DRAWS = 1_000_000_000
 """Draws times segments, over all the scenarios of a study."""
+MINUTES = 30
+"""For a study, unless `ALLOCANT_MAX_MINUTES` says otherwise."""
+
+
+def _setting(name: str) -> float | None:
+    if not (text := os.environ.get(name)):
+        return None
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise InputError(f"{name} is {text!r}, not a number above 0")
+
+
+def seconds() -> float:
+    """How long a study may be expected to take."""
+    return 60 * (_setting("ALLOCANT_MAX_MINUTES") or MINUTES)
 
 
 def memory() -> int:
     """The bytes that a study may use: `ALLOCANT_MEMORY_GIB`, or half of what the machine has."""
-    if setting := os.environ.get("ALLOCANT_MEMORY_GIB"):
-        try:
-            return int(float(setting) * 2**30)
-        except (ValueError, OverflowError):
-            raise InputError(f"ALLOCANT_MEMORY_GIB is {setting!r}, not a number") from None
+    if gibibytes := _setting("ALLOCANT_MEMORY_GIB"):
+        return int(gibibytes * 2**30)
     return _machine_memory() // 2
 
 

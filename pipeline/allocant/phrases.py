@@ -67,3 +67,11 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     if nearest := suggestion(name, choices):
         return cause + nearest
     return f"{cause}; the known ones are {some(list(map(repr, choices)))}" if choices else cause
+
+
+def duration(seconds: float) -> str:
+    """Roughly, as in `3 minutes` or `2 hours`."""
+    for unit, length in (("year", 365 * 86400), ("day", 86400), ("hour", 3600)):
+        if seconds >= 1.75 * length:
+            return counted(round(seconds / length), unit)
+    return counted(max(round(seconds / 60), 1), "minute")

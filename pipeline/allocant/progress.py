@@ -1,10 +1,16 @@
-"""A progress bar on standard error, for work that lasts and a terminal that shows it."""
+"""Progress on standard error, for work that lasts: a bar on a terminal, and elsewhere a line."""
 
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
+from allocant.console import say
+from allocant.phrases import duration
+
+LONG_WAIT = 60
+"""Seconds. Without a terminal, a line is written after so long, and each time
+that the wait doubles."""
 _PATIENCE = 0.7
 
 
@@ -22,15 +28,19 @@ def _bar(label: str, total: float) -> Iterator[Callable[[float], None]]:
 @contextmanager
 def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
     """Gives a function to call with the amount done so far."""
-    began = time.monotonic()
+    began, next_line = time.monotonic(), float(LONG_WAIT)
     with ExitStack() as stack:
         update: Callable[[float], None] | None = None
 
         def report(done: float) -> None:
-            nonlocal update
-            if update is None and time.monotonic() - began > _PATIENCE and sys.stderr.isatty():
+            nonlocal update, next_line
+            waited = time.monotonic() - began
+            if update is None and waited > _PATIENCE and sys.stderr.isatty():
                 update = stack.enter_context(_bar(label, total))
             if update:
                 update(done)
+            elif waited > next_line:
+                say(f"{label}: {done / total:.0%} done after {duration(waited)}")
+                next_line = 2 * waited
 
         yield report

@@ -18,6 +18,10 @@ PATHS = {
     "short tables and bounds": LARGE,
     "compact tables and search": LARGE | SEARCH,
     "search with a whole curve": SEARCH | {"inputs.coverage.SMALL_STOCK": -1},
+    "strips on all cores": LARGE
+    | SEARCH
+    | BATCHES
+    | {"methods.upfront.SPLIT_STOCK": 0, "solver.threaded.STRIP": 16},
     "sampled tables": LARGE | SAMPLE,
     "sampled tables with a whole curve": SAMPLE | {"inputs.coverage.SMALL_STOCK": -1},
     "a batch a scenario, no curve": LARGE

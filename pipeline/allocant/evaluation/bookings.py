@@ -8,62 +8,52 @@ from allocant.compiled import entry
 from allocant.model.curves import mean_demand
 from allocant.model.distributions import expected_demand
 from allocant.model.profiles import Profiles
-from allocant.model.transition import sale_chances, spread_sales
+from allocant.model.transition import accumulate, sale_chances, spread_sales
 
 TURN = np.dtype([(name, np.float64) for name in ("stock", "demand", "sales", "revenue", "profit")])
 """A segment's expectations: the units left at its turn, and what happens in it."""
-_NEGLIGIBLE = 1e-22
+_NEGLIGIBLE = 1e-19
 
 
 @entry
 def _follow(
-    profiles: Profiles,
-    members: Integers,
-    limits: Integers,
-    prices: Floats,
-    weights: Floats,
-    out: Records,
+    profiles: Profiles, members: Integers, limits: Integers, prices: Floats, out: Records
 ) -> None:
-    states, points = len(weights), profiles.points
-    chances, after = np.empty(states), np.empty(states)
+    """`weights[n]` is the chance that n units have gone."""
+    stock, points = limits.shape[1] - 1, profiles.points
+    weights, after = np.zeros(stock + 1), np.empty(stock + 1)
+    chances, sales_at = np.empty(stock), np.empty(stock + 1)
+    weights[0] = 1.0
     for position in range(len(members)):
         profile, own = profiles.records[members[position]], out[position]
         price, count, demand = -1.0, 0, 0.0
         after[:] = 0.0
-        for state in range(states - 1, -1, -1):
-            weight = weights[state]
+        for gone in range(stock + 1):
+            weight, left = weights[gone], stock - gone
             if weight < _NEGLIGIBLE:
                 continue
-            if prices[position, state] != price:
-                price = prices[position, state]
+            if prices[position, left] != price:
+                price = prices[position, left]
                 mean = mean_demand(profile, points, price)
-                count, demand = (
-                    sale_chances(profile, points, mean, chances[:state]),
-                    expected_demand(profile, points, mean),
-                )
-            sales = weight * spread_sales(
-                chances[:count], state, limits[position, state], weight, after
-            )
-            own.stock, own.demand = own.stock + weight * state, own.demand + weight * demand
+                count = sale_chances(profile, points, mean, chances[:left])
+                demand = expected_demand(profile, points, mean)
+                accumulate(chances[:count], sales_at)
+            spread_sales(chances[:count], limits[position, left], weight, after[gone:])
+            sales = weight * sales_at[min(limits[position, left], count)]
+            own.stock, own.demand = own.stock + weight * left, own.demand + weight * demand
             own.sales, own.revenue = own.sales + sales, own.revenue + price * sales
-        own.profit = (
-            own.revenue
-            - profile.cost * own.sales
-            - profile.shortage_cost * (own.demand - own.sales)
-        )
+        lost = own.demand - own.sales
+        own.profit = own.revenue - profile.cost * own.sales - profile.shortage_cost * lost
         weights, after = after, weights
 
 
 def follow_limits(
     profiles: Profiles, members: Integers, limits: Integers, prices: Floats
 ) -> Records:
-    """A `TURN` for each member. The policy has a row for each, and a column for each
-    state up to the stock."""
-    out, weights = np.zeros(len(members), TURN), np.zeros(limits.shape[1])
-    weights[-1] = 1
-    _follow(
-        profiles, members, np.ascontiguousarray(limits), np.ascontiguousarray(prices), weights, out
-    )
+    """A `TURN` for each member. The policy has a row for each, and a column for each state up to
+    the stock."""
+    out = np.zeros(len(members), TURN)
+    _follow(profiles, members, np.ascontiguousarray(limits), np.ascontiguousarray(prices), out)
     return out
 
 

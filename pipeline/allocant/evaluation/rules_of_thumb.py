@@ -92,6 +92,12 @@ def _level(profiles: Profiles, market: Record, shares: Records) -> float:
     low, high = 1e-12, 1e20
     if _wanted(profiles, market, shares, high) < market.stock:
         return high
+    weights = head_starts = 0.0
+    for slot in range(len(shares)):
+        weights, head_starts = weights + shares[slot].weight, head_starts + shares[slot].head_start
+    unbounded = (market.stock + head_starts) / weights  # It is right if no target meets a bound.
+    if abs(_wanted(profiles, market, shares, unbounded) - market.stock) <= 1e-9 * market.stock:
+        return float(unbounded * (1.0 + 1e-9))
     while high > low * (1.0 + 1e-6):
         middle = math.sqrt(low * high)
         if _wanted(profiles, market, shares, middle) >= market.stock:
@@ -110,7 +116,9 @@ def _follow(profiles: Profiles, market: Record, shares: Records, rule: int) -> b
         reserved, room = reserved + share.needs, room + share.most
         share.weight = 1.0 if rule == _EQUAL else share.forecast + 1e-9
         share.head_start = 0.0 if rule == _EQUAL else profiles.records[share.profile].held
-    level = _level(profiles, market, shares)
+    level = 0.0
+    if rule != _PRIORITY or market.allocate_all:
+        level = _level(profiles, market, shares)
     wanted, left = _wanted(profiles, market, shares, level), market.stock
     short = wanted >= left
     for slot in range(len(shares)):

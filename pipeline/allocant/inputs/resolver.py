@@ -40,10 +40,13 @@ class Resolver:
         return self.has(name) & (self.ranks[name] > Rank.FITTED)
 
     def among(self, name: str, *choices: str) -> Flags:
-        return np.isin(self.fields[name], [CHOICES[name].index(choice) for choice in choices])
+        found = np.zeros(len(self.everywhere), bool)
+        for choice in choices:
+            found |= self.fields[name] == CHOICES[name].index(choice)
+        return found
 
     def _of_lists(self, name: str, figures: list[float], otherwise: float) -> Floats:
-        place = np.nan_to_num(self.fields[name], nan=-1, posinf=-1).astype(int)
+        place = np.where(np.isfinite(self.fields[name]), self.fields[name], -1).astype(int)
         return np.asarray(np.array([*figures, otherwise])[place])
 
     def length(self, name: str) -> Integers:

@@ -8,11 +8,15 @@ import pyarrow.compute as pc
 
 from allocant import limits
 from allocant.arrays import Integers
+from allocant.console import say
 from allocant.inputs.combinations import check_combinations
 from allocant.inputs.faults import Faults
 from allocant.inputs.segments import Segments
+from allocant.methods.effort import efforts, expected_wait
 from allocant.model.profiles import to_profiles
-from allocant.schema.scenarios import Scenarios
+from allocant.phrases import duration
+from allocant.progress import LONG_WAIT
+from allocant.schema.scenarios import Markets, Scenarios
 from allocant.schema.simulation import Simulation
 
 _ALLOCATION_BYTES = 900
@@ -52,39 +56,65 @@ def _table_rows(table: pa.Table) -> Iterator[Integers]:
     yield lay_out(to_profiles(table), Coverage.of(table))["rows"]
 
 
-def check_markets(study: Scenarios, faults: Faults) -> None:
-    """Refuse features that do not combine, and searches, tables and recursions
-    that are too large."""
-    check_combinations(study, faults)
-    if faults.faults:
-        return
-    markets = study.ours()
+def _place(markets: Markets, scenario: np.intp, field: str) -> list[str]:
+    return [f"scenario {markets.scenarios['scenario'][scenario].as_py()!r}", f"field {field!r}"]
 
-    def place(scenario: np.intp, field: str) -> list[str]:
-        return [f"scenario {study.scenarios['scenario'][scenario].as_py()!r}", f"field {field!r}"]
 
+def _check_order(markets: Markets, faults: Faults) -> None:
     searched = markets.sizes * markets.searches_order()
     if (size := searched.max()) > limits.ORDERED_SEGMENTS:
         cause = (
             f"`best` over {size} segments would search 2^{size} subsets, and the limit is "
             f"{limits.ORDERED_SEGMENTS} segments; merge some, or use `order: given`"
         )
-        faults.add(place(searched.argmax(), "order"), cause)
-        return
-    for rows in _table_rows(study.profiles):
-        needed = markets.working_bytes(
-            np.add.reduceat(1.0 * rows[markets.profile], markets.starts[:-1])
-        )
+        faults.add(_place(markets, searched.argmax(), "order"), cause)
+
+
+def _check_tables(markets: Markets, faults: Faults) -> None:
+    for rows in _table_rows(markets.profiles):
+        own = np.add.reduceat(1.0 * rows[markets.profile], markets.starts[:-1])
+        needed = markets.working_bytes(own)
         if needed.max() <= limits.memory() and rows.sum(dtype=float) <= limits.TABLE_ROWS:
             return
     largest = needed.argmax()
     advice = "use a larger `pack`, set `max_units`, or count stock in larger units"
     if markets.scarce()[largest]:
         advice = "scarcity pricing needs a state for every unit, so count stock in larger units"
-    if searched[largest]:
+    if markets.searches_order()[largest]:
         advice += ", or use `order: given`"
     if needed[largest] > limits.memory():
-        faults.add(place(largest, "stock"), limits.too_large(needed[largest], advice))
+        faults.add(_place(markets, largest, "stock"), limits.too_large(needed[largest], advice))
     else:
         cause = f"{rows.sum():,} rows of return tables are over the limit of {limits.TABLE_ROWS:,}"
         faults.add([], f"{cause}; split the study, or {advice}")
+
+
+def _check_effort(markets: Markets, faults: Faults) -> None:
+    """A wait that is only long is announced at once. It is no stored warning, as it depends
+    on the machine."""
+    kinds = efforts(markets)
+    for kind in kinds:
+        if np.max(kind.memory) > limits.memory():
+            place = _place(markets, np.argmax(kind.memory), "stock")
+            faults.add(place, limits.too_large(np.max(kind.memory), kind.advice))
+            return
+    seconds, advice = expected_wait(kinds)
+    wait = f"about {duration(seconds)}"
+    if seconds > limits.seconds():
+        cause = (
+            f"solving would take {wait}, and the limit is {duration(limits.seconds())}; {advice}"
+        )
+        faults.add([], f"{cause}. To wait for it, set ALLOCANT_MAX_MINUTES higher")
+    elif seconds >= LONG_WAIT:
+        say(f"{faults.study}: solving will take {wait}. To shorten that, {advice}.")
+
+
+def check_markets(study: Scenarios, faults: Faults) -> None:
+    """Refuse features that do not combine, and work that is too large or too long."""
+    check_combinations(study, faults)
+    for markets in (study.ours(), study.rivals()):
+        for check in (_check_order, _check_tables):
+            if len(markets.scenarios) and not faults.faults:
+                check(markets, faults)
+    if not faults.faults:
+        _check_effort(study.ours(), faults)

@@ -4,6 +4,7 @@ A choice is its place among its words, and a list or a label its place in `Value
 that is not set. `BAD` is one whose fault is already reported, and draws no further fault.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -55,6 +56,7 @@ class Column(NamedTuple):
 Layer = dict[str, Column]
 
 
+@functools.lru_cache(8)
 def unset(size: int) -> Column:
     return Column(np.broadcast_to(np.nan, size), np.broadcast_to(np.int8(0), size))
 
@@ -111,7 +113,9 @@ class Values:
         """A field's values, with its default where none is set."""
         if (default := FIELDS[name].default) is None:
             return values
-        return np.where(np.isnan(values), self.parse(name, default)[0], values)
+        kind = FIELDS[name].kind
+        number = kind.words.index(str(default)) if isinstance(kind, Choice) else float(default)
+        return np.where(np.isnan(values), number, values)
 
     def decode(self, name: str, values: Floats) -> Any:
         """An Arrow array of a field's values, with null for those not set."""

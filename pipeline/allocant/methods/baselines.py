@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from allocant.arrays import Floats, Integers, Signal
+from allocant.arrays import Flags, Floats, Integers, Records, Signal
 from allocant.evaluation.measures import measure
 from allocant.evaluation.rules_of_thumb import RULES, SHARE, follow_rule, forecast_demand
 from allocant.methods.problem import Problem
@@ -21,7 +21,7 @@ _CUTBACKS = 50
 
 def _worth_kept(problem: Problem, units: Integers) -> Floats:
     markets = problem.markets
-    kept = np.maximum(markets["stock"] - np.add.reduceat(units, problem.starts), 0)
+    kept = np.maximum(markets["stock"] - np.add.reduceat(units, problem.starts, -1), 0)
     return np.asarray(markets["unallocated_value"] * kept)
 
 
@@ -30,6 +30,8 @@ def _returns(
 ) -> Floats:
     """Each segment's return at the price that its rule gives these units."""
     scarce, returns = profiles.records["scarcity"][members], np.empty(len(members))
+    if scarce.all():
+        return measure(profiles, members, units, scarce_prices)["expected_profit"]
     own = measure(profiles, members[scarce], units[scarce], scarce_prices[scarce])
     returns[scarce] = own["expected_profit"]
     returns[~scarce] = best_offers(profiles, members[~scarce], units[~scarce], signal).profit
@@ -60,6 +62,19 @@ def _current(problem: Problem, signal: Signal) -> Floats:
     return profit
 
 
+def _follow(problem: Problem, shares: Records, rule: int, cutback: Cutback | None) -> Flags:
+    """Write a rule's units into `shares`, within any shared limits; say where it found a plan."""
+    for _ in range(_CUTBACKS):
+        found = follow_rule(problem.profiles, problem.markets, shares, rule)
+        if not found.all():
+            shares["units"][~found[problem.market_of()]] = 0
+        units = shares["units"]
+        if cutback is None or ((most := cutback(units)) == units).all():
+            return found
+        shares["most"] = np.where(most < units, np.maximum(most, shares["needs"]), shares["most"])
+    return np.zeros(len(problem.markets), bool)
+
+
 def baseline_profits(
     problem: Problem, prices: Floats, signal: Signal, cutback: Cutback | None = None
 ) -> Floats:
@@ -71,26 +86,25 @@ def baseline_profits(
     markets, members, profiles = problem.markets, problem.profile, problem.profiles
     allowed = shipment_ranges(profiles, members, markets["size"], markets["stock"])
     shares = np.zeros(len(members), SHARE)
-    shares["profile"] = members
+    shares["profile"], shares["needs"], shares["least"] = (
+        members,
+        allowed["needs"],
+        allowed["least"],
+    )
     forecast_demand(profiles, markets, shares)
-    out = np.empty((len(markets), len(BASELINES)))
+    found = np.empty((len(RULES), len(markets)), bool)
+    units, scarce_prices = (
+        np.empty((len(RULES), len(members)), np.int64),
+        np.empty((len(RULES), len(members))),
+    )
     for rule in range(len(RULES)):
-        for name in ("needs", "least", "most"):
-            shares[name] = allowed[name]
-        for _ in range(_CUTBACKS):
-            found = follow_rule(profiles, markets, shares, rule)
-            units = np.where(found[problem.market_of()], shares["units"], 0)
-            most = units if cutback is None else cutback(units)
-            if (most == units).all():
-                break
-            shares["most"] = np.where(
-                most < units, np.maximum(most, shares["needs"]), shares["most"]
-            )
-        else:
-            found[:] = False
-        returns = np.add.reduceat(
-            _returns(profiles, members, units, shares["price"], signal), problem.starts
-        )
-        out[:, rule] = np.where(found, returns + _worth_kept(problem, units), -np.inf)
-    out[:, -1] = _current(problem, signal)
-    return out
+        shares["most"] = allowed["most"]
+        found[rule] = _follow(problem, shares, rule, cutback)
+        units[rule], scarce_prices[rule] = shares["units"], shares["price"]
+    returns = _returns(
+        profiles, np.tile(members, len(RULES)), units.ravel(), scarce_prices.ravel(), signal
+    )
+    profits = np.add.reduceat(returns.reshape(units.shape), problem.starts, 1) + _worth_kept(
+        problem, units
+    )
+    return np.vstack([np.where(found, profits, -np.inf), _current(problem, signal)]).T

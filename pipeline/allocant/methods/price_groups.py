@@ -19,9 +19,10 @@ from allocant.methods.separable import best_plans, gather, other_stocks
 from allocant.return_tables.menus import Menus, join
 from allocant.solver.joint import joint_menu
 from allocant.solver.markets import TIE, Solution, concatenate
-from allocant.solver.pruned import Plans
+from allocant.solver.reference import Plans
 
 MOST_COMBINATIONS = 100
+_GAP_SHARES = [1 / 256, 1 / 64, 1 / 16, 1 / 4, 1]
 
 
 class GroupMarket(NamedTuple):
@@ -53,15 +54,10 @@ class GroupMarket(NamedTuple):
         )
         top = plans.profit.max()
         best = int(np.argmax(plans.profit >= top - TIE * abs(top)))
-        one, own = slice(best, best + 1), slice(best * size, (best + 1) * size)
-        excess = plans.excess_values.max(keepdims=True)
-        return Plans(
-            plans.profit[one],
-            plans.gap[one],
-            excess,
-            plans.units[own],
-            plans.price[own],
-            plans.wanted,
+        own, excess = slice(best * size, (best + 1) * size), plans.excess_values.max(keepdims=True)
+        units, prices = plans.units[own], plans.price[own]
+        return plans._replace(
+            profit=plans.profit[[best]], excess_values=excess, units=units, price=prices
         )
 
 
@@ -90,14 +86,25 @@ def _clearing_range(own: GroupMarket, stock: int) -> tuple[float, float]:
     return low, high
 
 
-def _within(own: GroupMarket, multiplier: float, gap: float) -> list[Integers]:
-    """Each group's alternatives that lose at most the gap."""
+def _within(own: GroupMarket, multiplier: float, gap: float) -> tuple[list[Integers], Floats]:
+    """Each group's alternatives that lose at most the gap, and what every alternative loses."""
     losses = own.relaxation.alternative_losses(own.charges(multiplier))[0]
     near = np.isfinite(losses) & (losses <= gap)
-    return [
-        (alternatives := own.alternatives(group))[near[alternatives]]
-        for group in own.relaxation.groups
-    ]
+    alternatives = map(own.alternatives, own.relaxation.groups)
+    return [each[near[each]] for each in alternatives], losses
+
+
+def _combinations(
+    open_prices: list[Integers], losses: Floats, gap: float
+) -> list[tuple[int, ...]] | None:
+    """Those that lose at most the gap together, higher prices first; None if they are too many."""
+    found: list[tuple[tuple[int, ...], float]] = [((), 0.0)]
+    for each in open_prices:
+        longer = (((*chosen, one), lost + losses[one]) for chosen, lost in found for one in each)
+        found = [(chosen, lost) for chosen, lost in longer if lost <= gap]
+        if len(found) > MOST_COMBINATIONS:
+            return None
+    return [chosen for chosen, _ in found]
 
 
 def _jointly(
@@ -133,42 +140,47 @@ def _jointly(
     return tuple(each[next(picks)] if len(each) > 1 else each[0] for each in open_prices)
 
 
+def _best_within(own: GroupMarket, multiplier: float, gap: float) -> Plans:
+    """A plan that is at least as good as any that loses at most the gap."""
+    own.relaxation.add_prices(own.charges(multiplier), gap)
+    own.relaxation.sample(own.charges(multiplier), 0.0)
+    open_prices, losses = _within(own, multiplier, gap)
+    combinations = _combinations(open_prices, losses, gap)
+    return own.best_of(combinations or [_jointly(own, open_prices, multiplier, gap)])
+
+
 def _best_plan(own: GroupMarket) -> Plans:
     relaxation, market = own.relaxation, own.market[0]
     everything = [own.alternatives(group) for group in relaxation.groups]
-    if (
-        all(
-            len(each) == len(group.prices)
-            for each, group in zip(everything, relaxation.groups, strict=True)
-        )
-        and math.prod(map(len, everything)) <= MOST_COMBINATIONS
-    ):
+    counts = [len(group.prices) for group in relaxation.groups]
+    if counts == [*map(len, everything)] and math.prod(counts) <= MOST_COMBINATIONS:
         return own.best_of(list(itertools.product(*everything)))
+
     spare = int(market["stock"] % np.gcd.reduce(relaxation.menus.pack[relaxation.menu]))
     stock = int(market["stock"]) - spare
     low, high = _clearing_range(own, stock)
     while relaxation.improve(own.charges(high)) and not own.signal[STOP]:
         low, high = _clearing_range(own, stock)
-    value = relaxation.respond(own.charges(high)).value
+    value, noise = relaxation.respond(own.charges(high)).value, relaxation.noise(own.charges(high))
     if value == -np.inf:
         return own.best_of([tuple(each[0] for each in everything)])
-    bound, noise = (
-        value + high * stock + market["unallocated_value"] * spare,
-        relaxation.noise(own.charges(high)),
-    )
-    sides = [
-        tuple(each[0] for each in _within(own, multiplier, noise)) for multiplier in (high, low)
-    ]
+    bound = value + high * stock + market["unallocated_value"] * spare
+
+    sides = [tuple(each[0] for each in _within(own, side, noise)[0]) for side in (high, low)]
     plans = own.best_of(list(dict.fromkeys(sides)))
-    gap = bound - plans.profit[0] + noise
-    if gap <= 2 * noise or plans.excess_values[0] or own.signal[STOP]:
-        return plans
-    relaxation.add_prices(own.charges(high), gap)
-    relaxation.sample(own.charges(high), 0.0)
-    open_prices = _within(own, high, gap)
-    if math.prod(map(len, open_prices)) <= MOST_COMBINATIONS:
-        return own.best_of(list(itertools.product(*open_prices)))
-    return own.best_of([_jointly(own, open_prices, high, gap)])
+    # With many groups, a small gap often holds a plan that proves the larger ones needless.
+    shares = _GAP_SHARES if len(counts) > 2 else [1.0]
+    first_loss, gap = bound - plans.profit[0], 0.0
+    for share in shares:
+        loss = bound - plans.profit[0]
+        if loss <= gap + noise or plans.excess_values[0] or own.signal[STOP]:
+            break
+        gap = min(loss, share * first_loss)
+        found = _best_within(own, high, gap + noise)
+        plans = (
+            found if found.profit[0] >= plans.profit[0] - noise or found.excess_values[0] else plans
+        )
+    return plans
 
 
 def solve_price_groups(problem: Problem, menus: Menus, signal: Signal) -> Solution:

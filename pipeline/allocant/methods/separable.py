@@ -10,7 +10,8 @@ from allocant.return_tables.sampling import refine
 from allocant.schema.scenarios import SMALL_STOCK
 from allocant.solver.markets import Solution, empty_solution
 from allocant.solver.plain import solve_plainly
-from allocant.solver.pruned import Plans, solve_pruned
+from allocant.solver.pruned import solve_pruned
+from allocant.solver.reference import Plans, try_references
 
 
 def best_plans(
@@ -20,6 +21,7 @@ def best_plans(
     count, size = len(markets), len(members)
     plans = Plans(
         profit=np.full(count, np.nan),
+        recurses=np.zeros(count, bool),
         gap=np.zeros(count),
         excess_values=np.zeros(count, np.int64),
         units=np.zeros(size, np.int64),
@@ -28,7 +30,9 @@ def best_plans(
     )
     while True:
         plans = plans._replace(wanted=np.zeros(len(menus.units), bool))
-        solve_pruned(menus, markets, members, plans, signal)
+        try_references(menus, markets, members, plans, signal)
+        if plans.recurses.any():
+            solve_pruned(menus, markets, members, plans, signal)
         if signal[STOP] or not plans.wanted.any():
             return plans, menus
         menus = refine(profiles, menus, plans.wanted, signal)

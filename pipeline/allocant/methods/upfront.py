@@ -18,6 +18,7 @@ from allocant.return_tables.tables import Tables
 from allocant.schema.kinds import UNBOUNDED
 from allocant.solver.full import solve_fully
 from allocant.solver.markets import Solution, concatenate, empty_solution, put, state_counts
+from allocant.solver.threaded import SPLIT_STOCK, solve_on_all_cores
 
 
 def _follow_plan(problem: Problem, solution: Solution) -> None:
@@ -47,22 +48,25 @@ def _break_ties(problem: Problem, solution: Solution, signal: Signal) -> None:
     _follow_plan(problem, solution)
 
 
+def _solve_scarce(problem: Problem, tables: Tables, signal: Signal) -> Solution:
+    markets, solution = problem.markets, empty_solution(problem.markets)
+    if len(markets) == 1 and markets["stock"][0] >= SPLIT_STOCK and not markets["reorder"][0]:
+        solve_on_all_cores(tables, markets, problem.profile, solution, signal)
+    else:
+        solve_fully(tables, markets, problem.profile, solution, signal)
+    return solution
+
+
 def solve_upfront(problem: Problem, tables: Tables, signal: Signal) -> Solution:
     """The optimal plans, each market alone. Table p belongs to profile p."""
-    markets, solution = problem.markets, empty_solution(problem.markets)
-    scarce, grouped = markets["scarcity"], problem.grouped()
-    if len(rows := np.flatnonzero(scarce)):
-        own = problem.take(rows)
-        part = empty_solution(own.markets)
-        solve_fully(tables, own.markets, own.profile, part, signal)
-        put(solution, markets, rows, part)
+    markets, scarce = problem.markets, problem.markets["scarcity"]
     if scarce.all():
-        return solution
-    menus = first_menus(
-        tables,
-        problem.profile[(problem.members["group"] < 0) & ~scarce[problem.market_of()]],
-        signal,
-    )
+        return _solve_scarce(problem, tables, signal)
+    solution, grouped = empty_solution(markets), problem.grouped()
+    lone = (problem.members["group"] < 0) & ~scarce[problem.market_of()]
+    menus = first_menus(tables, problem.profile[lone], signal)
+    if len(rows := np.flatnonzero(scarce)):
+        put(solution, markets, rows, _solve_scarce(problem.take(rows), tables, signal))
     if len(rows := np.flatnonzero(~scarce & ~grouped)):
         put(solution, markets, rows, solve_separable(problem.take(rows), menus, signal))
     if len(rows := np.flatnonzero(grouped)):

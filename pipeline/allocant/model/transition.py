@@ -16,7 +16,7 @@ from allocant.compiled import leaf
 from allocant.model.distributions import expected_sales
 
 _NEGLIGIBLE = 1e-17
-_STRIP = 1024
+_STRIP = 256
 """States updated at a time, so that they stay in the processor's cache."""
 
 
@@ -41,11 +41,25 @@ def _add_sale(out: Floats, given_up: Floats, chance: float, worth: float) -> Non
 
 
 @leaf
+def _add_four_sales(out: Floats, given_up: Floats, chances: Floats, worth: float) -> None:
+    """Four at a time read and write `out` a quarter as often. `given_up` starts at the fourth's."""
+    first, second, third, fourth = chances[0], chances[1], chances[2], chances[3]
+    for state in range(len(out)):
+        early = first * (worth - given_up[state + 3]) + second * (worth - given_up[state + 2])
+        out[state] += (
+            early + third * (worth - given_up[state + 1]) + fourth * (worth - given_up[state])
+        )
+
+
+@leaf
 def add_sales(chances: Floats, worth: float, marginals: Floats, out: Floats) -> None:
     """Add to out[k] the gain from selling without a limit. `marginals[k]` is dV(k)."""
     for strip in range(0, len(out), _STRIP):
         end = min(strip + _STRIP, len(out))
-        for sold in range(min(len(chances), end - 1)):
+        everywhere = min(len(chances), strip) // 4 * 4  # Every state of the strip has so many.
+        for sold in range(0, everywhere, 4):
+            _add_four_sales(out[strip:end], marginals[strip - sold - 3 :], chances[sold:], worth)
+        for sold in range(everywhere, min(len(chances), end - 1)):
             first = max(strip, sold + 1)
             _add_sale(out[first:end], marginals[first - sold :], chances[sold], worth)
 
@@ -57,6 +71,19 @@ def _bank(since: Floats, gains: Floats, limits: Integers, sold: int) -> None:
         gains[state] += since[state] if better else 0.0
         limits[state] = sold if better else limits[state]
         since[state] = 0.0 if better else since[state]
+
+
+@leaf
+def _protection_level(marginals: Floats, worth: float) -> int:
+    """The number of units that are worth keeping, if all later ones are worth
+    selling; or else -1."""
+    protected = 0
+    while protected + 1 < len(marginals) and marginals[protected + 1] >= worth:
+        protected += 1
+    for state in range(protected + 1, len(marginals)):
+        if marginals[state] >= worth:
+            return -1
+    return protected
 
 
 @leaf
@@ -75,6 +102,12 @@ def best_limits(
     the total, they decide even where their chances are tiny.
     """
     gains[:], limits[:], since[:] = 0.0, 0, 0.0
+    protected = _protection_level(marginals[: len(gains)], worth) if first == 0 else -1
+    if protected >= 0:
+        add_sales(chances, worth, marginals[protected:], gains[protected:])
+        for state in range(protected, len(gains)):
+            limits[state] = min(state - protected, len(chances))
+        return
     for strip in range(0, len(gains), _STRIP):
         end = min(strip + _STRIP, len(gains))
         for sold in range(min(len(chances), first + end - 1)):
@@ -84,14 +117,23 @@ def best_limits(
 
 
 @leaf
-def spread_sales(chances: Floats, state: int, limit: int, weight: float, out: Floats) -> float:
-    """Add `weight` times the chance of each next state to `out`; give the expected sales."""
-    sales, reached, count = 0.0, 1.0, min(limit, len(chances))
-    for sold in range(count):
-        out[state - sold] += weight * (reached - chances[sold])
-        sales, reached = sales + chances[sold], chances[sold]
-    out[state - count] += weight * reached
-    return sales
+def spread_sales(chances: Floats, limit: int, weight: float, out: Floats) -> None:
+    """Add `weight` times the chance of selling s units to out[s]."""
+    count = min(limit, len(chances))
+    out[0] += weight * (1.0 - chances[0]) if count else weight
+    later = out[1:count]
+    for sold in range(len(later)):
+        later[sold] += weight * (chances[sold] - chances[sold + 1])
+    if count:
+        out[count] += weight * chances[count - 1]
+
+
+@leaf
+def accumulate(chances: Floats, out: Floats) -> None:
+    """Write the expected sales under each limit, from 0 up."""
+    out[0] = 0.0
+    for sold in range(len(chances)):
+        out[sold + 1] = out[sold] + chances[sold]
 
 
 @leaf

@@ -16,6 +16,7 @@ import pyarrow as pa
 from allocant import limits
 from allocant.errors import InputError
 from allocant.results.columns import view_columns
+from allocant.results.joined import JOINED
 from allocant.schema.optional import OPTIONAL_TABLES
 from allocant.workspace.paths import MANIFEST
 from allocant.workspace.store import open_table, read_json, read_table
@@ -27,7 +28,7 @@ _BY_SCENARIO = re.compile(r"^order by scenario_id\b", re.MULTILINE)
 _PART_SEGMENTS = 2**16
 _LEAST_MEMORY = 2**27
 _FOLDER = Path(__file__).parent / "views"
-VIEWS = sorted([*(file.stem for file in _FOLDER.glob("*.sql")), "rival_allocations"])
+VIEWS = sorted([*(file.stem for file in _FOLDER.glob("*.sql")), *JOINED])
 Connection = duckdb.DuckDBPyConnection
 
 
@@ -63,8 +64,6 @@ def quoted(text: str | Path) -> str:
 
 @cache
 def _query(view: str) -> str:
-    if view == "rival_allocations":
-        return _query("allocations").replace("stored_positions", "stored_rival_positions")
     return (_FOLDER / f"{view}.sql").read_text(encoding="utf-8")
 
 
@@ -72,6 +71,9 @@ def prepare_view(
     connection: Connection, view: str, study: str, tables: Mapping[str, pa.Table]
 ) -> str:
     """A view's query. The tables of one study that it reads are registered as `stored_NAME`."""
+    if view in JOINED:
+        connection.register(f"joined_{view}", JOINED[view](study, tables))
+        return f"from joined_{view}"
     query = _query(view)
     for name in set(re.findall(r"\bstored_(\w+)", query)):
         table = tables[name] if name in tables else OPTIONAL_TABLES[name].empty_table()
@@ -87,7 +89,7 @@ def view_parts(
 ) -> Iterator[pa.Table]:
     """A view's rows, a run of scenarios at a time: a sort takes several times its rows' memory."""
     count = run = len(tables["scenarios"])
-    if _BY_SCENARIO.search(_query(view)):
+    if view in JOINED or _BY_SCENARIO.search(_query(view)):
         run = max(_PART_SEGMENTS * count // len(tables["members"]), 1)
     ids = {
         name: table["scenario_id"].to_numpy()
@@ -97,7 +99,10 @@ def view_parts(
     for first in range(0, count, run):
         spans = {name: slice(*own.searchsorted([first, first + run])) for name, own in ids.items()}
         part = {**tables, **{name: tables[name][span] for name, span in spans.items()}}
-        yield connection.sql(prepare_view(connection, view, study, part)).to_arrow_table()
+        if view in JOINED:
+            yield JOINED[view](study, part)
+        else:
+            yield connection.sql(prepare_view(connection, view, study, part)).to_arrow_table()
 
 
 def _nulls(columns: Mapping[str, str]) -> list[str]:

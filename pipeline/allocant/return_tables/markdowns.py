@@ -25,6 +25,7 @@ from allocant.schema.fields import CHOICES
 
 FREE = CHOICES["repricing"].index("free")
 _TIE = 1e-13
+_NEGLIGIBLE = 1e-19
 
 
 class Policy(NamedTuple):
@@ -34,57 +35,69 @@ class Policy(NamedTuple):
     """[period, last step, stock]: the step to charge. Under `free`, there is one last step."""
 
 
-@leaf
-def period_share(profile: Record, points: Floats, period: int) -> float:
-    if profile.first_share == 0:
-        return float(1.0 / profile.price_periods)
-    return float(points[profile.first_share + period, 0])
+class Demands(NamedTuple):
+    """A period's demand at each step of the ladder. It is kept while the periods'
+    shares are equal."""
 
-
-@leaf
-def _period_demand(
-    records: Records, points: Floats, price: float, share: float, out: Floats
-) -> tuple[float, int]:
-    """The period's mean, and the number of its `sale_chances`. `records` holds the profile, and a
-    copy whose spread this sets: the period has its share of the season's variance."""
-    season, period = records[0], records[1]
-    if share == 0.0:
-        return 0.0, 0
-    period.cv, period.sd = season.cv / math.sqrt(share), season.sd * math.sqrt(share)
-    mean = share * mean_demand(season, points, price)
-    return mean, sale_chances(period, points, mean, out)
+    pair: Records
+    """The profile, and a copy that takes a period's spread."""
+    points: Floats
+    shares: Floats
+    means: Floats
+    counts: Integers
+    chances: Floats
 
 
 @kernel
-def _best_policy(
-    records: Records, points: Floats, top: int, periods_kept: int, signal: Signal
-) -> Policy:
-    """For stocks up to `top`, with the steps of the first so many periods."""
-    profile = records[0]
-    count, free = profile.steps + 1, profile.repricing == FREE
+def _no_demands(pair: Records, points: Floats, top: int) -> Demands:
+    count = pair[0].steps + 1
+    shares = np.empty(count)
+    shares[:] = -1.0
+    return Demands(
+        pair, points, shares, np.empty(count), np.empty(count, np.int64), np.empty((count, top))
+    )
+
+
+@leaf
+def _demand(demands: Demands, period: int, step: int) -> tuple[float, int]:
+    """The period's mean and the number of its `sale_chances`. It has its share of the season's
+    mean and variance."""
+    season, own, points = demands.pair[0], demands.pair[1], demands.points
+    share = (
+        points[season.first_share + period, 0] if season.first_share else 1.0 / season.price_periods
+    )
+    if share != demands.shares[step]:
+        own.cv, own.sd = season.cv / math.sqrt(share), season.sd * math.sqrt(share)
+        mean = share * mean_demand(season, points, allowed_price(season, points, step))
+        demands.counts[step] = sale_chances(own, points, mean, demands.chances[step])
+        demands.shares[step], demands.means[step] = share, mean
+    return demands.means[step], demands.counts[step]
+
+
+@kernel
+def _best_policy(demands: Demands, periods_kept: int, signal: Signal) -> Policy:
+    """With the steps of the first so many periods."""
+    profile, (count, top) = demands.pair[0], demands.chances.shape
+    free = profile.repricing == FREE
     values = np.empty((1 if free else count, top + 1))
     steps = np.empty((periods_kept, len(values), top + 1), np.int32)
     for last in range(len(values)):
         for stock in range(top + 1):
             values[last, stock] = profile.salvage * stock
-    chances, means, lengths = np.empty((count, top)), np.empty(count), np.empty(count, np.int64)
     marginals, own, best = np.empty(top + 1), np.empty(top + 1), np.empty(top + 1)
-    chosen, known_share = np.empty(top + 1, np.int32), -1.0
+    chosen = np.empty(top + 1, np.int32)
     for period in range(profile.price_periods - 1, -1, -1):
-        share = period_share(profile, points, period)
         best[:] = -math.inf
         for step in range(count):
             if signal[STOP]:
                 return Policy(best, steps)
-            price, row = allowed_price(profile, points, step), 0 if free else step
-            if share != known_share:
-                means[step], lengths[step] = _period_demand(
-                    records, points, price, share, chances[step]
-                )
+            price, row = allowed_price(profile, demands.points, step), 0 if free else step
+            mean, length = _demand(demands, period, step)
+            chances = demands.chances[step][:length]
             write_marginals(values[row], marginals)
             for stock in range(top + 1):
-                own[stock] = values[row, stock] - profile.shortage_cost * means[step]
-            add_sales(chances[step, : lengths[step]], price + profile.shortage_cost, marginals, own)
+                own[stock] = values[row, stock] - profile.shortage_cost * mean
+            add_sales(chances, price + profile.shortage_cost, marginals, own)
             for stock in range(top + 1):  # Of two prices that earn the same, the higher wins.
                 if own[stock] >= best[stock] - _TIE * abs(own[stock]):
                     chosen[stock] = step
@@ -93,7 +106,6 @@ def _best_policy(
                     values[row, stock] = best[stock]
                     if period < periods_kept:
                         steps[period, row, stock] = chosen[stock]
-        known_share = share
     return Policy(best, steps)
 
 
@@ -104,7 +116,8 @@ def _offers(
     """Each pair of records has a run of ascending units. `out` gets their prices and returns."""
     for run in range(len(pairs)):
         profile, first, end = pairs[run, 0], starts[run], starts[run + 1]
-        policy = _best_policy(pairs[run], points, profile.held + units[end - 1], 1, signal)
+        demands = _no_demands(pairs[run], points, profile.held + units[end - 1])
+        policy = _best_policy(demands, 1, signal)
         if signal[STOP]:
             return
         for row in range(first, end):
@@ -131,8 +144,32 @@ def markdown_offers(
     return found[:, np.argsort(order)]
 
 
-PERIOD = np.dtype([(name, np.float64) for name in ("stock", "price", "sales", "revenue", "demand")])
-"""A period's expectations. `price` is the mean over the seasons in which some stock is left."""
+PERIOD = np.dtype(
+    [(name, np.float64) for name in ("stock", "stocked", "price", "sales", "revenue", "demand")]
+)
+"""A period's expectations. `price` is the mean over the seasons that are still `stocked`."""
+
+
+@leaf
+def _sell(
+    demands: Demands, period: int, step: int, weights: Floats, out: Floats, own: Record
+) -> None:
+    """Follow the seasons that charge this step. `weights[n]` is their chance with n units gone."""
+    price, stock = allowed_price(demands.pair[0], demands.points, step), len(weights) - 1
+    mean, length = _demand(demands, period, step)
+    chances, sales = demands.chances[step][:length], 0.0
+    for left in range(stock + 1):
+        weight = weights[stock - left]
+        sales += chances[left - 1] if 0 < left <= len(chances) else 0.0
+        if weight > 0.0:
+            spread_sales(chances, left, weight, out[stock - left :])
+            own.stock, own.demand = own.stock + weight * left, own.demand + weight * mean
+            own.sales, own.revenue = (
+                own.sales + weight * sales,
+                own.revenue + weight * price * sales,
+            )
+            if left:
+                own.stocked, own.price = own.stocked + weight, own.price + weight * price
 
 
 @entry
@@ -143,36 +180,26 @@ def follow_policy(
 
     `out`, which must be zeros, gets a `PERIOD` each.
     """
-    profile = pair[0]
-    policy = _best_policy(pair, points, stock, profile.price_periods, signal)
-    rows, chances = policy.steps.shape[1], np.empty(stock)
+    profile, demands = pair[0], _no_demands(pair, points, stock)
+    policy = _best_policy(demands, profile.price_periods, signal)
+    rows = policy.steps.shape[1]
     reached = np.zeros((profile.price_periods, rows), np.bool_)
-    weights = np.zeros((rows, stock + 1))
-    weights[-1, stock] = 1.0
+    reached[0, -1] = True
+    weights, charging = np.zeros((rows, stock + 1)), np.empty((profile.steps + 1, stock + 1))
+    weights[-1, 0] = 1.0
     for period in range(0 if signal[STOP] else profile.price_periods):
-        own, charging = out[period], np.zeros((profile.steps + 1, stock + 1))
+        charging[:] = 0.0
         for last in range(rows):
-            for left in range(stock + 1):
-                charging[policy.steps[period, last, left], left] += weights[last, left]
-                reached[period, last] |= weights[last, left] > 0.0
-        weights[:], stocked = 0.0, 0.0
+            for left in range(stock + 1 if reached[period, last] else 0):
+                step, weight = policy.steps[period, last, left], weights[last, stock - left]
+                charging[step, stock - left] += weight if weight > _NEGLIGIBLE else 0.0
+                if period + 1 < profile.price_periods and (period > 0 or left == stock):
+                    reached[period + 1, min(step, rows - 1)] = True
+        weights[:] = 0.0
         for step in range(profile.steps + 1):
-            price, share = (
-                allowed_price(profile, points, step),
-                period_share(profile, points, period),
-            )
-            mean, count = 0.0, -1
-            for left in range(stock + 1):
-                weight = charging[step, left]
-                if weight > 0.0:
-                    if count < 0:
-                        mean, count = _period_demand(pair, points, price, share, chances)
-                    sales = weight * spread_sales(
-                        chances[:count], left, left, weight, weights[min(step, rows - 1)]
-                    )
-                    own.stock, own.demand = own.stock + weight * left, own.demand + weight * mean
-                    own.sales, own.revenue = own.sales + sales, own.revenue + price * sales
-                    if left:
-                        stocked, own.price = stocked + weight, own.price + weight * price
-        own.price = own.price / stocked if stocked else math.nan
+            if charging[step].any():
+                _sell(
+                    demands, period, step, charging[step], weights[min(step, rows - 1)], out[period]
+                )
+        out[period].price /= out[period].stocked
     return policy, reached

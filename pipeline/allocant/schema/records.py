@@ -30,6 +30,8 @@ def to_records(table: pa.Table, fields: Mapping[str, Field], record: np.dtype[np
     """A record for each row of the table, with 0 for the derived values."""
     records = np.zeros(len(table), record)
     for name, field in fields.items():
+        if table[name].null_count == len(table) and not field.unset:
+            continue
         if isinstance(field.kind, Choice):
             records[name] = pc.index_in(table[name], pa.array(field.kind.words)).fill_null(0)
         elif field.kind.in_kernel:

@@ -16,7 +16,7 @@ COMPLETE_CELLS = 3_000_000
 figure and its scenarios' return tables have no more cells than the second."""
 CURVE_ALLOCATIONS = 20_000
 """A study with more segments than this, over all its scenarios, has no stock curve."""
-STORED_ROWS = 500
+STORED_ROWS = 160
 """A return table of up to so many rows is always stored. A longer one is, if it has no more than
 half as many for each segment that shares it; otherwise the solver samples it."""
 _LARGEST_EXTRA = 1000
@@ -127,7 +127,7 @@ class Markets:
         Without scarcity pricing the states are few, but their number is known only while solving.
         """
         subsets = np.exp2(np.where(self.searches_order(), self.sizes, 0))
-        values = np.where(self.scarce(), self.sizes + subsets + 8, 0)
+        values = np.where(self.scarce(), self.sizes + subsets + 11, 0)
         needed: Floats = 8.0 * values * (self.column("stock") + 1) + 96.0 * rows
         return needed
 

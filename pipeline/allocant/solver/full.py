@@ -57,35 +57,68 @@ def _write_policy(
             out[row + state] = values[position, state]
 
 
+@leaf
+def write_results(
+    tables: Tables,
+    market: Record,
+    members: Integers,
+    values: Floats,
+    opening: Floats,
+    out: Solution,
+) -> None:
+    """Fill in the start of each array of `out`. `opening` holds the best profit from
+    each first state."""
+    stock = market.stock
+    out.profit[0], out.extra_profit[0] = values[0, stock], opening[-1]
+    for level in range(market.levels):
+        out.curve[level] = opening[stock - level * market.every]
+    if values[0, stock] > -math.inf:
+        _backtrack(tables, market, members, values, out.units, out.price)
+    if market.policy:
+        _write_policy(tables, market, members, values, out.best_units, out.value)
+
+
+@kernel
+def _solve(
+    tables: Tables, market: Record, members: Integers, out: Solution, signal: Signal
+) -> None:
+    own, stock = members.copy(), market.stock
+    values = _recurse(tables, market, own, signal)
+    opening = values[0, :]
+    out.given_profit[0] = values[0, stock]
+    if market.reorder:
+        order = out.order[: market.size].copy()
+        opening = best_order(tables, market, own, order, signal)
+        if opening[stock] - TIE * abs(opening[stock]) > values[0, stock]:
+            for position in range(market.size):
+                out.order[position], own[position] = order[position], members[order[position]]
+            values = _recurse(tables, market, own, signal)
+    if not signal[STOP]:
+        write_results(tables, market, own, values, opening, out)
+
+
 @entry
 def solve_fully(
     tables: Tables, markets: Records, members: Integers, out: Solution, signal: Signal
 ) -> None:
     """Fill in `out`. `members` lists each market's tables in turn, in the given order."""
-    first = first_level = first_state = 0
+    first = level = state = 0
     for number in range(len(markets)):
         market = markets[number]
-        own, stock = members[first : first + market.size].copy(), market.stock
-        values = _recurse(tables, market, own, signal)
-        opening = values[0, :]
-        out.given_profit[number] = values[0, stock]
-        if market.reorder:
-            order = out.order[first : first + market.size].copy()
-            opening = best_order(tables, market, own, order, signal)
-            if opening[stock] - TIE * abs(opening[stock]) > values[0, stock]:
-                for position in range(market.size):
-                    out.order[first + position] = order[position]
-                    own[position] = members[first + order[position]]
-                values = _recurse(tables, market, own, signal)
+        rest = Solution(
+            profit=out.profit[number:],
+            given_profit=out.given_profit[number:],
+            extra_profit=out.extra_profit[number:],
+            excess_values=out.excess_values[number:],
+            order=out.order[first:],
+            units=out.units[first:],
+            price=out.price[first:],
+            curve=out.curve[level:],
+            best_units=out.best_units[state:],
+            value=out.value[state:],
+        )
+        _solve(tables, market, members[first : first + market.size], rest, signal)
         if signal[STOP]:
             return
-        out.profit[number], out.extra_profit[number] = values[0, stock], opening[-1]
-        for level in range(market.levels):
-            out.curve[first_level + level] = opening[stock - level * market.every]
-        if values[0, stock] > -math.inf:
-            _backtrack(tables, market, own, values, out.units[first:], out.price[first:])
-        if market.policy:
-            units, best = out.best_units[first_state:], out.value[first_state:]
-            _write_policy(tables, market, own, values, units, best)
-            first_state += market.size * (stock + 1)
-        first, first_level = first + market.size, first_level + market.levels
+        first, level = first + market.size, level + market.levels
+        state += market.size * (market.stock + 1) if market.policy else 0

@@ -7,7 +7,8 @@ import numpy as np
 from allocant.arrays import Floats, Integers, Signal
 from allocant.compiled import entry
 from allocant.return_tables.menus import CLOSED, STRAIGHT, Menus, list_profits
-from allocant.solver.step import try_gains
+from allocant.solver.markets import DENSE_ROWS
+from allocant.solver.search import Tuning, convolve
 
 
 @entry
@@ -19,7 +20,8 @@ def _add_member(
     pack = menus.pack[menu] // unit
     out = np.empty(len(totals) + (len(gains) - 1) * pack)
     out[:] = -math.inf
-    try_gains(gains, pack, totals, out, 0, signal)
+    amounts = abs(totals[-1]) + menus.scale[menu] * (first + len(out) * unit)
+    convolve(gains, pack, totals, out, 0, Tuning(DENSE_ROWS, amounts), signal)
     return out
 
 

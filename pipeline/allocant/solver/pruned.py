@@ -1,7 +1,7 @@
 """The pruned recursion, over just the quantities that the Lagrangian bound leaves open.
 
-It starts from a reference plan in which every segment has one of its best quantities, and which
-leaves some units spare. A state is the number of spare units, below zero if too many are out.
+It starts from the reference plan, which leaves some units spare. A state is the number of spare
+units, below zero if too many are out.
 
 Few states matter. Split a better plan's changes into steps: of one pack where a segment's loss
 grows all the way, and otherwise the whole change. Steps that cancel can be undone at no loss. With
@@ -14,22 +14,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocant.arrays import STOP, Flags, Floats, Integers, Record, Records, Signal
+from allocant.arrays import STOP, Floats, Integers, Record, Records, Signal
 from allocant.compiled import entry, kernel, leaf
-from allocant.return_tables.menus import Menus, list_profits, locate, profit_at
+from allocant.return_tables.menus import Menus, list_profits
 from allocant.solver.lagrangian import (
-    PART,
-    clearing_multiplier,
-    concave_hulls,
-    fill_up,
     find_candidates,
     loss_of,
     mark_unknown,
-    take_bests,
 )
 from allocant.solver.markets import TIE
-from allocant.solver.search import search_gains
-from allocant.solver.step import fewest_best, try_gains
+from allocant.solver.reference import Plans, find_reference, parts_of, write_plan
+from allocant.solver.search import Tuning, convolve
+from allocant.solver.step import fewest_best
 
 STAGE = np.dtype(
     [(name, np.int64) for name in ("slot", "pack", "fewest", "most", "low", "high", "start")]
@@ -40,21 +36,6 @@ pack          In multiples of the market's unit, which divides every pack, and w
 fewest, most  The change in its packs.
 low, high     The states before its turn. Their values lie from `start` on.
 """
-
-
-class Plans(NamedTuple):
-    """The results for a run of markets."""
-
-    profit: Floats
-    """A market. NaN until its menus are fine enough to prove a plan optimal."""
-    gap: Floats
-    """A market: how far the gap has been widened."""
-    excess_values: Integers
-    """A market: how many values it needs if they do not fit in memory, and otherwise 0."""
-    units: Integers
-    price: Floats
-    wanted: Flags
-    """An option of the menus: the stretch before it must be sampled."""
 
 
 class Search(NamedTuple):
@@ -124,17 +105,21 @@ def _span(stage: Record) -> slice:
 
 
 @kernel
-def _gains(menus: Menus, part: Record, stage: Record, gap: float) -> tuple[Floats, int]:
-    """Minus the loss of each of a stage's quantities, if that is within the gap;
-    and how many are."""
-    pack, gains, count = menus.pack[part.menu], np.empty(stage.most - stage.fewest + 1), 0
+def _gains(menus: Menus, part: Record, stage: Record, gap: float) -> Floats:
+    """Minus the loss of each of a stage's quantities, if that is within the gap."""
+    pack, gains = menus.pack[part.menu], np.empty(stage.most - stage.fewest + 1)
     first = part.reference + stage.fewest * pack
     list_profits(menus, part.menu, first, gains)
     for packs in range(len(gains)):
         loss = loss_of(part, first + packs * pack, gains[packs])
         gains[packs] = -loss if loss <= gap else -math.inf
-        count += loss <= gap
-    return gains, count
+    return gains
+
+
+@leaf
+def _noise(menus: Menus, part: Record, stage: Record) -> float:
+    """The rounding error in the loss of any of a stage's quantities."""
+    return float(part.noise + part.rate * (part.reference + stage.most * menus.pack[part.menu]))
 
 
 @kernel
@@ -149,14 +134,12 @@ def _recurse(
         following[place] = -search.keep_loss * kept if kept else 0.0
     for position in range(len(stages) - 2, -1, -1):
         stage, part = stages[position], parts[stages[position].slot]
-        gains, count = _gains(menus, part, stage, search.gap)
+        gains = _gains(menus, part, stage, search.gap)
         out = values[_span(stage)]
         out[:] = -math.inf
         first = stage.low - stages[position + 1].low - stage.fewest * stage.pack
-        if min(count, len(out), len(following) // stage.pack) <= market.dense_rows:
-            try_gains(gains, stage.pack, following, out, first, signal)
-        else:
-            search_gains(gains, stage.pack, following, out, first, part.noise / TIE, signal)
+        tuning = Tuning(market.dense_rows, _noise(menus, part, stage) / TIE)
+        convolve(gains, stage.pack, following, out, first, tuning, signal)
         following = out
     return values
 
@@ -170,34 +153,13 @@ def _backtrack(
     state = search.spare
     for position in range(len(stages) - 1):
         stage, after, part = stages[position], stages[position + 1], parts[stages[position].slot]
-        gains = _gains(menus, part, stage, search.gap)[0]
+        gains = _gains(menus, part, stage, search.gap)
         pack = menus.pack[part.menu]
-        noise = 4.0 * (part.noise + part.rate * (part.reference + stage.most * pack))
+        noise = 4.0 * _noise(menus, part, stage)
         place = state - after.low - stage.fewest * stage.pack
         change = stage.fewest + fewest_best(gains, stage.pack, values[_span(after)], place, noise)
         units[stage.slot] += change * pack
         state -= change * stage.pack
-
-
-@leaf
-def _common_unit(menus: Menus, parts: Records) -> int:
-    unit = 0
-    for slot in range(len(parts)):
-        unit = math.gcd(unit, menus.pack[parts[slot].menu])
-    return unit
-
-
-@leaf
-def _write_plan(
-    menus: Menus, market: Record, parts: Records, units: Integers, prices: Floats
-) -> float:
-    """Write the prices for these units, and give the plan's profit."""
-    profit, kept = 0.0, market.stock
-    for slot in range(len(parts)):
-        option = locate(menus, parts[slot].menu, units[slot])
-        profit += profit_at(menus, parts[slot].menu, option, units[slot])
-        prices[slot], kept = menus.price[option], kept - units[slot]
-    return float(profit + market.unallocated_value * kept)
 
 
 @kernel
@@ -211,28 +173,16 @@ def _solve(
     signal: Signal,
 ) -> float:
     """The optimal profit, with the gap widened until the best plan within it lies within it."""
-    unit, units = _common_unit(menus, parts), out.units[first:]
-    stock = market.stock - market.stock % unit
-    lowest = -math.inf if market.allocate_all else market.unallocated_value
-    corners, slopes = concave_hulls(menus, parts, stock)
-    multiplier = clearing_multiplier(menus, parts, corners, slopes, stock, lowest)
-    if math.isnan(multiplier) or (market.allocate_all and stock < market.stock):
-        return -math.inf
-    take_bests(menus, parts, corners, slopes, multiplier)
-    gap, spare, noise = out.gap[number], stock, 0.0
-    if mark_unknown(menus, parts, gap, out.wanted):
-        return math.nan
-    for slot in range(len(parts)):
-        spare, noise = spare - parts[slot].reference, noise + parts[slot].noise
-    if spare and (multiplier - lowest) * spare > noise:
-        spare = fill_up(menus, parts, spare)
-    for slot in range(len(parts)):
-        units[slot] = parts[slot].reference
-    loss = (multiplier - lowest) * spare if spare else 0.0
-    first_gap = max(noise / TIE, abs(multiplier) * stock) / (stock + 1) * unit / 64.0 + 1e-200
-    stages = np.empty(len(parts) + 1, STAGE)
-    while loss > noise and not signal[STOP]:
-        search = Search(unit, spare // unit, (multiplier - lowest) * unit, gap)
+    units, stages = out.units[first:], np.empty(len(parts) + 1, STAGE)
+    unit, stock, spare, keep_loss, loss, noise = find_reference(menus, market, parts, units)
+    amounts = max(noise / TIE, abs(parts[0].multiplier) * stock)
+    gap, first_gap = out.gap[number], amounts / (stock + 1) * unit / 64.0 + 1e-200
+    while not signal[STOP]:
+        if mark_unknown(menus, parts, gap, out.wanted):
+            return math.nan
+        if loss <= noise:
+            break
+        search = Search(unit, spare // unit, keep_loss * unit, gap)
         for slot in range(len(parts)):
             find_candidates(menus, parts[slot], gap, stock)
         count, largest = _choose_stages(menus, parts, search, stages)
@@ -246,28 +196,24 @@ def _solve(
             if values[-1] > -math.inf and -values[-1] <= loss + noise and not signal[STOP]:
                 loss = -values[-1]
                 _backtrack(menus, parts, stages[:count], search, values, units)
-        if loss <= gap:
+        if loss <= max(gap, noise):
             break
-        gap = min(loss, max(6.0 * gap, first_gap) if gap < 1e8 * first_gap else math.inf)
-        out.gap[number] = gap
-        if mark_unknown(menus, parts, gap, out.wanted):
-            return math.nan
-    if loss == math.inf:
+        wider = max(6.0 * gap, first_gap) if gap < 1e8 * first_gap else math.inf
+        gap = out.gap[number] = min(loss, wider)
+    if not loss < math.inf:
         return -math.inf
-    return _write_plan(menus, market, parts, units, out.price[first:])
+    return write_plan(menus, market, parts, units, out.price[first:])
 
 
 @entry
 def solve_pruned(
     menus: Menus, markets: Records, members: Integers, out: Plans, signal: Signal
 ) -> None:
-    """Work on the markets whose profit is NaN. `members` lists each market's menus in turn."""
+    """Work on the open markets that recurse. `members` lists each market's menus in turn."""
     first = 0
     for number in range(len(markets)):
         market = markets[number]
-        if math.isnan(out.profit[number]) and not signal[STOP]:
-            parts = np.empty(market.size, PART)
-            for slot in range(market.size):
-                parts[slot].menu = members[first + slot]
+        if out.recurses[number] and math.isnan(out.profit[number]) and not signal[STOP]:
+            parts = parts_of(members[first : first + market.size])
             out.profit[number] = _solve(menus, market, parts, out, number, first, signal)
         first += market.size

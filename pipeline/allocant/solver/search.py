@@ -4,7 +4,8 @@ The best quantity is not monotone in stock, so nothing is assumed about it. Each
 2^level next states gets a line that lies above their values. The return over the same block gets
 a line too: a tangent where it is concave, or else a line made in the same way. The search starts
 at the previous state's best quantity and sweeps outwards in ever larger blocks. It halves a block
-only if the two lines together beat the best so far.
+only if the two lines together beat the best so far. With a concave return, the sweep ends as soon
+as the values' concave hull shows that nothing farther out can.
 """
 
 import math
@@ -13,10 +14,12 @@ from typing import NamedTuple
 from allocant.arrays import DONE, STOP, Floats, Signal
 from allocant.compiled import kernel, leaf
 from allocant.return_tables.tables import Tables, compact_return, compact_terms
-from allocant.solver.lines import Lines, bounding_lines, line_at
+from allocant.solver.lines import Lines, bounding_lines, concave_hull, line_at
+from allocant.solver.step import try_gains
 
 ROUNDING = 1e-14
 """A block must beat the best by this share of the amounts involved, which is rounding error."""
+_TICK = 4096
 
 
 class States(NamedTuple):
@@ -26,6 +29,20 @@ class States(NamedTuple):
     every: int
     """Only every so-manieth is needed, counted back from `anchor`, and the last of all."""
     anchor: int
+
+
+class Tuning(NamedTuple):
+    dense_rows: int
+    """Up to so many quantities are all tried."""
+    amounts: float
+    """The money involved, to judge rounding error by."""
+
+
+class Bounds(NamedTuple):
+    """On the next values that differ by whole packs."""
+
+    lines: Lines
+    hull: Floats
 
 
 @leaf
@@ -81,11 +98,12 @@ def _bar(best: float, amounts: float) -> float:
 
 @leaf
 def _best_compact(
-    tables: Tables, index: int, available: int, following: Lines, guess: int
+    tables: Tables, index: int, available: int, bounds: Bounds, guess: int
 ) -> tuple[float, int]:
     """The best return for some packs plus following[j], where j packs' worth are
     left; and its j."""
     profile, table, points = tables.records[index], tables.layout[index], tables.points
+    following, hull = bounds
     top, row, values = available // table.pack, table.start + available, following.values
     low, high = max(top - table.most, 0), min(top - int(tables.least[row]), len(values) - 1)
     if low > high:
@@ -101,6 +119,9 @@ def _best_compact(
         near, level, at = guess + direction, 0, guess
         own, own_slope = tangent
         while (end - near) * direction >= 0:
+            falling = concave and (hull[near, 1] - own_slope) * direction <= 0.0
+            if falling and hull[near, 0] + own + own_slope * (at - near) <= bar:
+                break
             far = _far_end(near, level, direction, end)
             height, slope = line_at(following, level, near)
             rise = (slope - own_slope) * (far - near)
@@ -139,7 +160,7 @@ def _levels(count: int) -> int:
 
 
 @kernel
-def search_gains(
+def _search_gains(
     gains: Floats,
     pack: int,
     following: Floats,
@@ -167,25 +188,70 @@ def search_gains(
 
 
 @kernel
+def lines_over(values: Floats) -> Lines:
+    return bounding_lines(values, _levels(len(values)))
+
+
+@leaf
+def search_states(
+    tables: Tables, index: int, bounds: Bounds, out: Floats, states: States, signal: Signal
+) -> None:
+    """Raise out[0], and those whole packs on, to the best return for a pack or more in a COMPACT
+    table, plus the next value."""
+    pack, packs = tables.layout[index].pack, 0
+    for place in range(0, len(out), pack):
+        if signal[STOP]:
+            return
+        if place % _TICK < pack:  # Threads that counted each state would fight over the signal.
+            signal[DONE] += min(_TICK, len(out) - place) // pack
+        state = states.first + place
+        if states.every > 1 and (states.anchor - state) % states.every and place + 1 < len(out):
+            continue
+        top = state // pack
+        best, left = _best_compact(tables, index, state, bounds, top - packs)
+        packs, out[place] = top - left, max(out[place], best)
+
+
+@kernel
 def search_compact(
     tables: Tables, index: int, following: Floats, out: Floats, states: States, signal: Signal
 ) -> None:
-    """Raise `out` to the best return for a pack or more in a COMPACT table, plus the next value."""
     pack = tables.layout[index].pack
-    following = following[: states.first + len(out)]
-    levels = _levels(len(following) // pack)
     for residue in range(min(pack, len(out))):
-        value_lines = bounding_lines(
-            following[(states.first + residue) % pack :: pack].copy(), levels
+        own = States(states.first + residue, states.every, states.anchor)
+        values = following[own.first % pack :: pack].copy()
+        search_states(
+            tables,
+            index,
+            Bounds(lines_over(values), concave_hull(values)),
+            out[residue:],
+            own,
+            signal,
         )
-        packs = 0
-        for place in range(residue, len(out), pack):
-            if signal[STOP]:
-                return
-            signal[DONE] += 1
-            state = states.first + place
-            if states.every > 1 and (states.anchor - state) % states.every and place + 1 < len(out):
-                continue
-            top = state // pack
-            best, left = _best_compact(tables, index, state, value_lines, top - packs)
-            packs, out[place] = top - left, max(out[place], best)
+
+
+@kernel
+def convolve(
+    gains: Floats,
+    pack: int,
+    following: Floats,
+    out: Floats,
+    first: int,
+    tuning: Tuning,
+    signal: Signal,
+) -> None:
+    """Raise out[k] to the best gains[r] + following[first + k - r*pack], by the quicker way.
+
+    It may overwrite gains[0].
+    """
+    count = 0
+    for gain in gains:
+        count += gain > -math.inf
+    if min(count, len(out), len(following) // pack) <= tuning.dense_rows:
+        try_gains(gains, pack, following, out, first, signal)
+        return
+    # Giving nothing saves the fixed cost, so the first quantity may lie off the others' curve.
+    try_gains(gains[:1], pack, following, out, first, signal)
+    signal[DONE] -= len(out)  # The search counts these states again, as it does them.
+    gains[0] = -math.inf
+    _search_gains(gains, pack, following, out, first, tuning.amounts, signal)

@@ -15,8 +15,7 @@ from allocant.return_tables.tables import (
     units_return,
 )
 from allocant.solver.markets import TIE
-from allocant.solver.search import States, search_compact, search_gains
-from allocant.solver.step import try_gains
+from allocant.solver.search import States, Tuning, convolve, search_compact
 
 
 @leaf
@@ -27,7 +26,7 @@ def _raise_by_row(out: Floats, following: Floats, gains: Floats) -> None:
 
 
 @leaf
-def _try_cells(
+def try_cells(
     tables: Tables, index: int, most: int, following: Floats, out: Floats, first: int
 ) -> None:
     """Try up to `most` packs in a table whose cells for a quantity lie side by side."""
@@ -58,19 +57,13 @@ def step(
         gains = np.empty(min(table.most, (len(following) - 1) // table.pack) + 1)
         for packs in range(len(gains)):
             gains[packs] = units_return(table, tables.profit, packs)
-        if min(len(gains), len(out)) <= market.dense_rows:
-            try_gains(gains, table.pack, following, out, states.first, signal)
-            return
-        # Giving nothing saves the fixed cost, so it lies off the curve of the other quantities.
-        try_gains(gains[:1], table.pack, following, out, states.first, signal)
-        signal[DONE] -= len(out)  # The search counts these states again, as it does them.
-        gains[0], amounts = -math.inf, table.scale * len(gains)
-        search_gains(gains, table.pack, following, out, states.first, amounts, signal)
+        tuning = Tuning(market.dense_rows, table.scale * len(gains))
+        convolve(gains, table.pack, following, out, states.first, tuning, signal)
     elif table.form == COMPACT:
-        _try_cells(tables, index, 0, following, out, states.first)
+        try_cells(tables, index, 0, following, out, states.first)
         search_compact(tables, index, following, out, states, signal)
     else:
-        _try_cells(tables, index, table.most, following, out, states.first)
+        try_cells(tables, index, table.most, following, out, states.first)
         signal[DONE] += len(out)
 
 

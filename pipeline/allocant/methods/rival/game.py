@@ -13,7 +13,8 @@ from allocant.arrays import STOP, Flags, Floats, Integers, Signal
 from allocant.methods.problem import Problem
 from allocant.methods.rival.replies import Reply, best_reply, earns, price_range
 
-MOST_ROUNDS = 100
+MOST_ROUNDS, PATIENCE = 100, 15
+"""Play ends after so many rounds in all, or so many in which the regret reaches no new low."""
 _ROUNDING = 1e-12
 _SEARCH_ERROR = 1e-10
 """A regret within these shares of the profit is none: on ladders, and on a continuous range."""
@@ -54,10 +55,11 @@ def _least_regrets(
     count = len(ours.markets)
     best: list[Round | None] = [None] * count
     seen: list[set[bytes]] = [set() for _ in range(count)]
+    last_low = np.zeros(count, np.int64)
     tolerance = np.where(_continuous(ours) | _continuous(theirs), _SEARCH_ERROR, _ROUNDING)
     games, plan = np.arange(count), best_reply(theirs, opening, signal)
     going = np.isfinite(plan.profit)
-    for _ in range(MOST_ROUNDS):
+    for turn in range(MOST_ROUNDS):
         if not going.any() or signal[STOP]:
             break
         rows, members = np.flatnonzero(going), going[ours.market_of()]
@@ -85,10 +87,11 @@ def _least_regrets(
                 plan.order[own],
             )
             if (known := best[game]) is None or played.regret < known.regret:
-                best[game] = played
+                best[game], last_low[game] = played, turn
             seen[game].add(plan.units[own].tobytes() + plan.price[own].tobytes())
             repeats = answer.units[own].tobytes() + answer.price[own].tobytes() in seen[game]
-            going[row] = played.regret > 0 and not repeats and np.isfinite(answer.profit[row])
+            stuck = repeats or turn - last_low[game] >= PATIENCE
+            going[row] = played.regret > 0 and not stuck and np.isfinite(answer.profit[row])
         plan = answer
     return best
 

@@ -7,6 +7,7 @@ from scipy import optimize, sparse
 
 from allocant.arrays import Integers, Records, numbered
 from allocant.methods.shared_limits.limits import Limits
+from allocant.methods.shared_limits.quiet import quiet
 
 _INFEASIBLE = 2
 _TOLERANCE = 2e-6
@@ -83,13 +84,14 @@ def best_among(
             optimize.LinearConstraint(one_choice, 0, 0),
             optimize.LinearConstraint(one_alternative, 1, 1),
         ]
-        result = optimize.milp(
-            -values,
-            constraints=constraints,
-            integrality=np.ones(width, np.int64),
-            bounds=optimize.Bounds(lowest, 1),
-            options={"node_limit": nodes, "mip_rel_gap": tolerance},
-        )
+        with quiet():
+            result = optimize.milp(
+                -values,
+                constraints=constraints,
+                integrality=np.ones(width, np.int64),
+                bounds=optimize.Bounds(lowest, 1),
+                options={"node_limit": nodes, "mip_rel_gap": tolerance},
+            )
         if not margin and result.status == _INFEASIBLE:
             bound = -np.inf
         elif not margin and result.mip_dual_bound is not None:

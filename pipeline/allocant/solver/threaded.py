@@ -1,0 +1,105 @@
+"""The full recursion for one large market, with each position's states spread over all cores."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from allocant.arrays import STOP, Floats, Integers, Records, Signal
+from allocant.compiled import entry
+from allocant.parallel.workers import cores
+from allocant.return_tables.tables import COMPACT, Tables
+from allocant.solver.full import write_results
+from allocant.solver.lines import Lines, concave_hull
+from allocant.solver.markets import Solution
+from allocant.solver.search import Bounds, States, lines_over, search_states
+from allocant.solver.step import kept_back
+from allocant.solver.table_step import all_states, first_states, step, try_cells
+
+SPLIT_STOCK = 400_000
+STRIP = 2**16
+"""The states of one piece of work. It is fixed, so that no result depends on the
+number of cores."""
+
+
+@entry
+def _start(markets: Records, last_values: Floats) -> tuple[States, States]:
+    kept_back(markets[0], last_values)
+    return first_states(markets[0]), all_states(markets[0])
+
+
+@entry
+def _step(
+    tables: Tables, markets: Records, index: int, values: Floats, states: States, signal: Signal
+) -> None:
+    step(tables, markets[0], index, values[1], values[0, states.first :], states, signal)
+
+
+@entry
+def _lines(values: Floats) -> Lines:
+    return lines_over(values)
+
+
+@entry
+def _hull(values: Floats) -> Floats:
+    return concave_hull(values)
+
+
+@entry
+def _strip(
+    tables: Tables, index: int, out: Floats, bounds: Bounds, states: States, signal: Signal
+) -> None:
+    search_states(tables, index, bounds, out, states, signal)
+
+
+@entry
+def _send_nothing(tables: Tables, index: int, values: Floats, first: int) -> None:
+    try_cells(tables, index, 0, values[1], values[0, first:], first)
+
+
+@entry
+def _finish(
+    tables: Tables, markets: Records, members: Integers, values: Floats, out: Solution
+) -> None:
+    out.given_profit[0] = values[0, markets[0].stock]
+    write_results(tables, markets[0], members, values, values[0], out)
+
+
+def _compact_step(
+    tables: Tables,
+    index: int,
+    values: Floats,
+    states: States,
+    pool: ThreadPoolExecutor,
+    signal: Signal,
+) -> None:
+    """values[0] from values[1]."""
+    pack, end = int(tables.layout["pack"][index]), values.shape[1]
+    _send_nothing(tables, index, values, states.first)
+    for first in range(states.first, min(states.first + pack, end)):
+        following = np.ascontiguousarray(values[1, first % pack :: pack])
+        hull = pool.submit(_hull, following)
+        bounds = Bounds(_lines(following), hull.result())
+        strips = []
+        for start in range(first, end, STRIP * pack):
+            out, own = values[0, start : start + STRIP * pack], states._replace(first=start)
+            strips.append(pool.submit(_strip, tables, index, out, bounds, own, signal))
+        for strip in strips:
+            strip.result()
+
+
+def solve_on_all_cores(
+    tables: Tables, markets: Records, members: Integers, out: Solution, signal: Signal
+) -> None:
+    """As `solve_fully`, for one market in the given order."""
+    values = np.empty((len(members) + 1, markets["stock"][0] + markets["extra"][0] + 1))
+    opening, later = _start(markets, values[-1])
+    with ThreadPoolExecutor(cores()) as pool:
+        for position, index in reversed(list(enumerate(members.tolist()))):
+            states, own = later if position else opening, values[position : position + 2]
+            own[0, states.first :] = -np.inf
+            if tables.layout["form"][index] == COMPACT:
+                _compact_step(tables, index, own, states, pool, signal)
+            else:
+                _step(tables, markets, index, own, states, signal)
+    if not signal[STOP]:
+        _finish(tables, markets, members, values, out)
