@@ -69,6 +69,7 @@ studies:
     curve: linear
     distribution: gamma
     fixed_cost: 25
+    currency: "$"
     price_ending: 4.99 # with the table's steps: 74.99, 79.99 for a jacket and 14.99, 15.99 for a hat
     cases:
       base: {}
@@ -101,12 +102,13 @@ studies:
 
   # A coat that each store may mark down over eight weeks. The data is synthetic.
   clearance:
-    stock: 150
+    currency: "$"
+    stock: 100
     segments:
       - {name: Flagship, mean: 70, on_hand: 25}
       - {name: Mall, mean: 45, on_hand: 40}
       - {name: Station, mean: 30, on_hand: 10}
-      - {name: Harbour, mean: 18, on_hand: 30}
+      - {name: Outlet, mean: 12, on_hand: 30, lifts: [1, 2.2, 4.5, 8]}
     prices: [99.99, 79.99, 59.99, 39.99]
     lifts: [1, 1.3, 1.9, 3.4] # demand at each price, against `mean`
     distribution: negative_binomial
@@ -116,10 +118,9 @@ studies:
     pack: 5
     price_periods: 8
     period_shares: [16, 15, 14, 13, 12, 11, 10, 9]
-    allocate_all: true
     simulate: {draws: 10000, seed: 1}
 
-  # The paper's six cases, each against a rival of the same kind: docs/paper.md.
+  # The paper's market against a rival: with free prices, and in its six cases. See docs/paper.md.
   duopoly:
     stock: 30
     segments: [s1, s2, s3, s4]
@@ -133,8 +134,15 @@ studies:
     b1: 40
     b2: 10
     unallocated_value: 0
-    rival: {}
+    rival: {} # a twin
     cases:
+      free_prices:
+        beta: [8.0e-5, 6.0e-5, 4.0e-5, 2.0e-5]
+        pricing: optimal
+        price_min: 100000
+        price_max: 900000
+        price_step: 5000
+        rival: {stock: 15, cost: 80000}
       1a: {beta: [8.0e-5, 6.0e-5, 4.0e-5, 2.0e-5]}
       1b: {beta: [2.0e-5, 4.0e-5, 6.0e-5, 8.0e-5]}
       2a: {beta: [8.0e-5, 7.5e-5, 7.0e-5, 6.5e-5]}

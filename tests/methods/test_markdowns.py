@@ -77,6 +77,7 @@ def test_random_markets_agree_with_the_plain_recursion_and_the_simulation(small,
     result = solve_quietly(as_study(markets) | {"simulate": {"draws": 3000}})
     allocations, risks = by_scenario(result.allocations), by_scenario(result.sql("from risk"))
     assert len(allocations) > 6
+    assert result.sql("select min(gain) from baselines")[0][0].as_py() > -1e-9
     for plan, market in zip(result.plans.to_pylist(), markets, strict=True):
         tables = [reference_over_time.markdown_table(own, market) for own in market["segments"]]
         best = reference.plain_recursion(tables, market)[-1]

@@ -82,6 +82,8 @@ def baseline_profits(
 
     A price group keeps its price from `prices`, the plan's.
     """
+    if not problem.markets["baselines"].any():
+        return np.full((len(problem.markets), len(BASELINES)), np.nan)
     problem = problem.at_group_prices(prices)
     markets, members, profiles = problem.markets, problem.profile, problem.profiles
     allowed = shipment_ranges(profiles, members, markets["size"], markets["stock"])

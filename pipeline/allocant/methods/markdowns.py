@@ -12,7 +12,7 @@ from allocant.methods.upfront import Solved
 from allocant.model.price_lists import allowed_prices
 from allocant.model.profiles import Profiles
 from allocant.parallel.workers import Task, split
-from allocant.return_tables.markdowns import FREE, PERIOD, follow_policy, paired
+from allocant.return_tables.markdowns import FREE, NEVER, PERIOD, follow_policy, paired
 from allocant.schema.stored import MARKDOWNS, SCHEDULE
 from allocant.solver.markets import plans_only
 
@@ -111,8 +111,12 @@ def follow_markdowns(job: Job, solved: Solved) -> Tables:
 
 
 def at_one_price(job: Job) -> Job:
-    """The same scenarios with one price for the season."""
+    """The same scenarios with one price for the season.
+
+    Counts add up over the periods to the season's own demand. Others are rounded in each period,
+    and must be here too, or the gain would show the rounding.
+    """
     records, markets = job.problem.profiles.records.copy(), plans_only(job.problem.markets)
-    records["price_periods"] = markets["price_periods"] = 1
+    records["price_periods"][records["whole"]], records["repricing"] = 1, NEVER
     profiles = job.problem.profiles._replace(records=records)
     return job.with_problem(job.problem._replace(markets=markets, profiles=profiles))

@@ -109,9 +109,11 @@ def to_problem(study: Markets, profiles: Profiles) -> Problem:
 
 
 def ask_for_views(problem: Problem, study: Markets, curve: bool) -> None:
-    """Want the marginal value, the policy of a complete study, and the stock curve if `curve`."""
+    """Want the baselines, the marginal value, the policy of a complete study, and the stock
+    curve if `curve`."""
     markets, grouped = problem.markets, problem.grouped()
     stock = markets["stock"]
+    markets["baselines"] = True
     markets["extra"], markets["policy"] = study.extra_stock(), study.complete
     unit = np.gcd.reduceat(problem.profiles.records["pack"][problem.profile], problem.starts)
     unit[markets["scarcity"]] = 1

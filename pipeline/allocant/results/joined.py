@@ -47,8 +47,11 @@ def plans(study: str, tables: Tables) -> pa.Table:
         "order_gain": pc.if_else(pc.equal(scenarios["order"], "best"), order_gain, None),
     }
     columns |= _columns(scenarios, [name for name in MARKET_FIELDS if name not in columns])
-    extra = [name for name in ("portfolio", "currency") if name in scenarios.column_names]
-    return pa.table(columns | _columns(scenarios, extra) | _columns(outcomes, _LATER_OUTCOMES))
+    return pa.table(
+        columns
+        | _columns(scenarios, ["portfolio", "currency"])
+        | _columns(outcomes, _LATER_OUTCOMES)
+    )
 
 
 def allocations(stored: str, study: str, tables: Tables) -> pa.Table:

@@ -24,6 +24,8 @@ from allocant.return_tables.ladder import allowed_price
 from allocant.schema.fields import CHOICES
 
 FREE = CHOICES["repricing"].index("free")
+NEVER = len(CHOICES["repricing"])
+"""A `repricing` for the baseline `one_price`: the first period's price stays."""
 _TIE = 1e-13
 _NEGLIGIBLE = 1e-19
 
@@ -103,7 +105,7 @@ def _best_policy(demands: Demands, periods_kept: int, signal: Signal) -> Policy:
                     chosen[stock] = step
                 best[stock] = max(best[stock], own[stock])
                 if not free or step == count - 1:
-                    values[row, stock] = best[stock]
+                    values[row, stock] = own[stock] if profile.repricing == NEVER else best[stock]
                     if period < periods_kept:
                         steps[period, row, stock] = chosen[stock]
     return Policy(best, steps)

@@ -20,7 +20,7 @@ DENSE_ROWS = 600
 MARKET = record_type(
     MARKET_FIELDS,
     **dict.fromkeys(["size", "extra", "every", "levels", "dense_rows", "most_values"], np.int64),
-    **dict.fromkeys(["scarcity", "reorder", "policy"], np.bool_),
+    **dict.fromkeys(["scarcity", "reorder", "policy", "baselines"], np.bool_),
 )
 """Beside the market fields:
 
@@ -31,6 +31,7 @@ most_values    How many values fit in memory.
 scarcity       Some segment's price depends on stock.
 reorder        Search for the best order.
 policy         Keep the best units and the value of every state.
+baselines      Value the rules of thumb too.
 """
 
 
@@ -42,7 +43,7 @@ def with_limits(markets: Records) -> Records:
 def plans_only(markets: Records) -> Records:
     """The same markets, for which nothing is wanted beside the plan."""
     bare = markets.copy()
-    bare["extra"] = bare["levels"] = bare["policy"] = 0
+    bare["extra"] = bare["levels"] = bare["policy"] = bare["baselines"] = 0
     return bare
 
 
