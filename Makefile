@@ -8,7 +8,7 @@ export DVC_NO_ANALYTICS = 1
 
 run: $(UV)
 	$(RUN) --no-dev dvc repro
-	@$(RUN) --no-dev allocant show --brief
+	@$(RUN) --no-sync allocant show --brief
 
 test: $(UV)
 	$(RUN) pytest -n auto --maxprocesses 4 --dist loadfile

@@ -17,10 +17,12 @@ from allocant.methods.in_memory import solve_in_memory
 from allocant.notices import Notice, by_severity, issue_warnings
 from allocant.phrases import counted
 from allocant.results import database
-from allocant.schema.stored import to_notices
+from allocant.schema.stored import to_notices, warnings_table
 from allocant.schema.typed import plain
 
 Tables = dict[str, pa.Table]
+Assumed = Callable[[pa.Table | None], Iterable[Notice]]
+"""Words a caller's assumptions, given the fitted periods if the study has a history."""
 
 
 @cache
@@ -132,7 +134,7 @@ class Result:
             return fragment_html(connection, self._name)
 
 
-def solved_study(study: Any, name: str, assumed: Iterable[Notice] = ()) -> Result:
+def solved_study(study: Any, name: str, assumed: Assumed | None = None) -> Result:
     """A study's result, whose warnings start with what the caller assumed. It issues none."""
     place = f"study {name!r}"
     tables: Tables = {}
@@ -144,8 +146,11 @@ def solved_study(study: Any, name: str, assumed: Iterable[Notice] = ()) -> Resul
         tables["observations"] = fitted.observations
         return fitted.fits, fitted.warnings
 
-    scenarios, simulation = read_study(study, Path(), fit, Faults(place, warnings=list(assumed)))
+    scenarios, simulation = read_study(study, Path(), fit, Faults(place))
     tables |= scenarios._asdict()
+    if assumed:
+        notices = [*assumed(tables.get("observations")), *to_notices(scenarios.warnings)]
+        tables["warnings"] = warnings_table(notices)
     tables |= solve_in_memory(place, scenarios, curve=scenarios.complete)
     if simulation:
         from allocant.methods.to_simulate import simulated_tables

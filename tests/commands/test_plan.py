@@ -41,6 +41,7 @@ def test_one_message_asks_for_all_that_is_lacking_with_a_command_that_works(plan
     assert sum(units(plan, *words).values()) == 10
     asked = plan(SALES, code=2).err
     assert "--stock N --cost C" in asked and "--price" not in asked
+    assert "for one week" in plan(SALES, "--stock", 9, "--cost", 2).err
 
 
 def test_advice_is_an_option_that_can_be_typed(plan, tmp_path):

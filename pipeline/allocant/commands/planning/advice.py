@@ -18,13 +18,13 @@ def as_options(message: str, name: str, study: Study) -> str:
     """Advice such as `read: {decimal: ','}` becomes the --set that follows it."""
     message = message.removeprefix(f"study {name!r}").removeprefix(": ").removeprefix(", ")
     table = study.get("segments")
-    of_history = study.get("history") and not (isinstance(table, str) and table in message)
+    of_history = study.get("history") and not (isinstance(table, str) and message.startswith(table))
 
     def option(found: re.Match[str]) -> str:
         key, value = found[1], found[2]
         if key not in {*FIELDS, *SECTIONS, *HISTORY_KEYS}:
             return found[0]
-        if of_history and isinstance(table, str) and key in ("columns", "read"):
+        if of_history and (key == "columns" or (key == "read" and isinstance(table, str))):
             key = f"history.{key}"
         if one := re.fullmatch(r"\{(\w+): (?:'([^']*)'|([\w ]+))\}", value):
             key, value = f"{key}.{one[1]}", one[2] or one[3]

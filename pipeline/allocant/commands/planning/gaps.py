@@ -1,8 +1,11 @@
 """What a study and its files leave open: what must be asked for, and what can be assumed."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import pyarrow as pa
 
 from allocant.commands.planning.request import Study, with_case_values
 from allocant.fitting.cleaning.layout import open_history
@@ -16,6 +19,13 @@ from allocant.phrases import counted, some
 from allocant.schema.demand import DISTRIBUTIONS
 
 ASSUMED_CV = 0.3
+_PERIOD_DAYS = {
+    "day": range(1, 2),
+    "week": range(7, 8),
+    "month": range(28, 32),
+    "quarter": range(89, 93),
+    "year": range(365, 367),
+}
 _UNREAD = Description("segments", {}, frozenset(), [], [])
 
 
@@ -34,6 +44,16 @@ def _typed_fields(study: Study) -> set[str]:
     parts = [study, *_mappings([study.get("grid")])]
     parts += _mappings(study.get("cases")) + _mappings(study.get("segments"))
     return {name for part in parts for name, value in part.items() if value is not None}
+
+
+def _period_word(observations: pa.Table) -> str:
+    dates = sorted(observations["date"].drop_null().unique().to_pylist())
+    if len(dates) < 2:
+        return "row"
+    days = min((later - earlier).days for earlier, later in pairwise(dates))
+    return next(
+        (word for word, span in _PERIOD_DAYS.items() if days in span), f"run of {days} days"
+    )
 
 
 class Gaps:
@@ -69,7 +89,10 @@ class Gaps:
                 what = "the curve of alpha and beta: linear, ceiling, power or exponential"
                 yield Question(what, "--set curve=CURVE")
             elif self._table is not _UNREAD:
-                what = "past sales; or, if a column holds a forecast, --set columns.mean=HEADER"
+                what = (
+                    "past sales. If a column here is a forecast: --set columns.mean=HEADER; "
+                    "if it is past sales: --set columns.units=HEADER"
+                )
                 yield Question(what, "--history FILE")
 
     def spread(self) -> Study:
@@ -90,9 +113,9 @@ class Gaps:
             assumed["cv"] = ASSUMED_CV
         return assumed
 
-    def notices(self, settings: set[str]) -> Iterator[Notice]:
+    def notices(self, settings: set[str], observations: pa.Table | None) -> Iterator[Notice]:
         """What was assumed. `settings` are the keys that the command line sets."""
-        spread, history = self.spread(), self._study.get("history")
+        spread = self.spread()
         if "cv" in spread:
             where = (
                 "some rows have no spread" if self._known & {"cv", "sd"} else "no spread is given"
@@ -108,10 +131,10 @@ class Gaps:
                 "--set distribution=NAME changes that",
                 Severity.LOW,
             )
-        if history is not None and "periods" not in history:
+        if observations is not None and "periods" not in self._study["history"]:
             yield Notice(
-                "the stock is assumed to be for one period of the history; "
-                "--periods N plans for more"
+                f"the stock is assumed to be for one {_period_word(observations)}, the history's "
+                "period; --periods N plans for more"
             )
         if not self._known & {"salvage", "selling"}:
             yield Notice(

@@ -1,6 +1,7 @@
 """From a command line to a plan, with the code that the stages run."""
 
 import shlex
+from functools import partial
 from pathlib import Path
 
 from allocant.commands.planning.advice import as_options, asking
@@ -26,7 +27,7 @@ def run_plan(request: Request, delivery: Delivery) -> None:
         from allocant.api import solved_study  # A question need not wait for the solver to load.
 
         study = gaps.completed(settings)
-        result = solved_study(study, name, gaps.notices(settings))
+        result = solved_study(study, name, partial(gaps.notices, settings))
     except InputError as error:
         raise InputError(as_options(fault, name, given) for fault in error.faults) from None
     print_plan(result, name, delivery)
