@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import allocant
 from tests.markets import PAPER, SHOP, scaled
@@ -81,3 +82,36 @@ def test_solve_leaves_no_files(tmp_path, monkeypatch):
     assert len(result.sql("from risk")) == 1 and not list(tmp_path.iterdir())
     with pytest.raises(allocant.InputError, match="nowhere"):
         result.sql("from nowhere")
+
+
+def test_the_sharing_rules_ship_no_surplus():
+    rows = solve_quietly(CERTAIN | {"stock": 100_000}).sql("select expected_profit from baselines")
+    assert rows["expected_profit"].to_pylist() == [(20 + 35) * 6] * 3
+
+
+def test_the_planners_plan_is_valued_as_it_stands():
+    # It breaks the stock and the pack. North sells 20 of 25 at 10, and south all 33 at 9.
+    study = CERTAIN | {"pack": 2, "current_units": [25, 33], "current_price": {"south": 9}}
+    query = "select expected_profit, gain from baselines where rule = 'current'"
+    current = 20 * 10 + 33 * 9 - 58 * 4
+    assert solve_quietly(study).sql(query).to_pylist() == [
+        {"expected_profit": current, "gain": 50 * 6 - current}
+    ]
+
+
+def test_unlimited_stock_buys_each_newsvendors_quantity():
+    study = SHOP | {"stock": "unlimited", "distribution": "poisson", "cv": None, "on_hand": [0, 5]}
+    result = allocant.solve(study)
+    quantiles = stats.poisson.ppf((10 - 4) / 10, [20, 35])
+    assert result.allocations["units"].to_pylist() == (quantiles - [0, 5]).tolist()
+    assert result.plans.select(["stock", "unallocated", "allocated"]).to_pylist() == [
+        {"stock": None, "unallocated": None, "allocated": quantiles.sum() - 5}
+    ]
+
+
+def test_a_very_fine_ladder_earns_what_its_range_does():
+    # With certain demand of 100 - 2 P and a cost of 10, the best price is 30, for 40 units.
+    study = {"stock": 99, "segments": ["a"], "curve": "linear", "alpha": 100, "beta": 2, "cost": 10}
+    study |= {"distribution": "normal", "cv": 0, "price_min": 11, "price_max": 49}
+    (row,) = solve_quietly(study | {"price_step": 1e-9}).allocations.to_pylist()
+    assert (row["units"], row["price"]) == (40, pytest.approx(30, rel=1e-7))

@@ -1,0 +1,52 @@
+"""A plan says what it assumes, where that matters."""
+
+import pytest
+
+from tests.markets import SHOP
+from tests.random_markets import solve_quietly
+
+
+def warnings_of(study):
+    return " ".join(solve_quietly(study).sql("from warnings")["message"].to_pylist())
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"price": None, "prices": [8, 10]}, "the highest price always wins"),
+        ({"grid": {"price": [8, 10]}}, "a higher one looks better"),
+        ({"cases": {"base": {}, "dear": {"price": 12}}}, "a higher one looks better"),
+        ({"stock": 500}, "worth their `cost` still"),
+        ({"on_hand": {"north": -3}}, "on_hand"),
+    ],
+)
+def test_an_assumption_is_named(fields, message):
+    assert message in warnings_of(SHOP | fields)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {},
+        {"stock": 500, "unallocated_value": 0},
+        {"stock": "unlimited"},
+        {"grid": {"cost": [3, 4]}},
+    ],
+)
+def test_a_plain_study_draws_no_warning(fields):
+    assert not warnings_of(SHOP | fields)
+
+
+def test_a_value_that_a_column_overrides_everywhere(tmp_path):
+    (table := tmp_path / "stores.csv").write_text("name,mean,cost\na,20,4\nb,35,5\n")
+    study = SHOP | {"segments": str(table)}
+    assert "overrides the study's value everywhere" in warnings_of(study)
+    table.write_text("name,mean,cost\na,20,4\nb,35,\n")
+    assert not warnings_of(study)
+
+
+def test_a_negative_count_is_none():
+    plans = [solve_quietly(SHOP | {"on_hand": count}).allocations for count in (-3, 0)]
+    assert plans[0].select(["units", "expected_profit"]) == plans[1].select(
+        ["units", "expected_profit"]
+    )

@@ -1,0 +1,40 @@
+"""The package's imports follow the layers that docs/architecture.md lists."""
+
+import graphlib
+import re
+from pathlib import Path
+
+from allocant.sources import imported_files
+from allocant.version import PACKAGE
+
+PAGE = (Path(__file__).parents[1] / "docs/architecture.md").read_text()
+TABLE = PAGE.partition("## Layers")[2].partition("\n## ")[0]
+RANKS = {
+    part: rank
+    for rank, row in enumerate(re.findall(r"^\| (`.*?) \|", TABLE, re.M))
+    for part in re.findall(r"`([\w.]+)/?`", row)
+}
+FILES = [file for file in PACKAGE.rglob("*.py") if file != PACKAGE / "__init__.py"]
+
+
+def part_of(file):
+    return file.relative_to(PACKAGE).parts[0]
+
+
+def test_the_page_lists_every_part():
+    assert set(RANKS) == set(map(part_of, FILES))
+
+
+def test_no_part_imports_a_later_one():
+    upwards = [
+        f"{file.relative_to(PACKAGE)} imports {imported.relative_to(PACKAGE)}"
+        for file in FILES
+        for imported in imported_files(file)
+        if RANKS[part_of(imported)] > RANKS[part_of(file)]
+    ]
+    assert not upwards
+
+
+def test_no_files_import_each_other():
+    imports = {file: imported_files(file) - {file} for file in FILES}
+    assert set(graphlib.TopologicalSorter(imports).static_order()) == set(FILES)
