@@ -38,7 +38,8 @@ def report(folder):
         ("500 stores", "HiGHS", 1, time_peer("highs", stores)),
     ]:
         np.testing.assert_allclose(ours[name].profit[::every], timing.profit, 1e-9, 1e-6)
-        seconds, peak = timing.seconds * every, f"{timing.mebibytes:.0f}".replace("nan", "")
+        seconds = timing.seconds * every
+        peak = f"{timing.mebibytes:.0f}".replace("nan", "")
         print(f"| {name} | {peer} | {seconds:.2f} | {peak} | {seconds / ours[name].seconds:.0f} |")
     print("\nEvery peer's profit agrees with ours to 1e-9.")
     for large, less in [

@@ -27,10 +27,8 @@ def random_chain(products, stores, folder, seed=1):
     product, store = np.divmod(np.arange(count), stores)
     mean = rng.uniform(0.5, 1.5, products)[product] * rng.uniform(15, 70, stores)[store]
     mean *= rng.uniform(0.7, 1.3, count)
-    cost, space = (
-        rng.uniform(3, 12, products).round(2)[product],
-        rng.choice([0.5, 1, 2], products)[product],
-    )
+    cost = rng.uniform(3, 12, products).round(2)[product]
+    space = rng.choice([0.5, 1, 2], products)[product]
     table = {
         "product": product,
         "name": store,

@@ -31,7 +31,7 @@ def test_the_mean_is_the_exact_expectation_within_sampling_error(size):
         assert abs(row["error"]) <= 4 * row["profit_sd"] / 20_000**0.5 + 1e-4 * size, row
 
 
-def test_the_measures_of_a_known_law():
+def test_the_measures_of_a_known_distribution():
     # Demand is uniform on 0 to 100 and is always met, so profit is uniform on -200 to 800.
     study = {"stock": 100, "segments": ["s"], "mean": 50, "distribution": "uniform", "price": 10}
     result = allocant.solve(study | {"cost": 2, "min_units": 100, "simulate": {"draws": 400_000}})

@@ -75,7 +75,8 @@ def test_random_markets_agree_with_the_plain_recursion_and_the_simulation(small,
     rng = np.random.default_rng(abs(small))
     markets = [markdown_market(rng) for _ in range(12)]
     result = solve_quietly(as_study(markets) | {"simulate": {"draws": 3000}})
-    allocations, risks = by_scenario(result.allocations), by_scenario(result.sql("from risk"))
+    allocations = by_scenario(result.allocations)
+    risks = by_scenario(result.sql("from risk"))
     assert len(allocations) > 6
     assert result.sql("select min(gain) from baselines")[0][0].as_py() > -1e-9
     for plan, market in zip(result.plans.to_pylist(), markets, strict=True):
@@ -85,7 +86,8 @@ def test_random_markets_agree_with_the_plain_recursion_and_the_simulation(small,
             pytest.approx(best, abs=1e-5) if best > -np.inf else None
         ), market
         if best > -np.inf:
-            rows, (risk,) = allocations[plan["scenario"]], risks[plan["scenario"]]
+            rows = allocations[plan["scenario"]]
+            (risk,) = risks[plan["scenario"]]
             returns = [table[row["units"]] for table, row in zip(tables, rows, strict=True)]
             assert [row["expected_profit"] for row in rows] == pytest.approx(returns, abs=1e-5)
             assert risk["mean_profit"] == pytest.approx(
@@ -95,7 +97,8 @@ def test_random_markets_agree_with_the_plain_recursion_and_the_simulation(small,
 
 def test_the_policy_and_the_schedule_tell_one_story():
     result = solve_quietly(CLEARANCE | {"stock": 9, "cost": 0.1, "allocate_all": True})
-    (row,), schedule = result.allocations.to_pylist(), result.sql("from schedule").to_pydict()
+    (row,) = result.allocations.to_pylist()
+    schedule = result.sql("from schedule").to_pydict()
     assert schedule["expected_stock"][0] == 21 and schedule["expected_price"][0] == row["price"]
     left = np.subtract(schedule["expected_stock"], schedule["expected_sales"])
     assert left == pytest.approx([*schedule["expected_stock"][1:], row["expected_leftover"]])

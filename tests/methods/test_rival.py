@@ -37,7 +37,8 @@ def test_ample_stock_gives_one_equilibrium_and_little_stock_two():
 
 
 def test_without_cross_the_plan_is_the_papers():
-    result, alone = solve_quietly(PAPER | {"cross": 0, "rival": {"stock": 9}}), solve_quietly(PAPER)
+    result = solve_quietly(PAPER | {"cross": 0, "rival": {"stock": 9}})
+    alone = solve_quietly(PAPER)
     assert result.allocations.select(["units", "price"]) == alone.allocations.select(
         ["units", "price"]
     )
@@ -56,7 +57,8 @@ def test_what_competition_and_ignoring_the_reply_cost():
     }
 
     def best_reply(rival_price):
-        own, prices = segment | {"rival_price": rival_price}, reference.ladder(segment)
+        own = segment | {"rival_price": rival_price}
+        prices = reference.ladder(segment)
         table = np.array([reference.profit(own, prices, units) for units in range(40, 110)])
         units, step = np.unravel_index(table.argmax(), table.shape)
         return units + 40, prices[step], table.max()
@@ -132,12 +134,11 @@ def test_every_equilibrium_is_one_and_every_regret_is_exact():
     kinds = set()
     for plan, (we, they) in zip(result.plans.to_pylist(), games, strict=True):
         our_plans, their_plans = list(plans_of(we)), list(plans_of(they))
-        ours, theirs = payoffs(we, our_plans, their_plans), payoffs(they, their_plans, our_plans).T
+        ours = payoffs(we, our_plans, their_plans)
+        theirs = payoffs(they, their_plans, our_plans).T
         stable = (ours >= ours.max(0) - 1e-9) & (theirs >= theirs.max(1)[:, None] - 1e-9)
-        i, j = (
-            place_of(rows[0][plan["scenario"]], our_plans),
-            place_of(rows[1][plan["scenario"]], their_plans),
-        )
+        i = place_of(rows[0][plan["scenario"]], our_plans)
+        j = place_of(rows[1][plan["scenario"]], their_plans)
         assert [plan["expected_profit"], ours[i, j]] == pytest.approx(
             [ours[:, j].max()] * 2, abs=1e-9
         )

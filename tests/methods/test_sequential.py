@@ -60,7 +60,8 @@ def test_random_markets_agree_with_the_plain_recursion_and_the_simulation():
     rng = np.random.default_rng(1)
     markets = [sequential_market(rng, ["scarcity", "fixed", "list", "ending"]) for _ in range(40)]
     result = solve_quietly(as_study(markets) | {"simulate": {"draws": 4000}})
-    policies, allocations = by_scenario(result.sql("from policy")), by_scenario(result.allocations)
+    policies = by_scenario(result.sql("from policy"))
+    allocations = by_scenario(result.allocations)
     plans = result.sql("from plans join risk using (scenario) order by scenario[2:]::int")
     for plan, market in zip(plans.to_pylist(), markets, strict=True):
         values = reference_over_time.sell_in_turn(market, measure=quick_measure)

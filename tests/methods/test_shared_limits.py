@@ -13,7 +13,8 @@ TWO |= {"mean": [8, 7], "fixed_cost": [40, 30], "budget": 100}
 
 def test_the_gap_that_a_multiplier_leaves_is_closed():
     result = solve_quietly(TWO)
-    (plan,), (total,) = result.plans.to_pylist(), result.sql("from totals").to_pylist()
+    (plan,) = result.plans.to_pylist()
+    (total,) = result.sql("from totals").to_pylist()
     assert result.allocations["units"].to_pylist() == [5, 5]
     assert (plan["status"], plan["gap"], total["spend"], total["budget"]) == (
         "optimal",
@@ -84,7 +85,8 @@ def test_a_plan_that_is_not_proved_states_a_true_gap(tmp_path, monkeypatch):
     monkeypatch.setattr("allocant.methods.shared_limits.search._CORES", [])
     study, table = random_chain(4, 6, tmp_path)
     result = solve_quietly(study)
-    (total,), (best, bound) = result.sql("from totals").to_pylist(), whole_model(study, table)
+    (total,) = result.sql("from totals").to_pylist()
+    (best, bound) = whole_model(study, table)
     assert best == pytest.approx(bound) and set(result.plans["status"].to_pylist()) == {"feasible"}
     assert total["expected_profit"] <= best + 1e-6 <= total["expected_profit"] * (1 + total["gap"])
     check_limits(result, study["budget"])

@@ -18,10 +18,10 @@ def test_closed_forms_match_quadrature_on_random_segments():
         assert np.array(found) == pytest.approx(np.array(expected), rel=1e-8, abs=1e-8), segment
 
 
-def lost_sales(law, mean, sd, units):
+def lost_sales(kind, mean, sd, units):
     """E max(D - y, 0), in 40 digits."""
     mean, sd = mp.mpf(mean), mp.mpf(sd)
-    if law == "poisson":
+    if kind == "poisson":
         return mean * (1 - mp.gammainc(units, mean, mp.inf, True)) - units * (
             1 - mp.gammainc(units + 1, mean, mp.inf, True)
         )
@@ -32,7 +32,7 @@ def lost_sales(law, mean, sd, units):
         "gamma": lambda x: (
             mp.exp(shape * mp.log(x * shape / mean) - x * shape / mean - mp.loggamma(shape)) / x
         ),
-    }[law]
+    }[kind]
     cuts = [mean + k * sd for k in (-12, -6, -3, 0, 3, 6, 12, 40, 400, 40_000)]
     return mp.quad(
         lambda x: (x - units) * density(x), [units, *(c for c in cuts if c > units), mp.inf]
@@ -41,33 +41,36 @@ def lost_sales(law, mean, sd, units):
 
 @pytest.mark.parametrize("mean", [0.001, 7.5, 1e4, 1e8])
 @pytest.mark.parametrize(
-    ("law", "cv"),
-    [("poisson", 0), *((law, cv) for law in ("normal", "lognormal", "gamma") for cv in (1e-4, 2))],
+    ("kind", "cv"),
+    [
+        ("poisson", 0),
+        *((kind, cv) for kind in ("normal", "lognormal", "gamma") for cv in (1e-4, 2)),
+    ],
 )
-def test_sales_hold_their_digits_at_any_scale_and_in_the_tails(law, cv, mean):
+def test_sales_hold_their_digits_at_any_scale_and_in_the_tails(kind, cv, mean):
     sd = cv * mean or mean**0.5
-    segment = {"mean": mean, "distribution": law, "cv": cv, "price": 1, "cost": 0}
+    segment = {"mean": mean, "distribution": kind, "cv": cv, "price": 1, "cost": 0}
     measure = closed_forms(segment)
     with mp.workdps(40):
-        demand = lost_sales(law, mean, sd, 0) if law == "normal" else mp.mpf(mean)
+        demand = lost_sales(kind, mean, sd, 0) if kind == "normal" else mp.mpf(mean)
         for units in {max(round(mean + z * sd), 1) for z in (-4.7, 0, 4.7, 9)}:
             sales = measure(None, np.ones(1), units)[0][0]
             assert sales == pytest.approx(
-                float(demand - lost_sales(law, mean, sd, units)), rel=1e-12
+                float(demand - lost_sales(kind, mean, sd, units)), rel=1e-12
             )
 
 
 @pytest.mark.parametrize("mean", [0.001, 1e8])
 def test_negative_binomial_runs_from_poisson_to_gamma(mean):
-    def sales(law, cv, units):
-        segment = {"mean": mean, "distribution": law, "cv": cv, "price": 1, "cost": 0}
+    def sales(kind, cv, units):
+        segment = {"mean": mean, "distribution": kind, "cv": cv, "price": 1, "cost": 0}
         return closed_forms(segment)(None, np.ones(1), units)[0][0]
 
     units = max(round(mean), 1)
     assert sales("negative_binomial", 1e-9, units) == pytest.approx(
         sales("poisson", 0, units), 1e-12
     )
-    # With cv 1 the law is geometric, and its tail sums to m (1 - q^y), where q = m/(1 + m).
+    # With cv 1 it is geometric, and its tail sums to m (1 - q^y), where q = m/(1 + m).
     geometric = -mean * np.expm1(-units * np.log1p(1 / mean))
     assert sales("negative_binomial", 1, units) == pytest.approx(geometric, rel=1e-12)
 

@@ -62,10 +62,10 @@ def test_the_higher_of_two_distant_kinks_wins(weight, price):
     assert row["expected_profit"] == pytest.approx(max(100, 10 + 990 * weight), rel=1e-9)
 
 
-@pytest.mark.parametrize("law", ["uniform", "normal", "lognormal", "gamma", "negative_binomial"])
+@pytest.mark.parametrize("kind", ["uniform", "normal", "lognormal", "gamma", "negative_binomial"])
 @pytest.mark.parametrize("sd", [0.3, 3, 300, 30_000])
-def test_the_bounds_that_the_search_assumes_under_a_fixed_sd(law, sd):
-    segment = {"curve": "power", "alpha": 1, "beta": 1, "distribution": law, "sd": sd}
+def test_the_bounds_that_the_search_assumes_under_a_fixed_sd(kind, sd):
+    segment = {"curve": "power", "alpha": 1, "beta": 1, "distribution": kind, "sd": sd}
     measure = closed_forms(segment | {"price": 1, "cost": 0})
     means = sd * np.geomspace(1e-4, 300, 300)[:, None]
     units = np.unique(np.geomspace(1, 1000 * sd, 80).astype(int))

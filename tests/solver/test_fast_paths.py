@@ -100,19 +100,15 @@ def solved_plainly(kind, seed=0):
 def check_path(kind, seed=0):
     markets, answers = solved_plainly(kind, seed)
     result = solve_quietly(as_study(markets))
-    allocations, curves = (
-        by_scenario(result.allocations),
-        by_scenario(result.sql("from stock_curve")),
-    )
+    allocations = by_scenario(result.allocations)
+    curves = by_scenario(result.sql("from stock_curve"))
     for plan, market, values in zip(result.plans.to_pylist(), markets, answers, strict=True):
         for row in [*curves.get(plan["scenario"], []), plan]:
             found = -np.inf if row["expected_profit"] is None else row["expected_profit"]
             assert found == pytest.approx(values[row["stock"]], rel=1e-11, abs=1e-9), market
         if plan["status"] == "optimal":
-            units, best = (
-                [row["units"] for row in allocations[plan["scenario"]]],
-                values[plan["stock"]],
-            )
+            units = [row["units"] for row in allocations[plan["scenario"]]]
+            best = values[plan["stock"]]
             assert profit_of(market, units) == pytest.approx(best, rel=1e-11, abs=1e-9), market
             if plan["scenario"] in curves:
                 added = (values[-1] - best) / (len(values) - 1 - plan["stock"])

@@ -40,8 +40,10 @@ def _follow(
                 accumulate(chances[:count], sales_at)
             spread_sales(chances[:count], limits[position, left], weight, after[gone:])
             sales = weight * sales_at[min(limits[position, left], count)]
-            own.stock, own.demand = own.stock + weight * left, own.demand + weight * demand
-            own.sales, own.revenue = own.sales + sales, own.revenue + price * sales
+            own.stock = own.stock + weight * left
+            own.demand = own.demand + weight * demand
+            own.sales = own.sales + sales
+            own.revenue = own.revenue + price * sales
         lost = own.demand - own.sales
         own.profit = own.revenue - profile.cost * own.sales - profile.shortage_cost * lost
         weights, after = after, weights

@@ -31,13 +31,15 @@ def _count(mean: float, sd: float, uniforms: Floats) -> Floats:
         return np.asarray(special.betainc(mean * mean / extra, counts + 1, mean / (sd * sd)))
 
     def bisect(shares: Floats) -> Floats:
-        low, high = np.zeros_like(shares), np.full_like(shares, math.ceil(mean + 10 * sd))
+        low = np.zeros_like(shares)
+        high = np.full_like(shares, math.ceil(mean + 10 * sd))
         while (short := up_to(high) < shares).any():
             high[short] *= 2
         while (low < high).any():
             middle = (low + high) // 2
             enough = up_to(middle) >= shares
-            low, high = np.where(enough, low, middle + 1), np.where(enough, middle, high)
+            low = np.where(enough, low, middle + 1)
+            high = np.where(enough, middle, high)
         return high
 
     low, high = bisect(np.array([uniforms.min(), uniforms.max()]))

@@ -26,7 +26,9 @@ def _measure(
     profiles: Profiles, members: Integers, units: Integers, prices: Floats, out: Records
 ) -> None:
     for row in range(len(members)):
-        profile, points, price = profiles.records[members[row]], profiles.points, prices[row]
+        profile = profiles.records[members[row]]
+        points = profiles.points
+        price = prices[row]
         own, stock = out[row], profile.held + units[row]
         mean = own.curve_mean = mean_demand(profile, points, price)
         demand = own.expected_demand = expected_demand(profile, points, mean)

@@ -25,10 +25,10 @@ _SHOWN = 4
 class _Compared:
     """Each planned segment beside its own fit. A figure is NaN where there is none."""
 
-    def __init__(self, study: Scenarios, totals: pa.Table, positions: pa.Table) -> None:
+    def __init__(self, study: Scenarios, outcomes: pa.Table, positions: pa.Table) -> None:
         self._study, self._positions = study, positions
         self._scenario = positions["scenario_id"].to_numpy()
-        self.feasible: Flags = np.asarray(totals["reason"].is_null())[self._scenario]
+        self.feasible: Flags = np.asarray(outcomes["reason"].is_null())[self._scenario]
 
     @cached_property
     def _fit_row(self) -> Integers:
@@ -57,7 +57,8 @@ class _Compared:
         return shown + (f"; and {len(at) - _SHOWN:,} more" if len(at) > _SHOWN else "")
 
     def _name(self, row: int) -> str:
-        scenarios, scenario = self._study.scenarios, int(self._scenario[row])
+        scenarios = self._study.scenarios
+        scenario = int(self._scenario[row])
         name = repr(self._positions["segment"][row].as_py())
         if len(scenarios) == 1:
             return name
@@ -66,12 +67,12 @@ class _Compared:
         return f"{name} in {scenarios['scenario'][scenario].as_py()!r}"
 
 
-def plan_warnings(study: Scenarios, totals: pa.Table, positions: pa.Table) -> list[Notice]:
+def plan_warnings(study: Scenarios, outcomes: pa.Table, positions: pa.Table) -> list[Notice]:
     """`positions` has a row for each of `study.members`; an infeasible scenario's mean nothing."""
     on_bound = positions["price_bound"].to_numpy() != 0
     notices: list[Notice] = []
     if len(study.fits):
-        compared = _Compared(study, totals, positions)
+        compared = _Compared(study, outcomes, positions)
         for check in (_far_demand, _far_or_unseen_prices, _inelastic, _unrecorded_promotions):
             notices += check(compared)
         # Beyond a fitted range the history says nothing, so a wider one is no advice to give.
@@ -97,11 +98,14 @@ def _apart(one: Floats, other: Floats) -> Floats:
 def _far_demand(compared: _Compared) -> Iterator[Notice]:
     """Beyond the factor, the gap must be too large to be a slow seller's luck."""
     # A segment that gets nothing has no price to speak of, so its demand is that at the usual one.
-    sells, usual = compared.plan("expected_sales") > 0, compared.fit("reference_demand")
+    sells = compared.plan("expected_sales") > 0
+    usual = compared.fit("reference_demand")
     demand = np.where(sells, compared.plan("expected_demand"), usual)
     price = np.where(sells, compared.plan("price"), compared.fit("reference_price"))
-    recent, recent_price = compared.fit("recent_sales"), compared.fit("recent_price")
-    gap, noise = np.abs(demand - recent), 2 * compared.fit("demand_cv") * np.minimum(usual, demand)
+    recent = compared.fit("recent_sales")
+    recent_price = compared.fit("recent_price")
+    gap = np.abs(demand - recent)
+    noise = 2 * compared.fit("demand_cv") * np.minimum(usual, demand)
     clear = (compared.fit("active") == 1) & (gap > np.maximum(noise, _FEWEST_UNITS))
     with np.errstate(all="ignore"):
         effect = np.nan_to_num((price / recent_price) ** compared.fit("elasticity"), nan=1)
@@ -125,7 +129,8 @@ def _far_demand(compared: _Compared) -> Iterator[Notice]:
 
 def _far_or_unseen_prices(compared: _Compared) -> Iterator[Notice]:
     price, recent = compared.plan("price"), compared.fit("recent_price")
-    low, high = compared.fit("lowest_price"), compared.fit("highest_price")
+    low = compared.fit("lowest_price")
+    high = compared.fit("highest_price")
     sells = compared.plan("expected_sales") > 0
     beyond = np.maximum(price / high, low / np.maximum(price, 1e-9))
     unseen = sells & (beyond > 1.005)
@@ -163,7 +168,8 @@ def _inelastic(compared: _Compared) -> Iterator[Notice]:
 
 
 def _unrecorded_promotions(compared: _Compared) -> Iterator[Notice]:
-    price, usual = compared.plan("price"), compared.fit("reference_price")
+    price = compared.plan("price")
+    usual = compared.fit("reference_price")
     learned = (compared.fit("elasticity_se") > 0) & (compared.fit("promotions_known") == 0)
     cut = learned & (price < _PRICE_CUT * usual) & (compared.plan("expected_sales") > 0)
     if cut.any():

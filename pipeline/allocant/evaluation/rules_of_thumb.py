@@ -51,8 +51,8 @@ def _usual_price(profile: Record, points: Floats, stock: int) -> float:
 
 @leaf
 def _with_safety_stock(profile: Record, points: Floats, price: float, forecast: float) -> float:
-    """The forecast, raised until a further unit is unlikely to pay for itself, even at the
-    price of the last unit under scarcity pricing."""
+    """The forecast, raised until a further unit is unlikely to pay for itself, even at the price of
+    the last unit under scarcity pricing."""
     mean = mean_demand(profile, points, price)
     worth = sale_worth(profile, scarcity_price(profile, 0) if profile.scarcity else price)
     chance = max((profile.cost - profile.salvage) / worth, _LEAST_CHANCE) if worth > 0.0 else 1.0
@@ -94,7 +94,8 @@ def _level(profiles: Profiles, market: Record, shares: Records) -> float:
         return high
     weights = head_starts = 0.0
     for slot in range(len(shares)):
-        weights, head_starts = weights + shares[slot].weight, head_starts + shares[slot].head_start
+        weights = weights + shares[slot].weight
+        head_starts = head_starts + shares[slot].head_start
     unbounded = (market.stock + head_starts) / weights  # It is right if no target meets a bound.
     if abs(_wanted(profiles, market, shares, unbounded) - market.stock) <= 1e-9 * market.stock:
         return float(unbounded * (1.0 + 1e-9))
@@ -119,16 +120,16 @@ def _follow(profiles: Profiles, market: Record, shares: Records, rule: int) -> b
     level = 0.0
     if rule != _PRIORITY or market.allocate_all:
         level = _level(profiles, market, shares)
-    wanted, left = _wanted(profiles, market, shares, level), market.stock
+    wanted = _wanted(profiles, market, shares, level)
+    left = market.stock
     short = wanted >= left
     for slot in range(len(shares)):
-        share, profile = shares[slot], profiles.records[shares[slot].profile]
-        needs, least, most, own = (
-            share.needs,
-            share.least,
-            share.most,
-            _target(profiles, market, share, level),
-        )
+        share = shares[slot]
+        profile = profiles.records[shares[slot].profile]
+        needs = share.needs
+        least = share.least
+        most = share.most
+        own = _target(profiles, market, share, level)
         reserved, room = reserved - needs, room - most
         if profile.scarcity:
             needs, least, most = shipment_range(profile, profiles.points, left)

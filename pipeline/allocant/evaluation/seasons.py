@@ -22,7 +22,9 @@ class Simulator:
     profit a season."""
 
     def __init__(self, profiles: Profiles, settings: Simulation, fits: pa.Table) -> None:
-        self._profiles, self._settings, self._fits = profiles, settings, fits
+        self._profiles = profiles
+        self._settings = settings
+        self._fits = fits
         self.seasons = Seasons(settings, fits)
         self._demand = functools.lru_cache(max(_CACHE_BYTES // (8 * settings.draws), 1))(self._draw)
         self._stream = functools.lru_cache(200)(self._new_stream)
@@ -49,7 +51,8 @@ class Simulator:
         the whole season."""
         from allocant.evaluation.measures import measure  # Numba is slow to load.
 
-        profile, points = self._profiles.records[row["profile"]], self._profiles.points
+        profile = self._profiles.records[row["profile"]]
+        points = self._profiles.points
         seasons = self._stream(period, False) if period else self.seasons
         uniforms = seasons.uniforms(market["product"], [row["segment"]])[:, 0]
         distinct, which = np.unique(prices, return_inverse=True)
@@ -68,14 +71,16 @@ class Simulator:
         return np.asarray(demand.astype(np.int64))
 
     def upfront(self, market: Row, row: Row) -> Floats:
-        profile, mean = self._profiles.records[row["profile"]], row["curve_mean"]
+        profile = self._profiles.records[row["profile"]]
+        mean = row["curve_mean"]
         key = (market["product"], row["segment"], self._alike[row["profile"]])
         demand = mean * self._demand(*key, 1.0) if scales(profile) else self._demand(*key, mean)
         return season_profit(profile, row["price"], row["units"], demand)
 
     def in_turn(self, market: Row, row: Row, states: pa.Table, left: Integers) -> Floats:
         """`states` is the segment's policy. What it sells is taken from `left`."""
-        profile, prices = self._profiles.records[row["profile"]], states["price"].to_numpy()[left]
+        profile = self._profiles.records[row["profile"]]
+        prices = states["price"].to_numpy()[left]
         demand = self._whole_demand(market, row, prices, 0, 1.0)
         sales = np.minimum(demand, states["best_units"].to_numpy()[left])
         left -= sales
@@ -85,9 +90,11 @@ class Simulator:
 
     def marked_down(self, market: Row, row: Row, rules: pa.Table) -> Floats:
         """`rules` is the segment's policy."""
-        profile, draws = self._profiles.records[row["profile"]], self._settings.draws
+        profile = self._profiles.records[row["profile"]]
+        draws = self._settings.draws
         shares = np.array(market["period_shares"] or [1.0] * market["price_periods"])
-        left, prices = np.full(draws, profile["held"] + row["units"]), np.zeros(draws)
+        left = np.full(draws, profile["held"] + row["units"])
+        prices = np.zeros(draws)
         fixed_cost = profile["fixed_cost"] if row["units"] else 0.0
         profits = np.full(draws, -profile["cost"] * row["units"] - fixed_cost)
         by_period: dict[int, list[Row]] = {}

@@ -46,9 +46,13 @@ def simulate_plans(
     study: Scenarios, solved: Mapping[str, pa.Table], settings: Simulation
 ) -> dict[str, pa.Table]:
     """`solved` holds every table that the solve gave."""
-    totals, positions, starts = solved["totals"], solved["positions"], study.starts()
-    simulator, draws = Simulator(to_profiles(study.profiles), settings, study.fits), settings.draws
-    states, markdowns = _by_position(solved["states"]), _by_position(solved.get("markdowns"))
+    outcomes = solved["outcomes"]
+    positions = solved["positions"]
+    starts = study.starts()
+    simulator = Simulator(to_profiles(study.profiles), settings, study.fits)
+    draws = settings.draws
+    states = _by_position(solved["states"])
+    markdowns = _by_position(solved.get("markdowns"))
 
     def profits_of(scenario: int, market: Row, report: Callable[[float], None]) -> Floats:
         profits, left = np.zeros(draws), np.full(draws, market["stock"])
@@ -64,7 +68,7 @@ def simulate_plans(
                 profits += simulator.upfront(market, row)
         return np.asarray(profits + market["unallocated_value"] * left)
 
-    feasible = np.flatnonzero(np.array(totals["reason"].is_null()))
+    feasible = np.flatnonzero(np.array(outcomes["reason"].is_null()))
     risks, histograms = np.empty((len(feasible), len(RISKS) - 2)), []
     with progress("simulating", len(positions)) as report:
         for done, scenario in enumerate(feasible.tolist()):

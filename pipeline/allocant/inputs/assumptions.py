@@ -36,7 +36,9 @@ def warn_of_ignored_prices(
     def field(name: str) -> Floats:
         return np.concatenate([fields[name] for fields in cases])
 
-    mean, price, rows = field("mean"), field("price"), np.tile(rows, len(cases))
+    mean = field("mean")
+    price = field("price")
+    rows = np.tile(rows, len(cases))
     flat = (mean > 0) & np.isfinite(mean) & np.isnan(field("lifts"))
     if not flat.any():
         return

@@ -10,7 +10,9 @@ from allocant.schema.scenarios import COMPLETE_CELLS, SMALL_STOCK, STORED_ROWS, 
 
 def coverage(markets: Markets) -> dict[str, Any]:
     """The columns `stock`, `kept_value`, `most_rows` and `complete` of the profiles."""
-    stock, sizes, profile = markets.column("stock"), markets.sizes, markets.profile
+    stock = markets.column("stock")
+    sizes = markets.sizes
+    profile = markets.profile
     count = len(markets.profiles)
     top = stock + markets.extra_stock()
     most = np.zeros(count, np.int64)

@@ -108,12 +108,14 @@ def expand(
     """Segments with the same fields share one profile. Rivals are multiplied out like cases."""
     rivals = {number: case.rival for number, case in enumerate(cases) if case.rival}
     sellers = [*(case.seller for case in cases), *rivals.values()]
-    count, grid_size = len(sellers), math.prod(len(axis.values) for axis in axes)
+    count = len(sellers)
+    grid_size = math.prod(len(axis.values) for axis in axes)
     # Every seller has the same scenarios: each product at each point of the grid.
     product, point = np.divmod(np.arange(len(segments.products) * grid_size), grid_size)
     size = segments.sizes[product]
     row = np.arange(size.sum()) + (segments.starts[product] - np.cumsum(size) + size).repeat(size)
-    of_market, of_segment = markets.at(product, point), variations.at(row, point.repeat(size))
+    of_market = markets.at(product, point)
+    of_segment = variations.at(row, point.repeat(size))
     market = {
         name: np.concatenate([seller.market[name][of_market] for seller in sellers])
         for name in MARKET_FIELDS
@@ -144,7 +146,8 @@ def expand(
     for name in MEMBER_FIELDS:
         column = np.concatenate([seller.segment[name][of_segment] for seller in sellers])
         members[name] = values.decode(name, column)
-    our_scenarios, our_members = len(cases) * len(point), len(cases) * len(row)
+    our_scenarios = len(cases) * len(point)
+    our_members = len(cases) * len(row)
     members["profile"], few = profile, our_members <= CURVE_ALLOCATIONS
     both = Markets(pa.table(scenarios), pa.table(members), pa.table(profiles), few)
     return Scenarios(

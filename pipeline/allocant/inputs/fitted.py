@@ -127,12 +127,14 @@ def _sources(likes: Floats, segments: Segments, rows: Integers, values: Values) 
     """The row of the fits that each `like` names: another segment, or else another product."""
     fit_rows = segments.fit_rows
     known = list(dict.fromkeys(name for key in fit_rows for name in key if name))
-    labels, spelling = list(values.labels), respell(values.labels, known)
+    labels = list(values.labels)
+    spelling = respell(values.labels, known)
     keys = segments.history_keys(next(iter(fit_rows))[0] is not None)
     source = np.full(len(rows), -1)
     lacking: dict[str, list[int]] = {}
     for at in np.flatnonzero(np.isfinite(likes)):
-        like, (product, name) = spelling[labels[int(likes[at])]], keys[rows[at]]
+        like = spelling[labels[int(likes[at])]]
+        (product, name) = keys[rows[at]]
         source[at] = fit_rows.get((product, like), fit_rows.get((like, name), -1))
         if source[at] < 0:
             lacking.setdefault(like, []).append(rows[at])
@@ -151,7 +153,8 @@ def _refuse_strangers(
     if not strangers.any():
         return
     own = np.unique(rows[strangers])
-    product, name = segments.products[segments.market[own[0]]], segments.names[own[0]]
+    product = segments.products[segments.market[own[0]]]
+    name = segments.names[own[0]]
     products, names = ({key[part] or "" for key in segments.fit_rows} for part in (0, 1))
     hint = "" if name in names else suggestion(name, sorted(names))
     if product and product not in products:
@@ -179,7 +182,8 @@ def _restate(
     distribution has the fitted standard deviation there.
     """
     price, demand, elasticity, spread = (layer[name].values for name in _REFERENCE)
-    curve, distribution = layer["curve"].values, layer["distribution"].values
+    curve = layer["curve"].values
+    distribution = layer["distribution"].values
     cross_elasticity = layer["fitted_cross_elasticity"].values
     rival_price = layer["fitted_rival_price"].values
     has_fit = ~np.isnan(demand)

@@ -127,7 +127,9 @@ def _for_each_product(
 
     A new segment sells what its source does or, with fields of its own, everything.
     """
-    known, sold, ever_sold = {name for _, name in keys}, set(wanted), set(keys)
+    known = {name for _, name in keys}
+    sold = set(wanted)
+    ever_sold = set(keys)
     pairs = [
         (product, row)
         for product in dict.fromkeys(product for product, _ in wanted)

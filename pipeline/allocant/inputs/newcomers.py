@@ -22,7 +22,8 @@ def add_newcomers(
     if not isinstance(study.get("like"), dict):
         return segments, study
     keys = fit_keys(fits)
-    names, products = {name for _, name in keys}, {product for product, _ in keys if product}
+    names = {name for _, name in keys}
+    products = {product for product, _ in keys if product}
     spelling = respell(map(as_typed, study["like"].values()), names | products)
     whole_products = []
     for name, typed in study["like"].items():

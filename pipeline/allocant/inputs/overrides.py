@@ -29,7 +29,8 @@ def _by_name(
     for key, value in mapping.items():
         number = values.check(name, value, [*place, f"{kind} {key!r}"])
         if key in numbers:
-            column.values[numbers[key]], column.ranks[numbers[key]] = number, rank + 1
+            column.values[numbers[key]] = number
+            column.ranks[numbers[key]] = rank + 1
         else:
             values.faults.add([*place, f"field {name!r}"], unknown(kind, key, numbers))
     return column

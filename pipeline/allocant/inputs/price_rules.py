@@ -74,7 +74,9 @@ def _widen_fitted_ranges(segment: Resolver, products: Integers) -> None:
 
 def _agreement(segment: Resolver) -> Iterator[Finding]:
     fields = segment.fields
-    low, high, step = fields["price_min"], fields["price_max"], fields["price_step"]
+    low = fields["price_min"]
+    high = fields["price_max"]
+    step = fields["price_step"]
     yield segment.compare(fields["b1"] <= fields["b2"], "b1", "must be above", "b2")
     yield segment.compare(low > high, "price_min", "must not be above", "price_max")
     free = segment.among("pricing", "scarcity") & (fields["cost"] == 0)

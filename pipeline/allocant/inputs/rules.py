@@ -109,7 +109,8 @@ def segment_findings(segment: Resolver, products: Integers, replies: bool) -> It
 
 def market_findings(market: Resolver) -> Iterator[Finding]:
     """Resolve the market fields."""
-    stock, periods = market.fields["stock"], market.fields["price_periods"]
+    stock = market.fields["stock"]
+    periods = market.fields["price_periods"]
     yield market.needs(market.everywhere, "stock")
     unlimited = stock == UNBOUNDED
     over = (stock > limits.STOCK) & (stock != BAD) & ~unlimited

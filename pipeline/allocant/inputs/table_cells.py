@@ -74,7 +74,8 @@ def _cells(column: Floats) -> list[float | None]:
 
 def _numbers(sheet: Sheet, header: str, name: str, values: Values) -> Floats:
     """Numbers, and the words that the field takes in place of one, such as `unlimited`."""
-    column, worded = np.full(len(sheet), np.nan), np.zeros(len(sheet), bool)
+    column = np.full(len(sheet), np.nan)
+    worded = np.zeros(len(sheet), bool)
     text = sheet.column(header).text()
     for word in text.filter(pc.ascii_is_alpha(text)).unique().to_pylist():
         value, cause = values.parse(name, word.lower())

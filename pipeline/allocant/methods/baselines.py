@@ -19,17 +19,12 @@ Cutback = Callable[[Integers], Integers]
 _CUTBACKS = 50
 
 
-def _worth_kept(problem: Problem, units: Integers) -> Floats:
-    markets = problem.markets
-    kept = np.maximum(markets["stock"] - np.add.reduceat(units, problem.starts, -1), 0)
-    return np.asarray(markets["unallocated_value"] * kept)
-
-
 def _returns(
     profiles: Profiles, members: Integers, units: Integers, scarce_prices: Floats, signal: Signal
 ) -> Floats:
     """Each segment's return at the price that its rule gives these units."""
-    scarce, returns = profiles.records["scarcity"][members], np.empty(len(members))
+    scarce = profiles.records["scarcity"][members]
+    returns = np.empty(len(members))
     if scarce.all():
         return measure(profiles, members, units, scarce_prices)["expected_profit"]
     own = measure(profiles, members[scarce], units[scarce], scarce_prices[scarce])
@@ -47,18 +42,19 @@ def _current(problem: Problem, signal: Signal) -> Floats:
     if not len(rows):
         return profit
     own = problem.take(rows)
-    units, prices = np.maximum(own.members["current_units"], 0), own.members["current_price"].copy()
+    units = np.maximum(own.members["current_units"], 0)
+    prices = own.members["current_price"].copy()
     profiles = own.profiles.at_prices(own.profile, prices)
     records, members = profiles.records, np.arange(len(units))
     records["price_periods"][~np.isnan(prices)] = 1
     records["min_units"], records["max_units"] = 0, UNBOUNDED
-    records["min_shipment"], records["min_fill_rate"], records["pack"] = 0, 0, 1
-    before = np.cumsum(units) - units
-    market = own.market_of()
-    left = np.maximum(own.markets["stock"][market] - before + before[own.starts][market], 0)
+    records["min_shipment"] = 0
+    records["min_fill_rate"] = 0
+    records["pack"] = 1
+    left = np.maximum(own.available(units), 0)
     markup = (records["b1"] + left) / np.maximum(records["b2"] + left, 1e-300)
     returns = _returns(profiles, members, units, records["cost"] * markup, signal)
-    profit[rows] = np.add.reduceat(returns, own.starts) + _worth_kept(own, units)
+    profit[rows] = own.profit(returns, units)
     return profit
 
 
@@ -85,20 +81,18 @@ def baseline_profits(
     if not problem.markets["baselines"].any():
         return np.full((len(problem.markets), len(BASELINES)), np.nan)
     problem = problem.at_group_prices(prices)
-    markets, members, profiles = problem.markets, problem.profile, problem.profiles
+    markets = problem.markets
+    members = problem.profile
+    profiles = problem.profiles
     allowed = shipment_ranges(profiles, members, markets["size"], markets["stock"])
     shares = np.zeros(len(members), SHARE)
-    shares["profile"], shares["needs"], shares["least"] = (
-        members,
-        allowed["needs"],
-        allowed["least"],
-    )
+    shares["profile"] = members
+    shares["needs"] = allowed["needs"]
+    shares["least"] = allowed["least"]
     forecast_demand(profiles, markets, shares)
     found = np.empty((len(RULES), len(markets)), bool)
-    units, scarce_prices = (
-        np.empty((len(RULES), len(members)), np.int64),
-        np.empty((len(RULES), len(members))),
-    )
+    units = np.empty((len(RULES), len(members)), np.int64)
+    scarce_prices = np.empty((len(RULES), len(members)))
     for rule in range(len(RULES)):
         shares["most"] = allowed["most"]
         found[rule] = _follow(problem, shares, rule, cutback)
@@ -106,7 +100,5 @@ def baseline_profits(
     returns = _returns(
         profiles, np.tile(members, len(RULES)), units.ravel(), scarce_prices.ravel(), signal
     )
-    profits = np.add.reduceat(returns.reshape(units.shape), problem.starts, 1) + _worth_kept(
-        problem, units
-    )
+    profits = problem.profit(returns.reshape(units.shape), units)
     return np.vstack([np.where(found, profits, -np.inf), _current(problem, signal)]).T

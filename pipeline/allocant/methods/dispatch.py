@@ -82,7 +82,9 @@ def dispatch(
     workers: Workers,
 ) -> Iterator[Output]:
     """The function's result for each part of the problem."""
-    rows, starts, sizes = source.layout["rows"], problem.starts, problem.markets["size"]
+    rows = source.layout["rows"]
+    starts = problem.starts
+    sizes = problem.markets["size"]
     members = [spans(starts[part.rows], sizes[part.rows]) for part in parts]
     needs = [np.unique(problem.members["profile"][own]) for own in members]
     repeated = sum(rows[wanted].sum() for wanted in needs) > 1.2 * rows.sum()
@@ -92,7 +94,9 @@ def dispatch(
         for batch, held in _batches(needs, rows):
             fetched = source.fetch(held) if fetching else None
             for task in batch:
-                part, wanted, own = parts[task], needs[task], problem.members[members[task]]
+                part = parts[task]
+                wanted = needs[task]
+                own = problem.members[members[task]]
                 own["profile"] = np.searchsorted(wanted, own["profile"])
                 tables: Tables | Records = pack_layout(source.layout[wanted])
                 if fetched:

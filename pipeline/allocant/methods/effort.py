@@ -15,9 +15,16 @@ from allocant.parallel.workers import cores
 from allocant.schema.demand import LINEAR, POWER
 from allocant.schema.scenarios import Markets
 
-_RETURN, _SEARCHED_PRICE, _SEARCHED_STATE, _ADDITION = 2e-7, 3e-6, 3e-7, 2e-10
+_RETURN = 2e-7
+_SEARCHED_PRICE = 3e-6
+_SEARCHED_STATE = 3e-7
+_ADDITION = 2e-10
 """The seconds for one of each."""
-_EXPLICIT_STOCK, _SAMPLES, _RIVAL_SOLVES, _RANGE_PRICES, _REFINEMENTS = 400, 100, 30, 256, 30
+_EXPLICIT_STOCK = 400
+_SAMPLES = 100
+_RIVAL_SOLVES = 30
+_RANGE_PRICES = 256
+_REFINEMENTS = 30
 _STATE_BYTES = 150
 _LARGER_UNITS = "count stock in larger units"
 
@@ -36,7 +43,9 @@ class Effort(NamedTuple):
 def _highest_means(profiles: Profiles) -> Floats:
     records = profiles.records
     price = np.where(records["scarcity"], records["cost"], records["price_min"])
-    alpha, beta, form = records["alpha"], records["beta"], records["curve"]
+    alpha = records["alpha"]
+    beta = records["beta"]
+    form = records["curve"]
     with np.errstate(all="ignore"):
         falling = np.where(form == POWER, price**-beta, np.exp(-beta * price))
         means = np.where(form == LINEAR, alpha - beta * price, alpha * falling)
@@ -56,10 +65,8 @@ class Sizes:
         self.searched = (self.prices > 1) & ~records["listed"]
         self.stock = markets.profiles["stock"].to_numpy() + 1.0
         mean = _highest_means(profiles)
-        self.mean, self.spread = (
-            mean,
-            6 * (records["cv"] * mean + records["sd"] + np.sqrt(mean)) + 10,
-        )
+        self.mean = mean
+        self.spread = 6 * (records["cv"] * mean + records["sd"] + np.sqrt(mean)) + 10
         self.units = np.minimum(np.minimum(self.stock, mean + self.spread), records["max_units"])
 
     def total(self, seconds: Floats) -> Floats:
@@ -103,7 +110,8 @@ def _tables(sizes: Sizes) -> Iterator[Effort]:
 
 
 def _markdowns(sizes: Sizes) -> Iterator[Effort]:
-    periods, states = sizes.records["price_periods"], sizes.records["held"] + sizes.units
+    periods = sizes.records["price_periods"]
+    states = sizes.records["held"] + sizes.units
     if (periods > 1).any():
         sold = np.minimum(states, sizes.mean / periods + sizes.spread / np.sqrt(periods))
         seconds = 2 * sizes.prices * (periods * states * (sold + 30) * _ADDITION + sold * _RETURN)
@@ -133,7 +141,8 @@ def _bookings(sizes: Sizes) -> Iterator[Effort]:
 
 
 def efforts(markets: Markets) -> list[Effort]:
-    sizes, solves = Sizes(markets), np.where(markets.column("rival"), _RIVAL_SOLVES, 1)
+    sizes = Sizes(markets)
+    solves = np.where(markets.column("rival"), _RIVAL_SOLVES, 1)
     kinds = [*_recursions(markets), *_tables(sizes), *_markdowns(sizes), *_bookings(sizes)]
     return [effort._replace(seconds=solves * effort.seconds) for effort in kinds]
 

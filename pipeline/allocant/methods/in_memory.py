@@ -20,8 +20,6 @@ def solve_in_memory(place: str, study: Scenarios, curve: bool) -> dict[str, pa.T
         source, stored = made_source(profiles, layout, workers), {}
         if study.complete:
             whole = tabulate(profiles, layout, workers)
-            source, stored = (
-                Source(layout, whole.take, stored=True),
-                {"cells": cells_table(0, whole)},
-            )
+            source = Source(layout, whole.take, stored=True)
+            stored = {"cells": cells_table(0, whole)}
         return solve_study(place, study, profiles, source, workers, curve) | stored

@@ -41,7 +41,9 @@ class Job(NamedTuple):
 
     def parts(self) -> list[Part]:
         """Runs of markets that make about one task's work each."""
-        problem, markets, layout = self.problem, self.problem.markets, self.source.layout
+        problem = self.problem
+        markets = self.problem.markets
+        layout = self.source.layout
         own_rows = layout["rows"][problem.profile]
         rows = np.add.reduceat(own_rows, problem.starts)
         work = np.where(own_rows > 0, own_rows, _SAMPLED_ROWS) + np.where(

@@ -31,15 +31,18 @@ class Course(NamedTuple):
 def _course(profiles: Profiles, index: int, stock: int, signal: Signal) -> Course:
     """A policy's rules are its runs of stocks with one price, after each last price
     that it reaches."""
-    pair, prices = paired(profiles, np.array([index]))[0], allowed_prices(profiles, index)
+    pair = paired(profiles, np.array([index]))[0]
+    prices = allowed_prices(profiles, index)
     periods = np.zeros(pair["price_periods"][0], PERIOD)
     policy, reached = follow_policy(pair, profiles.points, stock, periods, signal)
     period, last = np.nonzero(reached)
     steps = policy.steps[period, last]
     row, first = np.nonzero(np.diff(steps, prepend=-1))
     rules = np.empty(len(row), RULE)
-    rules["period"], rules["price"] = period[row] + 1, prices[steps[row, first]]
-    rules["stock_from"], rules["stock_to"] = first, (np.roll(first, -1) - 1) % (stock + 1)
+    rules["period"] = period[row] + 1
+    rules["price"] = prices[steps[row, first]]
+    rules["stock_from"] = first
+    rules["stock_to"] = (np.roll(first, -1) - 1) % (stock + 1)
     remembers = (period[row] > 0) & (pair["repricing"][0] != FREE)
     rules["last_price"] = np.where(remembers, prices[last[row]], np.nan)
     return Course(periods, rules)
@@ -93,7 +96,8 @@ def follow_markdowns(job: Job, solved: Solved) -> Tables:
         solved.measures[f"expected_{name}"][rows] = values
     solved.measures["price_bound"][rows] = 0  # To open at the highest price is the usual thing.
 
-    ids, positions = job.study.column("scenario_id")[market[rows]], position[rows] + 1
+    ids = job.study.column("scenario_id")[market[rows]]
+    positions = position[rows] + 1
     period = places(records["price_periods"])[1] + 1
     schedule = [
         ids[owner],
@@ -116,7 +120,9 @@ def at_one_price(job: Job) -> Job:
     Counts add up over the periods to the season's own demand. Others are rounded in each period,
     and must be here too, or the gain would show the rounding.
     """
-    records, markets = job.problem.profiles.records.copy(), plans_only(job.problem.markets)
-    records["price_periods"][records["whole"]], records["repricing"] = 1, NEVER
+    records = job.problem.profiles.records.copy()
+    markets = plans_only(job.problem.markets)
+    records["price_periods"][records["whole"]] = 1
+    records["repricing"] = NEVER
     profiles = job.problem.profiles._replace(records=records)
     return job.with_problem(job.problem._replace(markets=markets, profiles=profiles))

@@ -47,6 +47,23 @@ def curve_table(ids: Integers, problem: Problem, curve: Floats) -> pa.Table:
     return pa.table({"scenario_id": ids[market], "stock": stock, "expected_profit": finite(curve)})
 
 
+def state_table(
+    study: Markets, states: Integers, units: Any, values: Floats, prices: Any
+) -> pa.Table:
+    """The policies. `states` gives the number of states at each of a market's positions."""
+    market, position = places(study.sizes)
+    row, state = places(states[market])
+    columns = {
+        "scenario_id": study.column("scenario_id")[market[row]],
+        "position": position[row] + 1,
+        "available": state,
+        "best_units": units,
+        "value": finite(values),
+        "price": prices,
+    }
+    return pa.table(columns)
+
+
 def marginal_values(problem: Problem, profit: Floats, extra_profit: Floats) -> Any:
     extra = problem.markets["extra"]
     with np.errstate(all="ignore"):
@@ -70,34 +87,27 @@ def position_table(study: Markets, order: Integers, columns: dict[str, Any]) -> 
     members = study.members.take(study.starts[market] + order)
     own = {"scenario_id": study.column("scenario_id")[market], "position": position + 1}
     own |= dict(zip(members.column_names, members.columns, strict=True))
-    return pa.table(
-        own
-        | {
-            "protection": pa.nulls(len(order), pa.int64()),
-            "rival_price": pa.nulls(len(order), pa.float64()),
-        }
-        | columns
-    )
+    own["protection"] = pa.nulls(len(order), pa.int64())
+    own["rival_price"] = pa.nulls(len(order), pa.float64())
+    return pa.table(own | columns)
 
 
 def upfront_positions(
     study: Markets, problem: Problem, solved: Solved, rival_prices: Floats | None = None
 ) -> pa.Table:
     solution, measures = solved.solution, solved.measures
-    market, before = problem.market_of(), np.cumsum(solution.units) - solution.units
-    available = problem.markets["stock"][market] - before + before[problem.starts][market]
-    held = problem.profiles.records["held"][
-        problem.profile[problem.starts[market] + solution.order]
-    ]
+    in_order = problem.in_order(solution.order)
+    held = problem.field("held")[in_order]
+    unlimited = study.unlimited()[problem.market_of()]
     columns = {
-        "available": pa.array(available, mask=study.unlimited()[market]),
+        "available": pa.array(problem.available(solution.units), mask=unlimited),
         "units": solution.units,
         "price": solution.price,
         "expected_leftover": held + solution.units - measures["expected_sales"],
         **{name: finite(measures[name]) for name in MEASURES.names or ()},
     }
     if rival_prices is not None:
-        columns["rival_price"] = rival_prices[problem.starts[market] + solution.order]
+        columns["rival_price"] = rival_prices[in_order]
     return position_table(study, solution.order, columns)
 
 
@@ -105,14 +115,15 @@ def upfront_tables(
     study: Markets, problem: Problem, solved: Solved, outcomes: dict[str, Any] | None = None
 ) -> Tables:
     """`outcomes` holds the columns that a method adds, or puts in place of the usual ones."""
-    solution, markets, ids = solved.solution, problem.markets, study.column("scenario_id")
-    feasible, outcomes = np.isfinite(solution.profit), dict(outcomes or {})
+    solution = solved.solution
+    markets = problem.markets
+    ids = study.column("scenario_id")
+    feasible = np.isfinite(solution.profit)
+    outcomes = dict(outcomes or {})
     if "reason" not in outcomes:
         reasons = [None, *reasons_for(study, problem, np.flatnonzero(~feasible))]
         outcomes["reason"] = pa.array(reasons, pa.string()).take(np.cumsum(~feasible) * ~feasible)
-    cost = problem.profiles.records["cost"][
-        problem.profile[problem.starts[problem.market_of()] + solution.order]
-    ]
+    cost = problem.field("cost")[problem.in_order(solution.order)]
 
     def total(values: Floats | Integers) -> Any:
         return pa.array(np.add.reduceat(values, problem.starts), mask=~feasible)
@@ -125,20 +136,13 @@ def upfront_tables(
         "given_order_profit": finite(solution.given_profit),
         "marginal_value": marginal_values(problem, solution.profit, solution.extra_profit),
     }
-    market, position = places(markets["size"])
-    row, state = places((state_counts(markets) // markets["size"])[market])
-    states = {
-        "scenario_id": ids[market[row]],
-        "position": position[row] + 1,
-        "available": state,
-        "best_units": pa.array(solution.best_units, mask=solution.best_units < 0),
-        "value": finite(solution.value),
-        "price": pa.nulls(len(state), pa.float64()),
-    }
+    best_units = pa.array(solution.best_units, mask=solution.best_units < 0)
+    prices = pa.nulls(len(best_units), pa.float64())
+    states = state_counts(markets) // markets["size"]
     return {
         "positions": upfront_positions(study, problem, solved),
-        "totals": outcome_table(study, usual | outcomes),
+        "outcomes": outcome_table(study, usual | outcomes),
         "curves": curve_table(ids, problem, solution.curve),
-        "states": pa.table(states),
+        "states": state_table(study, states, best_units, solution.value, prices),
         "rules": rule_table(ids, BASELINES, solved.baselines),
     }

@@ -54,7 +54,8 @@ class GroupMarket(NamedTuple):
         )
         top = plans.profit.max()
         best = int(np.argmax(plans.profit >= top - TIE * abs(top)))
-        own, excess = slice(best * size, (best + 1) * size), plans.excess_values.max(keepdims=True)
+        own = slice(best * size, (best + 1) * size)
+        excess = plans.excess_values.max(keepdims=True)
         units, prices = plans.units[own], plans.price[own]
         return plans._replace(
             profit=plans.profit[[best]], excess_values=excess, units=units, price=prices
@@ -64,19 +65,10 @@ class GroupMarket(NamedTuple):
 def _clearing_range(own: GroupMarket, stock: int) -> tuple[float, float]:
     """Two close multipliers, at which the segments take more than the stock and no more."""
     market, records = own.market[0], own.relaxation.profiles.records
-    span = (
-        2
-        * float(
-            (
-                records["price_max"]
-                + records["shortage_cost"]
-                + records["cost"]
-                + np.abs(records["salvage"])
-            ).max()
-        )
-        + 1e-9
-    )
-    low, high = -span if market["allocate_all"] else float(market["unallocated_value"]), span
+    amounts = records["price_max"] + records["shortage_cost"] + records["cost"]
+    span = 2 * float((amounts + np.abs(records["salvage"])).max()) + 1e-9
+    low = -span if market["allocate_all"] else float(market["unallocated_value"])
+    high = span
     if own.relaxation.respond(own.charges(low)).units.sum() <= stock:
         return low, low
     while high - low > 1e-15 * span:
@@ -113,11 +105,11 @@ def _jointly(
     """The best combination, from one recursion over the groups' joint returns."""
     relaxation, stock = own.relaxation, int(own.market["stock"][0])
     relaxation.sample(own.charges(multiplier), gap)
-    settled = [
+    decided = [
         *np.flatnonzero(np.isnan(relaxation.price)),
         *(each[0] for each in open_prices if len(each) == 1),
     ]
-    members = relaxation.menu[relaxation.entries_of(np.array(settled, np.int64))]
+    members = relaxation.menu[relaxation.entries_of(np.array(decided, np.int64))]
     undecided = [each for each in open_prices if len(each) > 1]
     joint = [
         joint_menu(
@@ -161,7 +153,8 @@ def _best_plan(own: GroupMarket) -> Plans:
     low, high = _clearing_range(own, stock)
     while relaxation.improve(own.charges(high)) and not own.signal[STOP]:
         low, high = _clearing_range(own, stock)
-    value, noise = relaxation.respond(own.charges(high)).value, relaxation.noise(own.charges(high))
+    value = relaxation.respond(own.charges(high)).value
+    noise = relaxation.noise(own.charges(high))
     if value == -np.inf:
         return own.best_of([tuple(each[0] for each in everything)])
     bound = value + high * stock + market["unallocated_value"] * spare
@@ -188,11 +181,10 @@ def solve_price_groups(problem: Problem, menus: Menus, signal: Signal) -> Soluti
     solutions, with_curve = [], np.ones(1, bool)
     for row in range(len(problem.markets)):
         market = problem.take(np.array([row]))
-        own, own_menus = market.compact(), menus.take(np.unique(market.profile))
-        relaxation, stocks = (
-            Relaxation(own, own_menus, signal),
-            other_stocks(own, with_curve).markets,
-        )
+        own = market.compact()
+        own_menus = menus.take(np.unique(market.profile))
+        relaxation = Relaxation(own, own_menus, signal)
+        stocks = other_stocks(own, with_curve).markets
         plans = [
             _best_plan(GroupMarket(stocks[n : n + 1], relaxation, signal))
             for n in range(len(stocks))

@@ -1,6 +1,6 @@
 """Some markets as arrays: what every method takes, changes and passes to another."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,9 +40,29 @@ class Problem(NamedTuple):
         """Each member's."""
         return np.array(self.members["profile"])
 
+    def field(self, name: str) -> Any:
+        """Of each member's profile."""
+        return self.profiles.records[name][self.members["profile"]]
+
     def market_of(self) -> Integers:
         """Each member's market."""
         return np.arange(len(self.markets)).repeat(self.markets["size"])
+
+    def in_order(self, order: Integers) -> Integers:
+        """Each position's member, from its place in its market's given order."""
+        return self.starts[self.market_of()] + order
+
+    def available(self, units: Integers) -> Integers:
+        """The stock that is left at each position's turn."""
+        market = self.market_of()
+        before = np.cumsum(units) - units
+        return np.asarray(self.markets["stock"][market] - before + before[self.starts][market])
+
+    def profit(self, returns: Floats, units: Integers) -> Floats:
+        """Each market's returns and the worth of its stock kept back, along the last axis."""
+        kept = np.maximum(self.markets["stock"] - np.add.reduceat(units, self.starts, -1), 0)
+        worth = self.markets["unallocated_value"] * kept
+        return np.asarray(np.add.reduceat(returns, self.starts, -1) + worth)
 
     def member_rows(self, rows: Integers) -> Integers:
         return spans(self.starts[rows], self.markets["size"][rows])
@@ -81,11 +101,9 @@ class Problem(NamedTuple):
         """Of tables that serve just these markets."""
         markets, count = self.markets, len(self.profiles.records)
         profile, market = self.profile, self.market_of()
-        stock, kept, most_rows = (
-            np.zeros(count, np.int64),
-            np.full(count, np.inf),
-            np.zeros(count, np.int64),
-        )
+        stock = np.zeros(count, np.int64)
+        kept = np.full(count, np.inf)
+        most_rows = np.zeros(count, np.int64)
         np.maximum.at(stock, profile, (markets["stock"] + markets["extra"])[market])
         pressed = markets["scarcity"] | markets["allocate_all"]
         np.minimum.at(
@@ -102,20 +120,22 @@ def to_problem(study: Markets, profiles: Profiles) -> Problem:
     markets["size"], markets["scarcity"] = study.sizes, study.scarce()
     markets["reorder"] = study.searches_order()
     members = to_records(study.members, MEMBER_FIELDS, MEMBER)
-    members["profile"], members["group"] = study.profile, price_groups(study)
+    members["profile"] = study.profile
+    members["group"] = price_groups(study)
     if study.limited().any():
         members["shelf"] = study.shelves()
     return Problem(markets, members, profiles)
 
 
 def ask_for_views(problem: Problem, study: Markets, curve: bool) -> None:
-    """Want the baselines, the marginal value, the policy of a complete study, and the stock
-    curve if `curve`."""
+    """Want the baselines, the marginal value, the policy of a complete study, and the stock curve
+    if `curve`."""
     markets, grouped = problem.markets, problem.grouped()
     stock = markets["stock"]
     markets["baselines"] = True
-    markets["extra"], markets["policy"] = study.extra_stock(), study.complete
-    unit = np.gcd.reduceat(problem.profiles.records["pack"][problem.profile], problem.starts)
+    markets["extra"] = study.extra_stock()
+    markets["policy"] = study.complete
+    unit = np.gcd.reduceat(problem.field("pack"), problem.starts)
     unit[markets["scarcity"]] = 1
     steps = np.where(grouped, GROUP_CURVE_STEPS, CURVE_STEPS)
     thinned = np.maximum(-(-stock // (steps * unit)), 1) * unit

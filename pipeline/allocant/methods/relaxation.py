@@ -58,7 +58,8 @@ class Relaxation:
         labels = problem.members["group"]
         self.member = np.flatnonzero(labels < 0)
         self.menu = problem.profile[self.member]
-        self.alternative, self.block = np.arange(len(self.member)), np.arange(len(self.member))
+        self.alternative = np.arange(len(self.member))
+        self.block = np.arange(len(self.member))
         self.price = np.full(len(self.member), np.nan)
         allowed = shared_prices(problem.profiles, problem.profile, labels)
         order = np.argsort(labels, kind="stable")
@@ -82,10 +83,8 @@ class Relaxation:
         if not pairs:
             return False
         members = np.concatenate([group.members for group, _ in pairs])
-        sizes, new_prices = (
-            [len(group.members) for group, _ in pairs],
-            [price for _, price in pairs],
-        )
+        sizes = [len(group.members) for group, _ in pairs]
+        new_prices = [price for _, price in pairs]
         problem = self._problem
         profiles = problem.profiles.at_prices(
             problem.profile[members], np.repeat(new_prices, sizes)
@@ -107,6 +106,12 @@ class Relaxation:
             np.append(self.profiles.records, profiles.records), profiles.points
         )
         return True
+
+    def _options(self, entries: Integers) -> tuple[Integers, Integers]:
+        """For each option of some entries' menus: its entry, and its row in the menus."""
+        menu = self.menu[entries]
+        sizes = np.diff(self.menus.starts)[menu]
+        return entries.repeat(sizes), spans(self.menus.starts[menu], sizes)
 
     def _block_bests(self, values: Floats) -> Floats:
         bests = np.full(self.block.max() + 1, -np.inf)
@@ -138,9 +143,7 @@ class Relaxation:
 
     def losses(self, charges: Floats) -> Losses:
         lost, bests = self.alternative_losses(charges)
-        live = np.flatnonzero(np.isfinite(lost[self.alternative]))
-        sizes = np.diff(self.menus.starts)[self.menu[live]]
-        entry, option = live.repeat(sizes), spans(self.menus.starts[self.menu[live]], sizes)
+        entry, option = self._options(np.flatnonzero(np.isfinite(lost[self.alternative])))
         value = self.menus.profit[option] - charges[self.member[entry]] * self.menus.units[option]
         return Losses(entry, option, bests[entry] - value + lost[self.alternative[entry]])
 
@@ -179,8 +182,7 @@ class Relaxation:
         A straight one hides nothing, unless `straight` asks for every quantity to be listed.
         """
         menus, wanted = self.menus, np.zeros(len(self.menus.units), bool)
-        sizes = np.diff(menus.starts)[self.menu]
-        entry, option = np.arange(len(sizes)).repeat(sizes), spans(menus.starts[self.menu], sizes)
+        entry, option = self._options(np.arange(len(self.menu)))
         apart = menus.units[option] - menus.units[option - 1] > menus.pack[self.menu[entry]]
         hidden = apart & (menus.excess[option] > (CLOSED if straight else STRAIGHT))
         entry, option = entry[hidden], option[hidden]
@@ -210,19 +212,15 @@ class Relaxation:
         """List the quantities around these, for each member, in the stretches that hide them."""
         for _ in range(_MOST_CUTS):
             menus = self.menus
-            sizes = np.diff(menus.starts)[self.menu]
-            entry, option = (
-                np.arange(len(sizes)).repeat(sizes),
-                spans(menus.starts[self.menu], sizes),
-            )
-            pack, centre = menus.pack[self.menu[entry]], units[self.member[entry]]
+            entry, option = self._options(np.arange(len(self.menu)))
+            pack = menus.pack[self.menu[entry]]
+            centre = units[self.member[entry]]
             low, high = menus.units[option - 1], menus.units[option]
             # Stretches may grow with their distance, so that far quantities are few.
             distance = np.maximum(low - centre, centre - high)
+            wide = (menus.excess[option] > CLOSED) & (high - low > np.maximum(pack, distance))
             wanted = np.zeros(len(menus.units), bool)
-            wanted[
-                option[(menus.excess[option] > CLOSED) & (high - low > np.maximum(pack, distance))]
-            ] = True
+            wanted[option[wide]] = True
             if not wanted.any():
                 return
             self.menus = refine(self.profiles, menus, wanted, self._signal)

@@ -45,7 +45,8 @@ def place_remainder(
     step = int((np.where(packs < least, least, 1) * pack).max())
     reach = (step * step + left + int((least * pack)[short].sum())) // pack + 1
     reach = np.minimum(reach, np.maximum(_MOST_OPTIONS // (2 * len(claims)), least))
-    low, high = np.maximum(packs - reach, claims["low"]), np.minimum(packs + reach, claims["high"])
+    low = np.maximum(packs - reach, claims["low"])
+    high = np.minimum(packs + reach, claims["high"])
     owner, place = places(high - low + 1)
     options = claims[owner]
     options["packs"] = low[owner] + place
@@ -61,10 +62,8 @@ def place_remainder(
     profit = np.zeros(len(options))
     for start, centre, end in zip(firsts(high - low + 1), packs - low, high - low + 1, strict=True):
         own, out = steps[start : start + end], profit[start : start + end]
-        out[centre + 1 :], out[:centre] = (
-            np.cumsum(own[centre + 1 :]),
-            -np.cumsum(own[centre:0:-1])[::-1],
-        )
+        out[centre + 1 :] = np.cumsum(own[centre + 1 :])
+        out[:centre] = -np.cumsum(own[centre:0:-1])[::-1]
     allowed = (options["packs"] == 0) | (options["packs"] >= least[owner])
     count = int(allowed.sum())
     menus = Menus(
@@ -77,6 +76,8 @@ def place_remainder(
         excess=np.full(count, CLOSED),
     )
     market = with_limits(np.zeros(1, MARKET))
-    market["stock"], market["size"], market["allocate_all"] = packs @ pack + left, len(claims), True
+    market["stock"] = packs @ pack + left
+    market["size"] = len(claims)
+    market["allocate_all"] = True
     plans = best_plans(profiles, menus, market, np.arange(len(claims)), signal)[0]
     return plans.units // pack if np.isfinite(plans.profit[0]) else None

@@ -17,7 +17,8 @@ _MUCH_KEPT = 0.1
 def _infeasible(study: Markets, outcomes: pa.Table) -> Iterator[Notice]:
     failed = np.flatnonzero(np.array(outcomes["reason"].is_valid()))
     for row in failed[:_MOST_NAMED]:
-        name, reason = study.scenarios["scenario"][row].as_py(), outcomes["reason"][row].as_py()
+        name = study.scenarios["scenario"][row].as_py()
+        reason = outcomes["reason"][row].as_py()
         yield Notice(f"scenario {name!r} is infeasible: {reason}", Severity.HIGH)
     if (more := len(failed) - _MOST_NAMED) > 0:
         yield Notice(f"{more:,} more scenarios are infeasible; see `plans.reason`", Severity.HIGH)

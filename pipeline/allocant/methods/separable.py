@@ -57,7 +57,9 @@ def other_stocks(problem: Problem, with_curve: Flags) -> Problem:
 def gather(problem: Problem, with_curve: Flags, plans: Plans) -> Solution:
     """The solution of a problem from the plans for its `other_stocks`."""
     markets, solution = problem.markets, empty_solution(problem.markets)
-    count, size, extra = len(markets), len(problem.members), np.flatnonzero(markets["extra"])
+    count = len(markets)
+    size = len(problem.members)
+    extra = np.flatnonzero(markets["extra"])
     own, more, levels = np.split(plans.profit, [count, count + len(extra)])
     solution.profit[:] = solution.given_profit[:] = own
     solution.extra_profit[extra] = more
@@ -66,7 +68,8 @@ def gather(problem: Problem, with_curve: Flags, plans: Plans) -> Solution:
         [np.arange(count), extra, places(np.where(with_curve, markets["levels"], 0))[0]]
     )
     np.maximum.at(solution.excess_values, owners, plans.excess_values)
-    solution.units[:], solution.price[:] = plans.units[:size], plans.price[:size]
+    solution.units[:] = plans.units[:size]
+    solution.price[:] = plans.price[:size]
     return solution
 
 
@@ -95,5 +98,6 @@ def solve_separable(problem: Problem, menus: Menus, signal: Signal) -> Solution:
         menus = _known_up_to(problem.profiles, menus, own, signal)
         solve_plainly(menus, own.markets, own.profile, whole, signal)
         solution.curve[small.repeat(markets["levels"])] = whole.curve
-        solution.best_units[:], solution.value[:] = whole.best_units, whole.value
+        solution.best_units[:] = whole.best_units
+        solution.value[:] = whole.value
     return solution

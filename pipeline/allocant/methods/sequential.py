@@ -18,6 +18,7 @@ from allocant.methods.outcomes import (
     outcome_table,
     position_table,
     rule_table,
+    state_table,
 )
 from allocant.methods.problem import Problem
 from allocant.methods.upfront import solve_afresh
@@ -32,9 +33,11 @@ _TASK_STATES = 20_000
 class Sold(NamedTuple):
     """The results of some markets, laid end to end."""
 
-    profits: Floats
-    """A market: its profit, that with its extra units, and that under each of
-    `RULES` but the last."""
+    profit: Floats
+    """A market."""
+    extra_profit: Floats
+    baselines: Floats
+    """A market: its profit under each of `RULES`."""
     curve: Floats
     turns: Records
     """A position."""
@@ -49,8 +52,11 @@ class Sold(NamedTuple):
 
 def _baselines(own: Problem, policy: Booking, mean_prices: Floats) -> list[float]:
     """Other limits at the plan's own prices, so that the gain is what the limits alone add."""
-    market, members, records = own.markets[0], own.members, own.profiles.records[own.profile]
-    states, prices = np.arange(market["stock"] + 1), policy.prices[:, : market["stock"] + 1]
+    market = own.markets[0]
+    members = own.members
+    records = own.profiles.records[own.profile]
+    states = np.arange(market["stock"] + 1)
+    prices = policy.prices[:, : market["stock"] + 1]
 
     def profit(limits: Integers, prices: Floats) -> float:
         turns = follow_limits(own.profiles, own.profile, np.clip(limits, 0, states), prices)
@@ -67,44 +73,45 @@ def _baselines(own: Problem, policy: Booking, mean_prices: Floats) -> list[float
     )
     protected = emsr_b(margins, *moments.T)
     caps = records["max_units"][:, None]
-    profits = [
-        profit(np.minimum(states - protected[:, None], caps), prices),
-        profit(caps, prices),
-        np.nan,
-    ]
+    under_emsr_b = profit(np.minimum(states - protected[:, None], caps), prices)
+    first_come, current = profit(caps, prices), np.nan
     if (members["current_units"] >= 0).any():
-        current = members["current_price"][:, None]
-        profits[-1] = profit(
-            members["current_units"][:, None], np.where(np.isnan(current), prices, current)
+        given = members["current_price"][:, None]
+        current = profit(
+            members["current_units"][:, None], np.where(np.isnan(given), prices, given)
         )
-    return profits
+    return [under_emsr_b, first_come, current]
 
 
 def _sell(own: Problem, signal: Signal) -> Sold:
     """One market."""
     market, count = own.markets[0], len(own.members)
-    stock, states = int(market["stock"]), int(market["stock"] + market["extra"] + 1)
+    stock = int(market["stock"])
+    states = int(market["stock"] + market["extra"] + 1)
     shape = (count, states)
     policy = Booking(
-        np.zeros(shape, np.int64),
-        np.zeros(shape),
-        np.zeros((count + 1, states)),
-        np.zeros(count, np.int64),
+        limits=np.zeros(shape, np.int64),
+        prices=np.zeros(shape),
+        values=np.zeros((count + 1, states)),
+        protection=np.zeros(count, np.int64),
     )
     policy.values[count] = market["unallocated_value"] * np.arange(states)
     best_booking(own.profiles, own.profile, stock, policy, signal)
     if signal[STOP]:
         policy.limits[:] = 0
     kept = (slice(count), slice(stock + 1))
-    limits, prices, values = policy.limits[kept], policy.prices[kept], policy.values[kept]
+    limits = policy.limits[kept]
+    prices = policy.prices[kept]
+    values = policy.values[kept]
     turns = follow_limits(own.profiles, own.profile, limits, prices)
     mean_prices = np.divide(
         turns["revenue"], turns["sales"], out=prices[:, stock].copy(), where=turns["sales"] > 1e-12
     )
     mean_prices = np.clip(mean_prices, prices.min(1), prices.max(1))
-    profits = [values[0, stock], policy.values[0, -1], *_baselines(own, policy, mean_prices)]
     return Sold(
-        profits=np.array([profits]),
+        profit=values[:1, stock],
+        extra_profit=policy.values[:1, -1],
+        baselines=np.array([_baselines(own, policy, mean_prices)]),
         curve=values[0, stock - market["every"] * np.arange(market["levels"])],
         turns=turns,
         units=limits[:, stock],
@@ -133,7 +140,7 @@ def _sell_all(problem: Problem, signal: Signal) -> Sold:
     sold = _join(
         [_sell(problem.take(np.array([row])), signal) for row in range(len(problem.markets))]
     )
-    return sold._replace(profits=np.column_stack([sold.profits, _partition(problem, signal)]))
+    return sold._replace(baselines=np.column_stack([sold.baselines, _partition(problem, signal)]))
 
 
 def _positions(job: Job, sold: Sold) -> pa.Table:
@@ -165,31 +172,20 @@ def solve_sequential(job: Job) -> Tables:
         for run in split(weights, _TASK_STATES)
     )
     sold = _join(list(job.workers.run("solving", tasks, weights.sum())))
-    profit, turns = sold.profits[:, 0].copy(), sold.turns
+    profit, turns = sold.profit, sold.turns
     outcomes = {
         "allocated": np.add.reduceat(turns["sales"], starts).round().astype(np.int64),
-        "spend": np.add.reduceat(
-            problem.profiles.records["cost"][problem.profile] * turns["sales"], starts
-        ),
+        "spend": np.add.reduceat(problem.field("cost") * turns["sales"], starts),
         "expected_revenue": np.add.reduceat(turns["revenue"], starts),
         "expected_profit": profit,
         "given_order_profit": profit,
-        "marginal_value": marginal_values(problem, profit, sold.profits[:, 1]),
+        "marginal_value": marginal_values(problem, profit, sold.extra_profit),
     }
-    market, position = places(markets["size"])
-    row, state = places(markets["stock"][market] + 1)
-    states = {
-        "scenario_id": ids[market[row]],
-        "position": position[row] + 1,
-        "available": state,
-        "best_units": sold.limits,
-        "value": sold.values,
-        "price": sold.prices,
-    }
+    states = markets["stock"] + 1
     return {
         "positions": _positions(job, sold),
-        "totals": outcome_table(job.study, outcomes),
+        "outcomes": outcome_table(job.study, outcomes),
         "curves": curve_table(ids, problem, sold.curve),
-        "states": pa.table(states),
-        "rules": rule_table(ids, RULES, sold.profits[:, 2:]),
+        "states": state_table(job.study, states, sold.limits, sold.values, sold.prices),
+        "rules": rule_table(ids, RULES, sold.baselines),
     }

@@ -74,8 +74,8 @@ def solve_study(
     tables = _merged(parts)
     tables.setdefault("rival_positions", tables["positions"][:0])
     notices = [
-        *remarks(ours, tables["totals"]),
-        *plan_warnings(study, tables["totals"], tables["positions"]),
+        *remarks(ours, tables["outcomes"]),
+        *plan_warnings(study, tables["outcomes"], tables["positions"]),
     ]
-    portfolios = portfolio_table(ours, tables["totals"])
+    portfolios = portfolio_table(ours, tables["outcomes"])
     return tables | {"portfolios": portfolios, "solve_warnings": warnings_table(notices)}

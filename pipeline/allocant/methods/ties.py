@@ -51,18 +51,20 @@ def _adopt(plan: Plan, rows: Integers, units: Integers, signal: Signal) -> None:
     rows, units = rows[changed], units[changed]
     if not len(rows):
         return
-    old, new = plan.take(rows), best_offers(plan.profiles, plan.members[rows], units, signal)
+    old = plan.take(rows)
+    new = best_offers(plan.profiles, plan.members[rows], units, signal)
     before = old.returns(old.units, old.price)
     amounts = np.abs(before) + (old.field("cost") + np.abs(old.field("salvage"))) * (
         old.units + units
     )
     noise = amounts * np.where(_continuous(old), _SAME_IF_SEARCHED, _SAME)
     kept = sums(old.pools, new.profit - before + noise)[old.pools] >= 0
-    plan.units[rows[kept]], plan.price[rows[kept]] = units[kept], new.price[kept]
+    plan.units[rows[kept]] = units[kept]
+    plan.price[rows[kept]] = new.price[kept]
 
 
 def _continuous(plan: Plan) -> Flags:
-    return np.asarray((plan.field("steps") > 0) & ~plan.field("exact") & ~plan.field("listed"))
+    return plan.profiles.continuous()[plan.members]
 
 
 def _even_out(plan: Plan, signal: Signal) -> None:
@@ -70,10 +72,8 @@ def _even_out(plan: Plan, signal: Signal) -> None:
     rows = np.flatnonzero(_continuous(plan) & (plan.units > 0) & (plan.units < plan.most))
     keys = plan.pools[rows] * len(plan.profiles.records) + plan.members[rows]
     order = np.argsort(keys, kind="stable")
-    rows, (_, kind, sizes) = (
-        rows[order],
-        np.unique(keys[order], return_inverse=True, return_counts=True),
-    )
+    rows = rows[order]
+    (_, kind, sizes) = np.unique(keys[order], return_inverse=True, return_counts=True)
     if len(sizes) == len(rows):
         return
     pack = plan.field("pack")[rows]
@@ -132,7 +132,9 @@ def _serve_surest(plan: Plan, signal: Signal) -> None:
 
 def _open_claims(plan: Plan, signal: Signal) -> tuple[Records, Integers]:
     """Each segment's range of packs at its price, and its least shipment in packs."""
-    prices, pack, count = plan.price.copy(), plan.field("pack"), len(plan.units)
+    prices = plan.price.copy()
+    pack = plan.field("pack")
+    count = len(plan.units)
     free_start = plan.field("fixed_cost") == 0
     # An empty segment is listed at its highest price, which may not be that of its first pack.
     empty = np.flatnonzero(
@@ -144,7 +146,8 @@ def _open_claims(plan: Plan, signal: Signal) -> tuple[Records, Integers]:
         prices[empty] = best_offers(plan.profiles, own.members, least, signal).price
     profiles, members = plan.profiles, plan.members
     if plan.field("min_fill_rate").any():
-        profiles, members = profiles.at_prices(members, prices), np.arange(count)
+        profiles = profiles.at_prices(members, prices)
+        members = np.arange(count)
     allowed = shipment_ranges(profiles, members, np.array([count]), np.array([0]))
     pool_units = sums(plan.pools, plan.units).astype(np.int64)[plan.pools]
     low = np.where(free_start, allowed["needs"], allowed["least"])
@@ -159,7 +162,9 @@ def _open_claims(plan: Plan, signal: Signal) -> tuple[Records, Integers]:
 
 def _tied(plan: Plan, claims: Records) -> Flags:
     """The segments whose next pack ties with another's last, or whose last with another's next."""
-    packs, pack, price = plan.units // claims["pack"], claims["pack"], claims["price"].copy()
+    packs = plan.units // claims["pack"]
+    pack = claims["pack"]
+    price = claims["price"].copy()
     profit = plan.returns(plan.units, price)
     last = (profit - plan.returns(np.maximum(plan.units - pack, 0), price)) / pack
     following = (plan.returns(plan.units + pack, price) - profit) / pack
@@ -167,8 +172,10 @@ def _tied(plan: Plan, claims: Records) -> Flags:
     np.maximum.at(
         reach, plan.pools, _NEAR * (np.abs(profit) / pack + plan.field("cost") * (packs + 1))
     )
-    gives, takes = np.flatnonzero(packs > claims["low"]), np.flatnonzero(packs < claims["high"])
-    rows, values = np.append(gives, takes), np.append(last[gives], following[takes])
+    gives = np.flatnonzero(packs > claims["low"])
+    takes = np.flatnonzero(packs < claims["high"])
+    rows = np.append(gives, takes)
+    values = np.append(last[gives], following[takes])
     order = np.lexsort((values, plan.pools[rows]))
     rows, values, giving, pools = (
         rows[order],
@@ -191,7 +198,8 @@ def _selected(
 ) -> Integers:
     """The packs that `select` gives each claim, out of the units that its pool has."""
     order = np.argsort(pools, kind="stable")
-    own, starts = claims[order], np.flatnonzero(np.diff(pools[order], prepend=-1))
+    own = claims[order]
+    starts = np.flatnonzero(np.diff(pools[order], prepend=-1))
     select(
         profiles, own, np.append(starts, len(own)), np.add.reduceat(units[order], starts), signal
     )
@@ -201,10 +209,12 @@ def _selected(
 
 
 def _sort_again(plan: Plan, claims: Records, least: Integers, signal: Signal) -> Integers:
-    """With the segments to serve and each pack size's total settled, the exact order
+    """With the segments to serve and each pack size's total fixed, the exact order
     applies again."""
-    gapped, served = (least > 1) & (claims["low"] == 0), claims["packs"] > 0
-    claims["low"][gapped & served], claims["high"][gapped & ~served] = least[gapped & served], 0
+    gapped = (least > 1) & (claims["low"] == 0)
+    served = claims["packs"] > 0
+    claims["low"][gapped & served] = least[gapped & served]
+    claims["high"][gapped & ~served] = 0
     by_size = numbered(plan.pools, claims["pack"])
     return _selected(plan.profiles, claims, by_size, claims["packs"] * claims["pack"], signal)
 

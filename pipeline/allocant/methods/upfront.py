@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocant.arrays import Floats, Integers, Records, Signal, firsts
+from allocant.arrays import Floats, Integers, Records, Signal, firsts, places
 from allocant.evaluation.measures import MEASURES, measure
 from allocant.methods.baselines import BASELINES, Cutback, baseline_profits
 from allocant.methods.dispatch import make_tables
@@ -23,24 +23,24 @@ from allocant.solver.threaded import SPLIT_STOCK, solve_on_all_cores
 
 def _follow_plan(problem: Problem, solution: Solution) -> None:
     """Make the policy agree with the plan in the states that it passes through."""
-    markets, market, units = problem.markets, problem.market_of(), solution.units
-    before = np.cumsum(units) - units
-    available = markets["stock"][market] - before + before[problem.starts][market]
-    position = np.arange(len(units)) - problem.starts[market]
-    rows = (
-        firsts(state_counts(markets))[market]
-        + position * (markets["stock"][market] + 1)
-        + available
-    )
+    markets = problem.markets
+    market = problem.market_of()
+    units = solution.units
+    position = places(markets["size"])[1]
+    first_state = firsts(state_counts(markets))[market] + position * (markets["stock"][market] + 1)
+    rows = first_state + problem.available(units)
     kept = (markets["policy"] & np.isfinite(solution.profit))[market]
     solution.best_units[rows[kept]] = units[kept]
 
 
 def _break_ties(problem: Problem, solution: Solution, signal: Signal) -> None:
-    priced, market = problem.at_group_prices(solution.price), problem.market_of()
+    priced = problem.at_group_prices(solution.price)
+    market = problem.market_of()
     open_markets = np.isfinite(solution.profit) & ~problem.markets["scarcity"]
     rows = np.flatnonzero((open_markets & (problem.markets["price_periods"] == 1))[market])
-    units, prices, most = solution.units[rows], solution.price[rows], np.full(len(rows), UNBOUNDED)
+    units = solution.units[rows]
+    prices = solution.price[rows]
+    most = np.full(len(rows), UNBOUNDED)
     resolve_ties(
         Plan(priced.profiles, priced.profile[rows], market[rows], units, prices, most), signal
     )
@@ -93,10 +93,8 @@ def empty_solved(problem: Problem) -> Solved:
 def put_solved(solved: Solved, problem: Problem, rows: Integers, part: Solved) -> None:
     """Write the results of the markets at some rows into those of all."""
     put(solved.solution, problem.markets, rows, part.solution)
-    solved.measures[problem.member_rows(rows)], solved.baselines[rows] = (
-        part.measures,
-        part.baselines,
-    )
+    solved.measures[problem.member_rows(rows)] = part.measures
+    solved.baselines[rows] = part.baselines
 
 
 def join_solved(parts: Sequence[Solved]) -> Solved:
@@ -107,8 +105,8 @@ def join_solved(parts: Sequence[Solved]) -> Solved:
 def evaluate(
     problem: Problem, solution: Solution, signal: Signal, cutback: Cutback | None = None
 ) -> Solved:
-    in_order = problem.starts[problem.market_of()] + solution.order
-    measures = measure(problem.profiles, problem.profile[in_order], solution.units, solution.price)
+    members = problem.profile[problem.in_order(solution.order)]
+    measures = measure(problem.profiles, members, solution.units, solution.price)
     return Solved(solution, measures, baseline_profits(problem, solution.price, signal, cutback))
 
 

@@ -9,6 +9,7 @@ import math
 from allocant.arrays import Floats, Record
 from allocant.compiled import leaf
 from allocant.model.curves import mean_demand
+from allocant.model.profiles import CHANCE_ABOVE, MEAN_UP_TO, MULTIPLIER
 from allocant.model.special import beta_tails, gamma_tails, gamma_term, normal_loss, normal_tail
 from allocant.schema.demand import DISTRIBUTIONS
 
@@ -77,11 +78,12 @@ def _empirical(profile: Record, points: Floats, mean: float, units: float) -> tu
     low, high = profile.first_point, profile.last_point
     while low < high:
         middle = (low + high + 1) // 2
-        if mean * points[middle, 0] <= units:
+        if mean * points[middle, MULTIPLIER] <= units:
             low = middle
         else:
             high = middle - 1
-    return mean * points[low, 2] + units * points[low, 1], points[low, 1]
+    tail = points[low, CHANCE_ABOVE]
+    return mean * points[low, MEAN_UP_TO] + units * tail, tail
 
 
 @leaf
@@ -124,7 +126,7 @@ def expected_demand(profile: Record, points: Floats, mean: float) -> float:
     if profile.shifts:
         return expected_sales(profile, points, mean, 1e140)[0]
     if profile.distribution == EMPIRICAL:
-        return float(mean * points[profile.last_point, 2])
+        return float(mean * points[profile.last_point, MEAN_UP_TO])
     return mean
 
 

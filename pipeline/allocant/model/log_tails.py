@@ -82,9 +82,12 @@ def _log_beta_below(a: float, b: float, x: float, rest: float) -> float:
 @leaf
 def _log_tails(profile: Record, mean: float, stock: float, upper: bool) -> tuple[float, float]:
     """log F and log F*, or the logarithms of one less each."""
-    sd, extra = profile.cv * mean + profile.sd, extra_variance(profile, mean)
+    sd = profile.cv * mean + profile.sd
+    extra = extra_variance(profile, mean)
     if profile.whole and extra > 0.0:
-        size, success, failure = mean * mean / extra, mean / (mean + extra), extra / (mean + extra)
+        size = mean * mean / extra
+        success = mean / (mean + extra)
+        failure = extra / (mean + extra)
         if upper:
             plain = _log_beta_below(stock + 1.0, size, failure, success)
             return plain, _log_beta_below(stock, size + 1.0, failure, success)
@@ -95,7 +98,8 @@ def _log_tails(profile: Record, mean: float, stock: float, upper: bool) -> tuple
             stock, mean, not upper
         )
     if profile.distribution == LOGNORMAL:
-        sigma, sign = math.sqrt(math.log1p((sd / mean) ** 2)), 1.0 if upper else -1.0
+        sigma = math.sqrt(math.log1p((sd / mean) ** 2))
+        sign = 1.0 if upper else -1.0
         z = math.log(stock / mean) / sigma + 0.5 * sigma
         return _log_normal_tail(sign * z), _log_normal_tail(sign * (z - sigma))
     shape = (mean / sd) ** 2
@@ -116,5 +120,6 @@ def log_miss(profile: Record, mean: float, stock: float, upper: bool) -> float:
     if stock == 0.0:
         return math.log(mean) if upper else -math.inf
     plain, weighted = _log_tails(profile, mean, stock, upper)
-    by_stock, by_mean = math.log(stock) + plain, math.log(mean) + weighted
+    by_stock = math.log(stock) + plain
+    by_mean = math.log(mean) + weighted
     return log_minus(by_mean, by_stock) if upper else log_minus(by_stock, by_mean)

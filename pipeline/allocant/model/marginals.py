@@ -31,12 +31,11 @@ def marginal(
     profile: Record, points: Floats, price: float, low: int, high: int, quantum: float
 ) -> Marginal:
     """What a unit adds, on average, as a shipment grows from `low` to `high` units."""
-    mean, worth = mean_demand(profile, points, price), sale_worth(profile, price)
-    start, end, unsold = (
-        float(profile.held + low),
-        float(profile.held + high),
-        profile.salvage - profile.cost,
-    )
+    mean = mean_demand(profile, points, price)
+    worth = sale_worth(profile, price)
+    start = float(profile.held + low)
+    end = float(profile.held + high)
+    unsold = profile.salvage - profile.cost
     sales, tail = expected_sales(profile, points, mean, start)
     if profile.bounded or mean == 0.0 or worth == 0.0:
         if start == 0.0:  # Some demand may be exactly 0.
@@ -46,7 +45,8 @@ def marginal(
         cover = 0.5 * (start + end) / max(expected_demand(profile, points, mean), 1e-200)
         return _snap(unsold + worth * tail, quantum), 0.0, -cover
     upper = tail < 0.5
-    at_start, at_end = log_miss(profile, mean, start, upper), log_miss(profile, mean, end, upper)
+    at_start = log_miss(profile, mean, start, upper)
+    at_end = log_miss(profile, mean, end, upper)
     size = log_minus(max(at_start, at_end), min(at_start, at_end)) + math.log(worth / (end - start))
     if upper:
         return _snap(unsold, quantum) + math.exp(size), 1.0, size

@@ -25,7 +25,8 @@ def allowed_prices(profiles: Profiles, index: int) -> Floats:
 
 def price_groups(markets: Markets) -> Integers:
     """For each member, a number that its market's segments with its label share; -1 for none."""
-    groups, grouped = np.full(len(markets.members), -1), markets.in_group()
+    groups = np.full(len(markets.members), -1)
+    grouped = markets.in_group()
     if grouped.any():
         labels = markets.members["price_group"].filter(grouped).combine_chunks()
         label = np.array(labels.dictionary_encode().indices, np.int64)

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from allocant.arrays import Floats, Integers, Records
+from allocant.arrays import Flags, Floats, Integers, Records
 from allocant.schema.demand import CURVES, DISTRIBUTIONS, LINEAR, POWER
 from allocant.schema.fields import PROFILE_FIELDS, TIMING_FIELDS
 from allocant.schema.records import numbers, record_type, to_records
@@ -35,6 +35,8 @@ first_*    With last_*: the rows of `points` for the multipliers, the price list
 """
 PRICE, LIFT = range(2)
 """The columns of a price list's rows among the points."""
+MULTIPLIER, CHANCE_ABOVE, MEAN_UP_TO = range(3)
+"""Those of an empirical distribution's rows."""
 _FINEST_EXACT = 1e-7
 """Of the highest price."""
 
@@ -48,6 +50,11 @@ class Profiles(NamedTuple):
 
     def take(self, indices: Integers) -> "Profiles":
         return Profiles(self.records.take(indices), self.points)
+
+    def continuous(self) -> Flags:
+        """Where the price comes from a range, or from a ladder too fine to be told from one."""
+        records = self.records
+        return np.asarray((records["steps"] > 0) & ~records["exact"] & ~records["listed"])
 
     def at_prices(self, indices: Integers, prices: Floats) -> "Profiles":
         """These profiles with a fixed price each. One whose price is NaN keeps its rule."""
@@ -136,7 +143,8 @@ def _encode_prices(table: pa.Table, records: Records, points: Floats) -> None:
     first, last = records["first_price"], records["last_price"]
     records["price_min"] = np.where(listed, points[first, PRICE], low)
     records["price_max"] = np.where(listed, points[last, PRICE], high)
-    records["price_step"], records["steps"] = step, np.where(listed, last - first, steps)
+    records["price_step"] = step
+    records["steps"] = np.where(listed, last - first, steps)
     records["exact"] = ladder & (step >= _FINEST_EXACT * high)
     records["lifted"] = np.array(table["lifts"].is_valid(), bool)
 

@@ -29,7 +29,7 @@ def _columns(table: pa.Table, names: Any) -> dict[str, Any]:
 
 def plans(study: str, tables: Tables) -> pa.Table:
     """A scenario and its result."""
-    scenarios, outcomes = tables["scenarios"], tables["totals"]
+    scenarios, outcomes = tables["scenarios"], tables["outcomes"]
     stock = pc.if_else(scenarios["unlimited"], None, scenarios["stock"])
     status = pc.if_else(pc.greater(outcomes["gap"], 0), "feasible", "optimal")
     order_gain = pc.subtract(outcomes["expected_profit"], outcomes["given_order_profit"])
@@ -56,13 +56,15 @@ def plans(study: str, tables: Tables) -> pa.Table:
 
 def allocations(stored: str, study: str, tables: Tables) -> pa.Table:
     """A segment of a feasible scenario, from the table of positions that `stored` names."""
-    positions, first = tables[stored], tables["scenarios"]["scenario_id"][0].as_py()
+    positions = tables[stored]
+    first = tables["scenarios"]["scenario_id"][0].as_py()
     rows = positions["scenario_id"].to_numpy() - first
-    if tables["totals"]["reason"].null_count < len(tables["totals"]):
-        feasible = np.array(tables["totals"]["reason"].is_null())[rows]
+    if tables["outcomes"]["reason"].null_count < len(tables["outcomes"]):
+        feasible = np.array(tables["outcomes"]["reason"].is_null())[rows]
         positions, rows = positions.filter(feasible), rows[feasible]
     profiles = tables["profiles"].select(list(PROFILE_FIELDS)).take(positions["profile"])
-    demand, sales = positions["expected_demand"], positions["expected_sales"]
+    demand = positions["expected_demand"]
+    sales = positions["expected_sales"]
     columns = {
         "study": pa.repeat(study, len(positions)),
         **_columns(tables["scenarios"].select(_NAMES).take(rows), _NAMES),

@@ -34,7 +34,8 @@ def _convexity(profile: Record, points: Floats, units: int, low: float, high: fl
     first, second = 2.0 * sales * fall, 3.0 * sales * fall * fall
     if profile.shifts:
         slope = fall_low * mean
-        first, second = min(first, slope), min(second, 0.4 * slope * slope / profile.sd)
+        first = min(first, slope)
+        second = min(second, 0.4 * slope * slope / profile.sd)
     return first * bend + worth * second
 
 

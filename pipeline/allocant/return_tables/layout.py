@@ -77,7 +77,8 @@ def _wasteful(profile: Record, points: Floats, units: int, kept_value: float) ->
         if not (profile.ordered and fills(profile, sales, expected_demand(profile, points, mean))):
             return False
     # Below this price even a sure sale does not cover the loss.
-    low, pieces = max(profile.price_min, loss - sale_worth(profile, 0.0)), 4
+    low = max(profile.price_min, loss - sale_worth(profile, 0.0))
+    pieces = 4
     if profile.price_periods > 1:
         low, pieces = profile.price_min, 1
     for piece in range(pieces, 0, -1):
@@ -92,7 +93,8 @@ def _wasteful(profile: Record, points: Floats, units: int, kept_value: float) ->
 @leaf
 def _saturated(profile: Record, points: Floats, units: int) -> bool:
     """Whether these units meet all demand at every price, to the last digit of a float."""
-    mean, stock = _highest_mean(profile, points, profile.price_min), float(profile.held + units)
+    mean = _highest_mean(profile, points, profile.price_min)
+    stock = float(profile.held + units)
     sales = expected_sales(profile, points, mean, stock)[0]
     whole = sales >= expected_demand(profile, points, mean) * (1.0 - 1e-16)
     tail = _tail_bound(profile, points, mean, units)
@@ -104,7 +106,9 @@ def _shorten(profiles: Profiles, layout: Records, kept_value: Floats, tables: In
     """End some BY_UNITS tables where more units are provably of no use, or only add salvage."""
     for index in tables:
         profile, table = profiles.records[index], layout[index]
-        low, high, wasteful = min(least_shipment(profile), table.most), table.most, False
+        low = min(least_shipment(profile), table.most)
+        high = table.most
+        wasteful = False
         while low < high:
             middle = min((low + high) // 2, 4 * low)
             units = middle * profile.pack
@@ -121,7 +125,8 @@ def _shorten(profiles: Profiles, layout: Records, kept_value: Floats, tables: In
 def outline(profiles: Profiles, coverage: Coverage) -> Records:
     """Each profile's table with a row for every quantity that fits in the stock."""
     records, stock = profiles.records, coverage.stock
-    pack, scarcity = records["pack"], records["scarcity"] & (coverage.most_rows > 0)
+    pack = records["pack"]
+    scarcity = records["scarcity"] & (coverage.most_rows > 0)
     layout = np.zeros(len(pack), LAYOUT)
     layout["stock"], layout["pack"] = stock, pack
     layout["scale"] = records["cost"] * pack

@@ -64,12 +64,15 @@ def _no_demands(pair: Records, points: Floats, top: int) -> Demands:
 def _demand(demands: Demands, period: int, step: int) -> tuple[float, int]:
     """The period's mean and the number of its `sale_chances`. It has its share of the season's
     mean and variance."""
-    season, own, points = demands.pair[0], demands.pair[1], demands.points
+    season = demands.pair[0]
+    own = demands.pair[1]
+    points = demands.points
     share = (
         points[season.first_share + period, 0] if season.first_share else 1.0 / season.price_periods
     )
     if share != demands.shares[step]:
-        own.cv, own.sd = season.cv / math.sqrt(share), season.sd * math.sqrt(share)
+        own.cv = season.cv / math.sqrt(share)
+        own.sd = season.sd * math.sqrt(share)
         mean = share * mean_demand(season, points, allowed_price(season, points, step))
         demands.counts[step] = sale_chances(own, points, mean, demands.chances[step])
         demands.shares[step], demands.means[step] = share, mean
@@ -86,14 +89,17 @@ def _best_policy(demands: Demands, periods_kept: int, signal: Signal) -> Policy:
     for last in range(len(values)):
         for stock in range(top + 1):
             values[last, stock] = profile.salvage * stock
-    marginals, own, best = np.empty(top + 1), np.empty(top + 1), np.empty(top + 1)
+    marginals = np.empty(top + 1)
+    own = np.empty(top + 1)
+    best = np.empty(top + 1)
     chosen = np.empty(top + 1, np.int32)
     for period in range(profile.price_periods - 1, -1, -1):
         best[:] = -math.inf
         for step in range(count):
             if signal[STOP]:
                 return Policy(best, steps)
-            price, row = allowed_price(profile, demands.points, step), 0 if free else step
+            price = allowed_price(profile, demands.points, step)
+            row = 0 if free else step
             mean, length = _demand(demands, period, step)
             chances = demands.chances[step][:length]
             write_marginals(values[row], marginals)
@@ -141,7 +147,8 @@ def markdown_offers(
     profile's units."""
     order = np.lexsort((units, members))
     starts = np.flatnonzero(np.diff(members[order], prepend=-1))
-    pairs, found = paired(profiles, members[order][starts]), np.empty((2, len(order)))
+    pairs = paired(profiles, members[order][starts])
+    found = np.empty((2, len(order)))
     _offers(pairs, profiles.points, np.append(starts, len(order)), units[order], found, signal)
     return found[:, np.argsort(order)]
 
@@ -157,7 +164,8 @@ def _sell(
     demands: Demands, period: int, step: int, weights: Floats, out: Floats, own: Record
 ) -> None:
     """Follow the seasons that charge this step. `weights[n]` is their chance with n units gone."""
-    price, stock = allowed_price(demands.pair[0], demands.points, step), len(weights) - 1
+    price = allowed_price(demands.pair[0], demands.points, step)
+    stock = len(weights) - 1
     mean, length = _demand(demands, period, step)
     chances, sales = demands.chances[step][:length], 0.0
     for left in range(stock + 1):
@@ -165,13 +173,13 @@ def _sell(
         sales += chances[left - 1] if 0 < left <= len(chances) else 0.0
         if weight > 0.0:
             spread_sales(chances, left, weight, out[stock - left :])
-            own.stock, own.demand = own.stock + weight * left, own.demand + weight * mean
-            own.sales, own.revenue = (
-                own.sales + weight * sales,
-                own.revenue + weight * price * sales,
-            )
+            own.stock = own.stock + weight * left
+            own.demand = own.demand + weight * mean
+            own.sales = own.sales + weight * sales
+            own.revenue = own.revenue + weight * price * sales
             if left:
-                own.stocked, own.price = own.stocked + weight, own.price + weight * price
+                own.stocked = own.stocked + weight
+                own.price = own.price + weight * price
 
 
 @entry
@@ -187,13 +195,15 @@ def follow_policy(
     rows = policy.steps.shape[1]
     reached = np.zeros((profile.price_periods, rows), np.bool_)
     reached[0, -1] = True
-    weights, charging = np.zeros((rows, stock + 1)), np.empty((profile.steps + 1, stock + 1))
+    weights = np.zeros((rows, stock + 1))
+    charging = np.empty((profile.steps + 1, stock + 1))
     weights[-1, 0] = 1.0
     for period in range(0 if signal[STOP] else profile.price_periods):
         charging[:] = 0.0
         for last in range(rows):
             for left in range(stock + 1 if reached[period, last] else 0):
-                step, weight = policy.steps[period, last, left], weights[last, stock - left]
+                step = policy.steps[period, last, left]
+                weight = weights[last, stock - left]
                 charging[step, stock - left] += weight if weight > _NEGLIGIBLE else 0.0
                 if period + 1 < profile.price_periods and (period > 0 or left == stock):
                     reached[period + 1, min(step, rows - 1)] = True

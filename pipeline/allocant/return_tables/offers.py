@@ -41,11 +41,13 @@ def _from_lists(profiles: Profiles, asked: Asked, out: Offers, signal: Signal) -
     for row in asked.rows:
         if signal[STOP]:
             return
-        profile, units = profiles.records[asked.members[row]], asked.units[row]
+        profile = profiles.records[asked.members[row]]
+        units = asked.units[row]
         step, profit = profile.steps, -math.inf
         if ships(profile, units):
             step, profit = best_listed_price(profile, profiles.points, units)
-        out.price[row], out.profit[row] = allowed_price(profile, profiles.points, step), profit
+        out.price[row] = allowed_price(profile, profiles.points, step)
+        out.profit[row] = profit
 
 
 @entry
@@ -54,7 +56,8 @@ def _from_ranges(profiles: Profiles, asked: Asked, out: Offers, signal: Signal) 
     for row in asked.rows:
         if signal[STOP]:
             return
-        profile, units = profiles.records[asked.members[row]], asked.units[row]
+        profile = profiles.records[asked.members[row]]
+        units = asked.units[row]
         if not asked.whole_tables or (units // profile.pack) % CHUNK == 0:
             hint = no_hint(profile)
         step, profit = profile.steps, -math.inf
@@ -74,8 +77,10 @@ def best_offers(
 
     No price here may depend on stock. `whole_tables` says that these are whole chunks of tables.
     """
-    records, out = profiles.records, Offers(np.empty(len(units)), np.empty(len(units)))
-    members, units = np.array(members, np.int64), np.array(units, np.int64)
+    records = profiles.records
+    out = Offers(np.empty(len(units)), np.empty(len(units)))
+    members = np.array(members, np.int64)
+    units = np.array(units, np.int64)
     timed = (records["price_periods"] > 1)[members]
     listed = (records["listed"] | (records["steps"] == 0))[members] & ~timed
     if timed.any():

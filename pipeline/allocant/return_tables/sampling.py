@@ -129,7 +129,8 @@ def first_menus(tables: Tables, used: Integers, signal: Signal) -> Menus:
         return menus
     layout = tables.layout[sampled]
     allowed = shipment_ranges(profiles, sampled, np.ones_like(sampled), layout["stock"])
-    least, most = allowed["least"], np.minimum(allowed["most"], layout["most"] * layout["pack"])
+    least = allowed["least"]
+    most = np.minimum(allowed["most"], layout["most"] * layout["pack"])
     units = np.column_stack([np.zeros_like(least), least, most])
     exists = np.column_stack([allowed["needs"] == 0, (least > 0) & (least <= most), least < most])
     excess = np.tile([CLOSED, CLOSED, _UNBOUNDED], (len(sampled), 1))
@@ -149,17 +150,11 @@ def refine(profiles: Profiles, menus: Menus, wanted: Flags, signal: Signal) -> M
     owners, before = owners[stretch], ends[stretch]
     offset = packs[stretch] * (cut + 1) // pieces[stretch]
     units = menus.units[before - 1] + offset * menus.pack[owners]
-    return with_units(profiles, menus, before, units, signal)
 
-
-def with_units(
-    profiles: Profiles, menus: Menus, before: Integers, units: Integers, signal: Signal
-) -> Menus:
-    """The menus with these ascending quantities, each in the stretch before an option."""
-    owners = np.searchsorted(menus.starts, before, "right") - 1
     share = (units - menus.units[before - 1]) / (menus.units[before] - menus.units[before - 1])
     profit = menus.profit[before - 1] + share * (menus.profit[before] - menus.profit[before - 1])
-    price, unknown = menus.price[before - 1], menus.excess[before] > STRAIGHT
+    price = menus.price[before - 1]
+    unknown = menus.excess[before] > STRAIGHT
     price[unknown], profit[unknown] = best_offers(profiles, owners[unknown], units[unknown], signal)
     excess = menus.excess.copy()
     excess[before[unknown]] = _UNBOUNDED

@@ -31,7 +31,8 @@ def _can_fill(profile: Record, points: Floats, available: int, units: int) -> bo
 @leaf
 def shipment_range(profile: Record, points: Floats, available: int) -> tuple[int, int, int]:
     """The values of `SHIPMENTS`."""
-    low, most = least_shipment(profile), min(profile.max_units, _ENDLESS) // profile.pack
+    low = least_shipment(profile)
+    most = min(profile.max_units, _ENDLESS) // profile.pack
     high = most + 1 if profile.min_fill_rate > 0.0 else low
     while low < high:
         middle = min((low + high) // 2, 4 * low)
@@ -66,10 +67,12 @@ def shipment_ranges(
     if records["min_fill_rate"][members].any():
         _fill_ranges(profiles, np.array(members), np.array(sizes), np.array(stocks), out)
         return out
-    pack, required = records["pack"][members], records["min_units"][members]
+    pack = records["pack"][members]
+    required = records["min_units"][members]
     least = -(-np.maximum(np.maximum(required, records["min_shipment"][members]), 1) // pack) * pack
     most = np.minimum(records["max_units"][members], _ENDLESS) // pack * pack
     possible = least <= most
     out["needs"] = np.where(required == 0, 0, np.where(possible, least, -1))
-    out["least"], out["most"] = np.where(possible, least, 0), np.where(possible, most, 0)
+    out["least"] = np.where(possible, least, 0)
+    out["most"] = np.where(possible, most, 0)
     return out

@@ -15,7 +15,8 @@ def split_alpha(
     if curve == "power":
         own, cross = alpha / rival_price**cross_elasticity, cross_elasticity
     elif curve == "exponential":
-        own, cross = alpha / np.exp(cross_elasticity), cross_elasticity / rival_price
+        own = alpha / np.exp(cross_elasticity)
+        cross = cross_elasticity / rival_price
     else:
         scale = 2 if curve == "ceiling" else 1
         term = np.minimum(scale * demand * cross_elasticity, alpha)  # alpha cannot be negative

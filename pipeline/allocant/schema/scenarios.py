@@ -149,8 +149,8 @@ class Scenarios(NamedTuple):
     labels: pa.Table
     """The user's own columns of a segments table: product, segment, header, value."""
     axes: pa.Table
-    """A value of the grid: field, segment, value, number. A scenario's `point` has it where
-    point // stride % size = place."""
+    """A value of the grid: field, segment, value, number. A scenario's `point` has it where point
+    // stride % size = place."""
     fits: pa.Table
     """The study's fitted history; no rows if it has none."""
     warnings: pa.Table

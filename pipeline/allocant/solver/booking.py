@@ -61,7 +61,8 @@ def _try_price(profile: Record, turn: Turn, price: float, first: int, end: int, 
 
     Gives the limit from which more could not show in a profit.
     """
-    mean, worth = mean_demand(profile, turn.points, price), _sale_worth(profile, price)
+    mean = mean_demand(profile, turn.points, price)
+    worth = _sale_worth(profile, price)
     count = sale_chances(profile, turn.points, mean, turn.chances[: min(end - 1, cap)])
     # A unit that is worth the price but for rounding is sold, as in Littlewood's rule.
     noise = TIE * max(abs(turn.following[end - 1]), abs(worth)) / 10.0
@@ -100,14 +101,18 @@ def _open_further(following: Floats, worth: float, left: int) -> int:
 def _keep_better(
     turn: Turn, price: float, count: int, states: slice, policy: Booking, position: int
 ) -> None:
-    """Of two prices that earn the same, the later one wins. A limit at `count` is
-    marked by -1 less it."""
+    """Of two prices that earn the same, the later one wins.
+
+    A limit that reached `count` may rise further, and is stored as -1 - limit until it has.
+    """
     for state in range(states.start, states.stop):
-        value, best = turn.following[state] + turn.gains[state], policy.values[position, state]
+        value = turn.following[state] + turn.gains[state]
+        best = policy.values[position, state]
         if value >= best - TIE * abs(value):
             limit = turn.limits[state]
             policy.limits[position, state] = -1 - limit if limit == count else limit
-            policy.prices[position, state], policy.values[position, state] = price, max(value, best)
+            policy.prices[position, state] = price
+            policy.values[position, state] = max(value, best)
 
 
 @leaf
@@ -117,8 +122,10 @@ def _refine(
     """Halve the steps around a state's best price until its neighbours earn the same."""
     while stride > 1:
         stride = (stride + 1) // 2
-        best, price = policy.values[position, state], policy.prices[position, state]
-        centre, level = round((price - profile.price_min) / profile.price_step), True
+        best = policy.values[position, state]
+        price = policy.prices[position, state]
+        centre = round((price - profile.price_min) / profile.price_step)
+        level = True
         for step in (centre - stride, centre + stride):
             if 0 <= step <= profile.steps:
                 price = allowed_price(profile, turn.points, step)
@@ -162,7 +169,8 @@ def _finish_limits(profile: Record, following: Floats, limits: Integers, prices:
     known_worth, known_from, known_to = math.nan, 0, 0
     for state in range(len(limits)):
         if limits[state] < 0:
-            worth, left = _sale_worth(profile, prices[state]), state + 1 + limits[state]
+            worth = _sale_worth(profile, prices[state])
+            left = state + 1 + limits[state]
             follows = worth == known_worth and left == known_from + 1
             if not follows:
                 known_to = _open_further(following, worth, left)
@@ -179,15 +187,16 @@ def best_booking(
     """Fill in a policy whose last row of values is given."""
     states = policy.values.shape[1]
     for position in range(len(members) - 1, -1, -1):
-        profile, following = profiles.records[members[position]], policy.values[position + 1]
+        profile = profiles.records[members[position]]
+        following = policy.values[position + 1]
         turn = Turn(
-            profiles.points,
-            following,
-            np.empty(states),
-            np.empty(states),
-            np.empty(states),
-            np.empty(states, np.int64),
-            np.empty(states),
+            points=profiles.points,
+            following=following,
+            marginals=np.empty(states),
+            chances=np.empty(states),
+            gains=np.empty(states),
+            limits=np.empty(states, np.int64),
+            since=np.empty(states),
         )
         _choose(profile, turn, policy, position, signal)
         if signal[STOP]:

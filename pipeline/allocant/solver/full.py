@@ -91,7 +91,8 @@ def _solve(
         opening = best_order(tables, market, own, order, signal)
         if opening[stock] - TIE * abs(opening[stock]) > values[0, stock]:
             for position in range(market.size):
-                out.order[position], own[position] = order[position], members[order[position]]
+                out.order[position] = order[position]
+                own[position] = members[order[position]]
             values = _recurse(tables, market, own, signal)
     if not signal[STOP]:
         write_results(tables, market, own, values, opening, out)

@@ -104,7 +104,8 @@ def clearing_multiplier(
         if part.hull == part.corner:
             return math.nan
         if part.corner - part.hull > 1:
-            low, high = min(low, slopes[part.corner - 1]), max(high, slopes[part.hull + 1])
+            low = min(low, slopes[part.corner - 1])
+            high = max(high, slopes[part.hull + 1])
     most = _taken(menus, parts, corners, slopes, lowest)
     if _taken(menus, parts, corners, slopes, math.inf) > stock:
         return math.nan
@@ -145,7 +146,8 @@ def take_bests(
     for slot in range(len(parts)):
         part = parts[slot]
         best = corners[_best_corner(part, slopes, multiplier)]
-        part.multiplier, part.rate = multiplier, TIE * (menus.scale[part.menu] + abs(multiplier))
+        part.multiplier = multiplier
+        part.rate = TIE * (menus.scale[part.menu] + abs(multiplier))
         part.best = menus.profit[best] - multiplier * menus.units[best]
         part.noise = TIE * abs(menus.profit[best]) + part.rate * menus.units[best]
         option = menus.starts[part.menu]
@@ -203,7 +205,9 @@ def _reach(menus: Menus, part: Record, option: int, direction: int, gap: float) 
 @leaf
 def find_candidates(menus: Menus, part: Record, gap: float, stock: int) -> None:
     """Set `fewest`, `most` and `jumps`."""
-    first, last, pack = menus.starts[part.menu], part.end - 1, menus.pack[part.menu]
+    first = menus.starts[part.menu]
+    last = part.end - 1
+    pack = menus.pack[part.menu]
     while menus.units[first] < part.reference and _option_loss(menus, part, first) > gap:
         first += 1
     while menus.units[last] > part.reference and _option_loss(menus, part, last) > gap:

@@ -25,7 +25,8 @@ class Lines(NamedTuple):
 @leaf
 def line_at(bounds: Lines, level: int, index: int) -> tuple[float, float]:
     """The height at `index` of the line of its block, and its slope."""
-    lines, row = bounds.lines, np.uint64(bounds.starts[np.uint64(level)] + (index >> level))
+    lines = bounds.lines
+    row = np.uint64(bounds.starts[np.uint64(level)] + (index >> level))
     return lines[row, 0] + lines[row, 1] * (index & ((1 << level) - 1)), lines[row, 1]
 
 
@@ -74,7 +75,9 @@ def concave_hull(values: Floats) -> Floats:
 
     Outside the feasible values, the nearest edge goes on.
     """
-    hull, corners, top = np.empty((len(values), 2)), np.empty(len(values), np.int64), 0
+    hull = np.empty((len(values), 2))
+    corners = np.empty(len(values), np.int64)
+    top = 0
     for index in range(len(values)):
         if values[index] > -math.inf:
             slope = math.inf
@@ -85,11 +88,13 @@ def concave_hull(values: Floats) -> Floats:
                 top -= 1
             corners[top], hull[index, 1], top = index, slope, top + 1
     if top < 2:
-        hull[:, 0], hull[:, 1] = values[corners[0]] if top else -math.inf, 0.0
+        hull[:, 0] = values[corners[0]] if top else -math.inf
+        hull[:, 1] = 0.0
     for edge in range(1, top):
         corner, slope = corners[edge], hull[corners[edge], 1]
         for index in range(
             corners[edge - 1] + 1 if edge > 1 else 0, corner + 1 if edge < top - 1 else len(values)
         ):
-            hull[index, 0], hull[index, 1] = values[corner] + slope * (index - corner), slope
+            hull[index, 0] = values[corner] + slope * (index - corner)
+            hull[index, 1] = slope
     return hull

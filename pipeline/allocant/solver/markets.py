@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allocant import limits
-from allocant.arrays import Floats, Integers, Records, firsts, spans
+from allocant.arrays import Floats, Integers, Records, firsts, places, spans
 from allocant.schema.fields import MARKET_FIELDS
 from allocant.schema.records import record_type
 
@@ -36,7 +36,8 @@ baselines      Value the rules of thumb too.
 
 
 def with_limits(markets: Records) -> Records:
-    markets["dense_rows"], markets["most_values"] = DENSE_ROWS, limits.memory() // 16
+    markets["dense_rows"] = DENSE_ROWS
+    markets["most_values"] = limits.memory() // 16
     return markets
 
 
@@ -76,7 +77,9 @@ class Solution(NamedTuple):
 
 def _lengths(markets: Records) -> list[Integers]:
     """How many items each market has in each array of a solution."""
-    one, size, states = np.ones(len(markets), np.int64), markets["size"], state_counts(markets)
+    one = np.ones(len(markets), np.int64)
+    size = markets["size"]
+    states = state_counts(markets)
     return [one, one, one, one, size, size, size, markets["levels"], states, states]
 
 
@@ -86,9 +89,7 @@ def empty_solution(markets: Records) -> Solution:
         np.zeros(length.sum(), np.int64 if name in whole else np.float64)
         for name, length in zip(Solution._fields, _lengths(markets), strict=True)
     )
-    solution.order[:] = np.arange(len(solution.order)) - firsts(markets["size"]).repeat(
-        markets["size"]
-    )
+    solution.order[:] = places(markets["size"])[1]
     return solution
 
 

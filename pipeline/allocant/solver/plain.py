@@ -20,7 +20,9 @@ def solve_plainly(
     for number in range(len(markets)):
         market = markets[number]
         states = market.stock + 1
-        following, values, scratch = np.empty(states), np.empty(states), np.empty(states)
+        following = np.empty(states)
+        values = np.empty(states)
+        scratch = np.empty(states)
         kept_back(market, following)
         for position in range(market.size - 1, -1, -1):
             menu = members[first + position]
@@ -33,10 +35,12 @@ def solve_plainly(
                 noise = TIE * (abs(values[state]) + menus.scale[menu] * state)
                 packs = fewest_best(gains, pack, following, state, noise)
                 row = first_state + position * states + state
-                out.best_units[row], out.value[row] = max(packs * pack, -1), values[state]
+                out.best_units[row] = max(packs * pack, -1)
+                out.value[row] = values[state]
             following, values = values, following
         for level in range(market.levels):
             out.curve[first_level + level] = following[market.stock - level * market.every]
-        first, first_level = first + market.size, first_level + market.levels
+        first = first + market.size
+        first_level = first_level + market.levels
         if market.policy:
             first_state += market.size * states

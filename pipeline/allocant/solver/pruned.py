@@ -80,7 +80,8 @@ def _choose_states(stages: Records, search: Search, band: int) -> float:
         stage.low, stage.high = low, high
         if position < len(stages) - 1:
             reach = (band + search.spare) // stage.pack
-            stage.fewest, stage.most = max(stage.fewest, -reach), min(stage.most, reach)
+            stage.fewest = max(stage.fewest, -reach)
+            stage.most = min(stage.most, reach)
             low = max(low - stage.most * stage.pack, -band)
             high = min(high - stage.fewest * stage.pack, search.spare + band)
     most_kept = search.gap / search.keep_loss if search.keep_loss > 0.0 else math.inf
@@ -90,11 +91,16 @@ def _choose_states(stages: Records, search: Search, band: int) -> float:
     for position in range(len(stages) - 1, -1, -1):
         stage = stages[position]
         if position < len(stages) - 1:
-            low, high = low + stage.fewest * stage.pack, high + stage.most * stage.pack
-        stage.low, stage.high, stage.start = max(stage.low, low), min(stage.high, high), size
+            low = low + stage.fewest * stage.pack
+            high = high + stage.most * stage.pack
+        stage.low = max(stage.low, low)
+        stage.high = min(stage.high, high)
+        stage.start = size
         if stage.low > stage.high:
             return 0
-        low, high, size = stage.low, stage.high, size + stage.high - stage.low + 1
+        low = stage.low
+        high = stage.high
+        size = size + stage.high - stage.low + 1
     return size
 
 
@@ -107,7 +113,8 @@ def _span(stage: Record) -> slice:
 @kernel
 def _gains(menus: Menus, part: Record, stage: Record, gap: float) -> Floats:
     """Minus the loss of each of a stage's quantities, if that is within the gap."""
-    pack, gains = menus.pack[part.menu], np.empty(stage.most - stage.fewest + 1)
+    pack = menus.pack[part.menu]
+    gains = np.empty(stage.most - stage.fewest + 1)
     first = part.reference + stage.fewest * pack
     list_profits(menus, part.menu, first, gains)
     for packs in range(len(gains)):
@@ -152,7 +159,9 @@ def _backtrack(
         units[slot] = parts[slot].reference
     state = search.spare
     for position in range(len(stages) - 1):
-        stage, after, part = stages[position], stages[position + 1], parts[stages[position].slot]
+        stage = stages[position]
+        after = stages[position + 1]
+        part = parts[stages[position].slot]
         gains = _gains(menus, part, stage, search.gap)
         pack = menus.pack[part.menu]
         noise = 4.0 * _noise(menus, part, stage)
@@ -176,7 +185,8 @@ def _solve(
     units, stages = out.units[first:], np.empty(len(parts) + 1, STAGE)
     unit, stock, spare, keep_loss, loss, noise = find_reference(menus, market, parts, units)
     amounts = max(noise / TIE, abs(parts[0].multiplier) * stock)
-    gap, first_gap = out.gap[number], amounts / (stock + 1) * unit / 64.0 + 1e-200
+    gap = out.gap[number]
+    first_gap = amounts / (stock + 1) * unit / 64.0 + 1e-200
     while not signal[STOP]:
         if mark_unknown(menus, parts, gap, out.wanted):
             return math.nan

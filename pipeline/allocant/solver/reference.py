@@ -95,7 +95,8 @@ def find_reference(menus: Menus, market: Record, parts: Records, units: Integers
     take_bests(menus, parts, corners, slopes, multiplier)
     spare, keep_loss, noise = stock, multiplier - lowest, 0.0
     for slot in range(len(parts)):
-        spare, noise = spare - parts[slot].reference, noise + parts[slot].noise
+        spare = spare - parts[slot].reference
+        noise = noise + parts[slot].noise
     if spare and keep_loss * spare > noise:
         spare = fill_up(menus, parts, spare)
     for slot in range(len(parts)):

@@ -23,9 +23,13 @@ def respond(
     With a `softness` s above 0, the best is s*log(sum of exp(value/s)), which is
     smooth in the charge.
     """
-    values, means, variances = np.empty(len(chosen)), np.zeros(len(chosen)), np.zeros(len(chosen))
+    values = np.empty(len(chosen))
+    means = np.zeros(len(chosen))
+    variances = np.zeros(len(chosen))
     for row in range(len(chosen)):
-        first, end, charge = menus.starts[chosen[row]], menus.starts[chosen[row] + 1], charges[row]
+        first = menus.starts[chosen[row]]
+        end = menus.starts[chosen[row] + 1]
+        charge = charges[row]
         best, units = -math.inf, 0
         for option in range(first, end):
             value = menus.profit[option] - charge * menus.units[option]
@@ -39,12 +43,11 @@ def respond(
             below = (menus.profit[option] - charge * menus.units[option] - best) / softness
             if below > -25.0:
                 weight, apart = math.exp(below), float(menus.units[option] - units)
-                total, shift, square = (
-                    total + weight,
-                    shift + weight * apart,
-                    square + weight * apart * apart,
-                )
-        values[row], means[row] = best + softness * math.log(total), units + shift / total
+                total = total + weight
+                shift = shift + weight * apart
+                square = square + weight * apart * apart
+        values[row] = best + softness * math.log(total)
+        means[row] = units + shift / total
         variances[row] = max(square / total - (shift / total) ** 2, 0.0)
     return values, means, variances
 

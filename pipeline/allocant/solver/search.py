@@ -58,7 +58,8 @@ def _best_stored(
 ) -> tuple[float, int]:
     """The best gains[top - j] + following[j], and its j."""
     returns, values = gains.values, following.values
-    low, high = max(top - len(returns) + 1, 0), min(top, len(values) - 1)
+    low = max(top - len(returns) + 1, 0)
+    high = min(top, len(values) - 1)
     if low > high:
         return -math.inf, guess
     guess = chosen = min(max(guess, low), high)
@@ -102,10 +103,15 @@ def _best_compact(
 ) -> tuple[float, int]:
     """The best return for some packs plus following[j], where j packs' worth are
     left; and its j."""
-    profile, table, points = tables.records[index], tables.layout[index], tables.points
+    profile = tables.records[index]
+    table = tables.layout[index]
+    points = tables.points
     following, hull = bounds
-    top, row, values = available // table.pack, table.start + available, following.values
-    low, high = max(top - table.most, 0), min(top - int(tables.least[row]), len(values) - 1)
+    top = available // table.pack
+    row = table.start + available
+    values = following.values
+    low = max(top - table.most, 0)
+    high = min(top - int(tables.least[row]), len(values) - 1)
     if low > high:
         return -math.inf, guess
     price, scale = tables.price[row], table.scale

@@ -67,7 +67,9 @@ def select(
             if chosen < 0:
                 break
             middle = (own[chosen].low + own[chosen].high + 1) // 2
-            threshold, units, trial = _value(profiles, own[chosen], middle), 0, trial + 1
+            threshold = _value(profiles, own[chosen], middle)
+            units = 0
+            trial = trial + 1
             for slot in range(len(own)):
                 claim = own[slot]
                 claim.packs = (

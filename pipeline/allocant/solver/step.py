@@ -51,7 +51,8 @@ def fewest_best(gains: Floats, pack: int, following: Floats, state: int, noise: 
 
     It is -1 if all are minus infinity.
     """
-    low, high = max((state - len(following)) // pack + 1, 0), min(len(gains), state // pack + 1)
+    low = max((state - len(following)) // pack + 1, 0)
+    high = min(len(gains), state // pack + 1)
     best = -math.inf
     for packs in range(low, high):
         best = max(best, gains[packs] + following[state - packs * pack])

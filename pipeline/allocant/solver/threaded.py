@@ -81,7 +81,8 @@ def _compact_step(
         bounds = Bounds(_lines(following), hull.result())
         strips = []
         for start in range(first, end, STRIP * pack):
-            out, own = values[0, start : start + STRIP * pack], states._replace(first=start)
+            out = values[0, start : start + STRIP * pack]
+            own = states._replace(first=start)
             strips.append(pool.submit(_strip, tables, index, out, bounds, own, signal))
         for strip in strips:
             strip.result()
@@ -95,7 +96,8 @@ def solve_on_all_cores(
     opening, later = _start(markets, values[-1])
     with ThreadPoolExecutor(cores()) as pool:
         for position, index in reversed(list(enumerate(members.tolist()))):
-            states, own = later if position else opening, values[position : position + 2]
+            states = later if position else opening
+            own = values[position : position + 2]
             own[0, states.first :] = -np.inf
             if tables.layout["form"][index] == COMPACT:
                 _compact_step(tables, index, own, states, pool, signal)

@@ -32,7 +32,8 @@ def _stored_fit(
     """The `fit` stage's result. When `generate` is run by hand, it may have to be made first."""
     from allocant.schema.stored import to_notices
 
-    wanted, record = describe_request(root, request), root / FITS / study / REQUEST
+    wanted = describe_request(root, request)
+    record = root / FITS / study / REQUEST
     if not record.is_file() or store.read_json(record)["request"] != wanted:
         write_fit(root, study, wanted)
     tables = store.read_tables(record.parent, ["fits", "warnings"])

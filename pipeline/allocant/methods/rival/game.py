@@ -42,9 +42,7 @@ class Outcome(NamedTuple):
 
 def _continuous(problem: Problem) -> Flags:
     """For each market, whether some price comes from a continuous range."""
-    records = problem.profiles.records[problem.profile]
-    free = (records["steps"] > 0) & ~records["exact"] & ~records["listed"]
-    return np.logical_or.reduceat(free, problem.starts)
+    return np.logical_or.reduceat(problem.profiles.continuous()[problem.profile], problem.starts)
 
 
 def _least_regrets(
@@ -63,7 +61,9 @@ def _least_regrets(
         if not going.any() or signal[STOP]:
             break
         rows, members = np.flatnonzero(going), going[ours.market_of()]
-        games, ours, theirs = games[rows], ours.take(rows), theirs.take(rows)
+        games = games[rows]
+        ours = ours.take(rows)
+        theirs = theirs.take(rows)
         plan = Reply(
             plan.profit[rows], plan.units[members], plan.price[members], plan.order[members]
         )
@@ -104,12 +104,12 @@ def _differ(one: Round, other: Round, continuous: bool) -> bool:
 
 
 def _outcome(rounds: list[Round], continuous: bool) -> Outcome:
-    settled = [played for played in rounds if played.regret == 0]
-    if not settled:
+    equilibria = [played for played in rounds if played.regret == 0]
+    if not equilibria:
         return Outcome("none_found", min(rounds, key=lambda played: played.regret, default=None))
-    several = len(settled) > 1 and _differ(settled[0], settled[1], continuous)
+    several = len(equilibria) > 1 and _differ(equilibria[0], equilibria[1], continuous)
     return Outcome(
-        "several" if several else "found", min(settled, key=lambda played: played.profit)
+        "several" if several else "found", min(equilibria, key=lambda played: played.profit)
     )
 
 

@@ -19,7 +19,9 @@ from allocant.schema.scenarios import Markets
 _TASK_MEMBERS = 2000
 
 
-class Settled(NamedTuple):
+class FinalReply(NamedTuple):
+    """Our plan against the rival's reported one, and our profits to compare it with."""
+
     ours: Solved
     uncontested: Floats
     ignoring_reply: Floats
@@ -30,7 +32,7 @@ def _ignoring_reply(ours: Problem, theirs: Problem, signal: Signal) -> Floats:
 
     Those are `rival_price` if given, and else its best reply to our highest prices.
     """
-    given = ours.profiles.records["rival_price"][ours.profile]
+    given = ours.field("rival_price")
     at_ease = best_reply(theirs, price_range(ours)[1], signal)
     plan = best_reply(ours, np.where(given > 0, given, at_ease.price), signal)
     answer = best_reply(theirs, plan.price, signal)
@@ -38,9 +40,11 @@ def _ignoring_reply(ours: Problem, theirs: Problem, signal: Signal) -> Floats:
     return np.where(possible, earns(ours, plan, answer.price)[0], np.nan)
 
 
-def _settle(ours: Problem, theirs: Problem, rival_prices: Floats, signal: Signal) -> Settled:
+def _final_reply(
+    ours: Problem, theirs: Problem, rival_prices: Floats, signal: Signal
+) -> FinalReply:
     final = facing(ours, rival_prices)
-    return Settled(
+    return FinalReply(
         evaluate(final, solve_afresh(final, signal), signal),
         best_reply(ours, price_range(theirs)[1], signal).profit,
         _ignoring_reply(ours, theirs, signal),
@@ -48,13 +52,11 @@ def _settle(ours: Problem, theirs: Problem, rival_prices: Floats, signal: Signal
 
 
 def _rival_solved(theirs: Problem, plan: Reply) -> Solved:
-    solved, rows = empty_solved(theirs), theirs.starts[theirs.market_of()] + plan.order
+    solved, rows = empty_solved(theirs), theirs.in_order(plan.order)
     solution = solved.solution
-    solution.order[:], solution.units[:], solution.price[:] = (
-        plan.order,
-        plan.units[rows],
-        plan.price[rows],
-    )
+    solution.order[:] = plan.order
+    solution.units[:] = plan.units[rows]
+    solution.price[:] = plan.price[rows]
     solved.measures[:] = measure(
         theirs.profiles, theirs.profile[rows], solution.units, solution.price
     )
@@ -76,16 +78,15 @@ def _reasons(
 
 def _chosen(games: list[Outcome], ours: Problem, theirs: Problem) -> tuple[Floats, Reply]:
     """Our prices, and the rival's plan. Without a plan, both sellers charge their highest."""
-    prices, order = price_range(ours)[1], places(ours.markets["size"])[1]
+    prices = price_range(ours)[1]
+    order = places(ours.markets["size"])[1]
     plan = Reply(np.zeros(len(games)), np.zeros_like(order), price_range(theirs)[1], order)
     for start, (_, played) in zip(ours.starts, games, strict=True):
         if played:
             own = slice(start, start + len(played.prices))
-            prices[own], plan.units[own], plan.price[own] = (
-                played.prices,
-                played.rival_units,
-                played.rival_prices,
-            )
+            prices[own] = played.prices
+            plan.units[own] = played.rival_units
+            plan.price[own] = played.rival_prices
             plan.order[own] = played.rival_order
     return prices, plan
 
@@ -105,11 +106,11 @@ def solve_with_rival(job: Job) -> Tables:
     prices, plan = _chosen(games, ours, theirs)
 
     tasks = (
-        Task(_settle, (*pair, plan.price[ours.member_rows(rows)]), 1)
+        Task(_final_reply, (*pair, plan.price[ours.member_rows(rows)]), 1)
         for pair, rows in zip(pairs, runs, strict=True)
     )
-    settled = list(job.workers.run("solving", tasks, len(pairs)))
-    solved = join_solved([part.ours for part in settled])
+    replies = list(job.workers.run("solving", tasks, len(pairs)))
+    solved = join_solved([part.ours for part in replies])
     job.check_memory(solved.solution.excess_values)
     played = np.array([game.chosen is not None for game in games])
     reasons = _reasons(
@@ -119,8 +120,8 @@ def solve_with_rival(job: Job) -> Tables:
     figures = {
         "rival_profit": earns(theirs, plan, prices)[0],
         "rival_regret": np.array([game.chosen.regret if game.chosen else np.nan for game in games]),
-        "uncontested_profit": np.concatenate([part.uncontested for part in settled]),
-        "profit_ignoring_reply": np.concatenate([part.ignoring_reply for part in settled]),
+        "uncontested_profit": np.concatenate([part.uncontested for part in replies]),
+        "profit_ignoring_reply": np.concatenate([part.ignoring_reply for part in replies]),
     }
     columns = {name: finite(np.where(played, values, np.nan)) for name, values in figures.items()}
     columns["reason"] = pa.array(reasons, pa.string())

@@ -28,33 +28,27 @@ def facing(problem: Problem, prices: Floats) -> Problem:
 
 def best_reply(problem: Problem, prices: Floats, signal: Signal) -> Reply:
     solution = solve_afresh(facing(problem, prices), signal)
-    given = np.argsort(problem.starts[problem.market_of()] + solution.order)
+    given = np.argsort(problem.in_order(solution.order))
     return Reply(solution.profit, solution.units[given], solution.price[given], solution.order)
 
 
 def earns(problem: Problem, plan: Reply, prices: Floats) -> tuple[Floats, Flags]:
     """Each market's profit if it keeps its plan against these prices, and whether its
     fill rates hold."""
-    own, markets = facing(problem, prices), problem.markets
+    own = facing(problem, prices)
     measures = measure(own.profiles, own.profile, plan.units, plan.price)
-    kept = markets["stock"] - np.add.reduceat(plan.units, own.starts)
-    profit = (
-        np.add.reduceat(measures["expected_profit"], own.starts)
-        + markets["unallocated_value"] * kept
-    )
-    needed = np.minimum(own.profiles.records["min_fill_rate"], 1) * measures["expected_demand"]
-    return profit, np.logical_and.reduceat(
-        measures["expected_sales"] >= needed * (1 - 1e-9), own.starts
-    )
+    needed = np.minimum(own.field("min_fill_rate"), 1) * measures["expected_demand"]
+    filled = np.logical_and.reduceat(measures["expected_sales"] >= needed * (1 - 1e-9), own.starts)
+    return own.profit(measures["expected_profit"], plan.units), filled
 
 
 def price_range(problem: Problem) -> tuple[Floats, Floats]:
     """Each member's lowest and highest price."""
-    records, stock = (
-        problem.profiles.records[problem.profile],
-        problem.markets["stock"][problem.market_of()],
-    )
-    cost, b1, b2 = records["cost"], records["b1"], np.where(records["scarcity"], records["b2"], 1)
+    records = problem.profiles.records[problem.profile]
+    stock = problem.markets["stock"][problem.market_of()]
+    cost = records["cost"]
+    b1 = records["b1"]
+    b2 = np.where(records["scarcity"], records["b2"], 1)
     top = np.where(
         records["ladder"], records["price_min"] + records["steps"] * records["price_step"], np.inf
     )

@@ -67,10 +67,8 @@ def best_among(
         (choices["units"], (choices["member"], np.arange(count))), (len(counts), width)
     )
     finite = np.isfinite(limits.bounds)
-    usage, room = (
-        (limits.matrix() @ shipments).tocsr()[finite],
-        (limits.bounds - limits.used(units))[finite],
-    )
+    usage = (limits.matrix() @ shipments).tocsr()[finite]
+    room = (limits.bounds - limits.used(units))[finite]
     values = np.concatenate([choices["value"], np.zeros(len(alternatives)), [fixed["value"].sum()]])
     lowest = np.append(np.zeros(width - 1), 1)
 

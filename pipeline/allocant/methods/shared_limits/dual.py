@@ -16,7 +16,7 @@ from allocant.methods.shared_limits.limits import Limits
 
 _SOFTNESS = 0.03 * 0.1 ** np.arange(9)
 """As a share of a member's mean amounts."""
-_SETTLED = 3e-8
+_CONVERGED = 3e-8
 """The softness stops falling once it adds less than this share to the bound."""
 _ITERATIONS = 60
 _SAMPLINGS = 12
@@ -85,6 +85,6 @@ def solve_dual(
         soft = relaxation.respond(charges, softness)
         if bound <= best.bound:
             best = Dual(multipliers, charges, bound, soft.units, softness)
-        if soft.value - value < _SETTLED * amounts:
+        if soft.value - value < _CONVERGED * amounts:
             break
     return best

@@ -46,7 +46,8 @@ class Limits(NamedTuple):
 
     def most_units(self, kind: int, room: Floats) -> Integers:
         """The units that each member could take of the room in its row of this kind."""
-        weights, own = self.weights[:, kind], room[self.rows[:, kind]] * (1 + ROUNDING / 2)
+        weights = self.weights[:, kind]
+        own = room[self.rows[:, kind]] * (1 + ROUNDING / 2)
         units = np.divide(own, weights, out=np.full(len(own), np.inf), where=weights > 0)
         return np.asarray(np.clip(units, 0, UNBOUNDED).astype(np.int64))
 

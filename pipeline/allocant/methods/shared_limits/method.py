@@ -30,7 +30,9 @@ def plan_with_limits(job: Job) -> tuple[Solved, dict[str, Any]]:
         Task(solve_portfolio, (problem.take(rows).compact(),), len(rows)) for rows in portfolios
     )
     solved = empty_solved(problem)
-    reasons, gaps, budget_values = np.full(count, None), np.zeros(count), np.full(count, np.nan)
+    reasons = np.full(count, None)
+    gaps = np.zeros(count)
+    budget_values = np.full(count, np.nan)
     for rows, result in zip(portfolios, job.workers.run("solving", tasks, count), strict=True):
         own = job.take(rows)
         own.check_memory(result.solved.solution.excess_values)

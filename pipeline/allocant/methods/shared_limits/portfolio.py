@@ -29,7 +29,8 @@ class Portfolio(NamedTuple):
 def _break_ties(problem: Problem, limits: Limits, solution: Solution, signal: Signal) -> None:
     """Units may pass between members that take the same of the stock and the budget: within a
     product, and then among the products that have stock to spare."""
-    priced, market = problem.at_group_prices(solution.price), problem.market_of()
+    priced = problem.at_group_prices(solution.price)
+    market = problem.market_of()
     records = priced.profiles.records[priced.profile]
     rows = np.flatnonzero(records["price_periods"] == 1)
     cost = records["cost"] if np.isfinite(limits.bounds[-1]) else np.zeros(len(market))
@@ -71,23 +72,15 @@ def _replan(
         solution.profit[:] = -np.inf
         return 0.0 if bound == -np.inf else np.inf, np.nan
     solution.units[:], solution.price[:] = plan["units"], plan["price"]
-    values = np.add.reduceat(plan["value"], problem.starts)
-    solution.profit[:] = solution.given_profit[:] = (
-        values + markets["unallocated_value"] * markets["stock"]
-    )
+    returns = plan["value"] + kept_value * plan["units"]
     _break_ties(problem, limits, solution, signal)
-    if problem.markets["price_periods"].max() == 1:
-        returns = measure(problem.profiles, problem.profile, solution.units, solution.price)[
-            "expected_profit"
-        ]
-        kept = markets["stock"] - np.add.reduceat(solution.units, problem.starts)
-        solution.profit[:] = solution.given_profit[:] = (
-            np.add.reduceat(returns, problem.starts) + markets["unallocated_value"] * kept
-        )
+    if (single := problem.field("price_periods") == 1).any():
+        measures = measure(problem.profiles, problem.profile, solution.units, solution.price)
+        returns = np.where(single, measures["expected_profit"], returns)
+    solution.profit[:] = solution.given_profit[:] = problem.profit(returns, solution.units)
     missed = bound - float(plan["value"].sum())
-    return missed / (abs(solution.profit.sum()) or missed) if missed > 0 else 0.0, dual.multipliers[
-        -1
-    ]
+    gap = missed / (abs(solution.profit.sum()) or missed) if missed > 0 else 0.0
+    return gap, dual.multipliers[-1]
 
 
 def solve_portfolio(problem: Problem, signal: Signal) -> Portfolio:
@@ -95,7 +88,9 @@ def solve_portfolio(problem: Problem, signal: Signal) -> Portfolio:
     limits = to_limits(problem)
     capped = with_caps(problem, limits)
     tables = make_tables(capped, capped.layout(), signal)
-    solution, gap, budget_value = solve_upfront(capped, tables, signal), 0.0, 0.0
+    solution = solve_upfront(capped, tables, signal)
+    gap = 0.0
+    budget_value = 0.0
     if not np.isfinite(solution.profit).all():
         solution.profit[:] = -np.inf
     elif not limits.hold(solution.units):

@@ -17,29 +17,26 @@ def _by_minimums(study: Markets, problem: Problem, limits: Limits, needs: Intege
     broken = (used > limits.bounds * (1 + ROUNDING))[limits.rows]
     if broken[:, SPACE].any():
         member = int(broken[:, SPACE].argmax())
-        row, segment = limits.rows[member, SPACE], study.members["segment"][member].as_py()
+        row = limits.rows[member, SPACE]
+        segment = study.members["segment"][member].as_py()
         return (
-            f"segment {segment!r}: its minimums take {used[row]:,.12g} of space, and "
-            "space_limit leaves "
-            f"{limits.bounds[row]:,.12g} beside the stock in place; raise space_limit or "
+            f"segment {segment!r}: its minimums take {used[row]:,.12g} of space, and space_limit "
+            f"leaves {limits.bounds[row]:,.12g} beside the stock in place; raise space_limit or "
             "lower the minimums"
         )
     budget, costs = limits.bounds[-1], limits.weights[:, BUDGET]
     if broken[:, BUDGET].any():
         return (
             f"the segments' minimums cost {used[-1]:,.2f} and budget is {budget:,.2f}; "
-            "raise budget or "
-            "lower min_units, min_stock or min_fill_rate"
+            "raise budget or lower min_units, min_stock or min_fill_rate"
         )
     markets = problem.markets
     forced = np.where(markets["allocate_all"], markets["stock"] - used[: len(markets)], 0)
-    if (cost := used[-1] + forced @ np.minimum.reduceat(costs, problem.starts)) > budget * (
-        1 + ROUNDING
-    ):
+    cost = used[-1] + forced @ np.minimum.reduceat(costs, problem.starts)
+    if cost > budget * (1 + ROUNDING):
         return (
             f"allocate_all must place stock that costs at least {cost:,.2f}, and budget is "
-            f"{budget:,.2f}; "
-            "raise budget or turn allocate_all off"
+            f"{budget:,.2f}; raise budget or turn allocate_all off"
         )
     return None
 
@@ -54,9 +51,7 @@ def explain_portfolio(study: Markets, problem: Problem, proved: bool) -> list[st
         shared = f"it shares its limits with {culprits}, which cannot be planned"
         return [reasons.get(row, shared) for row in range(len(markets))]
     limits = to_limits(problem)
-    needs = shipment_ranges(problem.profiles, problem.profile, markets["size"], markets["stock"])[
-        "needs"
-    ]
+    allowed = shipment_ranges(problem.profiles, problem.profile, markets["size"], markets["stock"])
     given = {"budget": limits.bounds[-1:], "space_limit": limits.bounds[len(markets) : -1]}
     names = " and ".join(name for name, bounds in given.items() if np.isfinite(bounds).any())
     what = "allocate_all" if markets["allocate_all"].any() else "the minimums"
@@ -66,4 +61,4 @@ def explain_portfolio(study: Markets, problem: Problem, proved: bool) -> list[st
         else "the search found no plan, though one may exist, that meets"
     )
     general = f"{cause} {what} within {names}; raise the limits or relax {what}"
-    return [_by_minimums(study, problem, limits, needs) or general] * len(markets)
+    return [_by_minimums(study, problem, limits, allowed["needs"]) or general] * len(markets)

@@ -41,11 +41,10 @@ class Search(NamedTuple):
         entry, option, loss = relaxation.losses(self.dual.charges)
         choices = np.empty(len(entry), CHOICE)
         choices["entry"], choices["loss"] = entry, loss
-        choices["member"], choices["alternative"] = (
-            relaxation.member[entry],
-            relaxation.alternative[entry],
-        )
-        choices["units"], choices["price"] = menus.units[option], menus.price[option]
+        choices["member"] = relaxation.member[entry]
+        choices["alternative"] = relaxation.alternative[entry]
+        choices["units"] = menus.units[option]
+        choices["price"] = menus.price[option]
         choices["value"] = (
             menus.profit[option] - self.kept_value[choices["member"]] * choices["units"]
         )

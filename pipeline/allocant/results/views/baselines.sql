@@ -4,9 +4,9 @@ select
     scenario,
     rule,
     rules.expected_profit,
-    totals.expected_profit - rules.expected_profit as gain
+    outcomes.expected_profit - rules.expected_profit as gain
 from stored_rules as rules
-join stored_totals as totals using (scenario_id)
+join stored_outcomes as outcomes using (scenario_id)
 join stored_scenarios using (scenario_id)
 where reason is null
 order by scenario_id, rule

@@ -11,7 +11,7 @@ select
     any_value(price) filter (position = 2) as price_2,
     any_value(price) filter (position = 3) as price_3,
     any_value(price) filter (position = 4) as price_4,
-    any_value(totals.expected_profit) as expected_profit,
+    any_value(outcomes.expected_profit) as expected_profit,
     any_value(expected_demand) filter (position = 1) as demand_1,
     any_value(expected_demand) filter (position = 2) as demand_2,
     any_value(expected_demand) filter (position = 3) as demand_3,
@@ -22,7 +22,7 @@ select
     any_value(abs(elasticity)) filter (position = 4) as elasticity_4
 from stored_positions
 join stored_scenarios using (scenario_id)
-join stored_totals as totals using (scenario_id)
+join stored_outcomes as outcomes using (scenario_id)
 where study = 'paper' and reason is null
 group by study, scenario, scenario_id
 order by scenario_id
