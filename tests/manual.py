@@ -18,10 +18,10 @@ def blocks(name, language):
 def commands(script):
     """The words of each command. A quoted word may span lines."""
     pending = ""
-    for line in script.replace(" && ", "\n").splitlines(keepends=True):
+    for line in script.replace("\\\n", "").replace(" && ", "\n").splitlines(keepends=True):
         pending += line
         if pending.count('"') % 2 == 0:
-            yield shlex.split(pending, comments=True)
+            yield from filter(None, [shlex.split(pending, comments=True)])
             pending = ""
 
 

@@ -102,6 +102,12 @@ def test_the_tutorial_can_be_followed(allocant, tmp_path, monkeypatch):
         assert "Zone" in header and total[header.index("Units")] == stock
 
 
+def test_each_job_can_be_done_from_a_sheet(allocant, tmp_path):
+    printed = follow(page("docs/plan.md"), tmp_path, allocant)
+    results = ["of 120 units allocated", "of the budget", "cut to", "booking limit", "rival earns"]
+    assert all(result in printed for result in results)
+
+
 @pytest.fixture
 def planned(allocant, template):
     """The rows that `allocant plan` gives for a page's YAML example."""

@@ -123,7 +123,7 @@ class Result:
         from allocant.output.terminal.text import study_text
 
         with self.connected() as connection:
-            text = study_text(connection, self._name, more="`.allocations` has them all")
+            text = study_text(connection, self._name, more=".allocations, or .export('plan.xlsx')")
         count = len(self.warnings)
         return f"{text}\n{counted(count, 'warning')}: see `.warnings`" if count else text
 

@@ -44,6 +44,12 @@ def test_one_message_asks_for_all_that_is_lacking_with_a_command_that_works(plan
     assert "for one week" in plan(SALES, "--stock", 9, "--cost", 2).err
 
 
+def test_the_period_is_the_usual_one_though_a_date_is_off(plan, tmp_path):
+    days = [f"2025-03-{day:02},{day}" for day in (3, 10, 16, 24, 31)]
+    (tmp_path / "weeks.csv").write_text("\n".join(["date,units", *days]))
+    assert "for one week" in plan("weeks.csv", "--stock", 9, "--cost", 2, "--price", 3).err
+
+
 def test_advice_is_an_option_that_can_be_typed(plan, tmp_path):
     (tmp_path / "two.csv").write_text("Store,Shop,Forecast\na,x,3\nb,y,4\n")
     err = plan("two.csv", *CERTAIN, code=2).err

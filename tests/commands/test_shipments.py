@@ -58,9 +58,17 @@ def test_a_workbook_leads_with_the_first_cases_deliveries_store_by_store(exporte
     assert book["Shipments"] == [*ROWS, ("Total", None, None, None, 7, 22, None, 88, 220)]
     summary = dict(book["Summary"])
     assert (summary["Expected revenue"], summary["Expected profit"]) == (270, 270 - 88)
-    assert len(book["Details"]) == 1 + 4 + 1
+    assert len(book["Details"]) == 1 + 4 + 1 and book["Details"][0][:3] == HEADER[:3]
     sheet = openpyxl.load_workbook(tmp_path / "plan.xlsx")["Shipments"]
     assert sheet["C2"].data_type == "s" and "€" in sheet["G2"].number_format
+
+
+def test_the_summary_adds_up_to_the_profit(exported):
+    # 6 must be sent. 2 sell for 10 each, and the other 4 fetch 3.
+    study = CERTAIN | {"stock": 6, "segments": ["a"], "mean": 2, "min_units": 6, "salvage": 3}
+    summary = dict(exported(study)["Summary"])
+    parts = ["Expected revenue", "Worth of the units left over", "Cost of the units sent"]
+    assert [summary[part] for part in (*parts, "Expected profit")] == [20, 12, 24, 8]
 
 
 def test_a_product_without_a_plan_is_left_out_aloud(exported):

@@ -12,7 +12,7 @@ import pytest
 
 import allocant
 from allocant.errors import InputError
-from allocant.output.formats import amount, gap_percent, in_currency, money, price
+from allocant.output.formats import aligned, amount, gap_percent, in_currency, money, price
 from allocant.output.markdown_rules import instructions
 from allocant.output.page.document import fragment_html, report_html
 from allocant.output.streams import Format
@@ -140,6 +140,15 @@ def test_the_figures_count_stock_in_place(page):
     assert "Demand served 60.0%" in text
 
 
+@pytest.mark.filterwarnings("ignore:study")
+def test_a_profit_above_the_revenue_is_explained(tmp_path):
+    # 2 of the 50 sell for 10 each, and the other 48 fetch 3.
+    study = CERTAIN | {"stock": 5, "segments": ["a"], "mean": 2, "on_hand": 50, "salvage": 3}
+    allocant.solve(study).report(tmp_path / "plan.html")
+    text = Markup((tmp_path / "plan.html").read_text("utf-8")).text
+    assert "profit of 164." in text and "count 144 for the units left over" in text
+
+
 def test_the_buy(connection, page):
     text = study_text(connection, "buy")
     assert "buy 12 units, for €48.00" in text
@@ -148,21 +157,23 @@ def test_the_buy(connection, page):
     )
     buy = page.study("buy")
     assert "buy 12 units and send them to 2 segments, for an expected profit of €72.00." in buy.text
-    assert "Budget 40.00 Spent 40.00" in buy.card("Budget").text
+    assert "spends €40.00 of the budget" in buy.card("Budget").text
+    assert "svg" not in buy.card("Budget").tags
 
 
 def test_products_add_up_under_shared_limits(connection, page):
     text = study_text(connection, "chain")
     assert text.splitlines()[2:4] == [
-        "base, all 2 products: expected profit 72.00",
+        "base, both products: expected profit 72.00",
         "  12 units, which cost 48.00; expected revenue 120.00",
     ]
     assert "fills 60.0% of the space; 1 of 2 segments at 95% or more" in text
     assert text.count("than your own plan") == 1
     assert "42.00 (140.0%) more than your own plan\n" in text
-    assert "all 2 products" in study_text(connection, "chain", "base/cap")
+    assert "both products" in study_text(connection, "chain", "base/cap")
     chain = page.study("chain")
-    assert "a 10.0 / 10.0 b 2.0 / 10.0" in chain.card("Shelf space").text
+    assert "a 10 / 10 b 2 / 10" in chain.card("Shelf space").text
+    assert "Budget 48.00 Spent 48.00 hat 32.00 cap 16.00" in chain.card("Budget").text
     assert "hat a High Street 6 10.00" in chain.text
     assert "cap a High Street 4 10.00" in chain.text
 
@@ -199,6 +210,7 @@ def test_a_policy_is_given_in_words_and_drawn(connection, page):
     assert text.count("never goes back up") == 1
     coats = page.study("coats")
     assert "Sell the stock in place" in coats.text
+    assert "rule of thumb" not in text + coats.text and "of 0" not in coats.text
     rules = coats.card("Price rules: Mall")
     assert "Units left" in rules.texts
     # The last period's price times E min(D, k) is highest at 0.70 for k up to 2, and then at 0.50.
@@ -303,6 +315,18 @@ def test_the_same_results_do_not_differ(compared, root, study):
 def test_a_currency_is_short_text(currency):
     with pytest.raises(InputError, match="field 'currency': must be a sign or code"):
         allocant.solve(STUDIES["buy"] | {"currency": currency})
+
+
+@pytest.mark.parametrize(
+    ("values", "texts"),
+    [
+        ([1399.004, 19.82], ["1,399.00", "19.82"]),
+        ([1399.4, 0, 250], ["1,399", "0", "250"]),
+        ([0.004, 0.00012], ["0.004", "0.00012"]),
+    ],
+)
+def test_a_columns_numbers_line_up(values, texts):
+    assert [*map(aligned(values, decimals=2), values)] == texts
 
 
 def test_signs_and_bounds():

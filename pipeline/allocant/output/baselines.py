@@ -41,7 +41,10 @@ class Baseline(NamedTuple):
 
 
 def summed_baselines(details: Details, plans: list[Row]) -> list[Baseline]:
-    """Each rule over the products of one portfolio, the best first."""
+    """Each rule over the products of one portfolio, the best first.
+
+    With no stock to share out, a rule of thumb is the plan itself, and is left out.
+    """
     by_rule = defaultdict(list)
     for plan in plans:
         for row in details.baselines[plan["scenario"]]:
@@ -53,6 +56,8 @@ def summed_baselines(details: Details, plans: list[Row]) -> list[Baseline]:
         gain = math.fsum(row["gain"] for row in found)
         products = len(by_rule[rule])
         baselines.append(Baseline(rule, profit, gain, products, products - len(found)))
+    if all(plan["stock"] == 0 for plan in plans):
+        baselines = [one for one in baselines if not is_rule_of_thumb(one)]
     return sorted(baselines, key=lambda one: (one.lacking > 0, round(one.gain, 6)))
 
 

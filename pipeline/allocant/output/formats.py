@@ -1,7 +1,7 @@
 """Numbers as a planner reads them, on the terminal and on the page."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 
 MISSING = "\N{EN DASH}"
@@ -71,6 +71,15 @@ def count(units: int | None) -> str:
 def quantity(units: float) -> str:
     """An expected number of units."""
     return f"{units:z,.{0 if units >= 99.95 else 1}f}"
+
+
+def aligned(values: Iterable[float | None], decimals: int) -> Callable[[float | None], str]:
+    """One format for a column: whole numbers, or with decimals if any value needs them."""
+    sizes = [abs(value) for value in values if value is not None and not is_zero(value)]
+    if sizes and max(sizes) < 0.1**decimals:
+        return money
+    digits = decimals if min(sizes, default=100) < 100 else 0
+    return lambda value: MISSING if value is None else signed(f"{value:z,.{digits}f}")
 
 
 def percent(share: float) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from allocant.output.formats import MoneyFormat, count, percent, price, quantity
+from allocant.output.formats import MoneyFormat, aligned, count, percent, price
 from allocant.output.statements import is_repriced, is_sequential
 from allocant.results.lookup import Row
 
@@ -51,6 +51,9 @@ def context_columns(plans: list[Row], rows: list[Row], money: MoneyFormat) -> li
     def given(name: str) -> bool:
         return any(row[name] is not None for row in rows)
 
+    def expected(header: str, name: str) -> Column:
+        return _column(header, name, aligned((row[name] for row in rows), decimals=1))
+
     columns = []
     if given("rival_units"):
         columns.append(_column("rival's units", "rival_units", count))
@@ -62,9 +65,9 @@ def context_columns(plans: list[Row], rows: list[Row], money: MoneyFormat) -> li
         columns.append(_column("in place", "in_place", count))
     if given("current_units"):
         columns.append(_column("your plan", "current_units", count))
-    columns.append(_column("demand", "expected_demand", quantity))
+    columns.append(expected("demand", "expected_demand"))
     if any(map(is_sequential, plans)):
-        columns.append(_column("sales", "expected_sales", quantity))
+        columns.append(expected("sales", "expected_sales"))
     columns.append(_column("fill rate", "fill_rate", percent))
     columns.append(_column("profit", "expected_profit", money))
     return columns

@@ -7,7 +7,6 @@ from allocant.phrases import counted
 from allocant.results.lookup import Row
 
 LOST_CUSTOMERS = "customers who are turned away do not go to the other seller"
-STOCK_IN_PLACE = "stock in place is taken as paid for, so profit does not count its cost"
 EQUILIBRIA = {
     "found": "an equilibrium: neither seller can gain by changing its own plan",
     "several": "one of several equilibria: of those found, the one that earns you least",
@@ -67,6 +66,14 @@ def space_phrase(space: list[Row]) -> str:
     full = sum(row["used"] >= 0.95 * row["room"] for row in space)
     phrase = f"fills {percent(used / room if room else 1)} of the space"
     return f"{phrase}; {full:,} of {counted(len(space), 'segment')} at 95% or more"
+
+
+def correlation_phrase(risk: Row) -> str:
+    """What a row of `risk` rests on. Results without a `correlation` were drawn with none."""
+    correlation = risk.get("correlation")
+    if not correlation:
+        return "assumes independent segments; if they move together, set `simulate.correlation`"
+    return f"assumes a correlation of {correlation:.2g} between segments (`simulate.correlation`)"
 
 
 def equilibrium_phrase(plan: Row) -> str:

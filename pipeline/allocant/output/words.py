@@ -1,6 +1,9 @@
 """Names, lists and sentences as the terminal and the page write them."""
 
+import re
 from collections.abc import Sequence
+
+_SETTING = re.compile(r"`([a-z][^`\n]*)`")
 
 
 def short(name: str) -> str:
@@ -24,6 +27,11 @@ def listed(items: Sequence[str], most: int = 6, total: int | None = None) -> str
 def sentences(*parts: object) -> str:
     """Join the parts that are text; a part that does not apply is false."""
     return " ".join(str(part) for part in parts if part)
+
+
+def around_settings(text: str) -> list[str]:
+    """Plain text and, at the odd places, the settings that a message puts in backticks."""
+    return _SETTING.split(text)
 
 
 def capitalised(text: str) -> str:

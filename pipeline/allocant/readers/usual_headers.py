@@ -87,7 +87,7 @@ ROLE_HEADERS: dict[str, Ranks] = {
 """For a sales history."""
 
 FIELD_HEADERS: dict[str, Ranks] = {
-    "name": _SEGMENT,
+    "name": (*_SEGMENT, _rank("fare|booking|rate class", "cabin", "room type")),
     "product": _PRODUCT,
     "mean": (
         _rank(
@@ -98,7 +98,7 @@ FIELD_HEADERS: dict[str, Ranks] = {
         _rank("demand", "avg|average demand|sales"),
     ),
     "sd": (_rank("|forecast|demand sd|std|stdev|stddev|standarddeviation"),),
-    "price": _PRICE,
+    "price": (*_PRICE, _rank("fare", "room rate")),
     "price_min": (_rank("min|minimum|lowest|floor price"),),
     "price_max": (_rank("max|maximum|highest price"),),
     "cost": _COST,

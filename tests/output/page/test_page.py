@@ -93,7 +93,7 @@ def test_products_add_up_within_a_case(page):
     assert "The totals leave out 1 product with no plan." in products.text
     assert re.search("hat a 6 5.00 .* hat b 2 5.00 .* cap a 5 5.00", products.text)
     assert "low 13.00 high 78.00" in products.card("Profit by case").text
-    assert "hat 8.00 cap 5.00 boot no plan" in products.card("Profit by product").text
+    assert re.search("Products .* hat 10 8 2 32.00 40.00 8.00 .* cap 5 5 0 20.00", products.text)
 
 
 def test_a_case_that_drops_a_product_cannot_lead(tmp_path):
@@ -147,6 +147,7 @@ def test_every_kind_of_warning_is_shown(page):
     for stock in range(2, 14):
         assert infeasible.count(f"add up to 20 units and stock is {stock}:") == 1
     assert "Warnings" not in page.study("paper").text
+    assert "`" not in page.text
 
 
 def test_names_stay_text(page):

@@ -43,7 +43,7 @@ def print_plan(result: "Result", name: str, delivery: Delivery) -> None:
             None if delivery.scenario is None else choose_plan(connection, name, delivery.scenario)
         )
         if delivery.style is Format.table:
-            more = "--all prints them, and -o plan.xlsx writes them"
+            more = "add --all, or -o plan.xlsx"
             text = study_text(connection, name, delivery.scenario, delivery.everything, more=more)
             print_lines(text.split("\n"))
             return

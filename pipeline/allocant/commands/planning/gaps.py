@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
+from statistics import median_low
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -46,14 +47,13 @@ def _typed_fields(study: Study) -> set[str]:
     return {name for part in parts for name, value in part.items() if value is not None}
 
 
-def _period_word(observations: pa.Table) -> str:
+def _one_period(observations: pa.Table) -> str:
     dates = sorted(observations["date"].drop_null().unique().to_pylist())
     if len(dates) < 2:
-        return "row"
-    days = min((later - earlier).days for earlier, later in pairwise(dates))
-    return next(
-        (word for word, span in _PERIOD_DAYS.items() if days in span), f"run of {days} days"
-    )
+        return "one period of the history"
+    days = median_low((later - earlier).days for earlier, later in pairwise(dates))
+    words = (f"one {word}" for word, span in _PERIOD_DAYS.items() if days in span)
+    return f"{next(words, f'{days} days')}, the history's period"
 
 
 class Gaps:
@@ -83,7 +83,10 @@ class Gaps:
         if "cost" not in known:
             yield Question("the cost of a unit", "--cost C")
         if not known & {"price", "price_min", "price_max", "prices", "b1", "b2"}:
-            yield Question("the selling price", "--price P")
+            what = "the selling price"
+            if "alpha" in known:
+                what += "; to have it chosen: --set price_min=LOW --set price_max=HIGH"
+            yield Question(what, "--price P")
         if not known & {"mean", "curve"}:
             if "alpha" in known:
                 what = "the curve of alpha and beta: linear, ceiling, power or exponential"
@@ -120,10 +123,9 @@ class Gaps:
             where = (
                 "some rows have no spread" if self._known & {"cv", "sd"} else "no spread is given"
             )
-            values = ", ".join(f"{key} {value}" for key, value in spread.items())
             yield Notice(
-                f"{where}, so the forecast is assumed to be off by about {ASSUMED_CV:.0%} "
-                f"({values}); change that with --set cv=0.2 or a column `cv`"
+                f"{where}, so the forecast is assumed to be off by about {ASSUMED_CV:.0%}; "
+                "change that with --set cv=0.2 or a column `cv`"
             )
         elif spread:
             yield Notice(
@@ -133,8 +135,8 @@ class Gaps:
             )
         if observations is not None and "periods" not in self._study["history"]:
             yield Notice(
-                f"the stock is assumed to be for one {_period_word(observations)}, the history's "
-                "period; --periods N plans for more"
+                f"the stock is assumed to be for {_one_period(observations)}; "
+                "--periods N plans for more"
             )
         if not self._known & {"salvage", "selling"}:
             yield Notice(

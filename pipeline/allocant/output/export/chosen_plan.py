@@ -7,6 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from allocant.errors import InputError
+from allocant.output import statements
 from allocant.phrases import counted, some
 from allocant.results.database import Connection, quoted
 from allocant.results.lookup import Row, check_names, fetch
@@ -53,15 +54,15 @@ class ChosenPlan:
 
     @property
     def feasible(self) -> list[Row]:
-        return [plan for plan in self.plans if plan["status"] != "infeasible"]
+        return list(filter(statements.has_plan, self.plans))
 
     @property
     def sequential(self) -> bool:
-        return all(plan["selling"] == "sequential" for plan in self.plans)
+        return all(map(statements.is_sequential, self.plans))
 
     @property
     def reprices(self) -> bool:
-        return any((plan["price_periods"] or 1) > 1 for plan in self.plans)
+        return any(map(statements.is_repriced, self.plans))
 
     @property
     def segment_word(self) -> str:
@@ -71,7 +72,7 @@ class ChosenPlan:
         return [
             f"{plan['scenario']} has no feasible plan: {plan['reason']}"
             for plan in self.plans
-            if plan["status"] == "infeasible"
+            if not statements.has_plan(plan)
         ]
 
     def choice_note(self) -> str:

@@ -1,31 +1,32 @@
 """The sheets that explain a plan: its figures, what it rests on, and what to check."""
 
 import re
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from allocant.output import formats
-from allocant.output.assumptions import correlation_words
-from allocant.output.baselines import RULES
+from allocant.output import formats, statements
+from allocant.output.baselines import RULES, summed_baselines
+from allocant.output.details import Details
 from allocant.output.export.chosen_plan import ChosenPlan
 from allocant.output.export.sheets import Column, Figure, Sheet, Style
+from allocant.output.words import around_settings, sentence
 from allocant.phrases import counted, some
 from allocant.results.lookup import Row
 from allocant.schema.fields import FIELDS, MARKET_FIELDS
 
 Line = tuple[str, Figure | str | None]
 """A label and its value. A line without a value is left out."""
-_EQUILIBRIA = {
-    "found": "Neither seller can gain by changing its plan.",
-    "several": "There are several equilibria. This is the one that earns you least.",
-    "none_found": "No equilibrium was found. This is your best reply to the rival's plan.",
-}
 _MEANINGS = {
     "stock": "The units to share out.",
     "unallocated_value": "What a unit that is kept back is worth, over its cost.",
     "cost": "The cost of a unit.",
+    "salvage": "What a unit that does not sell is worth at the end.",
+    "on_hand": "The units already in place.",
+    "in_transit": "The units already on their way.",
     "mean": "The forecast of demand, in units.",
+    "lifts": "Demand at each allowed price, as a multiple of the forecast.",
+    "alpha": "The level of demand on that curve.",
+    "beta": "How strongly demand responds to price on that curve.",
     "curve": "How demand falls as the price rises.",
     "distribution": "The shape of the uncertainty about demand.",
     "cv": "How far demand typically strays from its forecast, as a share of it.",
@@ -37,6 +38,10 @@ _MEANINGS = {
     "price_step": "The step between allowed prices.",
     "price_ending": "How the allowed prices end.",
     "prices": "The allowed prices.",
+    "price_group": "Stores of one group charge one price.",
+    "price_periods": "How many times the price is set in the season.",
+    "rival_price": "What the rival charges.",
+    "cross": "How strongly demand responds to the rival's price.",
     "current_units": "The units in your own plan.",
     "current_price": "The price in your own plan, or the latest in the history.",
 }
@@ -52,7 +57,7 @@ def _quality(plan: ChosenPlan) -> str:
     if failed := len(plan.plans) - len(plan.feasible):
         return f"Incomplete: no plan for {counted(failed, 'product')}. See Warnings."
     if gap := max(row["gap"] or 0 for row in plan.plans):
-        return f"Keeps every limit, and misses at most {gap:.2%} of the best profit."
+        return f"Keeps every limit, but is {statements.gap_phrase(gap)}."
     return "Optimal: no plan earns more under these assumptions."
 
 
@@ -75,24 +80,31 @@ def _stock_lines(plan: ChosenPlan) -> Iterator[Line]:
 
 
 def _gain_lines(plan: ChosenPlan) -> Iterator[Line]:
-    gains = defaultdict(list)
-    for row in plan.rows("baselines").to_pylist():
-        if row["gain"] is not None:
-            gains[row["rule"]].append(row["gain"])
-    for rule in sorted(gains, key=lambda rule: (rule != "current", sum(gains[rule]))):
-        if len(gains[rule]) == len(plan.feasible):
-            gain = Figure(round(sum(gains[rule]), 2) + 0.0, Style.MONEY)
-            yield f"Gain over {RULES.get(rule, rule)}", gain
+    baselines = summed_baselines(Details(plan.connection, plan.feasible), plan.feasible)
+    for one in sorted(baselines, key=lambda one: one.rule != "current"):
+        if one.products - one.lacking == len(plan.feasible):
+            yield f"Gain over {RULES[one.rule]}", Figure(0 if one.level else one.gain, Style.MONEY)
+
+
+def _leftovers(plan: ChosenPlan) -> Figure | None:
+    pairs = zip(plan.column("salvage"), plan.column("expected_leftover"), strict=True)
+    worth = 0 if plan.sequential else sum(salvage * units for salvage, units in pairs)
+    return Figure(worth, Style.MONEY) if worth else None
+
+
+def _unmarked(message: str) -> str:
+    return "".join(around_settings(message))
 
 
 def _one_product_lines(plan: ChosenPlan) -> Iterator[Line]:
     """The figures that do not add up over products."""
     yield "One more unit would add", _total(plan.plans, "marginal_value", Style.MONEY)
-    yield "Against the rival", _EQUILIBRIA.get(plan.plans[0]["equilibrium"])
+    if plan.plans[0]["equilibrium"]:
+        yield "Against the rival", sentence(statements.equilibrium_phrase(plan.plans[0]))
     for risk in plan.rows("risk").to_pylist():
         yield "One season in 20 earns less than", _total([risk], "profit_p05", Style.MONEY)
         yield "One season in 20 earns more than", _total([risk], "profit_p95", Style.MONEY)
-        yield "That range", correlation_words(risk)
+        yield "That range", _unmarked(statements.correlation_phrase(risk))
 
 
 def summary(plan: ChosenPlan) -> Sheet:
@@ -104,6 +116,7 @@ def summary(plan: ChosenPlan) -> Sheet:
         ("Before you ship", f"Read the {counted(grave, 'high warning')}." if grave else None),
         *_stock_lines(plan),
         ("Expected revenue", _total(plan.feasible, "expected_revenue", Style.MONEY)),
+        ("Worth of the units left over", _leftovers(plan)),
         ("Expected profit", _total(plan.feasible, "expected_profit", Style.MONEY)),
         *_gain_lines(plan),
         ("The rival's expected profit", _total(plan.feasible, "rival_profit", Style.MONEY)),
@@ -132,7 +145,7 @@ def products(plan: ChosenPlan) -> Sheet:
 
 def _value_text(value: Any) -> str:
     if isinstance(value, list):
-        return " ".join(map(_value_text, value))
+        return ", ".join(map(_value_text, value))
     if isinstance(value, float):
         return f"{value:,.6g}" if abs(value) < 1e5 else formats.quantity(value)
     return f"{value:,}" if type(value) is int else str(value)
@@ -178,6 +191,6 @@ def warnings(plan: ChosenPlan) -> Sheet:
     rows += plan.of_study("warnings")
     columns = [
         Column("Severity", [row["severity"] for row in rows]),
-        Column("Warning", [row["message"] for row in rows]),
+        Column("Warning", [_unmarked(row["message"]) for row in rows]),
     ]
     return Sheet("Warnings", columns, filtered=False)

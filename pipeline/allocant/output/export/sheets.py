@@ -68,7 +68,7 @@ class _Formats:
             options: dict[str, Any] = {
                 "num_format": style.replace("¤", f'"{self.sign}"' if self.sign else ""),
                 "align": "left" if style is Style.TEXT or row == "figure" else "right",
-                "valign": "top",
+                "valign": "vcenter" if row == "header" else "top",
                 "indent": 1,
                 "text_wrap": style is Style.TEXT or row == "header",
                 "bottom": 1,

@@ -87,8 +87,8 @@ def details(plan: ChosenPlan) -> Sheet:
     """Every segment, also one that gets nothing, with what to expect of it."""
     sends = not plan.sequential
     left_over = [Column("Left over", plan.column("expected_leftover"), Style.QUANTITY, True)]
-    columns = [
-        *_names(plan, plan.allocations),
+    names = _names(plan, plan.allocations)
+    figures = [
         _unless_zero(Column("Stock in place", plan.in_place, Style.WHOLE, summed=True)),
         Column("Units" if sends else "Booking limit", plan.column("units"), Style.WHOLE, sends),
         Column("Your units", plan.column("current_units"), Style.WHOLE, sends),
@@ -102,7 +102,7 @@ def details(plan: ChosenPlan) -> Sheet:
         Column("Expected revenue", plan.column("expected_revenue"), Style.MONEY, summed=True),
         Column("Expected profit", plan.column("expected_profit"), Style.MONEY, summed=True),
     ]
-    return Sheet("Details", columns)
+    return Sheet("Details", [*names, *_own_columns(plan, names + figures), *figures])
 
 
 def markdowns(plan: ChosenPlan) -> Sheet:

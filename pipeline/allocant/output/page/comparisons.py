@@ -59,5 +59,5 @@ def comparison_cards(study: Study) -> Iterator[Card]:
             study.axes and "Every case has the what-if values of the plan above.",
         )
         yield _card(study, "case", cases, "", note)
-    if several:
+    if len(products) > MOST_ROWS:  # A few are read more easily in the table of products.
         yield _card(study, "product", products, study.describe(), "Expected profit.")

@@ -36,6 +36,7 @@ select * from (
         sum(expected_sales order by id, position) as sales,
         sum(cost * units order by id, position) as spend,
         sum(cost * expected_sales order by id, position) as cost_of_sales,
+        sum(salvage * expected_leftover order by id, position) as leftovers,
         -- An earlier release stored no revenue.
         sum(coalesce(allocations.expected_revenue, price * expected_sales) order by id, position)
             as revenue
@@ -102,6 +103,8 @@ def _detail(study: Study, totals: Row) -> Iterator[str]:
     if not totals["demand"]:
         yield "No demand is expected at the plan's prices."
     yield _order(study)
+    if any(map(statements.is_repriced, study.plans)):
+        yield "Then set each period's price by the rules below."
     if totals["sent"] or totals["in_place"]:
         gains = gain_phrases(study.details, study.plans, money)
         yield from (f"It earns {phrase}." for phrase in gains)
@@ -148,7 +151,9 @@ def _scope(study: Study, totals: Row) -> Iterator[str]:
     if lacking := study.lead["products"] - len(study.plans):
         yield f"The totals leave out {counted(lacking, 'product')} with no plan."
     if totals["in_place"]:
-        yield sentence(statements.STOCK_IN_PLACE)
+        yield "Stock in place is taken as paid for, so profit does not count its cost."
+        if (totals["leftovers"] or 0) > 0:
+            yield f"It does count {study.money(totals['leftovers'])} for the units left over."
     if study.shown["equilibrium"]:
         yield sentence(statements.LOST_CUSTOMERS)
     if len(study.plans) > 1:
@@ -167,7 +172,7 @@ def _figures(study: Study, totals: Row) -> Iterator[tuple[str, str]]:
         offered = totals["sent"] + totals["in_place"]
         if stock is None:
             yield "Cost of the units", money(totals["spend"])
-        else:
+        elif stock:
             yield f"Units sent, of {stock:,}", f"{totals['sent']:,}"
     if revenue:
         yield "Expected revenue", money(revenue)

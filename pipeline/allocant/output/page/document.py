@@ -25,6 +25,7 @@ from allocant.output.page.stock import stock_cards
 from allocant.output.page.study import Study, opened_study
 from allocant.output.page.tables import tables
 from allocant.output.page.warnings import gather_warnings
+from allocant.output.words import around_settings
 from allocant.phrases import counted
 from allocant.results import database
 from allocant.version import VERSION
@@ -59,6 +60,7 @@ def _templates() -> jinja2.Environment:
         keep_trailing_newline=True,
     )
     templates.filters |= {"with_own_ids": charts.with_own_ids, "counted": counted}
+    templates.filters["around_settings"] = around_settings
     return templates
 
 

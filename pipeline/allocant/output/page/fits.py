@@ -87,11 +87,8 @@ def fit_cards(study: Study) -> Iterator[Card]:
     )
     for fit in fits:
         own = fit["product"] in (None, study.shown["product"])
-        yield _card(study, fit, planned.get(fit["segment"]) if own else None)
-    if total > len(fits):
-        first = ", in the product shown above first" if fits[0]["product"] else ""
-        yield Card(
-            f"Sales against price: {total - len(fits):,} more, not drawn",
-            note=f"The charts are of the segments with the most demand{first}. "
-            "`allocant export` writes them all.",
-        )
+        card = _card(study, fit, planned.get(fit["segment"]) if own else None)
+        if fit is fits[-1] and total > len(fits):
+            rest = f"These {len(fits)} charts leave out {counted(total - len(fits), 'other')}."
+            card = card._replace(note=f"{card.note} {rest}")
+        yield card

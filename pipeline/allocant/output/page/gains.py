@@ -37,7 +37,7 @@ def gain_cards(study: Study) -> Iterator[Card]:
         charts.bars_svg(names, profits, [name == names[0] for name in names], values),
         note=sentences(
             "Expected profit, the best first.",
-            "Rules of thumb are held to the same rules, and priced in the same way.",
+            rules and "Rules of thumb keep to the same limits, and are priced in the same way.",
             *(_MEANINGS.get(one.rule) for one in baselines),
             study.shown["order"] == "best" and "The rules serve segments in the given order.",
         ),

@@ -24,7 +24,7 @@ _SCHEDULE = """
     where study = $study and scenario = $scenario and segment in (select unnest($segments))
     order by period
 """
-_ALL_RULES = "`allocant show STUDY --scenario NAME` lists every rule."
+_ALL_RULES = "The shipment workbook lists every rule."
 
 
 def _stock_left(schedule: list[Row]) -> list[float]:

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from allocant.output.assumptions import correlation_words
 from allocant.output.formats import MoneyFormat, is_zero, percent
 from allocant.output.page import charts
 from allocant.output.page.cards import Card, Key
 from allocant.output.page.charts import BLUE, ORANGE, PALE
 from allocant.output.page.study import Study
+from allocant.output.statements import correlation_phrase
 from allocant.output.words import sentences
 from allocant.phrases import counted
 from allocant.results.lookup import Row
@@ -43,7 +43,7 @@ def _histogram(risk: Row, bins: list[Row]) -> str:
 def risk_cards(study: Study) -> Iterator[Card]:
     if not (risk := study.row("from risk where study = $study and scenario = $shown")):
         return
-    note = f"From {counted(risk['draws'], 'simulated season')}. This {correlation_words(risk)}."
+    note = f"From {counted(risk['draws'], 'simulated season')}. This {correlation_phrase(risk)}."
     card = Card("Good and bad seasons", study.subject, _spread(risk, study.money), note=note)
     bins = study.rows(
         "from profit_histogram where study = $study and scenario = $shown order by low"

@@ -25,11 +25,13 @@ def _held(row: Row) -> int:
 def _units(study: Study, rows: list[Row], note: str) -> Card:
     axes, places = charts.rows(len(rows)), range(len(rows))
     held, demand = [*map(_held, rows)], _column(rows, "expected_demand")
-    in_place, legend = _column(rows, "in_place"), [Key("bar", BLUE, "Units sent")]
-    axes.barh(places, _column(rows, "units"), 0.52, in_place, color=BLUE)
+    in_place, sent, legend = _column(rows, "in_place"), _column(rows, "units"), []
     if any(in_place):
         axes.barh(places, in_place, 0.52, color=PALE)
-        legend.insert(0, Key("bar", PALE, "In place"))
+        legend.append(Key("bar", PALE, "In place"))
+    if any(sent):
+        axes.barh(places, sent, 0.52, in_place, color=BLUE)
+        legend.append(Key("bar", BLUE, "Units sent"))
     axes.plot(
         demand,
         places,
@@ -40,7 +42,8 @@ def _units(study: Study, rows: list[Row], note: str) -> Card:
         clip_on=False,
     )
     axes.set_xlim(0, max(*held, *demand) or 1)
-    values = [f"{_held(row):,} / {formats.quantity(row['expected_demand'])}" for row in rows]
+    expected = formats.aligned(demand, decimals=1)
+    values = [f"{_held(row):,} / {expected(row['expected_demand'])}" for row in rows]
     return Card(
         "Units against demand",
         study.subject,
@@ -142,5 +145,6 @@ def segment_cards(study: Study) -> Iterator[Card]:
     yield _units(study, rows, note)
     if many:
         yield _all_units(study)
-    if _prices_differ(study.allocations) and not study.shown["equilibrium"]:
+    drawn_already = study.shown["equilibrium"] or statements.is_repriced(study.shown)
+    if _prices_differ(study.allocations) and not drawn_already:
         yield from _all_prices(study) if many else [_prices(study, rows)]

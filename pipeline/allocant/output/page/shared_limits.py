@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from allocant.output import formats, statements
+from allocant.output import statements
 from allocant.output.page import charts
 from allocant.output.page.cards import Card, Key
 from allocant.output.page.charts import BLUE, MOST_ROWS, ORANGE
@@ -24,19 +24,24 @@ def _subject(study: Study, plan: Row) -> str:
     return f"Case {short(plan['portfolio'])}" if study.portfolios > 1 else ""
 
 
-def _budget_card(study: Study, plan: Row) -> Card:
+def _budget_cards(study: Study, plan: Row) -> Iterator[Card]:
     totals, plans = study.totals_of(plan), _portfolio(study, plan)
-    largest = sorted(plans, key=lambda own: -own["spend"])[: MOST_ROWS - 2] if plans[1:] else []
+    finding = f"The plan {statements.budget_phrase(totals, study.money)}."
+    if len(plans) == 1:
+        if plan["id"] != study.shown["id"]:  # Otherwise the decision says it.
+            yield Card("Budget", _subject(study, plan), finding)
+        return
+    largest = sorted(plans, key=lambda own: -own["spend"])[: MOST_ROWS - 2]
     names = ["Budget", "Spent", *(own["product"] for own in largest)]
     sums = [totals["budget"], totals["spend"], *(own["spend"] for own in largest)]
     gap = statements.gap_phrase(plan["gap"])
-    return Card(
+    yield Card(
         "Budget",
         _subject(study, plan),
-        f"The plan {statements.budget_phrase(totals, study.money)}.",
+        finding,
         charts.bars_svg(names, sums, [place == 1 for place in range(len(names))]),
         note=sentences(
-            0 < len(largest) < len(plans)
+            len(largest) < len(plans)
             and f"The {len(largest)} of {len(plans):,} products that cost the most.",
             gap and f"It is {gap}.",
         ),
@@ -51,7 +56,7 @@ def _space_card(study: Study, plan: Row) -> Card:
     axes.barh(places, used, 0.56, color=BLUE)
     axes.plot(room, places, "|", color=ORANGE, markersize=21, mew=2.5, clip_on=False)
     axes.set_xlim(0, max(*used, *room) or 1)
-    values = [f"{formats.quantity(row['used'])} / {formats.quantity(row['room'])}" for row in rows]
+    values = [f"{round(row['used'], 1):,.10g} / {round(row['room'], 1):,.10g}" for row in rows]
     return Card(
         "Shelf space",
         _subject(study, plan),
@@ -67,6 +72,6 @@ def _space_card(study: Study, plan: Row) -> Card:
 
 def limit_cards(study: Study) -> Iterator[Card]:
     if plan := study.first_with("budget is not null"):
-        yield _budget_card(study, plan)
+        yield from _budget_cards(study, plan)
     if plan := study.first_with(_WITH_SPACE):
         yield _space_card(study, plan)

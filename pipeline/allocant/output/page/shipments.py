@@ -17,7 +17,7 @@ _MOST_DETAILED = 600
 _LINES_IN_VIEW = 13
 """On a screen, a longer table scrolls."""
 _MOST_PRODUCTS = 50
-_EXPORT = "`allocant export FILE --shipments` writes them all."
+_EXPORT = "The shipment workbook has them all."
 
 
 def _leading_lines(study: Study, most: int) -> tuple[list[Row], list[Row]]:
@@ -42,7 +42,7 @@ def _notes(study: Study, plans: list[Row], rows: list[Row]) -> Iterator[str]:
     if any(map(statements.is_sequential, plans)):
         yield "Stop selling to a segment when only its protected units are left."
         if any(row["pricing"] != "fixed" for row in rows):
-            yield "Prices and limits change with the units left; `allocant export` lists them."
+            yield "Prices and limits change with the units left; the shipment workbook lists them."
     if bounds := sorted({BOUNDS[row["price_bound"]] for row in rows if row["price_bound"]}):
         yield f"* The {' or '.join(bounds)} price."
     if kept := sum((plan["unallocated"] or 0) * plan["unallocated_value"] for plan in plans):
@@ -56,7 +56,8 @@ def shipment_table(study: Study, most: int = _MOST_LINES, more: str = _EXPORT) -
     columns.append(_marked(prices))
     detailed = len(rows) <= _MOST_DETAILED
     if detailed:
-        columns += context_columns(plans, rows, formats.money)
+        profits = formats.aligned((row["expected_profit"] for row in rows), decimals=2)
+        columns += context_columns(plans, rows, profits)
     if study.lead["products"] > 1:
         columns.insert(0, Column("product", lambda row: row["product"], is_text=True))
     total = sum(plan["segments"] for plan in study.plans)
@@ -94,8 +95,9 @@ def product_tables(study: Study) -> Iterator[Table]:
         if any(plan[name] for plan in plans)
     }
 
-    def cell(plan: Row, name: str) -> str:
-        return formats.count(plan[name]) if name in counts else formats.money(plan[name])
+    def cells(name: str) -> Iterator[str]:
+        values = [plan[name] for plan in plans]
+        return map(formats.count if name in counts else formats.aligned(values, 2), values)
 
-    rows = [[plan["product"], *(cell(plan, name) for name in headers)] for plan in plans]
+    rows = [*zip((plan["product"] for plan in plans), *map(cells, headers), strict=True)]
     yield Table("Products", ["Product", *headers.values()], rows, study.describe(grid=False))

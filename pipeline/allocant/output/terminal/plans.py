@@ -22,6 +22,8 @@ def _stock_phrase(plan: Row) -> str:
     money, sent = money_format(plan), plan["allocated"]
     if plan["stock"] is None:
         return f"buy {counted(sent, 'unit')}, for {money(plan['spend'])}"
+    if plan["stock"] == 0:
+        return "no units to send"
     stock = counted(plan["stock"], "unit")
     if statements.is_sequential(plan):
         return f"about {sent:,} of {stock} sold, to the segments in turn"
@@ -60,7 +62,8 @@ def portfolio_phrases(
 
 
 def totals_lines(totals: Row, phrases: list[str], money: MoneyFormat) -> Iterator[str]:
-    name = f"{totals['portfolio']}, all {totals['products']:,} products"
+    which = "both" if totals["products"] == 2 else f"all {totals['products']:,}"
+    name = f"{totals['portfolio']}, {which} products"
     yield f"{name}: expected profit {money(totals['expected_profit'])}"
     yield (
         f"  {counted(totals['allocated'], 'unit')}, which cost {money(totals['spend'])}; "

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from allocant.output.assumptions import correlation_words
 from allocant.output.formats import MoneyFormat, amount
+from allocant.output.statements import correlation_phrase
 from allocant.results.lookup import Row
 
 
@@ -12,4 +12,4 @@ def risk_lines(risk: Row | None, money: MoneyFormat = amount) -> Iterator[str]:
     if risk and risk["profit_p05"] is not None:
         low, high = money(risk["profit_p05"]), money(risk["profit_p95"])
         yield f"  nine simulated seasons in ten earn from {low} to {high}"
-        yield f"    {correlation_words(risk)}"
+        yield f"    {correlation_phrase(risk)}"
