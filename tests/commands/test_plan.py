@@ -95,6 +95,21 @@ def test_a_yaml_file_has_paths_from_its_own_folder_and_gives_way_to_options(plan
     assert sum(units(plan, "sub/s.yaml", *CERTAIN, "--stock", 7).values()) == 7
 
 
+def test_a_case_is_printed_with_all_its_products(plan, tmp_path):
+    (tmp_path / "t.csv").write_text("product,name,mean\nTea,a,3\nJam,a,4\n")
+    cases = "cases={base: {}, dear: {price: 20}}"
+    out = plan("t.csv", "--stock", 9, *CERTAIN, "--set", cases, "--scenario", "dear").out
+    assert "dear/Tea: expected profit 48.00" in out and "dear/Jam: expected profit 64.00" in out
+    assert "base" not in out
+
+
+def test_a_history_can_be_marked_down_whatever_its_backtest_prefers(plan):
+    words = [SALES, "--stock", 60, "--cost", 2, "--set", "price_periods=2"]
+    assert "add --set price_step=1" in plan(*words, code=2).err
+    done = plan(*words, "--set", "price_step=1")
+    assert "opening price" in done.out and "assumed to be gamma" in done.err
+
+
 def test_a_saved_workspace_holds_the_same_study(plan, tmp_path, monkeypatch):
     for name, last in (("007", 4), ("Süd", 9)):
         rows = [f"2025-01-{day:02},{last}" for day in range(1, 21)]

@@ -101,7 +101,7 @@ def test_each_method_has_its_own_sheets_and_words(exported):
 def test_export_takes_one_plan_of_one_study(allocant, built, tmp_path):
     words = ["export", file := tmp_path / "plan.xlsx", "--shipments"]
     assert "give --study" in allocant(built.root, *words, code=2).err
-    assert "This is 1a" in allocant(built.root, *words, "--study", "paper").err
+    assert "the plan for 1a" in allocant(built.root, *words, "--study", "paper").err
     assert [row[1] for row in sheets(file)["Shipments"][1:]] == [5, 7, 9, 9, 30]
     assert "--force" in allocant(built.root, *words, "--study", "odd", code=2).err
     allocant(built.root, *words, "--study", "odd", "--force")

@@ -58,13 +58,13 @@ def export(
 def _export_shipments(
     connection: "Connection", file: Path, studies: list[str], scenario: str | None, force: bool
 ) -> None:
-    from allocant.output.export.chosen_plan import choose_plan, studies_with_plan
+    from allocant.output.export.chosen_plan import choose_plan
     from allocant.output.export.shipment_file import shipment_notes, write_shipments
-    from allocant.results.lookup import chosen_studies
+    from allocant.results.lookup import chosen_studies, studies_with
 
     studies = chosen_studies(connection, studies)
-    if scenario is not None:
-        studies = studies_with_plan(connection, scenario, studies) or studies
+    if scenario is not None and len(studies) > 1:
+        studies = studies_with(connection, scenario, studies)
     if len(studies) > 1:
         raise InputError(
             f"a shipment list is of one study; give --study with one of {', '.join(studies)}"

@@ -10,7 +10,8 @@ def show(
         str | None, typer.Argument(metavar="STUDY", help="One study in place of all.")
     ] = None,
     scenario: Annotated[
-        str | None, typer.Option(metavar="NAME", help="One scenario, with all its segments.")
+        str | None,
+        typer.Option(metavar="NAME", help="One case or scenario, with all its segments."),
     ] = None,
     everything: Annotated[
         bool, typer.Option("--all", help="Every scenario and segment, however many.")
@@ -28,10 +29,10 @@ def show(
     from allocant.errors import InputError
     from allocant.output.streams import print_lines
     from allocant.output.terminal.brief import brief_lines
-    from allocant.output.terminal.text import studies_with, study_text
+    from allocant.output.terminal.text import study_text
     from allocant.output.terminal.warnings import study_warnings
     from allocant.results import database
-    from allocant.results.lookup import chosen_studies, workspace_results
+    from allocant.results.lookup import chosen_studies, studies_with, workspace_results
     from allocant.workspace.paths import REPORT, find_root
 
     if brief and (everything or scenario is not None):

@@ -31,6 +31,20 @@ def chosen_studies(connection: database.Connection, wanted: list[str]) -> list[s
     return [study for study in known if study in wanted or not wanted]
 
 
+def studies_with(connection: database.Connection, name: str, studies: list[str]) -> list[str]:
+    """Those that have a scenario or a portfolio of this name. It is an error if none has."""
+    nearest = """
+        select distinct study, name
+        from (select study, unnest([scenario, portfolio]) as name from plans)
+        where study in $studies and name is not null
+        order by name <> $name, jaro_winkler_similarity(name, $name) desc, name
+        limit len($studies) + 50
+    """
+    rows = fetch(connection, nearest, studies=studies, name=name)
+    check_names("scenario", [name], [row["name"] for row in rows])
+    return [study for study in studies if {"study": study, "name": name} in rows]
+
+
 def check_names(kind: str, wanted: list[str], known: list[str]) -> None:
     if strangers := [name for name in wanted if name not in known]:
         from allocant.phrases import unknown

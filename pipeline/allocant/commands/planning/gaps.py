@@ -63,7 +63,8 @@ class Gaps:
         self._study, self._history, self._table = study, _UNREAD, _UNREAD
         if request := fit_request(study, faults):
             self._history = describe_history(open_history(*request, Path()), request.history)
-        self._known = _typed_fields(study) | self._history.fields
+        self._typed = _typed_fields(study)
+        self._known = self._typed | self._history.fields
         read, columns = read_settings(study, faults), named_columns(study, faults)
         if isinstance(study.get("segments"), str) and read and columns is not None:
             sheet = open_table(study["segments"], Path(), columns, read)
@@ -101,8 +102,10 @@ class Gaps:
     def spread(self) -> Study:
         """A spread of demand, as far as the study has none."""
         distribution, known = self._study.get("distribution"), self._known
-        if self._study.get("history") is not None:
-            return {}
+        if (history := self._study.get("history")) is not None:
+            # A backtest may choose a distribution that does not split into periods.
+            free = "price_periods" in known and "distribution" not in {*self._typed, *history}
+            return {"distribution": "gamma"} if free else {}
         if "distribution" not in known and "multipliers" in known:
             return {"distribution": "empirical"}
         assumed: Study = {}
@@ -111,7 +114,7 @@ class Gaps:
             distribution = "gamma" if known & {"cv", "sd"} else "negative_binomial"
             assumed["distribution"] = distribution
         needed = [name for name, kind in DISTRIBUTIONS.items() if kind.spread == "needed"]
-        given = (_typed_fields(self._study) | self._table.filled) & {"cv", "sd"}
+        given = (self._typed | self._table.filled) & {"cv", "sd"}
         if distribution in needed and not given:
             assumed["cv"] = ASSUMED_CV
         return assumed

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from allocant.errors import InputError
 from allocant.output import statements
-from allocant.phrases import counted, some
+from allocant.phrases import some
 from allocant.results.database import Connection, quoted
 from allocant.results.lookup import Row, check_names, fetch
 
@@ -76,8 +76,7 @@ class ChosenPlan:
         ]
 
     def choice_note(self) -> str:
-        others = counted(len(self.others), "other plan")
-        return f"This is {self.name}. The study has {others}: {some(self.others, 5)}."
+        return f"This is the plan for {self.name}. The study also has {some(self.others, 5)}."
 
 
 def _portfolio(plan: Row) -> str:
@@ -88,12 +87,6 @@ def _portfolio(plan: Row) -> str:
     if product is None:
         return str(plan["scenario"])
     return str(case + plan["scenario"].removeprefix(f"{case}/{product}"))
-
-
-def studies_with_plan(connection: Connection, name: str, studies: list[str]) -> list[str]:
-    query = "select distinct study from plans where $name in (scenario, portfolio)"
-    found = {row["study"] for row in fetch(connection, query, name=name)}
-    return [study for study in studies if study in found]
 
 
 def choose_plan(connection: Connection, study: str, wanted: str | None) -> ChosenPlan:

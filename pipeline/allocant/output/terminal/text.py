@@ -12,7 +12,7 @@ from allocant.output.terminal.layout import columns, one_line
 from allocant.output.terminal.plans import money_format, plan_lines, portfolio_phrases, totals_lines
 from allocant.phrases import counted
 from allocant.results.database import Connection
-from allocant.results.lookup import Row, check_names, fetch
+from allocant.results.lookup import Row, fetch
 
 SCENARIOS = 12
 """A study with more is summarised."""
@@ -40,10 +40,10 @@ class StudyText:
         return self._more or shlex.join(["allocant", "show", self._study, *options])
 
     def _portfolios(self, scenario: str | None) -> list[list[Row]]:
-        """All of them, or the scenario's. In an earlier release's results, each plan is one."""
+        """All, or the named one or scenario's. In an earlier release's results, a plan is one."""
         query = f"""
             from {_PLANS}
-            where $scenario is null or scenario = $scenario or portfolio in (
+            where $scenario is null or $scenario in (scenario, portfolio) or portfolio in (
                 select portfolio from plans where study = $study and scenario = $scenario
             )
             order by place
@@ -77,7 +77,7 @@ class StudyText:
             # Under a shared limit one product gives way to another, so only the total gain counts.
             shared = totals.get("budget") is not None or plans[0]["portfolio"] in self._with_space
             for plan in plans:
-                if not products or scenario not in (None, plan["scenario"]):
+                if not products or scenario not in (None, plan["scenario"], plan["portfolio"]):
                     continue
                 if len(plans) > 1:
                     phrases = [] if shared else gain_phrases(details, [plan], money)
@@ -145,15 +145,3 @@ def study_text(
 ) -> str:
     """What `show` prints of a study, without its warnings."""
     return "\n".join(StudyText(connection, study, more).lines(scenario, everything))
-
-
-def studies_with(connection: Connection, scenario: str, studies: list[str]) -> list[str]:
-    """Those of the studies that have the scenario. It is an error if none has."""
-    nearest = """
-        select study, scenario from plans where study in $studies
-        order by scenario <> $name, jaro_winkler_similarity(scenario, $name) desc, scenario
-        limit len($studies) + 50
-    """
-    rows = fetch(connection, nearest, studies=studies, name=scenario)
-    check_names("scenario", [scenario], [row["scenario"] for row in rows])
-    return [study for study in studies if {"study": study, "scenario": scenario} in rows]
