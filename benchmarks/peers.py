@@ -6,7 +6,9 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from scipy import sparse, special
+from scipy import linalg, sparse, special, stats
+
+from tests.portfolios import whole_model
 
 
 def plain_c(factor, folder):
@@ -102,3 +104,38 @@ def highs(study):
     began = time.perf_counter()
     solver.run()
     return -solver.getObjectiveValue(), time.perf_counter() - began
+
+
+def highs_whole(study, table, seconds):
+    """The whole model under shared limits. The profit is NaN if HiGHS has no plan in that time."""
+    began = time.perf_counter()
+    profit, _ = whole_model(study, table, mip_rel_gap=5e-4, time_limit=seconds)
+    return np.nan if profit is None else profit, time.perf_counter() - began
+
+
+def revmng(study):
+    """Its exact recursion. It rounds demand to the nearest unit, so its profit differs a little."""
+    from revmng import optimal_protection_levels
+
+    began = time.perf_counter()
+    fares = zip(study["price"], study["mean"], strict=True)
+    classes = [(fare, mean, study["cv"] * mean) for fare, mean in fares]
+    profit = optimal_protection_levels(classes, study["stock"]).expected_revenue
+    return profit, time.perf_counter() - began
+
+
+def quantecon_policy(study):
+    """One store's free repricing as a DiscreteDP over its stock, its matrices included."""
+    from quantecon.markov import DiscreteDP, backward_induction
+
+    warnings.filterwarnings("ignore", "infinite horizon")
+    began, size, periods = time.perf_counter(), study["on_hand"] + 1, study["price_periods"]
+    stock, prices = np.arange(size), study["prices"]
+    revenues, moves = np.empty((size, len(prices))), np.empty((size, len(prices), size))
+    for step, (price, lift) in enumerate(zip(prices, study["lifts"], strict=True)):
+        demand = stats.poisson(study["mean"] * lift / periods)
+        moves[:, step] = linalg.toeplitz(demand.pmf(stock), np.zeros(size))
+        moves[:, step, 0] = demand.sf(stock - 1)
+        revenues[:, step] = price * (stock - moves[:, step] @ stock)
+    values, _ = backward_induction(DiscreteDP(revenues, moves, 1.0), periods)
+    return values[0, -1], time.perf_counter() - began

@@ -1,14 +1,53 @@
 """`allocant.solve` against its peers and against T, the plain recursion in C."""
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 
+import allocant
 from benchmarks.studies import STUDIES
-from benchmarks.timing import time_allocant, time_peer
+from benchmarks.timing import Timing, time_allocant, time_peer
+from tests.portfolios import random_chain
 
 SAMPLE = 100
 """QuantEcon solves every so-manieth scenario of the grid, and its time is scaled up."""
+HIGHS_SECONDS = 120
+SHARED = "200 products under shared limits"
+
+
+class Peer(NamedTuple):
+    work: str
+    name: str
+    timing: Timing
+    every: int = 1
+    tolerance: float = 1e-9
+    """Between its profit and ours."""
+
+
+def _peers(plain, folder):
+    def study(work):
+        return STUDIES[work](folder)
+
+    small, grid = study("3,000 units"), study("104,976 scenarios")
+    slopes = list(itertools.product(*grid["grid"]["beta"].values()))[::SAMPLE]
+    yield Peer("30,000 units", "C", plain._replace(mebibytes=np.nan))
+    yield Peer("3,000 units", "QuantEcon", time_peer("quantecon", small, [small["beta"]]))
+    yield Peer("3,000 units", "didppy", time_peer("didppy", small))
+    yield Peer("104,976 scenarios", "QuantEcon", time_peer("quantecon", grid, slopes), SAMPLE)
+    yield Peer("500 stores", "HiGHS", time_peer("highs", study("500 stores")))
+    yield Peer("2,000 seats", "revmng", time_peer("revmng", study("2,000 seats")), tolerance=1e-4)
+    policy = "one markdown policy"
+    yield Peer(policy, "QuantEcon", time_peer("quantecon_policy", study(policy)))
+
+
+def _shared_limits(folder):
+    study, table = random_chain(200, 100, folder)
+    (ours,) = allocant.solve(study).sql("from totals").to_pylist()
+    print(f"{SHARED}: a profit of {ours['expected_profit']:,.0f}, with a gap of {ours['gap']:.4%}.")
+    profit, seconds, peak = time_peer("highs_whole", study, table, HIGHS_SECONDS)
+    found = "no plan" if np.isnan(profit) else f"{profit:,.0f}"
+    print(f"HiGHS on the whole model: {found} after {seconds:.0f} s, in {peak:,.0f} MiB.")
 
 
 def report(folder):
@@ -18,34 +57,15 @@ def report(folder):
     ours = {}
     for name in STUDIES:
         _, seconds, peak = ours[name] = time_allocant(name, folder)
-        print(
-            f"| {name} | {seconds:.3f} | {seconds / plain.seconds:.2f} | {peak:.0f} |", flush=True
-        )
+        in_units = seconds / plain.seconds
+        print(f"| {name} | {seconds:.3f} | {in_units:.2f} | {peak:.0f} |", flush=True)
     np.testing.assert_allclose(ours["1,000,020 units"].profit, 46_461_519_347.91, 0, 0.005)
 
-    small, grid, stores = (
-        STUDIES[n](folder) for n in ("3,000 units", "104,976 scenarios", "500 stores")
-    )
-    slopes = list(itertools.product(*grid["grid"]["beta"].values()))[::SAMPLE]
-    print(
-        "\n| Work | Peer | Its seconds | Its peak MiB | Its time over ours |\n|---|---|--:|--:|--:|"
-    )
-    for name, peer, every, timing in [
-        ("30,000 units", "C", 1, plain._replace(mebibytes=np.nan)),
-        ("3,000 units", "QuantEcon", 1, time_peer("quantecon", small, [small["beta"]])),
-        ("3,000 units", "didppy", 1, time_peer("didppy", small)),
-        ("104,976 scenarios", "QuantEcon", SAMPLE, time_peer("quantecon", grid, slopes)),
-        ("500 stores", "HiGHS", 1, time_peer("highs", stores)),
-    ]:
-        np.testing.assert_allclose(ours[name].profit[::every], timing.profit, 1e-9, 1e-6)
-        seconds = timing.seconds * every
-        peak = f"{timing.mebibytes:.0f}".replace("nan", "")
-        print(f"| {name} | {peer} | {seconds:.2f} | {peak} | {seconds / ours[name].seconds:.0f} |")
-    print("\nEvery peer's profit agrees with ours to 1e-9.")
-    for large, less in [
-        ("1,000,020 units", "100,020 units"),
-        ("104,976 scenarios", "10,368 scenarios"),
-    ]:
-        print(
-            f"{large} take {ours[large].seconds / ours[less].seconds:.1f} times as long as {less}."
-        )
+    print("\n| Work | Peer | Its seconds | Its peak MiB | Its time over ours |")
+    print("|---|---|--:|--:|--:|")
+    for work, name, timing, every, tolerance in _peers(plain, folder):
+        np.testing.assert_allclose(ours[work].profit[::every], timing.profit, tolerance, 1e-6)
+        seconds, peak = timing.seconds * every, f"{timing.mebibytes:.0f}".replace("nan", "")
+        print(f"| {work} | {name} | {seconds:.2f} | {peak} | {seconds / ours[work].seconds:.0f} |")
+    print("\nEvery peer's profit agrees with ours.")
+    _shared_limits(folder)

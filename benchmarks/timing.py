@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import allocant
 from benchmarks import peers
 from benchmarks.studies import STUDIES
-from tests.markets import PAPER, SHOP
+from tests.markets import PAPER
 
 
 class Timing(NamedTuple):
@@ -35,8 +35,6 @@ def _ours(name, folder, env):
     warnings.simplefilter("ignore")
     os.environ.update(env)
     study = STUDIES[name](folder)
-    for small in (PAPER, SHOP | {"stock": 1000}):  # Loads the compiled kernels.
-        allocant.solve(small)
 
     def work():
         began = time.perf_counter()
@@ -44,12 +42,15 @@ def _ours(name, folder, env):
         plans, _ = result.plans, result.allocations
         return plans["expected_profit"].to_numpy(), time.perf_counter() - began
 
+    work()  # It loads the compiled kernels, or compiles them.
     return _repeat(work)
 
 
 def _peer(name, *arguments):
-    if name == "quantecon":
-        peers.quantecon(PAPER, [PAPER["beta"]])  # Compiles its kernels.
+    if name == "quantecon":  # A small problem compiles its kernels.
+        peers.quantecon(PAPER, [PAPER["beta"]])
+    if name == "quantecon_policy":
+        peers.quantecon_policy(arguments[0] | {"on_hand": 5})
     return _repeat(lambda: getattr(peers, name)(*arguments))
 
 
