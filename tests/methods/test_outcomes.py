@@ -11,6 +11,7 @@ from tests.random_markets import as_study, random_market, solve_quietly
 CERTAIN = SHOP | {"cv": 0}
 
 
+@pytest.mark.filterwarnings("ignore:.*kept back")
 @pytest.mark.parametrize("stock", [50, 5000])
 @pytest.mark.parametrize(
     ("fields", "reason"),

@@ -32,8 +32,9 @@ def test_protection_does_not_depend_on_stock_that_demand_never_reaches():
     assert result.allocations["units"].to_pylist()[2:] == [7, 4986, 5000]
 
 
-def test_nothing_is_protected_for_an_equal_fare():
-    study = FARES | {"price": 60.1, "mean": 900, "stock": 700}
+@pytest.mark.parametrize(("price", "stock"), [(60.1, 700), (0.3, 40), (99.99, 9000)])
+def test_nothing_is_protected_for_an_equal_fare(price, stock):
+    study = FARES | {"price": price, "mean": 1.3 * stock, "stock": stock}
     assert solve_quietly(study).allocations["protection"].to_pylist() == [0] * 5
 
 

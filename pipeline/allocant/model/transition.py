@@ -1,5 +1,4 @@
-"""Selling from a stock whose remainder has a value: the step that booking limits
-and markdowns share.
+"""Selling from a stock whose remainder has a value: the step of booking limits and of markdowns.
 
 Demand is whole here. Let t_j = P(D >= j), and let dV(k) = V(k) - V(k - 1) be what the k-th unit
 left is worth. The j-th sale from k units happens with chance t_j and gives up dV(k - j + 1), so
@@ -43,10 +42,7 @@ def _add_sale(out: Floats, given_up: Floats, chance: float, worth: float) -> Non
 @leaf
 def _add_four_sales(out: Floats, given_up: Floats, chances: Floats, worth: float) -> None:
     """Four at a time read and write `out` a quarter as often. `given_up` starts at the fourth's."""
-    first = chances[0]
-    second = chances[1]
-    third = chances[2]
-    fourth = chances[3]
+    first, second, third, fourth = chances[0], chances[1], chances[2], chances[3]
     for state in range(len(out)):
         early = first * (worth - given_up[state + 3]) + second * (worth - given_up[state + 2])
         out[state] += (

@@ -25,6 +25,7 @@ from allocant.solver.markets import TIE
 GRID_PRICES = 256
 """A continuous range is tried at so many prices, and each state's best is then refined."""
 _POLISH = 1e-11
+_ROUNDING = 2e-16
 
 
 class Booking(NamedTuple):
@@ -56,6 +57,12 @@ def _sale_worth(profile: Record, price: float) -> float:
 
 
 @leaf
+def _noise(following: Floats, state: int, worth: float) -> float:
+    """The rounding error in a marginal value. Each value is a sum of up to `state` sales."""
+    return float(_ROUNDING * (state + 50) * max(abs(following[state]), abs(worth)))
+
+
+@leaf
 def _try_price(profile: Record, turn: Turn, price: float, first: int, end: int, cap: int) -> int:
     """Leave in `turn` the best limits and what they add, from the state `first` up to `end`.
 
@@ -65,10 +72,11 @@ def _try_price(profile: Record, turn: Turn, price: float, first: int, end: int, 
     worth = _sale_worth(profile, price)
     count = sale_chances(profile, turn.points, mean, turn.chances[: min(end - 1, cap)])
     # A unit that is worth the price but for rounding is sold, as in Littlewood's rule.
-    noise = TIE * max(abs(turn.following[end - 1]), abs(worth)) / 10.0
+    just_below = worth - 1e-15 * abs(worth)
     for state in range(max(first - count, 0) + 1, end):
         marginal = turn.following[state] - turn.following[state - 1]
-        turn.marginals[state] = worth - 1e-3 * noise if abs(marginal - worth) <= noise else marginal
+        tied = abs(marginal - worth) <= _noise(turn.following, state, worth)
+        turn.marginals[state] = just_below if tied else marginal
     own = slice(first, end)
     best_limits(
         turn.chances[:count],
@@ -86,13 +94,18 @@ def _try_price(profile: Record, turn: Turn, price: float, first: int, end: int, 
 
 
 @leaf
+def _sells(following: Floats, worth: float, left: int) -> bool:
+    """Whether a sale beats what the last of the units `left` is worth later."""
+    return bool(following[left] - following[left - 1] <= worth + _noise(following, left, worth))
+
+
+@leaf
 def _open_further(following: Floats, worth: float, left: int) -> int:
     """Where demand is too rare to decide, a limit rises while a sale beats the unit's later worth.
 
     Gives what then remains of the units `left` at the limit.
     """
-    noise = TIE * max(abs(following[left]), abs(worth)) / 10.0
-    while left > 0 and following[left] - following[left - 1] <= worth + noise:
+    while left > 0 and _sells(following, worth, left):
         left -= 1
     return left
 
@@ -174,7 +187,7 @@ def _finish_limits(profile: Record, following: Floats, limits: Integers, prices:
             follows = worth == known_worth and left == known_from + 1
             if not follows:
                 known_to = _open_further(following, worth, left)
-            elif _open_further(following[left - 1 :], worth, 1):
+            elif not _sells(following, worth, left):
                 known_to = left
             known_worth, known_from = worth, left
             limits[state] = min(state - known_to, profile.max_units)
