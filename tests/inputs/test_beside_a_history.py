@@ -116,3 +116,12 @@ def test_an_assumed_elasticity_gives_the_textbook_markup(tmp_path):
     plan, warned = solved(made)
     assert plan["Mug", "North"]["price"] == about(8)  # cost * e / (1 + e)
     assert any("where the lowest was 10.00" in text for text in warned)
+
+
+def test_markdowns_take_a_gamma_for_a_fitted_distribution_that_does_not_split(tmp_path):
+    made = study(tmp_path, prices=[6, 8, 10], price_periods=3, cases={"a": {}, "b": {"cost": 5}})
+    made["history"] |= {"elasticity": -2, "distribution": "lognormal"}
+    plan, warned = solved(made)
+    assert plan == solved(made | {"distribution": "gamma"})[0]
+    assert sum("does not split into periods" in text for text in warned) == 1
+    assert "must split into periods" in faults(made | {"distribution": "lognormal"})[0]

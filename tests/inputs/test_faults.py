@@ -147,3 +147,8 @@ def test_a_tables_faults_name_file_row_and_column(tmp_path):
         "column 'prise' is ignored; did you mean 'price'?",
     ]:
         assert message in text
+
+
+def test_a_blank_forecast_is_named_as_one():
+    (fault,) = faults_of(SHOP | {"segments": [{"name": "a", "mean": 5}, {"name": "b"}]})
+    assert "segment 'b', field 'mean': missing" in fault

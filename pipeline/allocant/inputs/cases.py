@@ -79,7 +79,9 @@ class CaseReader:
             if finding.rows.any():
                 names = [segments.products[row] or "" for row in np.unique(products[finding.rows])]
                 self._note(case, who, [named("product", names)] if any(names) else [], finding)
-        layer = follow_overrides(self.variations.apply(layers[1]), segments, rows, values)
+        marked_down = np.isin(segments.market[rows], products[market.fields["price_periods"] > 1])
+        layer = self.variations.apply(layers[1])
+        layer = follow_overrides(layer, segments, rows, marked_down, values)
         segment = Resolver(SEGMENT_FIELDS, layer, len(rows), values)
         for finding in segment_findings(segment, segments.market[rows], replies):
             if finding.rows.any():

@@ -93,7 +93,6 @@ def _markdowns(markets: Markets) -> Iterator[Finding]:
     divisible = [name for name, kind in DISTRIBUTIONS.items() if kind.divisible]
     whole = ~np.isin(markets.profiles["distribution"].to_numpy(), divisible)
     cause = f"under `price_periods` it must split into periods, as {', '.join(divisible)} do"
-    cause += "; set `distribution: gamma`, for example"
     yield Finding(timed & markets.any_profile(whole), "distribution", cause)
     cause = "missing; `price_periods` needs a ladder, or a list of `prices`"
     cause += "; set `price_step: 1`, for example"

@@ -45,7 +45,9 @@ class Faults:
         self.faults.append(f"{', '.join([self.study, *place])}: {cause}")
 
     def warn(self, place: Sequence[str], cause: str, severity: Severity = Severity.MEDIUM) -> None:
-        self.warnings.append(Notice(f"{', '.join(place)}: {cause}" if place else cause, severity))
+        notice = Notice(f"{', '.join(place)}: {cause}" if place else cause, severity)
+        if notice not in self.warnings:
+            self.warnings.append(notice)
 
     def adopt(self, faults: Iterable[str]) -> None:
         """Take faults that name their own file."""

@@ -11,9 +11,10 @@ from allocant.inputs.matching import fit_keys
 from allocant.inputs.overrides import read_overrides
 from allocant.inputs.segments import Segments
 from allocant.inputs.values import BAD, Column, Layer, Rank, Values, given, stack, unset
+from allocant.notices import Severity
 from allocant.phrases import suggestion
 from allocant.readers.names import respell
-from allocant.schema.demand import CURVE_FIELDS
+from allocant.schema.demand import CURVE_FIELDS, DISTRIBUTIONS
 from allocant.schema.fields import CHOICES, SEGMENT_FIELDS
 from allocant.schema.rival_terms import split_alpha
 
@@ -71,10 +72,13 @@ def _past_price(segments: Segments, study: dict[str, Any], values: Values) -> Co
     return given(np.where(np.isnan(current), fixed, current), Rank.FITTED)
 
 
-def follow_overrides(layer: Layer, segments: Segments, rows: Integers, values: Values) -> Layer:
+def follow_overrides(
+    layer: Layer, segments: Segments, rows: Integers, marked_down: Flags, values: Values
+) -> Layer:
     """Bring the fitted fields in line with all that is set over them.
 
-    The layer has a value for each of `rows`, which are rows of `segments`.
+    The layer has a value for each of `rows`, which are rows of `segments`. Those that are
+    `marked_down` have several `price_periods`.
     """
     borrows = _is_set(layer, "like", len(rows))
     if not segments.fitted:
@@ -87,6 +91,7 @@ def follow_overrides(layer: Layer, segments: Segments, rows: Integers, values: V
         _borrow(layer, segments, rows, values)
     own_demand = _is_set(layer, "mean", len(rows)) | (layer["alpha"].ranks > Rank.FITTED)
     _refuse_strangers(layer, segments, rows, ~own_demand & ~borrows, values)
+    _split_into_periods(layer, marked_down, values)
     _restate(layer, segments, rows, ~own_demand, values)
     _send_nothing(layer, (layer["active"].values == 0) & ~own_demand & ~borrows)
     return layer
@@ -171,6 +176,17 @@ def _mark_reported(layer: Layer, rows: Flags) -> None:
     """Keep the fields that a fit would have given from being reported as missing too."""
     for name in ("curve", "alpha", "beta", "distribution", "cv", "cost", "price_min", "price_max"):
         _set(layer, name, rows & (layer[name].ranks == Rank.UNSET), BAD)
+
+
+def _split_into_periods(layer: Layer, marked_down: Flags, values: Values) -> None:
+    """A backtest may choose a distribution that is no sum of periods. A gamma stands in for it."""
+    words = CHOICES["distribution"]
+    indivisible = [words.index(name) for name, kind in DISTRIBUTIONS.items() if not kind.divisible]
+    fitted = _is_fitted(layer, "distribution") & np.isin(layer["distribution"].values, indivisible)
+    if (rows := marked_down & fitted).any():
+        _set(layer, "distribution", rows, words.index("gamma"))
+        cause = "the fitted one does not split into periods, so it is a gamma of the same spread"
+        values.faults.warn(["field 'distribution'"], cause, Severity.LOW)
 
 
 def _restate(

@@ -57,6 +57,9 @@ class Resolver:
         """Of a list; NaN where there is none."""
         return self._of_lists(name, [*map(min, self._lists)], np.nan)
 
+    def highest(self, name: str) -> Floats:
+        return self._of_lists(name, [*map(max, self._lists)], np.nan)
+
     def put(self, rows: Flags, name: str, value: Floats | float) -> None:
         if rows.any():
             self.fields[name] = np.where(rows, value, self.fields[name])

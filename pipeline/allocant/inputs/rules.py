@@ -15,7 +15,9 @@ from allocant.schema.kinds import UNBOUNDED
 
 def _demand(segment: Resolver) -> Iterator[Finding]:
     yield segment.either("mean", "curve")
-    yield segment.needs(~segment.has("mean"), "curve", "; give `curve` or `mean`")
+    lacking = ~segment.has("mean") & ~segment.has("curve")
+    forecasts = segment.has("mean").any() and not segment.has("curve").any()
+    yield segment.needs(lacking, "mean" if forecasts else "curve", "; give `curve` or `mean`")
     on_curve = segment.has("curve") & ~segment.has("mean")
     for name in ("alpha", "beta"):
         yield segment.needs(on_curve, name, "; the curve needs it")
@@ -95,6 +97,16 @@ def _magnitudes(segment: Resolver) -> Iterator[Finding]:
     yield gain._replace(cause=f"{gain.cause}, so unsold units make a profit", fatal=False)
 
 
+def _margins(segment: Resolver) -> Iterator[Finding]:
+    """A clearance of stock in place may well sell below cost."""
+    fields = segment.fields
+    highest = np.fmax(np.fmax(fields["price"], fields["price_max"]), segment.highest("prices"))
+    empty = fields["on_hand"] + fields["in_transit"] == 0
+    losing = empty & (highest + fields["shortage_cost"] < fields["cost"]) & (fields["cost"] != BAD)
+    cause = "is above every allowed price, so each unit sent loses money"
+    yield Finding(losing, "cost", cause, fatal=False)
+
+
 def segment_findings(segment: Resolver, products: Integers, replies: bool) -> Iterator[Finding]:
     """Resolve the segment fields. `products` numbers each row's; `replies` says
     that a rival does."""
@@ -105,6 +117,7 @@ def segment_findings(segment: Resolver, products: Integers, replies: bool) -> It
     yield from price_findings(segment, products)
     yield from _quantities(segment)
     yield from _magnitudes(segment)
+    yield from _margins(segment)
 
 
 def market_findings(market: Resolver) -> Iterator[Finding]:

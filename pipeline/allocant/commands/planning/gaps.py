@@ -102,10 +102,8 @@ class Gaps:
     def spread(self) -> Study:
         """A spread of demand, as far as the study has none."""
         distribution, known = self._study.get("distribution"), self._known
-        if (history := self._study.get("history")) is not None:
-            # A backtest may choose a distribution that does not split into periods.
-            free = "price_periods" in known and "distribution" not in {*self._typed, *history}
-            return {"distribution": "gamma"} if free else {}
+        if self._study.get("history") is not None:
+            return {}
         if "distribution" not in known and "multipliers" in known:
             return {"distribution": "empirical"}
         assumed: Study = {}
