@@ -35,7 +35,7 @@ def _price_header(plans: list[Row], rows: list[Row]) -> str:
 def decision_columns(plans: list[Row], rows: list[Row]) -> list[Column]:
     """Who gets what, at what price. `rows` are these plans' segments, from `Details`."""
     columns = [Column("segment", lambda row: row["segment"], is_text=True)]
-    columns += map(_label, rows[0]["labels"])
+    columns += map(_label, [*rows[0]["labels"]][:1])  # More would push the units off a phone.
     if any(map(is_sequential, plans)):
         columns.append(_column("booking limit", "units", count))
         columns.append(_column("protected", "protection", count))
@@ -54,7 +54,7 @@ def context_columns(plans: list[Row], rows: list[Row], money: MoneyFormat) -> li
     def expected(header: str, name: str) -> Column:
         return _column(header, name, aligned((row[name] for row in rows), decimals=1))
 
-    columns = []
+    columns = [*map(_label, [*rows[0]["labels"]][1:])]
     if given("rival_units"):
         columns.append(_column("rival's units", "rival_units", count))
     if given("rival_price"):

@@ -52,3 +52,14 @@ def test_it_opens_offline_and_fits_the_window(browser, request, report, width):
     assert found["labels"] > 100
     assert found["outside"] == []
     assert found["smallest"] >= 10.5
+
+
+def test_a_long_shipment_table_prints_whole(browser, large):
+    hidden = """() => [...document.querySelectorAll("div.table .scroll")].map(
+        box => Math.max(box.scrollHeight - box.clientHeight, box.scrollWidth - box.clientWidth)
+    )"""
+    with browser.new_page(viewport={"width": 703, "height": 800}, offline=True) as page:
+        page.goto(large.as_uri())
+        assert max(page.evaluate(hidden)) > 1000
+        page.emulate_media(media="print")
+        assert max(page.evaluate(hidden)) <= 1

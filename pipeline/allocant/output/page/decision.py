@@ -103,8 +103,8 @@ def _detail(study: Study, totals: Row) -> Iterator[str]:
     if not totals["demand"]:
         yield "No demand is expected at the plan's prices."
     yield _order(study)
-    if any(map(statements.is_repriced, study.plans)):
-        yield "Then set each period's price by the rules below."
+    if statements.is_repriced(plan):
+        yield f"Prices are set anew in each of {plan['price_periods']:,} periods."
     if totals["sent"] or totals["in_place"]:
         gains = gain_phrases(study.details, study.plans, money)
         yield from (f"It earns {phrase}." for phrase in gains)
@@ -156,8 +156,6 @@ def _scope(study: Study, totals: Row) -> Iterator[str]:
             yield f"It does count {study.money(totals['leftovers'])} for the units left over."
     if study.shown["equilibrium"]:
         yield sentence(statements.LOST_CUSTOMERS)
-    if len(study.plans) > 1:
-        yield f"Charts of one product show {named(study.shown['product'])}, which earns the most."
 
 
 def _figures(study: Study, totals: Row) -> Iterator[tuple[str, str]]:
