@@ -64,11 +64,14 @@ def test_a_workbook_leads_with_the_first_cases_deliveries_store_by_store(exporte
 
 
 def test_the_summary_adds_up_to_the_profit(exported):
-    # 6 must be sent. 2 sell for 10 each, and the other 4 fetch 3.
-    study = CERTAIN | {"stock": 6, "segments": ["a"], "mean": 2, "min_units": 6, "salvage": 3}
-    summary = dict(exported(study)["Summary"])
-    parts = ["Expected revenue", "Worth of the units left over", "Cost of the units sent"]
-    assert [summary[part] for part in (*parts, "Expected profit")] == [20, 12, 24, 8]
+    # a must take 6, of which 2 sell. b may take none, and misses 5 sales. 3 stay behind.
+    stores = [{"name": "a", "mean": 2, "min_units": 6}, {"name": "b", "mean": 5, "max_units": 0}]
+    study = CERTAIN | {"stock": 9, "segments": stores, "salvage": 3, "unallocated_value": 0.5}
+    summary = dict(exported(study | {"fixed_cost": 1, "shortage_cost": 2})["Summary"])
+    amounts = {"Expected revenue": 20, "Cost of the units sent": 24, "Fixed costs": 1}
+    amounts |= {"Worth of the units left over": 12, "Worth of the units kept back": 1.5}
+    amounts |= {"Cost of unmet demand": 10, "Expected profit": 20 + 12 + 1.5 - 24 - 1 - 10}
+    assert summary.items() >= amounts.items()
 
 
 def test_a_product_without_a_plan_is_left_out_aloud(exported):

@@ -86,10 +86,26 @@ def _gain_lines(plan: ChosenPlan) -> Iterator[Line]:
             yield f"Gain over {RULES[one.rule]}", Figure(0 if one.level else one.gain, Style.MONEY)
 
 
-def _leftovers(plan: ChosenPlan) -> Figure | None:
-    pairs = zip(plan.column("salvage"), plan.column("expected_leftover"), strict=True)
-    worth = 0 if plan.sequential else sum(salvage * units for salvage, units in pairs)
-    return Figure(worth, Style.MONEY) if worth else None
+def _other_amounts(plan: ChosenPlan) -> Iterator[Line]:
+    """What lies between revenue and profit, beside the cost of the units."""
+    if plan.sequential:
+        return
+    names = ["salvage", "expected_leftover", "fixed_cost", "units"]
+    names += ["shortage_cost", "expected_demand", "expected_sales"]
+    rows = plan.allocations.select(names).to_pylist()
+    amounts = {
+        "Worth of the units left over": (r["salvage"] * r["expected_leftover"] for r in rows),
+        "Worth of the units kept back": (
+            (r["unallocated"] or 0) * r["unallocated_value"] for r in plan.feasible
+        ),
+        "Fixed costs": (r["fixed_cost"] for r in rows if r["units"]),
+        "Cost of unmet demand": (
+            r["shortage_cost"] * (r["expected_demand"] - r["expected_sales"]) for r in rows
+        ),
+    }
+    for label, parts in amounts.items():
+        if total := sum(parts):
+            yield label, Figure(total, Style.MONEY)
 
 
 def _unmarked(message: str) -> str:
@@ -116,7 +132,7 @@ def summary(plan: ChosenPlan) -> Sheet:
         ("Before you ship", f"Read the {counted(grave, 'high warning')}." if grave else None),
         *_stock_lines(plan),
         ("Expected revenue", _total(plan.feasible, "expected_revenue", Style.MONEY)),
-        ("Worth of the units left over", _leftovers(plan)),
+        *_other_amounts(plan),
         ("Expected profit", _total(plan.feasible, "expected_profit", Style.MONEY)),
         *_gain_lines(plan),
         ("The rival's expected profit", _total(plan.feasible, "rival_profit", Style.MONEY)),
