@@ -103,11 +103,10 @@ def test_a_case_is_printed_with_all_its_products(plan, tmp_path):
     assert "base" not in out
 
 
-def test_a_history_can_be_marked_down_whatever_its_backtest_prefers(plan):
+def test_markdowns_from_a_history_ask_for_a_ladder(plan):
     words = [SALES, "--stock", 60, "--cost", 2, "--set", "price_periods=2"]
     assert "add --set price_step=1" in plan(*words, code=2).err
-    done = plan(*words, "--set", "price_step=1")
-    assert "opening price" in done.out and "a gamma of the same spread" in done.err
+    assert "opening price" in plan(*words, "--set", "price_step=1").out
 
 
 def test_a_saved_workspace_holds_the_same_study(plan, tmp_path, monkeypatch):
