@@ -156,6 +156,16 @@ def test_no_unit_is_sent_for_nothing():
     assert units_of(free, [20, 20]).max() < 80
 
 
+@pytest.mark.parametrize("spread", [{}, {"distribution": "gamma", "cv": 0.03}])
+@pytest.mark.parametrize(
+    "limits",
+    [{"stock": 253}, {"stock": 3003, "allocate_all": True}, {"stock": 999, "budget": 1012}],
+)
+def test_equal_stores_share_equally_under_markdowns(spread, limits):
+    policy = {"price": None, "prices": [8, 10], "lifts": [1.5, 1], "price_periods": 3}
+    assert np.ptp(units_of(policy | spread | limits, [200] * 5)) == 1
+
+
 def test_a_budget_is_shared_fairly_too(tmp_path):
     rows = [f"{product},s{store}" for product in "abc" for store in range(4)]
     (file := tmp_path / "stores.csv").write_text("\n".join(["product,name", *rows]))

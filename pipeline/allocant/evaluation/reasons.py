@@ -39,9 +39,7 @@ def _unservable(name: str, profile: Record) -> str:
 def explain(profiles: Profiles, market: Record, members: Integers, names: Sequence[str]) -> str:
     stock, records = int(market["stock"]), profiles.records[members]
     allowed = shipment_ranges(profiles, members, np.array([len(members)]), np.array([stock]))
-    needs = allowed["needs"]
-    least = allowed["least"]
-    most = allowed["most"]
+    needs, least, most = allowed["needs"], allowed["least"], allowed["most"]
     if needs.min() < 0:
         return _unservable(names[int(needs.argmin())], records[needs.argmin()])
     if needs.sum() > stock:
@@ -67,8 +65,7 @@ def explain(profiles: Profiles, market: Record, members: Integers, names: Sequen
     if most.sum() < stock:
         return (
             f"allocate_all must place {stock:,} units, but max_units, max_stock and pack "
-            "leave room for "
-            f"{most.sum():,}; raise them, lower stock or turn allocate_all off"
+            f"leave room for {most.sum():,}; raise them, lower stock or turn allocate_all off"
         )
     packs = ", ".join(map(str, np.unique(records["pack"][least > 0])[:8]))
     return (

@@ -46,10 +46,9 @@ def planned_segments(
 
 def respelt_fields(fields: dict[str, Any], segments: Segments) -> dict[str, Any]:
     """A study's or a case's fields, with the names in their mappings as the plan spells them."""
-    known = [*segments.codes[0], *filter(None, segments.products)]
 
     def respelt(mapping: dict[str, Any]) -> dict[str, Any]:
-        spelling = respell(mapping, known)
+        spelling = respell(mapping, [*segments.codes[0], *filter(None, segments.products)])
         exact = {name: value for name, value in mapping.items() if spelling[name] == name}
         return {spelling[name]: value for name, value in mapping.items()} | exact
 

@@ -59,7 +59,7 @@ class Segments:
     def take(self, rows: Integers, products: list[str | None], market: Integers) -> "Segments":
         return replace(
             self,
-            names=[self.names[row] for row in rows],
+            names=[self.names[row] for row in rows.tolist()],
             products=products,
             market=market,
             own={name: column.take(rows) for name, column in self.own.items()},

@@ -3,6 +3,8 @@
 In a deep shortage or surplus, the tails that decide a plan vanish in the rounding of its profit.
 So the segments whose marginal values tie hand their units out again, at their prices, in the exact
 order of those values. The total that a pool sends does not change.
+
+So far out in a tail, a markdown policy keeps its opening price, and is ordered as if it were fixed.
 """
 
 from typing import NamedTuple
@@ -40,6 +42,14 @@ class Plan(NamedTuple):
     def returns(self, units: Integers, prices: Floats) -> Floats:
         return measure(self.profiles, self.members, units, prices)["expected_profit"]
 
+    def own_returns(self, signal: Signal) -> Floats:
+        """At the plan's prices, or under `price_periods` with the best policy."""
+        returns, timed = self.returns(self.units, self.price), self.field("price_periods") > 1
+        if timed.any():
+            offers = best_offers(self.profiles, self.members[timed], self.units[timed], signal)
+            returns[timed] = offers.profit
+        return returns
+
     def take(self, rows: Integers) -> "Plan":
         own = self.members[rows], self.pools[rows], self.units[rows]
         return Plan(self.profiles, *own, self.price[rows], self.most[rows])
@@ -53,7 +63,7 @@ def _adopt(plan: Plan, rows: Integers, units: Integers, signal: Signal) -> None:
         return
     old = plan.take(rows)
     new = best_offers(plan.profiles, plan.members[rows], units, signal)
-    before = old.returns(old.units, old.price)
+    before = old.own_returns(signal)
     amounts = np.abs(before) + (old.field("cost") + np.abs(old.field("salvage"))) * (
         old.units + units
     )

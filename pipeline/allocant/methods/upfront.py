@@ -37,7 +37,7 @@ def _break_ties(problem: Problem, solution: Solution, signal: Signal) -> None:
     priced = problem.at_group_prices(solution.price)
     market = problem.market_of()
     open_markets = np.isfinite(solution.profit) & ~problem.markets["scarcity"]
-    rows = np.flatnonzero((open_markets & (problem.markets["price_periods"] == 1))[market])
+    rows = np.flatnonzero(open_markets[market])
     units = solution.units[rows]
     prices = solution.price[rows]
     most = np.full(len(rows), UNBOUNDED)

@@ -37,6 +37,8 @@ PRICE, LIFT = range(2)
 """The columns of a price list's rows among the points."""
 MULTIPLIER, CHANCE_ABOVE, MEAN_UP_TO = range(3)
 """Those of an empirical distribution's rows."""
+SHARE = 0
+"""That of a period's row."""
 _FINEST_EXACT = 1e-7
 """Of the highest price."""
 

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from allocant.arrays import STOP, Floats, Integers, Record, Records, Signal
 from allocant.compiled import entry, kernel, leaf
 from allocant.model.curves import mean_demand
-from allocant.model.profiles import Profiles
+from allocant.model.profiles import SHARE, Profiles
 from allocant.model.returns import ships
 from allocant.model.transition import add_sales, sale_chances, spread_sales, write_marginals
 from allocant.return_tables.ladder import allowed_price
@@ -68,7 +68,9 @@ def _demand(demands: Demands, period: int, step: int) -> tuple[float, int]:
     own = demands.pair[1]
     points = demands.points
     share = (
-        points[season.first_share + period, 0] if season.first_share else 1.0 / season.price_periods
+        points[season.first_share + period, SHARE]
+        if season.first_share
+        else 1.0 / season.price_periods
     )
     if share != demands.shares[step]:
         own.cv = season.cv / math.sqrt(share)

@@ -26,32 +26,35 @@ class Portfolio(NamedTuple):
     budget_value: float
 
 
-def _break_ties(problem: Problem, limits: Limits, solution: Solution, signal: Signal) -> None:
+def _break_ties(problem: Problem, limits: Limits, solution: Solution, signal: Signal) -> Plan:
     """Units may pass between members that take the same of the stock and the budget: within a
     product, and then among the products that have stock to spare."""
-    priced = problem.at_group_prices(solution.price)
-    market = problem.market_of()
-    records = priced.profiles.records[priced.profile]
-    rows = np.flatnonzero(records["price_periods"] == 1)
-    cost = records["cost"] if np.isfinite(limits.bounds[-1]) else np.zeros(len(market))
+    priced, market = problem.at_group_prices(solution.price), problem.market_of()
+    cost = problem.field("cost") if np.isfinite(limits.bounds[-1]) else np.zeros(len(market))
     kept_value = problem.markets["unallocated_value"][market]
-    spare = (limits.bounds - limits.used(solution.units))[market] > records["pack"].max()
+    spare = (limits.bounds - limits.used(solution.units))[market] > problem.field("pack").max()
+    members_in_row = np.bincount(limits.rows.ravel(), minlength=len(limits.bounds)).clip(1)
+    plan = Plan(
+        priced.profiles, priced.profile, market, solution.units, solution.price, solution.units
+    )
     for product in (market, np.where(spare, -1, market)):
         pools = numbered(product, cost, kept_value)
         # First each member may take all the room that is left, and then just its share of it.
-        for sharers in (1, np.bincount(limits.rows.ravel(), minlength=len(limits.bounds)).clip(1)):
-            room = (limits.bounds - limits.used(solution.units)) / sharers
-            most = limits.most_units(SPACE, room)
-            most = solution.units + np.where(
-                product < 0, np.minimum(most, limits.most_units(STOCK, room)), most
+        for sharers in (1, members_in_row):
+            room = (limits.bounds - limits.used(plan.units)) / sharers
+            more = limits.most_units(SPACE, room)
+            more = np.where(product < 0, np.minimum(more, limits.most_units(STOCK, room)), more)
+            trial = plan._replace(
+                pools=pools,
+                units=plan.units.copy(),
+                price=plan.price.copy(),
+                most=plan.units + more,
             )
-            units, prices = solution.units.copy(), solution.price.copy()
-            plan = Plan(priced.profiles, priced.profile, pools, units, prices, most).take(rows)
-            resolve_ties(plan, signal)
-            units[rows], prices[rows] = plan.units, plan.price
-            if limits.hold(units):
-                solution.units[:], solution.price[:] = units, prices
+            resolve_ties(trial, signal)
+            if limits.hold(trial.units):
+                plan = trial
                 break
+    return plan
 
 
 def _replan(
@@ -72,11 +75,9 @@ def _replan(
         solution.profit[:] = -np.inf
         return 0.0 if bound == -np.inf else np.inf, np.nan
     solution.units[:], solution.price[:] = plan["units"], plan["price"]
-    returns = plan["value"] + kept_value * plan["units"]
-    _break_ties(problem, limits, solution, signal)
-    if (single := problem.field("price_periods") == 1).any():
-        measures = measure(problem.profiles, problem.profile, solution.units, solution.price)
-        returns = np.where(single, measures["expected_profit"], returns)
+    fair = _break_ties(problem, limits, solution, signal)
+    solution.units[:], solution.price[:] = fair.units, fair.price
+    returns = fair.own_returns(signal)
     solution.profit[:] = solution.given_profit[:] = problem.profit(returns, solution.units)
     missed = bound - float(plan["value"].sum())
     gap = missed / (abs(solution.profit.sum()) or missed) if missed > 0 else 0.0
