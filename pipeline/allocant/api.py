@@ -38,7 +38,9 @@ class Result:
     """
 
     def __init__(self, name: str, tables: Tables, with_curve: Callable[[], Tables] | None) -> None:
-        self._name, self._tables, self._with_curve = name, tables, with_curve
+        self._name = name
+        self._tables = tables
+        self._with_curve = with_curve
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:

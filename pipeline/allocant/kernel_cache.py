@@ -33,7 +33,7 @@ def _folder(source: Path) -> Path:
 
 @functools.cache
 def _announce() -> None:
-    say("Compiling the solver for this machine. Later runs start at once.")
+    say("Compiling the parts of the solver that this needs. Each is compiled once on a machine.")
 
 
 @functools.cache

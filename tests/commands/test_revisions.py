@@ -21,9 +21,10 @@ PROFIT = "select expected_profit from plans"
 
 
 def documented(heading):
-    """The commands under a heading of the manual, for the shop in place of the paper."""
+    """The commands under a heading of the manual, for the shop in place of the sales study."""
     text = (PROJECT / "docs/comparing.md").read_text().split(f"## {heading}\n")[1]
-    block = re.search(r"```sh\n(.*?)```", text, re.DOTALL)[1].replace("paper", "shop")
+    block = re.search(r"```sh\n(.*?)```", text, re.DOTALL)[1]
+    block = block.replace("sales", "shop").replace("5000", "25")
     return [shlex.split(line, comments=True) for line in re.split(r"\n(?=\S)", block)]
 
 

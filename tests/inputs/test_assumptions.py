@@ -17,6 +17,7 @@ def warnings_of(study):
         ({"grid": {"price": [8, 10]}}, "a higher one looks better"),
         ({"cases": {"base": {}, "dear": {"price": 12}}}, "a higher one looks better"),
         ({"stock": 500}, "worth their `cost` still"),
+        ({"rival": {"stock": 9}}, "the `rival` changes nothing"),
         ({"price": 3}, "each unit sent loses money"),
         ({"on_hand": {"north": -3}}, "on_hand"),
     ],

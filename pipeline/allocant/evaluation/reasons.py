@@ -39,7 +39,9 @@ def _unservable(name: str, profile: Record) -> str:
 def explain(profiles: Profiles, market: Record, members: Integers, names: Sequence[str]) -> str:
     stock, records = int(market["stock"]), profiles.records[members]
     allowed = shipment_ranges(profiles, members, np.array([len(members)]), np.array([stock]))
-    needs, least, most = allowed["needs"], allowed["least"], allowed["most"]
+    needs = allowed["needs"]
+    least = allowed["least"]
+    most = allowed["most"]
     if needs.min() < 0:
         return _unservable(names[int(needs.argmin())], records[needs.argmin()])
     if needs.sum() > stock:

@@ -47,6 +47,8 @@ def _rival(segment: Resolver, replies: bool) -> Iterator[Finding]:
     yield Finding(responds & flat & segment.given("cross"), "cross", "needs a `curve`, not `mean`")
     segment.clear(flat, "cross")
     if replies:
+        unmoved = segment.everywhere & ~segment.has("cross").any()
+        yield Finding(unmoved, "cross", "is not given, so the `rival` changes nothing", fatal=False)
         return
     yield segment.needs(responds & ~flat, "rival_price", "; `cross` needs it, or a `rival`")
     free = responds & segment.among("curve", "power") & (segment.fields["rival_price"] == 0)

@@ -44,7 +44,8 @@ class Plan(NamedTuple):
 
     def own_returns(self, signal: Signal) -> Floats:
         """At the plan's prices, or under `price_periods` with the best policy."""
-        returns, timed = self.returns(self.units, self.price), self.field("price_periods") > 1
+        returns = self.returns(self.units, self.price)
+        timed = self.field("price_periods") > 1
         if timed.any():
             offers = best_offers(self.profiles, self.members[timed], self.units[timed], signal)
             returns[timed] = offers.profit

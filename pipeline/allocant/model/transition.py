@@ -42,7 +42,10 @@ def _add_sale(out: Floats, given_up: Floats, chance: float, worth: float) -> Non
 @leaf
 def _add_four_sales(out: Floats, given_up: Floats, chances: Floats, worth: float) -> None:
     """Four at a time read and write `out` a quarter as often. `given_up` starts at the fourth's."""
-    first, second, third, fourth = chances[0], chances[1], chances[2], chances[3]
+    first = chances[0]
+    second = chances[1]
+    third = chances[2]
+    fourth = chances[3]
     for state in range(len(out)):
         early = first * (worth - given_up[state + 3]) + second * (worth - given_up[state + 2])
         out[state] += (

@@ -103,7 +103,8 @@ def gain_phrases(details: Details, plans: list[Row], money: MoneyFormat) -> list
     """What one portfolio's plans earn against each leading baseline. Each follows "it earns"."""
     phrases = []
     for baseline in leading_baselines(summed_baselines(details, plans)):
-        other, ahead = RULES[baseline.rule], baseline.gain < 0 and not baseline.level
+        other = RULES[baseline.rule]
+        ahead = baseline.gain < 0 and not baseline.level
         if is_rule_of_thumb(baseline):
             other = f"the best rule of thumb ({other})"
         elif baseline.rule in _ADDED_BY:

@@ -84,7 +84,8 @@ class Details:
         self._connection, self.plans = connection, plans
 
     def _rows(self, query: str) -> list[Row]:
-        study, scenarios = self.plans[0]["study"], [plan["scenario"] for plan in self.plans]
+        study = self.plans[0]["study"]
+        scenarios = [plan["scenario"] for plan in self.plans]
         return fetch(self._connection, query, study=study, scenarios=scenarios)
 
     def _by_scenario(self, query: str) -> dict[str, list[Row]]:

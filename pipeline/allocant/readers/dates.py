@@ -80,7 +80,8 @@ def mark_weeks(texts: Sequence[str], header: str) -> Sequence[str]:
     if len(found) < len(texts) / 2:
         return texts
     # A lone 202413 among the months of several years is a slip, not a week.
-    late, years = numbers - set(range(13)), {match[1] for match in found}
+    late = numbers - set(range(13))
+    years = {match[1] for match in found}
     runs_on = len(late) > 1 or (len(late) == len(years) == 1 and 12 in numbers)
     if not runs_on and not re.search("week|wk", header, re.IGNORECASE):
         return texts

@@ -79,5 +79,6 @@ def _example(text: str) -> str:
     found = re.search(r"[^\0-\x7f]", text)
     start = found.start() if found else 0
     cell = r'[,;\t\r\n"]'
-    before, after = text[max(start - 20, 0) : start], text[start : start + 20]
+    before = text[max(start - 20, 0) : start]
+    after = text[start : start + 20]
     return f"{re.split(cell, before)[-1]}{re.split(cell, after)[0]}"

@@ -57,7 +57,8 @@ def _resolve(root: Path, name: str) -> str:
     found = git_text(root, "rev-parse", "--verify", "--quiet", f"{name}^{{commit}}")
     if found.isalnum():  # `^HEAD` gives `^` and a hash.
         return found
-    experiments, head = _experiments(root), git_text(root, "rev-parse", "HEAD")
+    experiments = _experiments(root)
+    head = git_text(root, "rev-parse", "HEAD")
     named = {baseline: commit for other, commit, baseline in experiments if other == name}
     if head in named or len(named) == 1:
         return named.get(head) or next(iter(named.values()))

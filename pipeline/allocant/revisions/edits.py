@@ -18,7 +18,8 @@ def _text(value: Any) -> str:
     if value is _ABSENT:
         return "(not set)"
     if isinstance(value, dict):
-        items, ends = [f"{key}: {_text(item)}" for key, item in value.items()], "{}"
+        items = [f"{key}: {_text(item)}" for key, item in value.items()]
+        ends = "{}"
     elif isinstance(value, list):
         items, ends = [_text(item) for item in value], "[]"
     else:

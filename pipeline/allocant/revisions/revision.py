@@ -80,7 +80,8 @@ def _committed(root: Path, name: str, rebuild: bool, scratch: Path) -> Revision:
     )
     if rebuilt.results.is_dir():
         return rebuilt
-    cached, files = rebuilt._replace(results=scratch), commit.cached_results()
+    cached = rebuilt._replace(results=scratch)
+    files = commit.cached_results()
     for file, source in files.items():
         shutil.copyfile(source, scratch / file)
     try:

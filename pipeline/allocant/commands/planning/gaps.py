@@ -65,7 +65,8 @@ class Gaps:
             self._history = describe_history(open_history(*request, Path()), request.history)
         self._typed = _typed_fields(study)
         self._known = self._typed | self._history.fields
-        read, columns = read_settings(study, faults), named_columns(study, faults)
+        read = read_settings(study, faults)
+        columns = named_columns(study, faults)
         if isinstance(study.get("segments"), str) and read and columns is not None:
             sheet = open_table(study["segments"], Path(), columns, read)
             self._table = describe_segments(sheet, columns, self._known)

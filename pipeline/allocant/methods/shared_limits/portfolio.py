@@ -29,7 +29,8 @@ class Portfolio(NamedTuple):
 def _break_ties(problem: Problem, limits: Limits, solution: Solution, signal: Signal) -> Plan:
     """Units may pass between members that take the same of the stock and the budget: within a
     product, and then among the products that have stock to spare."""
-    priced, market = problem.at_group_prices(solution.price), problem.market_of()
+    priced = problem.at_group_prices(solution.price)
+    market = problem.market_of()
     cost = problem.field("cost") if np.isfinite(limits.bounds[-1]) else np.zeros(len(market))
     kept_value = problem.markets["unallocated_value"][market]
     spare = (limits.bounds - limits.used(solution.units))[market] > problem.field("pack").max()

@@ -16,7 +16,8 @@ _LOWEST = 3
 def _card(study: Study, kind: str, rows: list[Row], subject: str, note: str) -> Card:
     """All the rows in their own order if they fit, or else the highest and the lowest."""
     feasible = [row for row in rows if row["profit"] is not None]
-    ranked, drawn = sorted(feasible, key=lambda row: -row["profit"]), rows
+    ranked = sorted(feasible, key=lambda row: -row["profit"])
+    drawn = rows
     if len(rows) > MOST_ROWS:
         drawn = ranked
         if len(ranked) > MOST_ROWS:

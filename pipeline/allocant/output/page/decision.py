@@ -137,7 +137,8 @@ def _alternatives(study: Study) -> str:
     )
     names = [f"case {named(study.lead['case_name'])}"] if study.cases > 1 else []
     names += [f"{axis['name']} = {axis['value']}" for axis in study.axes]
-    least, most = study.money(profits["least"]), study.money(profits["most"])
+    least = study.money(profits["least"])
+    most = study.money(profits["most"])
     return sentences(
         f"This is the plan for {listed(names, most=10)}, {_among(study)}.",
         least != most and f"They earn from {least} to {most}.",
@@ -159,7 +160,9 @@ def _scope(study: Study, totals: Row) -> Iterator[str]:
 
 
 def _figures(study: Study, totals: Row) -> Iterator[tuple[str, str]]:
-    money, stock, revenue = study.money, totals["stock"], totals["revenue"]
+    money = study.money
+    stock = totals["stock"]
+    revenue = totals["revenue"]
     yield "Expected profit", money(study.lead["profit"])
     if totals["sales"]:
         for baseline in leading_baselines(summed_baselines(study.details, study.plans)):

@@ -19,7 +19,8 @@ _DRAWN = "fits where study = $study and reference_price is not null and active i
 
 def _mean_demand(fit: Row, prices: np.ndarray) -> np.ndarray:
     """The curve through the reference point, which holds every effect but that of our price."""
-    ratio, elasticity = prices / fit["reference_price"], fit["elasticity"]
+    ratio = prices / fit["reference_price"]
+    elasticity = fit["elasticity"]
     match fit["curve"]:
         case "power":
             factor = ratio**elasticity
@@ -48,7 +49,8 @@ def _card(study: Study, fit: Row, planned: Row | None) -> Card:
             face, edge = ("none", 1.0) if ring else (key.color, 0.0)
             axes.plot(*points, "o", color=key.color, mfc=face, mew=edge, ms=4.5, alpha=0.6)
             legend.append(key)
-    low, high = min(row["price"] for row in periods), max(row["price"] for row in periods)
+    low = min(row["price"] for row in periods)
+    high = max(row["price"] for row in periods)
     prices = np.linspace(*((low, high) if low < high else (0.95 * low, 1.05 * high)), 30)
     axes.plot(prices, _mean_demand(fit, prices), color=INK)
     if planned:

@@ -54,7 +54,8 @@ def _lines(name: str, values: list[Row], limits: tuple[float, float], band: bool
         np.array([row[column] for row in drawn], float)
         for column in ("number", "profit", "least", "most")
     )
-    axes, legend = charts.plane(), [Key("dot", ORANGE, "The plan above")]
+    axes = charts.plane()
+    legend = [Key("dot", ORANGE, "The plan above")]
     if band:
         axes.fill_between(number, least, most, color=PALE, alpha=0.5, linewidth=0)
         legend += [Key("line", BLUE, "Others held"), Key("bar", PALE, "Others varied")]

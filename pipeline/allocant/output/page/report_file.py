@@ -17,7 +17,8 @@ def _draw(connection: database.Connection, study: str, folder: Path) -> None:
 
 
 def _render(root: Path) -> str:
-    manifest, code = store.read_json(root / MANIFEST), stage_code("report")
+    manifest = store.read_json(root / MANIFEST)
+    code = stage_code("report")
     studies = []
     with database.opened(root / RESULTS) as connection:
         for study in manifest["studies"]:

@@ -63,7 +63,8 @@ def _policy_picture(
     starts = charts.thinned(range(1, len(schedule) + 1), _MOST_PERIODS)
     ends = dict(zip(starts, [*starts[1:], len(schedule) + 1], strict=True))
     drawn = [rule for rule in _before_any_cut(rules) if rule["period"] in ends]
-    axes, prices = charts.plane(), sorted({rule["price"] for rule in drawn}, reverse=True)
+    axes = charts.plane()
+    prices = sorted({rule["price"] for rule in drawn}, reverse=True)
     for price in prices:
         blocks = [_block(rule, ends[rule["period"]]) for rule in drawn if rule["price"] == price]
         axes.add_artist(PathPatch(Path.make_compound_path(*blocks), fc=colors[price], lw=0))
@@ -80,7 +81,8 @@ def _policy_card(
     schedule: list[Row],
     colors: dict[float, str],
 ) -> Card:
-    title, subject = f"Price rules: {short(row['segment'])}", study.subject_of(plan)
+    title = f"Price rules: {short(row['segment'])}"
+    subject = study.subject_of(plan)
     # The first period's stock is known, so its rules for other stocks never apply.
     opening = {"period": 1, "last_price": None, "stock_from": 0, "price": row["price"]}
     opening["stock_to"] = row["units"] + row["in_place"]

@@ -33,7 +33,8 @@ def _spread(risk: Row, money: MoneyFormat) -> str:
 
 
 def _histogram(risk: Row, bins: list[Row]) -> str:
-    axes, edges = charts.plane(), [bins[0]["low"], *(row["high"] for row in bins)]
+    axes = charts.plane()
+    edges = [bins[0]["low"], *(row["high"] for row in bins)]
     axes.axvspan(risk["profit_p05"], risk["profit_p95"], color=PALE, alpha=0.4, linewidth=0)
     axes.stairs([100 * row["share"] for row in bins], edges, fill=True, color=BLUE, linewidth=0)
     axes.axvline(risk["mean_profit"], color=ORANGE)

@@ -25,7 +25,9 @@ def _held(row: Row) -> int:
 def _units(study: Study, rows: list[Row], note: str) -> Card:
     axes, places = charts.rows(len(rows)), range(len(rows))
     held, demand = [*map(_held, rows)], _column(rows, "expected_demand")
-    in_place, sent, legend = _column(rows, "in_place"), _column(rows, "units"), []
+    in_place = _column(rows, "in_place")
+    sent = _column(rows, "units")
+    legend = []
     if any(in_place):
         axes.barh(places, in_place, 0.52, color=PALE)
         legend.append(Key("bar", PALE, "In place"))
@@ -85,7 +87,8 @@ def _prices(study: Study, rows: list[Row]) -> Card:
 def _all_units(study: Study) -> Card:
     everyone = sorted(study.allocations, key=lambda row: row["expected_demand"])
     rows, axes = charts.thinned(everyone, _MOST_POINTS), charts.plane()
-    units, demand = [*map(_held, rows)], _column(rows, "expected_demand")
+    units = [*map(_held, rows)]
+    demand = _column(rows, "expected_demand")
     end = 1.05 * max(*units, *demand) or 1
     axes.plot([0, end], [0, end], color=GREY, linewidth=1)
     size = 6 if len(rows) < 100 else 3.5

@@ -22,7 +22,8 @@ _PROFITS = {
 
 def _paired_bars(rows: list[Row], name: str, form: Callable[[Any], str]) -> str:
     axes, places = charts.rows(len(rows)), np.arange(len(rows))
-    ours, theirs = [row[name] for row in rows], [row[f"rival_{name}"] for row in rows]
+    ours = [row[name] for row in rows]
+    theirs = [row[f"rival_{name}"] for row in rows]
     axes.barh(places - 0.17, ours, 0.32, color=BLUE)
     axes.barh(places + 0.17, theirs, 0.32, color=ORANGE)
     axes.set_xlim(0, max(*ours, *theirs) or 1)

@@ -70,7 +70,8 @@ class StudyText:
             row["portfolio"]: row for row in self._rows("from totals where study = $study")
         }
         for plans in portfolios:
-            totals, money = all_totals.get(plans[0]["portfolio"], {}), money_format(plans[0])
+            totals = all_totals.get(plans[0]["portfolio"], {})
+            money = money_format(plans[0])
             phrases = self._shared_phrases(details, plans, totals)
             if len(plans) > 1 and totals["expected_profit"] is not None:
                 yield list(totals_lines(totals, phrases, money))
