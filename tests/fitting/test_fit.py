@@ -57,6 +57,7 @@ def test_a_numeric_control_defaults_to_its_recent_mean(tmp_path):
         ({}, "power", ""),
         ({"curve": "linear", "cv": 0.05}, "linear", ""),
         ({"curve": "exponential", "cv": 0.03, "mean": 5000}, "exponential", ""),
+        ({"elasticity": -7, "cv": 0.05, "mean": 5000}, "power", ""),
         ({"trend": 0.01}, "power", "trend"),
         ({"yearly": 0.3, "periods": 156}, "power", "yearly cycle"),
     ],
@@ -104,6 +105,31 @@ def test_slow_sellers_get_a_count_law_whose_cv_is_that_of_the_rate(tmp_path):
     assert np.median(column(result, "cv")) == pytest.approx(0.5, abs=0.08)
     expected = np.sqrt(column(result, "cv") ** 2 + 1 / column(result, "reference_demand"))
     assert column(result, "demand_cv") == pytest.approx(expected)
+
+
+def test_counts_steadier_than_poisson_keep_their_own_spread(tmp_path):
+    rng = np.random.default_rng(0)
+    rows = series("steady", 4, rng.binomial(25, 0.8, 200)) + series(
+        "usual", 4, rng.poisson(20, 200)
+    )
+    fitted = by_segment(fit(tmp_path, rows + series("rare", 4, rng.binomial(1, 0.8, 200))))
+    assert fitted["usual"]["distribution"] == fitted["rare"]["distribution"] == "negative_binomial"
+    steady = fitted["steady"]
+    demand = law(steady["distribution"], steady["reference_demand"], steady["cv"])
+    assert (demand.mean(), demand.std()) == pytest.approx((20, 2), abs=0.4)
+
+
+@pytest.mark.parametrize(("elasticity", "curve"), [(-2, "power"), (-6, "exponential")])
+def test_a_steep_curve_that_the_prices_leave_open_does_not_run_away(tmp_path, elasticity, curve):
+    """Two prices fit every curve alike. The cut to 3 is seen, and the one to 2 is not."""
+    price, lift = np.where(np.arange(200) % 5 == 2, 3, 4), 0.75**elasticity
+    units = 100 * (price / 4) ** elasticity * np.random.default_rng(0).gamma(400, 1 / 400, 200)
+    fitted = by_segment(fit(tmp_path, series("a", price, units)))["a"]
+    assert fitted["curve"] == curve
+    beyond = 2.0**-elasticity if curve == "power" else lift**2
+    assert mean_demand(fitted, np.array([4, 3, 2])) == pytest.approx(
+        100 * np.array([1, lift, beyond]), rel=0.06
+    )
 
 
 def test_unit_scale_and_forced_forms(tmp_path):

@@ -12,7 +12,14 @@ from allocant.fitting.estimation.model import QUICK, THOROUGH, Model, estimate
 from allocant.fitting.estimation.price_effects import price_effect
 from allocant.fitting.panel import Panel
 from allocant.fitting.runs import Array, ratio
-from allocant.fitting.validation.backtest import Holdout, choose, hold_out, scored, slow_sellers
+from allocant.fitting.validation.backtest import (
+    Holdout,
+    choose,
+    hold_out,
+    scored,
+    slow_sellers,
+    underdispersed,
+)
 from allocant.fitting.validation.seasons import Calibration, calibrate
 from allocant.schema.demand import CURVE_FIELDS
 from allocant.schema.history import History
@@ -41,8 +48,9 @@ def fit_demand(sales: Sales, history: History, season: Season) -> Demand:
     cycles = possible_cycles(sales.calendar.length, panel) if sales.calendar else ()
     form, distribution = choose(panel, history.curve, cycles, lead)
     distribution = history.distribution or distribution
-    counts = slow_sellers(panel) & (history.distribution is None) & (scale == 1)
     model = estimate(panel, form, lead, THOROUGH if len(panel.units) <= _THOROUGH_ROWS else QUICK)
+    counts = slow_sellers(panel) & ~underdispersed(panel, model)
+    counts &= history.distribution is None and scale == 1
     calibration = calibrate(panel, model, season.periods)
     coming = forecast(panel, model, calibration.level, season)
 

@@ -17,11 +17,15 @@ from allocant.fitting.panel import Panel
 from allocant.fitting.runs import ratio
 from allocant.fitting.validation.scores import score
 
+_CURVES = ("power", "exponential", "linear")
 _HELD_OUT = 0.3
 _SAMPLE_ROWS, _SAMPLE_PERIODS = 16_000, 1_200
 _EVIDENCE = 1.5  # the standard errors by which another form must win
 _CARRYOVER_EVIDENCE = 1.5  # its mean square, in its own variances
 _SLOW = 30.0  # whole units a period, below which demand follows a count distribution
+_FEW = 5.0  # the same, below which it does so however steady it is
+_STEADY_EVIDENCE = 3.0  # the standard errors by which a variance must fall short of Poisson's
+_STEEP = 4.0  # the lift from the reference price to the lowest, beyond which a power curve is rash
 
 
 @dataclass(frozen=True)
@@ -85,6 +89,14 @@ def slow_sellers(panel: Panel) -> Flags:
     return slow
 
 
+def underdispersed(panel: Panel, model: Model) -> Flags:
+    """The segments whose sales vary clearly less than a count distribution allows."""
+    runs = panel.runs
+    error = np.sqrt(2 / runs.sum(~panel.censored))  # of the log of a variance
+    steady: Flags = model.variance.grain < panel.grain * np.exp(-_STEADY_EVIDENCE * error)
+    return steady & (runs.mean(panel.units) >= _FEW)
+
+
 def scored(
     panel: Panel, holdout: Holdout, demand: Floats, distribution: str, counts: Flags
 ) -> tuple[Floats, Flags]:
@@ -112,7 +124,8 @@ def choose(
     def loss(holdout: Holdout, distribution: str = "gamma") -> Floats:
         return ratio(scored(panel, holdout, demand, distribution, counts)[0], size[holdout.at])
 
-    form = _without_idle_parts(panel, Form(curve or "power", carryover=priced, cycles=cycles), lead)
+    full = estimate(panel, Form(curve or "power", carryover=priced, cycles=cycles), lead, QUICK)
+    form = replace(_without_idle_parts(panel, full), curve=curve or _first_curve(panel, full))
     best = forecasts(form)
     demand = _demand(panel, best)
     period, least = panel.period[best.at], loss(best)
@@ -120,7 +133,7 @@ def choose(
         return form, "gamma"
     changes: list[dict[str, Any]] = [{"trend": True}]
     if curve is None and priced:
-        changes += [{"curve": "exponential"}, {"curve": "linear"}]
+        changes += [{"curve": other} for other in _CURVES if other != form.curve]
     for change in changes:
         changed = replace(form, **change)
         holdout = forecasts(changed)
@@ -136,14 +149,22 @@ def choose(
     return form, distribution
 
 
-def _without_idle_parts(panel: Panel, form: Form, lead: int) -> Form:
+def _first_curve(panel: Panel, power: Model) -> str:
+    """The curve that the others must beat.
+
+    A steep power curve runs away below the lowest price seen, where no backtest can check it.
+    """
+    log_lift = power.coefficients.mean[:, 0] * np.log(panel.runs.min(panel.relative_prices[0]))
+    return "exponential" if np.median(log_lift) > math.log(_STEEP) else "power"
+
+
+def _without_idle_parts(panel: Panel, model: Model) -> Form:
     """Drop the cycles that do not repeat themselves, and a carryover that may well be 0."""
-    model = estimate(panel, form, lead, QUICK)
-    place, fitted = form.places(panel).carryover, model.coefficients
+    place, fitted = model.form.places(panel).carryover, model.coefficients
     variance = np.diagonal(fitted.covariance, axis1=1, axis2=2)[:, place]
     evidence = (fitted.mean[:, place] ** 2 / variance).sum() / len(variance)
     return replace(
-        form,
+        model.form,
         carryover=bool(evidence > _CARRYOVER_EVIDENCE),
         cycles=tuple(indices.cycle for indices in model.indices),
     )
