@@ -132,11 +132,11 @@ def test_a_fresh_clone_has_no_cached_results(allocant, clone, tmp_path):
 
 
 def test_a_rebuild_runs_the_revisions_own_code(allocant, clone, what_if, monkeypatch):
-    view = "pipeline/allocant/results/views/plans.sql"
-    edits = {view: lambda text: text.replace("    study,", "    study, 'then' as made,", 1)}
+    view = "pipeline/allocant/results/views/totals.sql"
+    edits = {view: lambda text: text.replace("select", "select 'then' as made,", 1)}
     edits["params.yaml"] = lambda text: text.replace("stock: 30", "stock: 25")
     commit_aside(clone, "other-code", edits)
-    words = ["sql", "select made, expected_profit from plans", "--rev", "other-code"]
+    words = ["sql", "select made, expected_profit from totals", "--rev", "other-code"]
     assert "are stale" in allocant(clone.root, *words, code=2).err
     before = snapshot(clone)
     monkeypatch.setenv("PATH", str(Path(shutil.which("git")).parent))

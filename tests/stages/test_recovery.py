@@ -14,8 +14,9 @@ import allocant
 from tests.markets import PAPER, SHOP
 from tests.workspaces import Workspace
 
-PRICED = {"curve": "power", "alpha": 4e7, "beta": 2, "price_min": 5, "price_max": 20, "price": None}
-SLOW = SHOP | PRICED | {"segments": ["a", "b"], "cv": [0.2, 0.3], "stock": 600_000}
+SLOW = SHOP | {"segments": ["a", "b"], "mean": [9000, 12_000], "stock": 20_000, "price": None}
+SLOW |= {"prices": [6, 8, 10], "lifts": [2, 1.4, 1], "price_periods": 4}
+"""Its return tables take long enough to be interrupted."""
 
 
 def test_a_killed_stage_leaves_nothing_and_the_next_run_recovers(tmp_path):
@@ -62,7 +63,10 @@ def test_long_work_shows_progress_on_a_terminal_and_stops_on_ctrl_c(tmp_path):
     workspace.run("allocant", "precompute", "a")
     screen, terminal = pty.openpty()
     env = workspace.env | {"TERM": "xterm"}
+    # A shell's background job ignores Ctrl-C, and its children would too.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     process = subprocess.Popen(["allocant", "solve", "a"], cwd=tmp_path, env=env, stderr=terminal)
+    signal.signal(signal.SIGINT, before)
     try:
         shown = b""
         while b"solving" not in shown and select.select([screen], [], [], 60)[0]:
