@@ -6,7 +6,7 @@ import numpy as np
 
 from allocant.arrays import Flags, Floats, Record, Records
 from allocant.compiled import entry, leaf
-from allocant.model.curves import mean_demand
+from allocant.model.curves import mean_demand, monopoly_price
 from allocant.model.distributions import expected_demand, expected_sales
 from allocant.model.profiles import Profiles
 from allocant.model.returns import sale_worth, scarcity_price
@@ -33,20 +33,16 @@ def _certain_margin(profile: Record, points: Floats, price: float) -> float:
 @leaf
 def _usual_price(profile: Record, points: Floats, stock: int) -> float:
     """The opening price; if price is free, the best for certain demand."""
-    low, high = profile.price_min, profile.price_max
     if profile.scarcity:
-        low = high = scarcity_price(profile, stock)
-    for step in range(profile.steps + 1 if profile.listed else 0):
+        return scarcity_price(profile, stock)
+    if not profile.listed:
+        return float(min(max(monopoly_price(profile), profile.price_min), profile.price_max))
+    best = profile.price_min
+    for step in range(profile.steps + 1):
         price = allowed_price(profile, points, step)
-        if _certain_margin(profile, points, price) >= _certain_margin(profile, points, low):
-            low = high = price
-    while high - low > 1e-6 * profile.price_max:
-        left, right = low + (high - low) / 3.0, high - (high - low) / 3.0
-        if _certain_margin(profile, points, left) < _certain_margin(profile, points, right):
-            low = left
-        else:
-            high = right
-    return float(low)
+        if _certain_margin(profile, points, price) >= _certain_margin(profile, points, best):
+            best = price
+    return float(best)
 
 
 @leaf

@@ -11,6 +11,7 @@ from allocant.methods.problem import Problem
 from allocant.model.profiles import Profiles
 from allocant.return_tables.offers import best_offers
 from allocant.return_tables.shipments import shipment_ranges
+from allocant.return_tables.tables import Tables
 from allocant.schema.kinds import UNBOUNDED
 
 BASELINES = [*RULES, "current"]
@@ -20,16 +21,23 @@ _CUTBACKS = 50
 
 
 def _returns(
-    profiles: Profiles, members: Integers, units: Integers, scarce_prices: Floats, signal: Signal
+    profiles: Profiles,
+    members: Integers,
+    units: Integers,
+    scarce_prices: Floats,
+    signal: Signal,
+    tables: Tables | None = None,
 ) -> Floats:
-    """Each segment's return at the price that its rule gives these units."""
+    """Each segment's return at the price that its rule gives these units, from any `tables`
+    that hold it."""
     scarce = profiles.records["scarcity"][members]
-    returns = np.empty(len(members))
     if scarce.all():
         return measure(profiles, members, units, scarce_prices)["expected_profit"]
+    returns = tables.stored_returns(members, units) if tables else np.full(len(members), np.nan)
     own = measure(profiles, members[scarce], units[scarce], scarce_prices[scarce])
     returns[scarce] = own["expected_profit"]
-    returns[~scarce] = best_offers(profiles, members[~scarce], units[~scarce], signal).profit
+    rest = np.isnan(returns)
+    returns[rest] = best_offers(profiles, members[rest], units[rest], signal).profit
     return returns
 
 
@@ -72,7 +80,7 @@ def _follow(problem: Problem, shares: Records, rule: int, cutback: Cutback | Non
 
 
 def baseline_profits(
-    problem: Problem, prices: Floats, signal: Signal, cutback: Cutback | None = None
+    problem: Problem, tables: Tables, prices: Floats, signal: Signal, cutback: Cutback | None = None
 ) -> Floats:
     """Each market's profit under each of `BASELINES`; minus infinity where a rule finds no plan.
 
@@ -80,6 +88,7 @@ def baseline_profits(
     """
     if not problem.markets["baselines"].any():
         return np.full((len(problem.markets), len(BASELINES)), np.nan)
+    usable = None if problem.grouped().any() else tables  # They are not at the groups' prices.
     problem = problem.at_group_prices(prices)
     markets = problem.markets
     members = problem.profile
@@ -98,7 +107,7 @@ def baseline_profits(
         found[rule] = _follow(problem, shares, rule, cutback)
         units[rule], scarce_prices[rule] = shares["units"], shares["price"]
     returns = _returns(
-        profiles, np.tile(members, len(RULES)), units.ravel(), scarce_prices.ravel(), signal
+        profiles, np.tile(members, len(RULES)), units.ravel(), scarce_prices.ravel(), signal, usable
     )
     profits = problem.profit(returns.reshape(units.shape), units)
     return np.vstack([np.where(found, profits, -np.inf), _current(problem, signal)]).T

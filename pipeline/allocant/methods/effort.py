@@ -141,9 +141,11 @@ def _bookings(sizes: Sizes) -> Iterator[Effort]:
 
 
 def efforts(markets: Markets) -> list[Effort]:
-    sizes = Sizes(markets)
+    kinds = list(_recursions(markets))
+    if markets.profiles["b1"].null_count or markets.sequential().any():
+        sizes = Sizes(markets)
+        kinds += [*_tables(sizes), *_markdowns(sizes), *_bookings(sizes)]
     solves = np.where(markets.column("rival"), _RIVAL_SOLVES, 1)
-    kinds = [*_recursions(markets), *_tables(sizes), *_markdowns(sizes), *_bookings(sizes)]
     return [effort._replace(seconds=solves * effort.seconds) for effort in kinds]
 
 

@@ -10,9 +10,10 @@ from allocant.errors import InputError
 from allocant.methods.dispatch import Part, Source, made_source
 from allocant.methods.problem import Problem
 from allocant.parallel.workers import Workers, split
+from allocant.return_tables.layout import EXPLICIT_STOCK
 from allocant.schema.scenarios import Markets
 
-TASK_ROWS = 1_000_000
+TASK_ROWS = 500_000
 """The work of one task, counted in rows of return tables."""
 _SAMPLED_ROWS = 2000
 _GROUP_ROWS = 5000
@@ -52,10 +53,8 @@ class Job(NamedTuple):
         subsets = np.exp2(np.where(markets["reorder"], markets["size"] - 1, -np.inf))
         states = markets["size"] * (markets["stock"] + 1.0) * (1 + subsets)
         separable = np.add.reduceat(work, problem.starts) * (1 + markets["levels"] / 4)
-        weights: Floats = (
-            np.maximum(np.where(markets["scarcity"], 8 * states, separable), rows)
-            + 50 * markets["size"]
-        )
+        full = states * np.where(markets["stock"] <= EXPLICIT_STOCK, 2, 8) + 10 * markets["size"]
+        weights: Floats = np.where(markets["scarcity"], full, separable + 50 * markets["size"])
         memory = self.study.working_bytes(rows)
         return [
             Part(

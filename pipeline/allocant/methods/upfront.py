@@ -103,15 +103,20 @@ def join_solved(parts: Sequence[Solved]) -> Solved:
 
 
 def evaluate(
-    problem: Problem, solution: Solution, signal: Signal, cutback: Cutback | None = None
+    problem: Problem,
+    tables: Tables,
+    solution: Solution,
+    signal: Signal,
+    cutback: Cutback | None = None,
 ) -> Solved:
     members = problem.profile[problem.in_order(solution.order)]
     measures = measure(problem.profiles, members, solution.units, solution.price)
-    return Solved(solution, measures, baseline_profits(problem, solution.price, signal, cutback))
+    baselines = baseline_profits(problem, tables, solution.price, signal, cutback)
+    return Solved(solution, measures, baselines)
 
 
 def solve_and_evaluate(problem: Problem, tables: Tables, signal: Signal) -> Solved:
-    return evaluate(problem, solve_upfront(problem, tables, signal), signal)
+    return evaluate(problem, tables, solve_upfront(problem, tables, signal), signal)
 
 
 def solve_afresh(problem: Problem, signal: Signal) -> Solution:

@@ -35,6 +35,18 @@ def mean_demand(profile: Record, points: Floats, price: float) -> float:
 
 
 @leaf
+def monopoly_price(profile: Record) -> float:
+    """The price at which (P - cost)*m peaks on the curve; infinite if it only rises."""
+    if profile.beta == 0.0 or (profile.curve == POWER and profile.beta <= 1.0):
+        return math.inf
+    if profile.curve == LINEAR:
+        return float(0.5 * (profile.alpha / profile.beta + profile.cost))
+    if profile.curve == POWER:
+        return float(profile.cost * profile.beta / (profile.beta - 1.0))
+    return float(profile.cost + 1.0 / profile.beta)
+
+
+@leaf
 def curve_shape(profile: Record, price: float) -> tuple[float, float]:
     """-m'/m and -m''/m' at a price with demand. Both are monotone in price for every curve."""
     beta: float = profile.beta

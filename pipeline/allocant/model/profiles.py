@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from allocant.arrays import Flags, Floats, Integers, Records
 from allocant.schema.demand import CURVES, DISTRIBUTIONS, LINEAR, POWER
 from allocant.schema.fields import PROFILE_FIELDS, TIMING_FIELDS
-from allocant.schema.records import numbers, record_type, to_records
+from allocant.schema.records import fill_records, numbers, record_type
 
 _FIELDS = PROFILE_FIELDS | TIMING_FIELDS
 _TRAITS = ["whole", "bounded", "shifts"]
@@ -41,6 +41,8 @@ SHARE = 0
 """That of a period's row."""
 _FINEST_EXACT = 1e-7
 """Of the highest price."""
+_BLOCK = 8192
+"""Profiles encoded at a time, so that they stay in the processor's cache."""
 
 
 class Profiles(NamedTuple):
@@ -76,12 +78,15 @@ class Profiles(NamedTuple):
 
 def to_profiles(table: pa.Table) -> Profiles:
     """Encode a table of checked segment fields, in which an unused field is null."""
-    records = to_records(table, _FIELDS, PROFILE)
-    _encode_curves(table, records)
-    _encode_distributions(table, records)
-    _encode_bounds(records)
+    records = np.zeros(len(table), PROFILE)
     points = _encode_lists(table, records)
-    _encode_prices(table, records, points)
+    for first in range(0, len(table), _BLOCK):
+        part, own = table[first : first + _BLOCK], records[first : first + _BLOCK]
+        fill_records(own, part, _FIELDS)
+        _encode_curves(part, own)
+        _encode_distributions(part, own)
+        _encode_bounds(own)
+        _encode_prices(part, own, points)
     return Profiles(records, points)
 
 

@@ -27,6 +27,12 @@ def _columns(table: pa.Table, names: Any) -> dict[str, Any]:
     return {name: table[name] for name in names}
 
 
+def _take(column: Any, rows: Any) -> Any:
+    """Most fields are not set, and nulls are quicker to make than to take."""
+    unset = column.null_count == len(column)
+    return pa.nulls(len(rows), column.type) if unset else column.take(rows)
+
+
 def plans(study: str, tables: Tables) -> pa.Table:
     """A scenario and its result."""
     scenarios, outcomes = tables["scenarios"], tables["outcomes"]
@@ -62,7 +68,9 @@ def allocations(stored: str, study: str, tables: Tables) -> pa.Table:
     if tables["outcomes"]["reason"].null_count < len(tables["outcomes"]):
         feasible = np.array(tables["outcomes"]["reason"].is_null())[rows]
         positions, rows = positions.filter(feasible), rows[feasible]
-    profiles = tables["profiles"].select(list(PROFILE_FIELDS)).take(positions["profile"])
+    profiles = {
+        name: _take(tables["profiles"][name], positions["profile"]) for name in PROFILE_FIELDS
+    }
     demand = positions["expected_demand"]
     sales = positions["expected_sales"]
     columns = {
@@ -74,7 +82,7 @@ def allocations(stored: str, study: str, tables: Tables) -> pa.Table:
         "fill_rate": pc.if_else(pc.greater(demand, 0), pc.divide(sales, demand), 1.0),
         **_columns(positions, ["elasticity", "expected_profit"]),
     }
-    columns |= _columns(profiles, [name for name in PROFILE_FIELDS if name not in columns])
+    columns |= {name: column for name, column in profiles.items() if name not in columns}
     columns["rival_price"] = pc.coalesce(positions["rival_price"], profiles["rival_price"])
     return pa.table(
         columns | _columns(positions, [*MEMBER_FIELDS, "expected_revenue", "protection"])

@@ -109,11 +109,13 @@ def _shorten(profiles: Profiles, layout: Records, kept_value: Floats, tables: In
         low = min(least_shipment(profile), table.most)
         high = table.most
         wasteful = False
+        free_to_send = profile.cost - profile.salvage + kept_value[index] <= 0.0
+        may_be_forced = free_to_send or profile.min_fill_rate > 0.0
         while low < high:
             middle = min((low + high) // 2, 4 * low)
             units = middle * profile.pack
             waste = _wasteful(profile, profiles.points, units, kept_value[index])
-            if waste or _saturated(profile, profiles.points, units):
+            if waste or (may_be_forced and _saturated(profile, profiles.points, units)):
                 high, wasteful = middle, waste
             else:
                 low = middle + 1

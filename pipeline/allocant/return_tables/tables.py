@@ -50,6 +50,14 @@ class Tables(NamedTuple):
     def profiles(self) -> Profiles:
         return Profiles(self.records, self.points)
 
+    def stored_returns(self, indices: Integers, units: Integers) -> Floats:
+        """The return for whole packs in each of some tables; NaN unless it is a BY_UNITS row."""
+        layout, returns = self.layout, np.full(len(units), np.nan)
+        packs = units // layout["pack"][indices]
+        stored = (layout["form"][indices] == BY_UNITS) & (packs < layout["rows"][indices])
+        returns[stored] = self.profit[layout["start"][indices[stored]] + packs[stored]]
+        return returns
+
     def take(self, indices: Integers) -> "Tables":
         """The tables at some ascending indices."""
         if len(indices) == len(self.layout):

@@ -29,6 +29,12 @@ def record_type(fields: Mapping[str, Field], **derived: type) -> np.dtype[np.voi
 def to_records(table: pa.Table, fields: Mapping[str, Field], record: np.dtype[np.void]) -> Records:
     """A record for each row of the table, with 0 for the derived values."""
     records = np.zeros(len(table), record)
+    fill_records(records, table, fields)
+    return records
+
+
+def fill_records(records: Records, table: pa.Table, fields: Mapping[str, Field]) -> None:
+    """Write the table's fields into records that hold zeros."""
     for name, field in fields.items():
         if table[name].null_count == len(table) and not field.unset:
             continue
@@ -36,4 +42,3 @@ def to_records(table: pa.Table, fields: Mapping[str, Field], record: np.dtype[np
             records[name] = pc.index_in(table[name], pa.array(field.kind.words)).fill_null(0)
         elif field.kind.in_kernel:
             records[name] = numbers(table, name, field.unset)
-    return records

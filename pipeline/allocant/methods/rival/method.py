@@ -7,12 +7,13 @@ import pyarrow as pa
 
 from allocant.arrays import Flags, Floats, Integers, Signal, places
 from allocant.evaluation.measures import measure
+from allocant.methods.dispatch import make_tables
 from allocant.methods.job import Job
 from allocant.methods.outcomes import Tables, finite, reasons_for, upfront_positions, upfront_tables
 from allocant.methods.problem import Problem, to_problem
 from allocant.methods.rival.game import Outcome, outcomes, play
 from allocant.methods.rival.replies import Reply, best_reply, earns, facing, price_range
-from allocant.methods.upfront import Solved, empty_solved, evaluate, join_solved, solve_afresh
+from allocant.methods.upfront import Solved, empty_solved, join_solved, solve_and_evaluate
 from allocant.parallel.workers import Task, split
 from allocant.schema.scenarios import Markets
 
@@ -45,7 +46,7 @@ def _final_reply(
 ) -> FinalReply:
     final = facing(ours, rival_prices)
     return FinalReply(
-        evaluate(final, solve_afresh(final, signal), signal),
+        solve_and_evaluate(final, make_tables(final, final.layout(), signal), signal),
         best_reply(ours, price_range(theirs)[1], signal).profit,
         _ignoring_reply(ours, theirs, signal),
     )

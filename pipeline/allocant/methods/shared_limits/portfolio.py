@@ -97,4 +97,4 @@ def solve_portfolio(problem: Problem, signal: Signal) -> Portfolio:
         solution.profit[:] = -np.inf
     elif not limits.hold(solution.units):
         gap, budget_value = _replan(capped, tables, limits, solution, signal)
-    return Portfolio(evaluate(capped, solution, signal, limits.cut_back), gap, budget_value)
+    return Portfolio(evaluate(capped, tables, solution, signal, limits.cut_back), gap, budget_value)
