@@ -11,7 +11,7 @@ run: $(UV)
 	@$(RUN) --no-sync allocant show --brief
 
 test: $(UV)
-	$(RUN) pytest -n auto --maxprocesses 4 --dist loadfile
+	$(RUN) pytest -n auto --maxprocesses 4 --dist loadgroup
 
 lint: $(UV)
 	$(RUN) ruff check

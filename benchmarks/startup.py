@@ -39,13 +39,13 @@ def _steps(folder):
         solve = [sys.executable, "-c", f"import allocant; allocant.solve({study}).plans"]
         yield f"The first solve on a machine, which compiles: {name}", _timed(clone, *solve)
     yield "A new Python process that solves case 1a", _timed(clone, *solve)
+    clone = Workspace(clone.root)  # From here on, with the machine's own compiled kernels.
     clone.run("dvc", "repro")
     yield "`dvc repro --force` of the shipped studies", _timed(clone, "dvc", "repro", "--force")
     yield "`dvc repro` with nothing to do", _timed(clone, "dvc", "repro")
 
     Workspace(folder).run("allocant", "init", "workspace")
     workspace = Workspace(folder / "workspace")
-    workspace.env["NUMBA_CACHE_DIR"] = clone.env["NUMBA_CACHE_DIR"]
     workspace.run("dvc", "repro")
     for name, place, studies in [
         ("the checkout", clone, ["paper", "sales"]),

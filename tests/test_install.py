@@ -1,4 +1,4 @@
-"""Allocant installed from a wheel or a Git URL, in a workspace of its own."""
+"""Allocant installed from a Git URL, by way of a wheel, in a workspace of its own."""
 
 import os
 import shutil
@@ -14,29 +14,31 @@ UV = os.environ.get("UV") or shutil.which("uv") or shutil.which(PROJECT / ".uv/b
 pytestmark = pytest.mark.skipif(not UV, reason="needs uv, which `make test` fetches")
 
 
-def pip_install(tmp_path, *packages):
-    options = ["--python", tmp_path / "venv", "--constraint", "locked.txt"]
-    Workspace(tmp_path).run(UV, "pip", "install", *options, *packages)
+def pip_install(venv, *packages):
+    options = ["--python", venv, "--constraint", "locked.txt"]
+    Workspace(venv.parent).run(UV, "pip", "install", *options, *packages)
 
 
-def install(tmp_path, source):
-    """A new environment with the locked versions, and a new workspace that uses it."""
-    checkout = Workspace.clone(tmp_path / "checkout", None)
+@pytest.fixture(scope="module")
+def venv(tmp_path_factory):
+    """A new environment with the locked versions."""
+    folder = tmp_path_factory.mktemp("install")
+    checkout = Workspace.clone(folder / "checkout", None)
     options = ["--frozen", "--no-hashes", "--no-emit-project", "--group", "frames"]
-    checkout.run(UV, "export", *options, "-o", tmp_path / "locked.txt")
-    package = f"allocant @ git+file://{checkout.root}"
-    if source == "wheel":
-        checkout.run(UV, "build", "--wheel")
-        (package,) = checkout.root.glob("dist/*.whl")
-    checkout.run(UV, "venv", "--python", sys.executable, venv := tmp_path / "venv")
-    pip_install(tmp_path, package)
+    checkout.run(UV, "export", *options, "-o", folder / "locked.txt")
+    checkout.run(UV, "venv", "--python", sys.executable, folder / "venv")
+    pip_install(folder / "venv", f"allocant @ git+file://{checkout.root}")
     shutil.rmtree(checkout.root)
+    return folder / "venv"
+
+
+@pytest.fixture
+def workspace(venv, tmp_path):
     Workspace(tmp_path, venv / "bin").run("allocant", "init", "my plans")
-    return Workspace(tmp_path / "my plans", venv / "bin"), venv
+    return Workspace(tmp_path / "my plans", venv / "bin")
 
 
-def test_a_wheels_workspace_runs_at_once_and_as_the_manual_says(allocant, tmp_path):
-    workspace, venv = install(tmp_path, "wheel")
+def test_a_new_workspace_runs_at_once_and_as_the_manual_says(allocant, venv, workspace):
     assert {"fit@sales", "solve@stores", "report"} <= workspace.repro()
     assert workspace.sql("select distinct status from plans") == [{"status": "optimal"}]
     assert "Flagship" in (workspace.root / "data/report.html").read_text()
@@ -47,13 +49,8 @@ def test_a_wheels_workspace_runs_at_once_and_as_the_manual_says(allocant, tmp_pa
     queries = page("docs/comparing.md").split("## Query a revision")[1]
     assert "Central" in follow(queries, workspace.root, allocant)
 
-    pip_install(tmp_path, "pandas", "polars")
-    workspace.run("python", "-c", "".join(blocks("docs/python.md", "python")))
-    workspace.run("python", PROJECT / "tests/frames.py")
 
-
-def test_an_upgrade_from_git_does_not_leave_old_results_looking_fresh(tmp_path):
-    workspace, venv = install(tmp_path, "git")
+def test_an_upgrade_does_not_leave_old_results_looking_fresh(venv, workspace):
     workspace.write({"paper": PAPER})
     workspace.repro("aggregate")
     assert workspace.repro("aggregate") == {"stamp"}
@@ -72,3 +69,9 @@ def test_an_upgrade_from_git_does_not_leave_old_results_looking_fresh(tmp_path):
     workspace.run("allocant", "init", "--refresh", ".")
     workspace.run("allocant", "stamp")
     assert "mine:" in pipeline.read_text()
+
+
+def test_data_frames_and_the_python_page(venv, workspace):
+    pip_install(venv, "pandas", "polars")
+    workspace.run("python", "-c", "".join(blocks("docs/python.md", "python")))
+    workspace.run("python", PROJECT / "tests/frames.py")

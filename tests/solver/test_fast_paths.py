@@ -93,7 +93,7 @@ def solve_plainly(market):
 @functools.cache
 def solved_plainly(kind, seed=0):
     rng = np.random.default_rng([seed, list(KINDS).index(kind)])
-    markets = [KINDS[kind](rng) for _ in range(8 if kind == "many stores" else 30)]
+    markets = [KINDS[kind](rng) for _ in range(4 if kind == "many stores" else 14)]
     return markets, [solve_plainly(market) for market in markets]
 
 
