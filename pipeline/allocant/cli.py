@@ -87,6 +87,15 @@ def _run(arguments: list[str]) -> None:
     sys.exit(0)
 
 
+class _WithoutPandas:
+    """PyArrow would load pandas wherever it is installed, which doubles a short command's time."""
+
+    @staticmethod
+    def find_spec(name: str, path: object, target: object = None, /) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("Allocant's commands do not use pandas", name=name)
+
+
 def _stop_at_once() -> None:
     """After Ctrl-C. A thread that is compiling cannot be told to stop."""
     say("Interrupted.")
@@ -99,6 +108,8 @@ def main() -> None:
     atexit.register(gc.freeze)
     # Idle BLAS threads spin at the start, and their number could change a sum's last digit.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if _WithoutPandas not in sys.meta_path:
+        sys.meta_path.insert(0, _WithoutPandas)
     try:
         _run(sys.argv[1:])
     except InputError as error:
