@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-import allocant
 from benchmarks.studies import STUDIES
 from benchmarks.timing import Timing, time_allocant, time_peer
 from tests.portfolios import random_chain
+from tests.random_markets import solve_quietly
 
 SAMPLE = 100
 """QuantEcon solves every so-manieth scenario of the grid, and its time is scaled up."""
@@ -43,7 +43,7 @@ def _peers(plain, folder):
 
 def _shared_limits(folder):
     study, table = random_chain(200, 100, folder)
-    (ours,) = allocant.solve(study).sql("from totals").to_pylist()
+    (ours,) = solve_quietly(study).sql("from totals").to_pylist()
     print(f"{SHARED}: a profit of {ours['expected_profit']:,.0f}, with a gap of {ours['gap']:.4%}.")
     profit, seconds, peak = time_peer("highs_whole", study, table, HIGHS_SECONDS)
     found = "no plan" if np.isnan(profit) else f"{profit:,.0f}"

@@ -20,6 +20,7 @@ from allocant.solver.step import try_gains
 ROUNDING = 1e-14
 """A block must beat the best by this share of the amounts involved, which is rounding error."""
 _TICK = 4096
+_ROUGH = 64
 
 
 class States(NamedTuple):
@@ -158,6 +159,24 @@ def _best_compact(
 
 
 @leaf
+def _rough_best(tables: Tables, index: int, available: int, values: Floats) -> int:
+    """Packs near a peak, by zooming in. A search that started far from one would climb slowly."""
+    profile, table = tables.records[index], tables.layout[index]
+    price, top = tables.price[table.start + available], available // table.pack
+    mean = compact_terms(profile, tables.points, price)[0]
+    low, high = max(top - len(values) + 1, 0), min(top, table.most)
+    chosen, best = low, -math.inf
+    while high - low > _ROUGH:
+        stride = (high - low) // 16
+        for packs in range(low, high + 1, stride):
+            own = compact_return(profile, tables.points, price, mean, packs)[0]
+            if own + values[top - packs] > best:
+                chosen, best = packs, own + values[top - packs]
+        low, high = max(chosen - stride, low), min(chosen + stride, high)
+    return int(chosen)
+
+
+@leaf
 def _levels(count: int) -> int:
     levels = 1
     while count >> levels:
@@ -213,6 +232,8 @@ def search_states(
         state = states.first + place
         if states.every > 1 and (states.anchor - state) % states.every and place + 1 < len(out):
             continue
+        if place == 0 or states.every > _ROUGH * pack:
+            packs = _rough_best(tables, index, state, bounds.lines.values)
         top = state // pack
         best, left = _best_compact(tables, index, state, bounds, top - packs)
         packs, out[place] = top - left, max(out[place], best)
