@@ -27,6 +27,7 @@ class Workspace:
         self.root.mkdir(parents=True, exist_ok=True)
         path = f"{programs or Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
         self.env = os.environ | {"PATH": path, "DVC_NO_ANALYTICS": "1", "COLUMNS": "120"}
+        self.env.pop("PYTHONDONTWRITEBYTECODE", None)  # Each stage would parse all its code anew.
         self.env["DVC_SITE_CACHE_DIR"] = str(self.root.parent / "dvc-site-cache")
         for role in ("AUTHOR", "COMMITTER"):
             self.env |= {f"GIT_{role}_{key}": value for key, value in IDENTITY.items()}
