@@ -13,7 +13,7 @@ from allocant.arrays import Flags, Floats, Integers, Records, firsts, numbered, 
 from allocant.model.profiles import Profiles, to_profiles
 from allocant.runtime import limits
 from allocant.schema.fields import CHOICES, MARKET_FIELDS, MEMBER_FIELDS
-from allocant.schema.records import record_type, to_records
+from allocant.schema.records import copied, record_type, to_records
 from allocant.schema.scenarios import SMALL_STOCK, Scenarios
 from allocant.schema.value_types import UNBOUNDED
 
@@ -123,7 +123,7 @@ class Problem(NamedTuple):
 
     def in_order(self, order: Integers) -> Integers:
         """Each position's member, from its place in its market's given order."""
-        return self.starts[self.market_of()] + order
+        return self.starts.repeat(self.markets["size"]) + order
 
     def total(self, values: Any) -> Any:
         """Each market's sum over its members, along the last axis."""
@@ -131,10 +131,14 @@ class Problem(NamedTuple):
 
     def any_member(self, flags: Flags) -> Flags:
         """The markets in which some member is flagged."""
+        if not flags.any():  # As for every feature that a study does not use.
+            return np.zeros(len(self.markets), bool)
         return np.logical_or.reduceat(flags, self.starts)
 
     def any_product(self, flags: Flags) -> Flags:
         """The markets whose portfolio holds a flagged one."""
+        if not flags.any():
+            return np.zeros(len(self.markets), bool)
         portfolio = self.markets["portfolio"]
         return np.isin(portfolio, portfolio[flags])
 
@@ -151,9 +155,9 @@ class Problem(NamedTuple):
 
     def available(self, units: Integers) -> Integers:
         """The stock that is left at each position's turn."""
-        market = self.market_of()
         before = np.cumsum(units) - units
-        return np.asarray(self.markets["stock"][market] - before + before[self.starts][market])
+        in_all = self.markets["stock"] + before[self.starts]
+        return np.asarray(in_all.repeat(self.markets["size"]) - before)
 
     def profit(self, returns: Floats, units: Integers) -> Floats:
         """Each market's returns and the worth of its stock kept back, along the last axis."""
@@ -162,8 +166,8 @@ class Problem(NamedTuple):
 
     def take(self, rows: Integers) -> "Problem":
         """The markets at these rows, which may repeat."""
-        members = self.members[self.member_rows(rows)]
-        return self._replace(markets=self.markets[rows], members=members)
+        members = self.members.take(self.member_rows(rows))
+        return self._replace(markets=self.markets.take(rows), members=members)
 
     def where(self, flags: Flags) -> "Problem":
         """The flagged markets."""
@@ -172,13 +176,13 @@ class Problem(NamedTuple):
     def compact(self) -> "Problem":
         """The same markets to hand to a task: without names, and with just the profiles that they
         use, in ascending order."""
-        used, members = np.unique(self.profile), self.members.copy()
+        used, members = np.unique(self.profile), copied(self.members)
         members["profile"] = np.searchsorted(used, self.profile)
         return Problem(self.markets, members, self.profiles.take(used))
 
     def with_profiles(self, profiles: Profiles) -> "Problem":
         """The same markets, with a profile of its own for each member."""
-        members = self.members.copy()
+        members = copied(self.members)
         members["profile"] = np.arange(len(members))
         return self._replace(members=members, profiles=profiles)
 
@@ -194,7 +198,7 @@ class Problem(NamedTuple):
 
     def plans_only(self) -> "Problem":
         """The same markets, for which nothing is wanted beside the plan."""
-        markets = self.markets.copy()
+        markets = copied(self.markets)
         for name in ("extra", "levels", "policy", "baselines"):
             markets[name] = 0
         return self._replace(markets=markets)
@@ -202,13 +206,14 @@ class Problem(NamedTuple):
     def with_views(self, has_stock_curve: Flags, complete: bool) -> "Problem":
         """The same markets, for which all that the views show is wanted: the baselines, any stock
         curve and the marginal value that goes with it, and the policy of a complete study."""
-        markets, grouped, packs = self.markets.copy(), self.grouped(), self.field("pack")
-        stock = markets["stock"]
+        markets = copied(self.markets)
         markets["baselines"], markets["policy"] = True, complete
-        largest_pack = np.maximum.reduceat(packs, self.starts)
+        grouped, packs = self.grouped(), self.field("pack")
+        stock, starts = np.array(markets["stock"]), self.starts
+        largest_pack = np.maximum.reduceat(packs, starts)
         modest = largest_pack <= np.maximum(stock, _LARGEST_EXTRA)
         markets["extra"] = np.where(has_stock_curve & modest, largest_pack, 0)
-        unit = np.where(markets["scarcity"], 1, np.gcd.reduceat(packs, self.starts))
+        unit = np.where(markets["scarcity"], 1, np.gcd.reduceat(packs, starts))
         steps = np.where(grouped, _GROUP_CURVE_STEPS, _CURVE_STEPS)
         thinned = np.maximum(-(-stock // (steps * unit)), 1) * unit
         markets["every"] = np.where((stock <= SMALL_STOCK) & ~grouped, 1, thinned)
@@ -256,14 +261,15 @@ def with_limits(markets: Records) -> Records:
     return markets
 
 
-def _price_groups(members: pa.Table, market: Integers) -> Integers:
+def _price_groups(problem: Problem) -> Integers:
     """For each member, a number that its market's segments with its label share; -1 for none."""
+    members = problem.stored.members
     groups = np.full(len(members), -1)
     grouped = np.array(members["price_group"].is_valid(), bool)
     if grouped.any():
         labels = members["price_group"].filter(grouped).combine_chunks()
         label = np.array(labels.dictionary_encode().indices, np.int64)
-        groups[grouped] = numbered(market[grouped], label)
+        groups[grouped] = numbered(problem.market_of()[grouped], label)
     return groups
 
 
@@ -278,9 +284,10 @@ def to_problem(stored: Scenarios, profiles: Profiles | None = None) -> Problem:
     problem = Problem(markets, members, profiles or to_profiles(stored.profiles), stored)
     members["row"] = np.arange(len(members))
     members["profile"] = profile = stored.members["profile"].to_numpy()
-    members["group"] = _price_groups(stored.members, problem.market_of())
-    markets["scarcity"] = problem.any_member(problem.field("scarcity"))
+    members["group"] = _price_groups(problem)
+    markets["scarcity"] = problem.any_member(problem.profiles.records["scarcity"][profile])
     # Order matters only if some price depends on stock and the segments are not all alike.
-    unlike = problem.any_member(profile != profile[problem.starts].repeat(markets["size"]))
-    markets["reorder"] = problem.chosen("order", "best") & markets["scarcity"] & unlike
+    if (searched := problem.chosen("order", "best") & markets["scarcity"]).any():
+        unlike = problem.any_member(profile != profile[problem.starts].repeat(markets["size"]))
+        markets["reorder"] = searched & unlike
     return problem

@@ -114,18 +114,18 @@ class Job(NamedTuple):
                 fetched = source.fetch(batch_profiles) if fetching else None
                 for number in batch:
                     (markets, weight), profiles = runs[number], needs[number]
-                    of_task = problem.members[members[number]]
+                    of_task = problem.members.take(members[number])
                     of_task["profile"] = np.searchsorted(profiles, of_task["profile"])
                     if fetched:
                         tables = fetched.take(np.searchsorted(batch_profiles, profiles))
                         call: Any = function
                         arguments: Any = (
-                            Problem(problem.markets[markets], of_task, tables.profiles),
+                            Problem(problem.markets.take(markets), of_task, tables.profiles),
                             tables,
                         )
                     else:
                         part = Problem(
-                            problem.markets[markets], of_task, problem.profiles.take(profiles)
+                            problem.markets.take(markets), of_task, problem.profiles.take(profiles)
                         )
                         call, arguments = (
                             _fill_and_call,

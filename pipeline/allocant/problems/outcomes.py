@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from allocant.arrays import Flags, Floats, Integers, Records, places
 from allocant.model.problem import Problem
+from allocant.runtime.memory import taken
 from allocant.schema.stored import CURVES, OUTCOMES, RULES, STATES, Tables
 
 Breaches = Mapping[str, Flags]
@@ -17,13 +18,16 @@ Breaches = Mapping[str, Flags]
 
 def finite(values: Floats) -> Any:
     """With null for what is not a finite number."""
+    values = np.array(values)  # Arrow would share the memory of an array that may yet change.
     known = np.isfinite(values)
+    if known.all():
+        return pa.array(values, pa.float64())
     return pa.array(np.where(known, values, 0.0), mask=~known)
 
 
 def with_columns(table: pa.Table, columns: Mapping[str, Any]) -> pa.Table:
     """With these columns added, or in place of those with their names."""
-    return pa.table({name: table[name] for name in table.column_names} | dict(columns))
+    return pa.table(dict(zip(table.column_names, table.columns, strict=True)) | dict(columns))
 
 
 def outcome_table(problem: Problem, columns: Mapping[str, Any]) -> pa.Table:
@@ -58,7 +62,9 @@ def position_table(
     members = problem.members["row"][problem.in_order(position if order is None else order)]
     keys = {"scenario_id": problem.ids[market], "position": position + 1, "member": members}
     measured = {name: finite(measures[name]) for name in measures.dtype.names or ()}
-    return with_columns(problem.stored.members.take(members), keys | measured | dict(columns))
+    stored = problem.stored.members
+    fields = {name: taken(stored[name], members) for name in stored.column_names}
+    return pa.table(fields | keys | measured | dict(columns))
 
 
 def rule_table(

@@ -39,8 +39,11 @@ CURVE_ALLOCATIONS = 20_000
 """A study with more segments than this, over all its scenarios, has no stock curve."""
 
 
-def _kinds_in(problem: Problem) -> list[tuple[Rules, Flags]]:
-    """Each kind that applies to some markets, and those markets."""
+Kinds = list[tuple[Rules, Flags]]
+"""Each kind that applies to some markets of a problem, and those markets."""
+
+
+def _kinds_in(problem: Problem) -> Kinds:
     flagged = ((kind, kind.applies(problem)) for kind in KINDS)
     return [(kind, markets) for kind, markets in flagged if markets.any()]
 
@@ -50,8 +53,10 @@ def _at(log: Log, problem: Problem, market: np.intp, field: str) -> Log:
     return log.at(f"scenario {name!r}", f"field {field!r}")
 
 
-def _refuse(problem: Problem, log: Log, name_scenarios: bool, seller: tuple[str, ...] = ()) -> None:
-    for kind, markets in _kinds_in(problem):
+def _refuse(
+    problem: Problem, kinds: Kinds, log: Log, name_scenarios: bool, seller: tuple[str, ...] = ()
+) -> None:
+    for kind, markets in kinds:
         of_kind = problem.where(markets)
         for code, refused, field, cause, fixes in kind.refusals(of_kind):
             if refused.any():
@@ -104,11 +109,11 @@ def _expected_wait(efforts: list[Effort]) -> tuple[float, str]:
     return float(sum(waits)), longest.advice
 
 
-def _check_effort(problem: Problem, coverage: Coverage, log: Log) -> None:
+def _check_effort(problem: Problem, kinds: Kinds, coverage: Coverage, log: Log) -> None:
     """A wait that is only long is announced at once. It is no stored warning, as it depends on the
     machine."""
     sizes, efforts = rough_sizes(problem, coverage), []
-    for kind, markets in _kinds_in(problem):
+    for kind, markets in kinds:
         of_kind = problem.where(markets)
         for effort in kind.efforts(of_kind, sizes):
             if (needed := np.max(effort.memory)) > limits.memory():
@@ -127,11 +132,11 @@ def _check_effort(problem: Problem, coverage: Coverage, log: Log) -> None:
         say(Message("long_wait", cause, place=log.place).text())
 
 
-def _with_coverage(problem: Problem) -> Problem:
+def _with_coverage(problem: Problem, kinds: Kinds) -> Problem:
     """Settle which views the study gets and what its tables cover, and store that with it."""
     markets, stored = problem.markets, problem.stored
     reads_tables, has_curve = np.ones((2, len(markets)), bool)
-    for kind, flagged in _kinds_in(problem):
+    for kind, flagged in kinds:
         reads_tables[flagged] &= kind.reads_tables
         has_curve[flagged] &= kind.has_stock_curve
     cells = (markets["size"] * (markets["stock"] + 1.0) * (markets["stock"] + 2.0) / 2).sum()
@@ -150,16 +155,17 @@ def checked_problem(scenarios: Scenarios, *place: str) -> Problem:
     Raises an InputError, whose faults start with `place`, if it cannot or should not be solved.
     """
     problem, log = to_problem(scenarios), Log(place)
-    several = len(problem.markets) > 1
-    _refuse(problem, log, several)  # First ours, since other sellers share most of our fields.
+    kinds, several = _kinds_in(problem), len(problem.markets) > 1
+    # First ours, since other sellers share most of our fields.
+    _refuse(problem, kinds, log, several)
     others: dict[str, Problem] = {}
-    for kind, markets in _kinds_in(problem):
+    for kind, markets in kinds:
         others |= kind.other_sellers(problem.where(markets))
     for seller, theirs in others.items():
-        _refuse(theirs, log, several, (seller,))
-    problem = _with_coverage(problem)
+        _refuse(theirs, _kinds_in(theirs), log, several, (seller,))
+    problem = _with_coverage(problem, kinds)
     coverage = Coverage.of(problem.stored.profiles)
     for planned in (problem, *others.values()):
         _check_memory(planned, coverage, log)
-    _check_effort(problem, coverage, log)
+    _check_effort(problem, kinds, coverage, log)
     return problem

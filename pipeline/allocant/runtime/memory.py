@@ -3,12 +3,19 @@
 import ctypes
 import functools
 import gc
+import os
 import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
 
 import psutil
 import pyarrow as pa
 
-_WORTH_RELEASING = 2**30  # bytes that the process holds
+_WORTH_RELEASING = 2**30  # bytes
+_CALLERS_BYTES = ContextVar("callers_bytes", default=0)
+_process = functools.cache(psutil.Process)
 
 
 @functools.lru_cache(32)
@@ -17,12 +24,32 @@ def nulls(count: int, kind: pa.DataType) -> pa.Array:
     return pa.nulls(count, kind)
 
 
+def taken(column: Any, rows: Any) -> Any:
+    """These rows of an Arrow column. Most fields are not set, and then nothing is copied."""
+    unset = column.null_count == len(column)
+    return nulls(len(rows), column.type) if unset else column.take(rows)
+
+
+def _resident_bytes() -> int:
+    return int(_process(os.getpid()).memory_info().rss)
+
+
+@contextmanager
+def beside_callers_memory() -> Iterator[None]:
+    """What the calling program holds already does not make a study a large one."""
+    token = _CALLERS_BYTES.set(_resident_bytes())
+    try:
+        yield
+    finally:
+        _CALLERS_BYTES.reset(token)
+
+
 def release_memory() -> None:
     """Give freed memory back to the system, between the steps of a large study.
 
     Arrow and the C library each keep what they have freed, where the other cannot use it.
     """
-    if psutil.Process().memory_info().rss < _WORTH_RELEASING:
+    if _resident_bytes() - _CALLERS_BYTES.get() < _WORTH_RELEASING:
         return
     gc.collect()
     pa.default_memory_pool().release_unused()

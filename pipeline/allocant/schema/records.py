@@ -1,6 +1,7 @@
 """Stored fields as the records that kernels read."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -26,27 +27,49 @@ def record_type(fields: Mapping[str, Field], **derived: type) -> np.dtype[np.voi
     return np.dtype(list((types | derived).items()), align=True)
 
 
+def copied(records: Records) -> Records:
+    """A copy of their bytes. NumPy's own goes field by field, and so slows with each new field."""
+    return np.ascontiguousarray(records).view(np.uint8).copy().view(records.dtype)
+
+
+def _columns(table: pa.Table, fields: Mapping[str, Field]) -> Iterator[tuple[str, Any]]:
+    """The values of each field that a record holds: one number, if the field is set nowhere.
+
+    A table from an earlier release lacks the later fields, which are then not set.
+    """
+    present, count = set(table.column_names), len(table)
+    for name, field in fields.items():
+        if not field.kind.in_kernel:
+            continue
+        if name not in present or table[name].null_count == count:
+            yield name, field.unset
+        elif isinstance(field.kind, Choice):
+            places = pc.index_in(table[name], pa.array(field.kind.words, pa.string()))
+            yield name, (places.fill_null(0) if places.null_count else places).to_numpy()
+        else:
+            yield name, numbers(table, name, field.unset)
+
+
 def to_records(table: pa.Table, fields: Mapping[str, Field], record: np.dtype[np.void]) -> Records:
-    """A record for each row of the table, with 0 for the derived values."""
-    records = np.zeros(len(table), record)
-    fill_records(records, table, fields)
+    """A record for each row of the table, with 0 for the derived values.
+
+    Writing one field passes over all the records' memory. So the fields that have one value in all
+    rows, as most do, go into one record, which is then repeated.
+    """
+    shared, varying = np.zeros(1, record), {}
+    for name, values in _columns(table, fields):
+        if isinstance(values, np.ndarray) and (values != values[0]).any():
+            varying[name] = values
+        else:
+            shared[name] = values[0] if isinstance(values, np.ndarray) else values
+    records = shared.repeat(len(table))
+    for name, values in varying.items():
+        records[name] = values
     return records
 
 
 def fill_records(records: Records, table: pa.Table, fields: Mapping[str, Field]) -> None:
-    """Write the table's fields into records that hold zeros, so that zeros need no writing.
-
-    A table from an earlier release lacks the later fields, which are then not set.
-    """
-    present = set(table.column_names)
-    for name, field in fields.items():
-        if not field.kind.in_kernel:
-            continue
-        if name not in present or table[name].null_count == len(table):
-            values = np.array(field.unset)
-        elif isinstance(field.kind, Choice):
-            values = pc.index_in(table[name], pa.array(field.kind.words)).fill_null(0).to_numpy()
-        else:
-            values = numbers(table, name, field.unset)
-        if values.any():
+    """Write the table's fields into records that hold zeros, so that zeros need no writing."""
+    for name, values in _columns(table, fields):
+        if values.any() if isinstance(values, np.ndarray) else values:
             records[name] = values
