@@ -9,6 +9,8 @@ import pytest
 
 import allocant
 from allocant.messages import Severity, setting
+from allocant.results.database import VIEWS
+from allocant.runtime import memory
 from tests.markets import SHOP
 
 
@@ -28,6 +30,43 @@ def test_queries_from_several_threads_and_a_copy_after_them():
 def test_a_copy_solves_its_own_curve():
     copy = pickle.loads(pickle.dumps(allocant.solve(SHOP | {"stock": 1000})))
     assert copy.sql("select max(stock) as n from stock_curve")["n"].to_pylist() == [1000]
+
+
+def test_results_that_are_read_in_turn_keep_their_own_views():
+    results = {stock: allocant.solve(SHOP | {"stock": stock}) for stock in (7, 9)}
+    for query in ("select stock from PLANS", 'select max(stock) from "stock_curve"'):
+        assert [result.sql(query)[0][0].as_py() for result in results.values()] == [7, 9]
+
+
+def test_what_a_query_makes_stays_with_its_result():
+    one, other = allocant.solve(SHOP), allocant.solve(SHOP)
+    assert len(one.sql("from plans")) == 1
+    one.sql("from plans; create table kept as from allocations")
+    assert len(one.sql("from kept join plans using (scenario)")) == 2
+    with pytest.raises(allocant.InputError, match="kept does not exist"):
+        other.sql("from kept join plans using (scenario)")
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "select name from (show tables) where name <> 'plans'",
+        "select table_name from information_schema.tables where table_name <> 'plans'",
+        "select view_name from duckdb_views() where view_name <> 'plans'",
+    ],
+)
+def test_the_first_query_finds_all_views_in_the_catalog(query):
+    assert set(allocant.solve(SHOP).sql(query)[0].to_pylist()) >= set(VIEWS) - {"plans"}
+
+
+def test_memory_that_the_caller_holds_is_not_the_studys_to_release(monkeypatch):
+    collections = []
+    monkeypatch.setattr(memory, "_resident_bytes", lambda: 2**33)
+    monkeypatch.setattr(memory.gc, "collect", lambda: collections.append(1))
+    allocant.solve(SHOP)
+    assert not collections
+    memory.release_memory()
+    assert collections
 
 
 def test_solve_can_be_found_and_its_example_holds():

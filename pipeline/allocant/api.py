@@ -3,10 +3,10 @@
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from functools import cache, cached_property, partial
+from contextlib import AbstractContextManager, contextmanager
+from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import pyarrow as pa
 
@@ -18,7 +18,7 @@ from allocant.phrases import counted
 from allocant.problems.rules import checked_problem
 from allocant.problems.solve import solve_problem
 from allocant.results import database
-from allocant.runtime.memory import release_memory
+from allocant.runtime.memory import beside_callers_memory, release_memory
 from allocant.schema.scenarios import Scenarios
 from allocant.schema.stored import Tables, to_messages, warnings_table
 from allocant.schema.typed import plain
@@ -28,12 +28,6 @@ if TYPE_CHECKING:
 
 Assumed = Callable[[pa.Table | None], Iterable[Message]]
 """Words a caller's assumptions, given the fitted periods if the study has a history."""
-
-
-@cache
-def _shared_database(process: int) -> database.Connection:
-    """Starting a database takes longer than a small solve. A forked process needs its own."""
-    return database.connect()
 
 
 class Result:
@@ -47,13 +41,15 @@ class Result:
         self._tables = tables
         self._with_curve = with_curve
         self._lock = threading.Lock()
+        self._views: database.Views | None = None
+        self._has_own_database = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy has the views, but no table that a query has created."""
         return Result, (self._name, self._tables, self._with_curve)
 
     def _view(self, view: str) -> pa.Table:
-        with _shared_database(os.getpid()).cursor() as cursor:
+        with database.scratch_connection() as cursor:
             return pa.concat_tables(database.view_parts(cursor, view, self._name, self._tables))
 
     @cached_property
@@ -71,30 +67,40 @@ class Result:
         """A row a coming period of each of those segments."""
         return self._view("forecasts")
 
-    @cached_property
-    def _database(self) -> database.Connection:
-        connection = database.connect()
-        for view in database.VIEWS:
-            query = database.prepare_view(connection, view, self._name, self._tables)
-            connection.execute(f'create view "{view}" as {query}')
-        return connection
-
     @contextmanager
-    def connected(self, curve: bool = False) -> Iterator[database.Connection]:
+    def _opened(self, curve: bool, own_database: bool) -> Iterator[database.Connection]:
+        """Reading needs only the views that it names. Anything else gets a database with all of
+        them, which from then on is the result's own."""
+        with self._lock:  # A connection runs one query at a time.
+            if own_database and not self._has_own_database:
+                self._views = database.Views(database.connect(), self._name, self._tables)
+                self._views.make(database.VIEWS, temporary=False)
+                self._has_own_database = True
+            elif self._views is None:
+                self._views = database.Views(
+                    database.scratch_connection(), self._name, self._tables
+                )
+            if curve and self._with_curve:
+                self._tables = self._tables | {"curves": self._with_curve()["curves"]}
+                self._with_curve = None
+                self._views.replace("curves", self._tables["curves"])
+            yield self._views.make(()) if own_database else cast(database.Connection, self._views)
+
+    def connected(self, curve: bool = False) -> AbstractContextManager[database.Connection]:
         """The DuckDB connection that holds the views, for one thread at a time.
 
         A large study's `stock_curve` takes many more solves, which wait until `curve` asks for it.
         """
-        with self._lock:  # A connection runs one query at a time.
-            if curve and self._with_curve:
-                self._tables = self._tables | {"curves": self._with_curve()["curves"]}
-                self._with_curve = None
-                database.prepare_view(self._database, "stock_curve", self._name, self._tables)
-            yield self._database
+        return self._opened(curve, own_database=True)
+
+    def reading(self) -> AbstractContextManager[database.Connection]:
+        """The same, but much sooner, for queries that read views by name and change no setting."""
+        return self._opened(curve=False, own_database=False)
 
     def sql(self, query: str) -> pa.Table:
         """Run a DuckDB query over the views. The query `show tables` lists them."""
-        with self.connected(curve="stock_curve" in query.lower()) as connection:
+        curve = "stock_curve" in query.lower()
+        with self._opened(curve, own_database=not database.only_reads_views(query)) as connection:
             return database.run_query(connection, query)
 
     @property
@@ -121,7 +127,7 @@ class Result:
         """
         from allocant.output.export.shipment_file import choose_plan, write_shipments
 
-        with self.connected() as connection:
+        with self.reading() as connection:
             write_shipments(choose_plan(connection, self._name, scenario), Path(path), replace=True)
 
     def report(self, path: str | os.PathLike[str]) -> None:
@@ -139,7 +145,7 @@ class Result:
     def __repr__(self) -> str:
         from allocant.output.terminal.text import study_text
 
-        with self.connected() as connection:
+        with self.reading() as connection:
             text = study_text(connection, self._name, more=".export('plan.xlsx'), or the views")
         count = len(self.warnings)
         return f"{text}\n{counted(count, 'warning')}: see `.warnings`" if count else text
@@ -217,7 +223,8 @@ def solve(study: Mapping[str, Any], *, name: str = "study") -> Result:
     `print(result)` shows the plan, and `result.export("plan.xlsx")` writes its shipments.
     """
     try:
-        result = solved_study(plain(study), name, {})
+        with beside_callers_memory():
+            result = solved_study(plain(study), name, {})
     except InputError as error:
         raise InputError(error.messages, in_python) from None
     issue_warnings(f"study {name!r}", result.notices)

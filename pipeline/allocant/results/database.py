@@ -4,11 +4,12 @@ import glob
 import os
 import re
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import duckdb
 import pyarrow as pa
@@ -28,6 +29,12 @@ _LABELLED = re.compile(r"scenarios|fits|observations|\w*warnings")
 """These tables get the columns `study` and `line`, since SQL keeps no order of its own."""
 _BY_SCENARIO = re.compile(r"^order by scenario_id\b", re.MULTILINE)
 """A view that ends so is worked out for a run of scenarios at a time."""
+_OF_THE_CATALOG = re.compile(
+    r"\b(show|information_schema|main|memory|query|query_table)\b"
+    r"|\b(duckdb|pg|pragma|sqlite|stored|joined)_",
+    re.IGNORECASE,
+)
+"""The words by which a query lists the views, or reaches one other than by its bare name."""
 _PART_SEGMENTS, _PART_PERIODS = 2**16, 8
 _LEAST_MEMORY = 2**27
 _QUERIES = {
@@ -81,6 +88,20 @@ def connect() -> Connection:
     )
 
 
+@cache
+def _shared_database(process: int, memory: int) -> Connection:
+    """A forked process needs its own."""
+    return connect()
+
+
+def scratch_connection() -> Connection:
+    """A connection for what is temporary: it alone sees the tables that it registers.
+
+    All share one database, since starting one takes longer than a small solve.
+    """
+    return _shared_database(os.getpid(), limits.memory()).cursor()
+
+
 def quoted(text: str | Path) -> str:
     """Text as an SQL string, for the places where DuckDB takes no parameter."""
     return "'" + str(text).replace("'", "''") + "'"
@@ -95,27 +116,82 @@ def _completed(tables: Mapping[str, pa.Table], name: str) -> pa.Table:
     if name not in tables:
         return _SCHEMAS[name].empty_table()
     table = tables[name]
+    present = set(table.column_names)
     for field in _SCHEMAS.get(name, ()):
-        if field.name not in table.column_names:
+        if field.name not in present:
             table = table.append_column(field, pa.nulls(len(table), field.type))
     return table
 
 
-def prepare_view(
-    connection: Connection, view: str, study: str, tables: Mapping[str, pa.Table]
-) -> str:
-    """A view's query. The tables of one study that it reads are registered as `stored_NAME`."""
-    if view in JOINED:
-        connection.register(f"joined_{view}", JOINED[view](study, tables))
-        return f"from joined_{view}"
-    query = _query(view)
-    for name in set(re.findall(r"\bstored_(\w+)", query)):
-        table = _completed(tables, name)
+class Views:
+    """The views of a study in memory. It runs queries as a connection does.
+
+    Making all the views takes several times as long as a small solve, so each is made when a query
+    first names it. The tables that it reads are registered as `stored_NAME`.
+    """
+
+    def __init__(self, connection: Connection, study: str, tables: Mapping[str, pa.Table]) -> None:
+        self._connection, self._study, self._tables = connection, study, dict(tables)
+        self._made: set[str] = set()
+        self._registered: set[str] = set()
+
+    def replace(self, name: str, table: pa.Table) -> None:
+        """Put another table in the place of a stored one."""
+        self._tables[name] = table
+        if name in self._registered:
+            self._register(name)
+
+    def _register(self, name: str) -> None:
+        table = _completed(self._tables, name)
         if _LABELLED.fullmatch(name):
-            table = table.append_column("study", pa.repeat(study, len(table)))
+            table = table.append_column("study", pa.repeat(self._study, len(table)))
             table = table.append_column("line", pa.arange(0, len(table)))
-        connection.register(f"stored_{name}", table)
-    return query
+        self._connection.register(f"stored_{name}", table)
+        self._registered.add(name)
+
+    def definition(self, view: str) -> str:
+        """A view's query, ready to run."""
+        if view in JOINED:
+            self._connection.register(f"joined_{view}", JOINED[view](self._study, self._tables))
+            return f"from joined_{view}"
+        for name in set(re.findall(r"\bstored_(\w+)", _query(view))) - self._registered:
+            self._register(name)
+        return _query(view)
+
+    def make(self, views: Iterable[str], temporary: bool = True) -> Connection:
+        """The connection, which then has these views."""
+        kind = "temp view" if temporary else "view"
+        for view in sorted(set(views) - self._made):
+            self._connection.execute(f'create {kind} "{view}" as {self.definition(view)}')
+            self._made.add(view)
+        return self._connection
+
+    def execute(self, query: str, parameters: object = None) -> Connection:
+        return self.make(_named_views(query)).execute(query, parameters)
+
+    def sql(self, query: str, params: object = None) -> duckdb.DuckDBPyRelation:
+        return self.make(_named_views(query)).sql(query, params=params)
+
+    def __getattr__(self, name: str) -> Any:
+        """Any other method of a connection may use any view."""
+        return getattr(self.make(VIEWS), name)
+
+
+def _named_views(query: str) -> set[str]:
+    """It may name more than it reads, as in a comment."""
+    return set(re.findall(r"\w+", query.lower())).intersection(VIEWS)
+
+
+def only_reads_views(query: str) -> bool:
+    """Whether a user's query changes nothing, and needs no view but those that it names."""
+    if _OF_THE_CATALOG.search(query) or not _named_views(query):
+        return False
+    try:
+        with scratch_connection() as connection:
+            statements = connection.extract_statements(query)
+    except duckdb.Error:
+        return False
+    return all(statement.type == duckdb.StatementType.SELECT for statement in statements)
 
 
 def view_parts(
@@ -139,7 +215,7 @@ def view_parts(
         if view in JOINED:
             yield JOINED[view](study, part)
         else:
-            yield connection.sql(prepare_view(connection, view, study, part)).to_arrow_table()
+            yield connection.sql(Views(connection, study, part).definition(view)).to_arrow_table()
 
 
 def _nulls(columns: Mapping[str, str]) -> list[str]:
