@@ -41,6 +41,12 @@ def weighed(units: float, total: float, at_most: Severity = Severity.HIGH) -> Se
     return Severity.MEDIUM if medium else Severity.LOW
 
 
+def noted_if_low(severity: Severity) -> Severity:
+    """For a cause that a few of many segments show by chance, where a slight share is only a
+    note."""
+    return Severity.NOTE if severity is Severity.LOW else severity
+
+
 @dataclass(frozen=True)
 class Fix:
     """A setting of the study that mends a message's cause."""
