@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import inspect
 import json
 import os
@@ -55,6 +56,12 @@ def _imports_slow_library(module):
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
     Workspace.in_fast_test = item.get_closest_marker("slow") is None
+
+
+def pytest_collection_finish():
+    """As the command does. The collector would scan the libraries' objects again and again."""
+    gc.freeze()
+    gc.set_threshold(200_000)
 
 
 def _fail_if_skipped(report):

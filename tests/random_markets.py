@@ -1,6 +1,5 @@
 """Seeded random markets that draw on every field."""
 
-import functools
 import json
 import math
 import warnings
@@ -146,9 +145,15 @@ def profiles_of(segment):
     return to_profiles(read_study(study, None, None, Log())[0].profiles)
 
 
+_PROFILES = {}
+"""By a segment's JSON. Reading one as a study takes far longer than measuring it."""
+
+
 def closed_forms(segment):
     """Sales and demand by the model's closed forms, to test a search apart from them."""
-    profiles = profiles_of(segment)
+    if (key := json.dumps(segment)) not in _PROFILES:
+        _PROFILES[key] = profiles_of(segment)
+    profiles = _PROFILES[key]
 
     def sales_and_demand(_, prices, units):
         shape = np.broadcast_shapes(prices.shape, np.shape(units))
@@ -159,8 +164,5 @@ def closed_forms(segment):
     return sales_and_demand
 
 
-_closed_forms = functools.cache(lambda text: closed_forms(json.loads(text)))
-
-
 def quick_measure(segment, prices, units):
-    return _closed_forms(json.dumps(segment))(segment, prices, units)
+    return closed_forms(segment)(segment, prices, units)
