@@ -10,6 +10,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from datetime import date, timedelta
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -72,6 +73,7 @@ def without_times(text: pa.StringArray) -> pa.StringArray:
     return pc.replace_substring_regex(encoded.dictionary, _TIME, "").take(encoded.indices)
 
 
+@lru_cache(4096)
 def is_date(text: str) -> bool:
     return bool(_readings(without_times(pa.array([text]))[0].as_py()))
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from allocant.messages import InputError, Log, Message
@@ -12,6 +13,7 @@ from allocant.readers.reporting import TableSettings, input_error
 SEARCHED_ROWS = 100
 
 
+@lru_cache(4096)
 def header_key(header: str) -> str:
     """What is left of a header without its letter case, spacing and punctuation.
 

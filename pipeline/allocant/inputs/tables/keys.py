@@ -35,7 +35,9 @@ _OF_ANOTHER = re.compile(r"\b(default|preferred|primary|parent|like|supplier|ven
 def folded(texts: pa.Array) -> pa.Array:
     """Letters and digits alone, without case or leading zeros: enough to tell a likely match."""
     unpadded = pc.replace_substring_regex(pc.utf8_lower(texts), r"^0+(\d)", r"\1")
-    return pc.replace_substring_regex(unpadded, r"[^\pL\pN]", "")
+    # Compiling the pattern of all Unicode's letters takes longer than folding most columns.
+    is_ascii = pc.all(pc.string_is_ascii(unpadded)).as_py()
+    return pc.replace_substring_regex(unpadded, "[^a-z0-9]" if is_ascii else r"[^\pL\pN]", "")
 
 
 class Names:
