@@ -1,15 +1,13 @@
 """If private parts of Numba or SciPy change, Allocant says once that it is slower, and works."""
 
 import json
-import os
 import shutil
-import subprocess
-import sys
 
 import pytest
 from scipy import stats
 
 from allocant.version import PACKAGE
+from tests.runtime.processes import run_code
 
 CALLEE = """\
 from allocant.model.special import beta_tails, gamma_tails
@@ -97,16 +95,9 @@ def run(tmp_path):
 
     def run(change="", code=CALL, version=1):
         (package / "callee.py").write_text(CALLEE.format(version=version))
-        done = subprocess.run(
-            [sys.executable, "-B", "-c", f"{PRELUDE}\n{change}\n{code}"],
-            cwd=tmp_path,
-            env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")},
-            capture_output=True,
-            text=True,
-        )
-        assert done.returncode == 0, done.stderr
-        notes = [line for line in done.stderr.splitlines() if not line.startswith("Compiling")]
-        return json.loads(done.stdout), notes
+        out, err = run_code(f"{PRELUDE}\n{change}\n{code}", tmp_path, tmp_path / "cache")
+        notes = [line for line in err.splitlines() if not line.startswith("Compiling")]
+        return json.loads(out), notes
 
     return run
 

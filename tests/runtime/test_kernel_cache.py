@@ -1,13 +1,11 @@
 """The cache of compiled kernels saves time, and never stops a run."""
 
-import os
 import shutil
-import subprocess
-import sys
 
 import pytest
 
 from allocant.version import PACKAGE
+from tests.runtime.processes import run_code
 
 KERNEL = """\
 from allocant.runtime.compiled import entry
@@ -29,12 +27,9 @@ def run(tmp_path):
 
     def run(cache, before=""):
         code = f"{before}\nfrom allocant.small import distinct; print(distinct(20))"
-        env = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
-        done = subprocess.run(
-            [sys.executable, "-c", code], cwd=tmp_path, env=env, capture_output=True, text=True
-        )
-        assert done.stdout == "7\n", done.stderr
-        return done.stderr
+        out, err = run_code(code, tmp_path, cache)
+        assert out == "7\n", err
+        return err
 
     return run
 
