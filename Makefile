@@ -14,7 +14,8 @@ run: $(UV)
 test: $(UV)
 	$(PYTEST)
 
-# All but the tests that need DVC, an install, a browser or a cluster.
+# All but the tests that need DVC, an install, a browser, a cluster, the public histories or the
+# command in a process of its own.
 test-fast: $(UV)
 	$(PYTEST) -m 'not slow'
 

@@ -139,21 +139,34 @@ def by_scenario(table):
     return rows
 
 
-def profiles_of(segment):
-    segment = {field: value for field, value in segment.items() if field != "price_group"}
-    study = {"stock": 1, "segments": [{"name": "only", **segment}]}
-    return to_profiles(read_study(study, None, None, Log())[0].profiles)
-
-
 _PROFILES = {}
-"""By a segment's JSON. Reading one as a study takes far longer than measuring it."""
+"""By a segment's JSON. Reading a study takes far longer than measuring a segment."""
+
+
+def read_together(segments):
+    """Read these segments in one study, which spares `profiles_of` a study for each."""
+    new = {key: one for one in segments if (key := json.dumps(one)) not in _PROFILES}
+    if new:
+        rows = [one | {"name": f"s{n}", "price_group": None} for n, one in enumerate(new.values())]
+        stored = read_study({"stock": 1, "segments": rows}, None, None, Log())[0]
+        profiles = to_profiles(stored.profiles)
+        for key, profile in zip(new, stored.members["profile"].to_pylist(), strict=True):
+            _PROFILES[key] = profiles.take([profile])
+
+
+def segments_of(markets):
+    return [segment for market in markets for segment in market["segments"]]
+
+
+def profiles_of(segment):
+    if (key := json.dumps(segment)) not in _PROFILES:
+        read_together([segment])
+    return _PROFILES[key]
 
 
 def closed_forms(segment):
     """Sales and demand by the model's closed forms, to test a search apart from them."""
-    if (key := json.dumps(segment)) not in _PROFILES:
-        _PROFILES[key] = profiles_of(segment)
-    profiles = _PROFILES[key]
+    profiles = profiles_of(segment)
 
     def sales_and_demand(_, prices, units):
         shape = np.broadcast_shapes(prices.shape, np.shape(units))

@@ -22,6 +22,23 @@ def folder(tmp_path):
     return tmp_path
 
 
+@pytest.fixture(scope="module")
+def plans():
+    return {}
+
+
+@pytest.fixture
+def top_up(allocant, plans):
+    """The usual command's plan for the example or for the small chain, each made once."""
+
+    def run(folder):
+        if (key := folder == EXAMPLE) not in plans:
+            plans[key] = allocant(folder, "plan", *TABLES, *GLOB, *TOP_UP, "--format", "json")
+        return plans[key]
+
+    return run
+
+
 def lines(rows):
     return sorted((row["product"], row["segment"], row["units"], row["price"]) for row in rows)
 
@@ -37,17 +54,16 @@ def test_the_example_is_what_its_script_makes(tmp_path):
 def test_it_plans_in_one_command_and_on_one_screen(allocant):
     out, err = allocant(EXAMPLE, "plan", *TABLES, *GLOB)
     assert "all 56 products" in out and len((out + err).splitlines()) <= 40
-    assert "[high]" not in err
+    assert "[high]" not in err and err.count("warning:") <= 3
 
 
-@pytest.mark.parametrize("options", [[], TOP_UP], ids=["bare", "top-up"])
-def test_it_draws_at_most_three_warnings(allocant, options):
-    assert allocant(EXAMPLE, "plan", *TABLES, *GLOB, *options).err.count("warning:") <= 3
+def test_a_top_up_draws_at_most_three_warnings(top_up):
+    assert top_up(EXAMPLE).err.count("warning:") <= 3
 
 
-def test_its_plan_rests_on_every_file(allocant):
+def test_its_plan_rests_on_every_file(top_up):
     chain = make_chain()
-    rows = allocant(EXAMPLE, "plan", *TABLES, *GLOB, *TOP_UP, "--format", "json").json
+    rows = top_up(EXAMPLE).json
     by_place = {(row["product"], row["segment"]): row for row in rows}
 
     def column(name):
@@ -88,11 +104,13 @@ def test_its_plan_rests_on_every_file(allocant):
     ],
     ids=" ".join,
 )
-def test_the_files_may_come_in_any_way_and_are_parsed_once(allocant, folder, monkeypatch, words):
+def test_the_files_may_come_in_any_way_and_are_parsed_once(
+    allocant, folder, top_up, monkeypatch, words
+):
     (folder / "study.yaml").write_text("segments: stock.csv")
     listed = "{segments: stock.csv, tables: [products.xlsx], history: {file: sales-*.csv}}"
     (folder / "listed.yaml").write_text(listed)
-    expected = allocant(folder, "plan", *TABLES, *GLOB, *TOP_UP, "--format", "json").json
+    expected = top_up(folder).json
     parsed, contents = [], reader.contents
     monkeypatch.setattr(reader, "contents", lambda *file: parsed.append(file[1]) or contents(*file))
     rows = allocant(folder, "plan", *words, *TOP_UP, "--format", "json").json
@@ -112,11 +130,11 @@ def test_a_saved_chain_gives_the_same_plan_and_reads_a_new_file(allocant, folder
     assert "fit@stock" in kept.repro("fit")
 
 
-def test_init_has_the_example(allocant, tmp_path):
+def test_init_has_the_example(allocant, tmp_path, top_up):
     allocant(tmp_path, "init", "--chain", "chain")
     for name in [*TABLES, *SALES]:
         copy = tmp_path / "chain/data/inputs" / name
         assert not copy.is_symlink() and copy.read_bytes() == (EXAMPLE / name).read_bytes()
     rows = allocant(tmp_path, "plan", "chain/params.yaml", "--format", "json").json
-    expected = allocant(EXAMPLE, "plan", *TABLES, *GLOB, *TOP_UP, "--format", "json").json
+    expected = top_up(EXAMPLE).json
     assert lines(rows) == lines(expected)

@@ -29,6 +29,7 @@ def names(folder):
     return sorted(file.name for file in folder.iterdir())
 
 
+@pytest.mark.slow
 def test_files_and_warnings_come_before_a_plan_that_nobody_reads(tmp_path):
     (tmp_path / "plan.csv").write_text("last week")
     reader, writer = os.pipe()

@@ -30,6 +30,7 @@ def test_plan_earns_97_percent_of_the_true_plan(tmp_path, name):
     ],
     ids=["avocado", "avocado types", "cheese"],
 )
+@pytest.mark.slow
 def test_public_history_gives_a_sensible_plan(history, market, segments):
     history = history | {"file": str(real_data() / history["file"])}
     result = allocant.solve(market | {"history": history})

@@ -11,6 +11,8 @@ from tests.forecast.public import SOURCES, origins, read_sales
 from tests.forecast.rolling import AVOCADO, fit_season, profit_place, quantiles, scores
 from tests.history.files import real_data, warning
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("name", "most"),

@@ -27,8 +27,10 @@ def chain(folder, *tables, sales=SALES, **fields):
         paths.append(str(folder / name))
     made = {"stock": 500, "cost": 4, "segments": paths[0], "tables": paths[1:] or None}
     if sales:
-        (folder / "sales.csv").write_text(sales if isinstance(sales, str) else history_text(sales))
-        made["history"] = {"file": str(folder / "sales.csv")}
+        # The usual sales have one path in all tests, so that `fitted_once` knows them.
+        file = (folder.parent if sales is SALES else folder) / "sales.csv"
+        file.write_text(sales if isinstance(sales, str) else history_text(sales))
+        made["history"] = {"file": str(file)}
     return {key: value for key, value in (made | fields).items() if value is not None}
 
 

@@ -87,8 +87,8 @@ def test_work_past_the_limits_is_refused(study, message, monkeypatch):
     assert message in faults(study)[0]
 
 
-def test_generate_lists_the_faults_of_all_studies_and_exits_2(tmp_path):
-    workspace = Workspace(tmp_path).build({"good": SHOP})
+def test_generate_lists_the_faults_of_all_studies_and_exits_2(allocant, tmp_path):
+    Workspace(tmp_path).build({"good": SHOP})
     (tmp_path / "params.yaml").write_text("""
 studies:
   2024: {}
@@ -104,7 +104,7 @@ studies:
     cases: {low: {salvage: {y: .nan}, colour: red}}
   b: {stock: 1, segments: ../elsewhere.csv}
 """)
-    lines = workspace.run("allocant", "generate", code=2).stderr.splitlines()
+    lines = allocant(tmp_path, "generate", code=2).err.splitlines()
     for message in [
         "study '2024': DVC skips a name that is not text",
         "study 'my study': a name is up to 64",
@@ -132,9 +132,9 @@ studies:
         ("", "needs `studies`"),
     ],
 )
-def test_a_broken_file_is_named_with_its_line(tmp_path, text, message):
+def test_a_broken_file_is_named_with_its_line(allocant, tmp_path, text, message):
     (tmp_path / "params.yaml").write_text(text, encoding="cp1252")
-    assert message in Workspace(tmp_path).run("allocant", "generate", code=2).stderr
+    assert message in allocant(tmp_path, "generate", code=2).err
 
 
 def test_a_tables_faults_name_file_row_and_column(tmp_path):

@@ -11,6 +11,7 @@ from allocant.workspace.digests import named_files, with_paths
 from tests.inputs.chain import SALES, STOCK, Plan, chain, fixed, plain_report, report
 from tests.inputs.shop import error, history_text
 
+pytestmark = pytest.mark.usefixtures("fitted_once")
 PRODUCTS = "Name,Internal Reference,Cost,Case Pack\nBig mug,MUG,3,2\nBig jug,JUG,5,3\nVase,VASE,8,1"
 WAREHOUSE = "Item,Qty\nMUG,14\nJUG,9"
 OPEN = {"stock": None, "cost": None}

@@ -6,6 +6,7 @@ from allocant.messages import Severity
 from tests.inputs.chain import HELD, SALES, STOCK, Plan, chain, fixed, plain_report, report
 from tests.inputs.shop import error
 
+pytestmark = pytest.mark.usefixtures("fitted_once")
 TWICE = {key: 2 * units for key, units in STOCK.items()}
 
 

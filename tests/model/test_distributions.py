@@ -5,14 +5,15 @@ import numpy as np
 import pytest
 
 from tests import reference
-from tests.random_markets import closed_forms, random_segment, solve_quietly
+from tests.random_markets import closed_forms, random_segment, read_together, solve_quietly
 
 
 def test_closed_forms_match_quadrature_on_random_segments():
     rng = np.random.default_rng(0)
-    for _ in range(150):
-        segment = random_segment(rng, 10, ["fixed"])
-        prices, units = segment["price"] * np.array([0.5, 1, 1.5, 3]), int(rng.integers(0, 40))
+    cases = [(random_segment(rng, 10, ["fixed"]), int(rng.integers(0, 40))) for _ in range(150)]
+    read_together(segment for segment, _ in cases)
+    for segment, units in cases:
+        prices = segment["price"] * np.array([0.5, 1, 1.5, 3])
         expected = reference.sales_and_demand(segment, prices, units)
         found = closed_forms(segment)(None, prices, units)
         assert np.array(found) == pytest.approx(np.array(expected), rel=1e-8, abs=1e-8), segment
@@ -83,17 +84,20 @@ def test_small_counts_hold_their_digits():
             segment = {"mean": mean, "distribution": kind, "cv": cv, "price": 1, "cost": 0}
             sales = closed_forms(segment)(None, np.ones(1), np.arange(1, 221))[0]
             with mp.workdps(50):
-                tails = 1 - np.cumsum([chance_of_count(count, mean, cv) for count in range(220)])
+                tails = 1 - np.cumsum(chances_of_counts(220, mean, cv))
                 assert sales == pytest.approx(np.cumsum(tails).astype(float), rel=1e-12, abs=0)
 
 
-def chance_of_count(count, mean, cv):
+def chances_of_counts(number, mean, cv):
+    """P(D = 0), P(D = 1) and so on, each from the one before."""
     mean = mp.mpf(mean)
-    if not cv:
-        return mp.exp(-mean) * mean**count / mp.factorial(count)
-    size = 1 / mp.mpf(cv) ** 2
-    success = size / (size + mean)
-    return mp.binomial(count + size - 1, count) * success**size * (1 - success) ** count
+    if cv:
+        size = 1 / mp.mpf(cv) ** 2
+        first = (size / (size + mean)) ** size
+        ratios = [(size + k) / (k + 1) * mean / (size + mean) for k in range(number - 1)]
+    else:
+        first, ratios = mp.exp(-mean), [mean / (k + 1) for k in range(number - 1)]
+    return np.cumprod([first, *ratios])
 
 
 def newsvendor(**fields):

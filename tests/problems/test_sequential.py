@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 
 from tests import reference_over_time
-from tests.random_markets import as_study, by_scenario, quick_measure, random_market, solve_quietly
+from tests.random_markets import (
+    as_study,
+    by_scenario,
+    quick_measure,
+    random_market,
+    read_together,
+    segments_of,
+    solve_quietly,
+)
 
 FARES = {"selling": "sequential", "stock": 200, "segments": list("EDCBA"), "cost": 0}
 FARES |= {"price": [15, 35, 40, 60, 100], "mean": [120, 55, 50, 40, 15], "distribution": "poisson"}
@@ -60,6 +68,7 @@ def sequential_market(rng, rules):
 def test_random_markets_agree_with_the_plain_recursion_and_the_simulation():
     rng = np.random.default_rng(1)
     markets = [sequential_market(rng, ["scarcity", "fixed", "list", "ending"]) for _ in range(40)]
+    read_together(segments_of(markets))
     result = solve_quietly(as_study(markets) | {"simulate": {"draws": 4000}})
     policies = by_scenario(result.sql("from policy"))
     allocations = by_scenario(result.allocations)

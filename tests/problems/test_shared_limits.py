@@ -5,7 +5,13 @@ import pytest
 
 from tests import reference
 from tests.portfolios import as_table, random_chain, whole_model
-from tests.random_markets import grouped_market, quick_measure, solve_quietly
+from tests.random_markets import (
+    grouped_market,
+    quick_measure,
+    read_together,
+    segments_of,
+    solve_quietly,
+)
 
 TWO = {"segments": ["a", "b"], "stock": 50, "price": 20, "cost": 10, "distribution": "poisson"}
 TWO |= {"mean": [8, 7], "fixed_cost": [40, 30], "budget": 100}
@@ -61,8 +67,9 @@ def check_limits(result, budget):
 def test_small_portfolios_are_proved_optimal(rows, tmp_path, monkeypatch):
     monkeypatch.setattr("allocant.model.problem.STORED_ROWS", rows)
     rng, feasible = np.random.default_rng(rows), 0
-    for _ in range(40):
-        markets, budget = random_portfolio(rng)
+    portfolios = [random_portfolio(rng) for _ in range(40)]
+    read_together(segment for markets, _ in portfolios for segment in segments_of(markets))
+    for markets, budget in portfolios:
         best = reference.enumerate_portfolio(markets, budget or np.inf, quick_measure)
         result = solve_quietly(as_table(markets, tmp_path) | {"budget": budget})
         statuses = set(result.plans["status"].to_pylist())

@@ -15,6 +15,8 @@ from tests.random_markets import (
     grouped_market,
     quick_measure,
     random_market,
+    read_together,
+    segments_of,
     solve_quietly,
 )
 
@@ -75,6 +77,7 @@ def in_turn(market, units):
 def test_random_markets_fall_short_by_the_least_and_then_earn_the_most(make):
     rng = np.random.default_rng(20)
     markets = [with_minimums(rng, make(rng), 4) for _ in range(30)]
+    read_together(segments_of(map(without_minimums, markets)))
     result = solve_quietly(as_study(markets))
     listed = by_scenario(result.sql("from shortfalls"))
     for plan, market in zip(result.plans.to_pylist(), markets, strict=True):

@@ -5,11 +5,18 @@ import pytest
 
 import allocant
 from tests import reference
-from tests.random_markets import as_study, closed_forms, random_segment, solve_quietly
+from tests.random_markets import (
+    as_study,
+    closed_forms,
+    random_segment,
+    read_together,
+    solve_quietly,
+)
 
 
 def searched(segments, stock):
     """For each segment, its table's profit by units."""
+    read_together(segments)
     result = solve_quietly(as_study([{"stock": stock, "segments": [s]} for s in segments]))
     found = np.full((len(segments), stock + 1), -np.inf)
     for row in result.sql(f"from returns where available = {stock}").to_pylist():

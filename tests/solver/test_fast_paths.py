@@ -6,7 +6,15 @@ import numpy as np
 import pytest
 
 from tests import reference
-from tests.random_markets import as_study, by_scenario, closed_forms, random_market, solve_quietly
+from tests.random_markets import (
+    as_study,
+    by_scenario,
+    closed_forms,
+    random_market,
+    read_together,
+    segments_of,
+    solve_quietly,
+)
 
 SMALL = ["problems.rules", "model.problem", "solver.separable"]
 LARGE = {f"{module}.SMALL_STOCK": -1 for module in SMALL}
@@ -94,18 +102,20 @@ def solve_plainly(market):
 def solved_plainly(kind, seed=0):
     rng = np.random.default_rng([seed, list(KINDS).index(kind)])
     markets = [KINDS[kind](rng) for _ in range(8 if kind == "many stores" else 30)]
+    read_together(segments_of(markets))
     return markets, [solve_plainly(market) for market in markets]
 
 
 def check_path(kind, seed=0):
     markets, answers = solved_plainly(kind, seed)
     result = solve_quietly(as_study(markets))
-    allocations = by_scenario(result.allocations)
+    allocations = by_scenario(result.allocations.select(["scenario", "units"]))
     curves = by_scenario(result.sql("from stock_curve"))
     for plan, market, values in zip(result.plans.to_pylist(), markets, answers, strict=True):
-        for row in [*curves.get(plan["scenario"], []), plan]:
-            found = -np.inf if row["expected_profit"] is None else row["expected_profit"]
-            assert found == pytest.approx(values[row["stock"]], rel=1e-11, abs=1e-9), market
+        rows = [*curves.get(plan["scenario"], []), plan]
+        found = [-np.inf if (profit := row["expected_profit"]) is None else profit for row in rows]
+        wanted = values[[row["stock"] for row in rows]].tolist()
+        assert found == pytest.approx(wanted, rel=1e-11, abs=1e-9), market
         if plan["status"] == "optimal":
             units = [row["units"] for row in allocations[plan["scenario"]]]
             best = values[plan["stock"]]

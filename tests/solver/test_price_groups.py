@@ -13,6 +13,8 @@ from tests.random_markets import (
     closed_forms,
     grouped_market,
     quick_measure,
+    read_together,
+    segments_of,
     solve_quietly,
 )
 
@@ -47,6 +49,7 @@ def test_every_path_agrees_with_enumeration(path, monkeypatch):
         monkeypatch.setattr(f"allocant.{name}", value)
     rng = np.random.default_rng(list(PATHS).index(path))
     markets = [grouped_market(rng, 4, 3) for _ in range(40)]
+    read_together(segments_of(markets))
     result = solve_quietly(as_study(markets))
     allocations = by_scenario(result.allocations)
     assert len(allocations) > 20

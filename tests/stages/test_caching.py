@@ -9,6 +9,7 @@ from allocant.workspace.paths import PARTS
 from tests.markets import PAPER, SHOP
 from tests.workspaces import Workspace, solver_file
 
+pytestmark = pytest.mark.slow  # A clone stamps its own code, so it takes a process for each run.
 TABLE = SHOP | {"segments": "data/inputs/shops.csv", "simulate": {"draws": 100}}
 
 

@@ -8,6 +8,7 @@ import subprocess
 import time
 
 import pyarrow.parquet as pq
+import pytest
 
 from allocant import solve
 from tests.markets import PAPER, SHOP
@@ -54,6 +55,7 @@ def test_stages_refuse_inputs_that_are_out_of_step_or_of_another_format(allocant
     assert "damaged" in allocant(tmp_path, "show", code=2).err
 
 
+@pytest.mark.slow
 def test_long_work_shows_progress_on_a_terminal_and_stops_on_ctrl_c(allocant, tmp_path):
     many = {"segments": list(range(13)), "beta": [n * 1e-5 for n in range(13)], "order": "best"}
     workspace = Workspace(tmp_path).build({"warm": PAPER})

@@ -167,6 +167,7 @@ def test_ids_are_unique_and_links_stay_in_the_page(page):
     assert set(links) <= {f"#{name}" for name in ids}
 
 
+@pytest.mark.slow
 def test_the_same_results_give_the_same_bytes_whatever_the_settings(tmp_path):
     studies = {"loss": AWKWARD["loss"]}
     first = write_report(Workspace(tmp_path / "a").build(studies))
