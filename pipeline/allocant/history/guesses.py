@@ -1,7 +1,6 @@
 """What a column's cells suggest that it holds, where its header is unknown or misleads."""
 
 import numpy as np
-import pyarrow.compute as pc
 
 from allocant.arrays import Floats
 from allocant.readers.composite import groups, splits
@@ -30,7 +29,7 @@ def date_columns(sheet: Sheet, layout: Layout) -> list[str]:
     sample, found = sheet.sample(SAMPLE), []
     keys = [*layout.headers("segment"), *layout.headers("product")]
     for header in layout.unused():
-        cells = pc.unique(sample.column(header).text()).drop_null()[:20].to_pylist()
+        cells = sample.column(header).texts[:20]
         written = [
             cell for cell in cells if not cell.replace(".", "", 1).isdigit() or len(cell) == 8
         ]
@@ -61,35 +60,27 @@ def likely_columns(sheet: Sheet, layout: Layout) -> dict[str, list[str]]:
     vary more than a price does.
     """
     dates, sample = date_columns(sheet, layout), sheet.sample(SAMPLE)
-    names, numbers = {}, {}
+    names, numbers = [], {}
     for header in layout.unused():
         if header in dates or candidates([header], (MOVEMENT_TYPE,)):
             continue
         if (values := numbers_in(sample, header)) is not None:
             numbers[header] = values
-        elif (
-            1
-            < (count := pc.count_distinct(sample.column(header).text()).as_py())
-            <= len(sample) / 2
-        ):
-            names[header] = count
+        elif 1 < len(sample.column(header).texts) <= len(sample) / 2:
+            names.append(header)
     whole = [h for h, values in numbers.items() if (values == np.rint(values)).all()]
-    varied = [h for h in whole if len(np.unique(numbers[h])) > 2]
-    # Codes of stores or products stand in rows of equal count, and small quantities are commonest.
-    codes = [
-        h
-        for h in varied
-        if np.ptp(np.unique(numbers[h], return_counts=True)[1]) == 0
-        and len(np.unique(numbers[h])) <= len(sample) / 4
-    ]
-    units = sorted(
-        (h for h in varied if h not in codes),
-        key=lambda h: (
-            -numbers[h].std() / (np.abs(numbers[h]).mean())
-            + 0.1 * np.log(np.abs(numbers[h]).mean())
-        ),
-    )
+    counts = {h: np.unique(numbers[h], return_counts=True)[1] for h in whole}
+    varied = [h for h in whole if len(counts[h]) > 2]
+    # The codes of stores or products are few, and each has as many rows as the others.
+    codes = [h for h in varied if np.ptp(counts[h]) == 0 and len(counts[h]) <= len(sample) / 4]
+    units = sorted((h for h in varied if h not in codes), key=lambda h: _unlike_units(numbers[h]))
     prices = [h for h in numbers if h not in codes and (numbers[h] > 0).mean() > 0.9]
     if "units" not in layout.header:
         prices = [header for header in prices if header not in units[:1]]
     return {"segment": [*names, *codes], "units": units, "date": dates, "price": prices}
+
+
+def _unlike_units(values: Floats) -> float:
+    """Lower the more they vary for their size, and a little lower the smaller they are."""
+    size = np.abs(values).mean()
+    return float(0.1 * np.log(size) - values.std() / size)

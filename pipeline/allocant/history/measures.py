@@ -10,6 +10,7 @@ from allocant.history.rows import RowLog, Rows
 from allocant.history.runs import Array, ratio
 from allocant.messages import Fix, Severity
 from allocant.phrases import counted, figure, some
+from allocant.readers.composite import respelt
 from allocant.readers.names import name_key
 from allocant.readers.recognition import Layout, candidates
 from allocant.readers.sheet import Sheet
@@ -45,7 +46,7 @@ def in_single_units(
         codes = codes[rows.index]
         filled, count = codes < len(texts), int(rows.product.max()) + 1
         one = np.zeros(count, np.int64)
-        spelling = np.unique([*map(name_key, texts), ""], return_inverse=True)[1][codes]
+        spelling = respelt(texts, codes)
         one[rows.product[filled]] = spelling[filled]
         differs = filled & (spelling != one[rows.product])
         mixed = filled & (np.bincount(rows.product, differs, count) > 0)[rows.product]

@@ -37,7 +37,8 @@ def select_rows(sheet: Sheet, layout: Layout, history: History, log: RowLog) -> 
     if not history.fill_down:
         sheet = _with_orders_filled(sheet, layout, summaries, log)
     for header in filter(sheet.has, history.fill_down):
-        sheet = _filled_down(sheet, header)
+        column = sheet.column(header)
+        sheet = sheet.with_column(header, column.take(_first_lines(column.blank())))
     if sheet is not given:
         sheet = layout.with_composites(sheet)
     if not summaries.all():
@@ -63,17 +64,10 @@ def _summary_rows(sheet: Sheet, layout: Layout) -> Flags:
     at = np.flatnonzero(undated | unpriced)
     for role in ("segment", "product"):
         if len(at) and role in header:
-            names, codes = sheet.column(header[role]).take(at).coded
-            totals = np.array([*map(is_total, names), False])[codes]
-            groups = np.array([*(bool(re.search(_GROUP, name)) for name in names), False])[codes]
-            summary[at] |= totals | (groups & undated[at])
+            names = sheet.column(header[role]).take(at)
+            is_heading = names.passing(re.compile(_GROUP).search) & undated[at]
+            summary[at] |= names.passing(is_total) | is_heading
     return summary
-
-
-def _filled_down(sheet: Sheet, header: str) -> Sheet:
-    column = sheet.column(header)
-    above = np.maximum.accumulate(np.where(column.blank(), 0, np.arange(len(sheet))))
-    return sheet.with_column(header, column.take(above))
 
 
 def _with_orders_filled(sheet: Sheet, layout: Layout, summaries: Flags, log: RowLog) -> Sheet:
@@ -101,6 +95,7 @@ def _with_orders_filled(sheet: Sheet, layout: Layout, summaries: Flags, log: Row
 
 
 def _first_lines(later: Flags) -> Integers:
+    """For each row, the last one up to it that does not continue another."""
     return np.maximum.accumulate(np.where(later, 0, np.arange(len(later))))
 
 

@@ -19,7 +19,7 @@ from allocant.history.runs import Runs
 from allocant.messages import Fix
 from allocant.phrases import named
 from allocant.readers.names import is_total
-from allocant.readers.usual_values import names_a_warehouse
+from allocant.readers.usual_values import is_no_store
 from allocant.schema.history import History
 
 _HINT = re.compile(r"total|gesamt|(?<![a-z])(all|sum|overall)(?![a-z])", re.IGNORECASE)
@@ -51,7 +51,7 @@ def warn_of_totals(
                 fixes=[Fix("history.exclude", [*history.exclude, *totals], "if so")],
             )
     places = segments.unique().to_pylist()
-    if 0 < len(warehouses := list(filter(names_a_warehouse, places))) < len(places) / 2:
+    if 0 < len(warehouses := list(filter(is_no_store, places))) < len(places) / 2:
         is_one = np.asarray(pc.is_in(segments, pa.array(warehouses)))
         if units := log.at_stake(panel.runs.sum(panel.units)[is_one]):
             cause = f"the rows of {named('segment', warehouses, 3)} count as sales"

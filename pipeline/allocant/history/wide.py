@@ -12,7 +12,7 @@ from allocant.messages import Severity
 from allocant.phrases import some
 from allocant.readers.composite import groups
 from allocant.readers.dates import is_date, is_month_name, read_counters
-from allocant.readers.grid import ROWS_PER_FILE, name_rows, unpivot
+from allocant.readers.grid import unpivot
 from allocant.readers.headers import header_key
 from allocant.readers.names import is_total
 from allocant.readers.recognition import NO_COLUMN, Layout, candidates
@@ -110,14 +110,9 @@ def _pivot_totals(sheet: Sheet, periods: dict[str, str]) -> Flags:
     totals = np.zeros(len(sheet), bool)
     for header, column in zip(sheet.grid.headers, sheet.grid.columns, strict=True):
         if header not in periods:
-            names, codes = column.coded
-            totals |= np.array([*map(is_total, names), False])[codes]
+            totals |= column.passing(is_total)
     if totals.all():
         return ~totals
     if totals.any():
-        sheet.log.warn(
-            "total_rows",
-            f"{name_rows(sheet.rows[totals] % ROWS_PER_FILE)} left out as a total",
-            Severity.LOW,
-        )
+        sheet.log.warn("total_rows", f"{sheet.name_rows(totals)} left out as a total", Severity.LOW)
     return totals

@@ -4,7 +4,7 @@ Columns are dictionary-encoded. A long history has few different cells, so a row
 two, and each different cell is trimmed and parsed once.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
@@ -109,6 +109,10 @@ class RawColumn:
         marked = mask(flags)
         return marked[self.codes] if marked.any() else np.zeros(len(self.codes), bool)
 
+    def passing(self, test: Callable[[str], object]) -> NDArray[np.bool_]:
+        """The rows whose text passes a test."""
+        return passing(self.trimmed, test)[self.codes]
+
     def is_empty(self) -> bool:
         return bool(self.trimmed.null_count == len(self.trimmed))
 
@@ -135,6 +139,12 @@ def distinct(text: pa.StringArray) -> tuple[list[str], Indices]:
     coded = text.dictionary_encode()
     values = coded.dictionary.to_pylist()
     return values, np.asarray(coded.indices.fill_null(len(values)), dtype=np.intp)
+
+
+def passing(text: pa.StringArray, test: Callable[[str], object]) -> NDArray[np.bool_]:
+    """The cells that pass a test, which sees each distinct one once. A blank passes none."""
+    values, codes = distinct(text)
+    return np.array([*(bool(test(value)) for value in values), False])[codes]
 
 
 def cast(text: pa.StringArray, target: pa.DataType) -> pa.Array | None:

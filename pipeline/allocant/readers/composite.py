@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from allocant.arrays import Integers
+from allocant.arrays import Flags, Integers
 from allocant.readers.names import name_key
 from allocant.readers.sheet import Sheet
 from allocant.readers.usual_values import are_colours, are_sizes
@@ -32,6 +32,18 @@ def groups(sheet: Sheet, headers: Sequence[str]) -> Integers:
 def renumbered(keys: Integers) -> Integers:
     """The keys as 0, 1, 2, ... in the order in which they first appear."""
     return np.asarray(pa.array(keys).dictionary_encode().indices, np.int64)
+
+
+def after_the_first(group: Integers) -> Flags:
+    """The rows that are not the first of their group."""
+    later = np.ones(len(group), bool)
+    later[np.unique(group, return_index=True)[1]] = False
+    return later
+
+
+def respelt(texts: list[str], codes: Integers) -> Integers:
+    """A coded column's codes, made equal where the texts differ only in spelling."""
+    return np.unique([*map(name_key, texts), ""], return_inverse=True)[1][codes]
 
 
 def _a_row_of_each(group: Integers) -> Integers:
@@ -92,6 +104,11 @@ def _values_of(
     return value, bool((value[name[filled]] != codes[filled]).any())
 
 
+def differs(sheet: Sheet, group: Integers, header: str) -> bool:
+    """Whether the filled cells of some group are not all the same."""
+    return _values_of(group, group.max(initial=0) + 1, *sheet.column(header).coded)[1]
+
+
 def looks_like_variants(sheet: Sheet, header: str) -> bool:
     """Whether a column's cells are sizes or colours, whatever its header."""
     cells = sheet.column(header).early(_SAMPLE).drop_null().to_pylist()
@@ -101,16 +118,13 @@ def looks_like_variants(sheet: Sheet, header: str) -> bool:
 
 def splits(sheet: Sheet, keys: Sequence[str], header: str, are_skus: bool = False) -> bool:
     """Whether rows with the same keys differ in a column, by more than a blank or a spelling."""
+    if not all(differs(sheet, sheet.column(key).coded[1], header) for key in keys):
+        return False  # a quick answer, where one key alone fixes it
     texts, codes = sheet.column(header).coded
-    for key in keys:  # a quick answer, where one key alone fixes it
-        names, name = sheet.column(key).coded
-        if not _values_of(name, len(names) + 1, texts, codes)[1]:
-            return False
-    spelling = np.unique([*map(name_key, texts), ""], return_inverse=True)[1]
     filled = codes < len(texts)
     group = groups(sheet, keys)[filled]
     whole = len(pc.unique(pa.array(group)))
-    split = len(pc.unique(pa.array(group * (len(texts) + 1) + spelling[codes[filled]])))
+    split = len(pc.unique(pa.array(group * (len(texts) + 1) + respelt(texts, codes[filled]))))
     return split > whole * (1 + _RENAMED * are_skus)
 
 

@@ -31,7 +31,7 @@ from allocant.readers.dates import (
     read_dates,
     without_times,
 )
-from allocant.readers.grid import ROWS_PER_FILE, Grid, first_faults
+from allocant.readers.grid import ROWS_PER_FILE, Grid, first_faults, name_rows
 from allocant.readers.headers import header_key
 from allocant.readers.numbers import (
     bulk_numbers,
@@ -173,6 +173,10 @@ class Sheet:
         label = self.grid.files[file] if self.grid.files else self.label
         row = replace(self.log, place=(label, f"row {number}"))
         return row if name is None else row.at(f"column {self._header(name)!r}")
+
+    def name_rows(self, rows: NDArray[np.bool_]) -> str:
+        """The flagged rows in words, by their numbers in the file."""
+        return name_rows(np.unique(self.rows[rows] % ROWS_PER_FILE))
 
     def at_column(self, name: str) -> Log:
         return self.log.at(f"column {self._header(name)!r}")

@@ -77,7 +77,7 @@ def _named_columns(sheet: Sheet, names: Names, role: str) -> Across:
         header: split
         for header, split in across.items()
         if header_key(header) not in map(header_key, FIELDS)
-        if holds_numbers(sheet, header) or sheet.column(header).blank().all()
+        if holds_numbers(sheet, header) or sheet.column(header).is_empty()
     }
     return across if len({name for name, _ in across.values()}) >= min(len(names), 2) else {}
 

@@ -16,12 +16,12 @@ from allocant.inputs.tables.counts import holds_numbers
 from allocant.inputs.tables.headers import FIELD_HEADERS
 from allocant.messages import Fix, InputError, Log, Message, Severity, weighed
 from allocant.phrases import counted, some
-from allocant.readers.cells import distinct
-from allocant.readers.composite import renumbered
+from allocant.readers.cells import distinct, passing
+from allocant.readers.composite import renumbered, respelt
 from allocant.readers.dates import is_date, read_counters
 from allocant.readers.grid import unpivot
 from allocant.readers.headers import Vocabulary
-from allocant.readers.names import is_total, name_key
+from allocant.readers.names import is_total
 from allocant.readers.reader import read_source
 from allocant.readers.recognition import Layout, candidates
 from allocant.readers.sheet import Sheet
@@ -171,16 +171,14 @@ def _series(sheet: Sheet, header: dict[str, str]) -> Integers:
     series = np.zeros(len(sheet), np.int64)
     for role in filter(header.__contains__, _NAMES):
         names, codes = distinct(sheet.text(header[role]))
-        spellings = np.unique([*map(name_key, names), ""], return_inverse=True)[1]
-        series = renumbered(series * len(spellings) + spellings[codes])
+        series = renumbered(series * (len(names) + 1) + respelt(names, codes))
     return series
 
 
 def _without_totals(sheet: Sheet, header: dict[str, str]) -> Sheet:
     totals = np.zeros(len(sheet), bool)
     for role in filter(header.__contains__, (*_NAMES, "date")):
-        names, codes = distinct(sheet.text(header[role]))
-        totals |= np.array([*map(is_total, names), False])[codes]
+        totals |= passing(sheet.text(header[role]), is_total)
     if totals.all() or not totals.any():
         return sheet
     sheet.log.warn("total_rows", "its totals are left out", Severity.LOW)

@@ -32,12 +32,15 @@ _PIECES = {
 _OF_ANOTHER = re.compile(r"\b(default|preferred|primary|parent|like|supplier|vendor)\b")
 
 
+def _alphanumeric(texts: pa.Array) -> pa.Array:
+    """The pattern of all Unicode's letters takes longer to compile than most columns to read."""
+    is_ascii = pc.all(pc.string_is_ascii(texts)).as_py()
+    return pc.replace_substring_regex(texts, "[^A-Za-z0-9]" if is_ascii else r"[^\pL\pN]", "")
+
+
 def folded(texts: pa.Array) -> pa.Array:
     """Letters and digits alone, without case or leading zeros: enough to tell a likely match."""
-    unpadded = pc.replace_substring_regex(pc.utf8_lower(texts), r"^0+(\d)", r"\1")
-    # Compiling the pattern of all Unicode's letters takes longer than folding most columns.
-    is_ascii = pc.all(pc.string_is_ascii(unpadded)).as_py()
-    return pc.replace_substring_regex(unpadded, "[^a-z0-9]" if is_ascii else r"[^\pL\pN]", "")
+    return _alphanumeric(pc.replace_substring_regex(pc.utf8_lower(texts), r"^0+(\d)", r"\1"))
 
 
 class Names:
@@ -156,7 +159,7 @@ def _likely_parts(sheet: Sheet, headers: Sequence[str], names: Names) -> list[li
     ordered = sorted(name for name in names.by_folded if not name.isdigit() or len(name) > 4)
     rows = np.unique(np.linspace(0, len(sheet) - 1, _SAMPLE).astype(np.int64))
     texts = (pc.utf8_lower(sheet.column(header).take(rows).text()) for header in headers)
-    columns = [pc.replace_substring_regex(text, r"[^\pL\pN]", "").to_pylist() for text in texts]
+    columns = [_alphanumeric(text).to_pylist() for text in texts]
 
     def spellings(cells: dict[str, str], start: str, used: list[str]) -> Iterator[tuple[str, ...]]:
         for header, cell in cells.items():
@@ -177,7 +180,7 @@ def _likely_parts(sheet: Sheet, headers: Sequence[str], names: Names) -> list[li
 
 def _by_pieces(sheet: Sheet, header: str, role: str, names: Names) -> Match:
     """`Ash/Stock` and `001 - Ash` are the store Ash, and `[MUG] Blue mug` is the product MUG."""
-    cells = sheet.column(header).text().unique().drop_null().to_pylist()
+    cells = sheet.column(header).texts
     if not any(map(_PIECES[role].search, cells[:_SAMPLE])) or any(map(is_date, cells[:1])):
         return NO_MATCH
     pieces = {cell: [piece.strip() for piece in _PIECES[role].split(cell)] for cell in cells}

@@ -220,7 +220,7 @@ def _explain(table: Table, tables: Sequence[Table]) -> None:
         not table.has_repeats() or table.may_repeat() or table.has_counts()
     )
     places = [header for header in table.unused() if header_rank(header, "name") is not None]
-    empty = [header for header in places if sheet.column(header).blank().all()]
+    empty = [header for header in places if sheet.column(header).is_empty()]
     if empty and table.is_open("name") and table.has_counts() and table.has_repeats():
         lists_products = False  # It would add the stores' stock up as the warehouse's.
     if "name" not in table.header and not log.faults and not lists_products:

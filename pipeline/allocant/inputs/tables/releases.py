@@ -69,7 +69,7 @@ def _why_unfit(table: Table, name: str, header: str) -> str:
     if table.has_odd_cells(name) and name in ("cost", "price", "pack"):
         return "" if holds_numbers(sheet, header) else "its cells are not numbers"
     if isinstance(FIELDS[name].kind, Choice):
-        cells = sheet.column(header).text().drop_null().unique().to_pylist()
+        cells = sheet.column(header).texts
         if all(any(map(str.isdigit, cell)) for cell in cells):
             return _HOMONYM
     values = field_values(sheet, header, name, Codec())
@@ -142,4 +142,4 @@ def _read_before(table: Table, name: str) -> str:
 def _matters(table: Table, name: str, header: str) -> bool:
     if name in COUNTS:
         return bool((read_counts(table.sheet.copy(), header).values > 0).any())
-    return not table.sheet.column(header).blank().all()
+    return not table.sheet.column(header).is_empty()

@@ -4,7 +4,7 @@ Totals and rows without a name are left out. Of several dates the latest counts,
 counts once, and bins and batches add up. Rows that are different goods never do.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -25,15 +25,22 @@ from allocant.inputs.tables.record import Table
 from allocant.inputs.tables.sources import COUNTS
 from allocant.messages import Message, Severity, weighed
 from allocant.phrases import counted, figure, some
-from allocant.readers.cells import distinct, mask
-from allocant.readers.composite import groups, looks_like_variants, renumbered, splits
+from allocant.readers.cells import mask, passing
+from allocant.readers.composite import (
+    after_the_first,
+    differs,
+    groups,
+    looks_like_variants,
+    renumbered,
+    splits,
+)
 from allocant.readers.dates import is_date
-from allocant.readers.grid import ROWS_PER_FILE, name_rows
+from allocant.readers.grid import ROWS_PER_FILE
 from allocant.readers.names import is_total
 from allocant.readers.recognition import candidates
-from allocant.readers.sheet import Sheet
 from allocant.readers.usual_headers import ROLE_HEADERS, VARIANTS, rank
 
+_MOST_STATUSES = 50
 _MEASURES = rank("|base|stock uom|unit|unitofmeasure |code", "einheit|unité|unidad|bun|meins")
 
 
@@ -88,34 +95,31 @@ class Rows:
         severity = at_most if at_most is Severity.NOTE else severity
         holding = f" with {figure(units)} units" if self.counts and units else ""
         cause = f"{what} ({counted(rows.sum(), 'row')}{holding})"
-        log = self.sheet.log.at(name_rows(np.unique(self.sheet.rows[rows] % ROWS_PER_FILE)))
+        log = self.sheet.log.at(self.sheet.name_rows(rows))
         log.warn(code, cause, severity, units=units if self.counts else None)
 
-    def _where(self, cells: pa.Array, test: Callable[[str], bool]) -> Flags:
-        texts, codes = distinct(cells)
-        return np.array([*map(test, texts), False])[codes]
+    def _nameless(self) -> Flags:
+        return np.asarray(np.any([mask(names.is_null()) for names in self.names.values()], 0))
 
     def leave_out_odd_ones(self) -> None:
         """Totals, stock that cannot be sold, and rows without a name."""
         totals = np.zeros(len(self.sheet), bool)
         for role, names in self.names.items():
             known = set(self.table.setting.known[role].all)
-            totals |= self._where(names, is_total) & ~self._where(names, known.__contains__)
-        nameless = np.logical_or.reduce([mask(names.is_null()) for names in self.names.values()])
-        if nameless.any():
-            totals |= nameless & self._where(self.sheet.grid.columns[0].text(), is_total)
+            totals |= passing(names, is_total) & ~passing(names, known.__contains__)
+        if (nameless := self._nameless()).any():
+            totals |= nameless & self.sheet.grid.columns[0].passing(is_total)
         self._warn(totals, "total_rows", "left out as a total", Severity.NOTE)
         self._drop(totals)
         for header in self.table.unused() if self.counts else ():
-            unsellable = np.zeros(len(self.sheet), bool)
-            if len((text := self.sheet.column(header).text()).unique()) <= 50:
-                unsellable = self._where(text, is_unsellable) & (self._units() > 0)
-            if unsellable.any():
+            if len((text := self.sheet.column(header).text()).unique()) > _MOST_STATUSES:
+                continue
+            if (unsellable := passing(text, is_unsellable) & (self._units() > 0)).any():
                 what = f"not counted, since {header!r} says that it cannot be sold"
                 self._warn(unsellable, "unsellable_stock", what, Severity.LOW)
                 self.counts = {n: np.where(unsellable, 0, v) for n, v in self.counts.items()}
         self._fill_down()
-        blank = np.logical_or.reduce([mask(names.is_null()) for names in self.names.values()])
+        blank = self._nameless()
         at_most = Severity.HIGH if self.counts else Severity.NOTE
         self._warn(blank, "nameless_rows", "left out for lack of a name", at_most)
         self._drop(blank)
@@ -143,10 +147,10 @@ class Rows:
         if group.max() + 1 == len(group):
             self._warn_of_measures()
             return kept
-        differing = [h for h in self.table.unused() if _differs(self.sheet, group, h)]
+        differing = [h for h in self.table.unused() if differs(self.sheet, group, h)]
         goods = [header for header in differing if self._tells_goods_apart(header)]
         if self.table.aliases.get("product"):  # Several SKUs may stand for one style.
-            goods += [h for h in self.table.keys["product"] if _differs(self.sheet, group, h)]
+            goods += [h for h in self.table.keys["product"] if differs(self.sheet, group, h)]
         if "product" in self.table.columns:
             goods = candidates(goods, (_MEASURES,))
         if self.table.has_demand() or (goods and self.counts):
@@ -156,8 +160,7 @@ class Rows:
             unwanted = step(group, differing)
             self._drop(unwanted)
             kept, group = kept[~unwanted], group[~unwanted]
-        later = np.ones(len(group), bool)
-        later[np.unique(group, return_index=True)[1]] = False
+        later = after_the_first(group)
         self._explain_merging(group, later)
         for name, values in self.counts.items():
             filled = sums(group, ~np.isnan(values) * 1.0) > 0
@@ -202,7 +205,7 @@ class Rows:
         header = (candidates(dated, ROLE_HEADERS["date"]) or dated)[0]
         if batches := [h for h in differing if names_a_batch(h) and h not in dated]:
             batch = renumbered(group * len(group) + groups(self.sheet, batches))
-            if not _differs(self.sheet, batch, header):
+            if not differs(self.sheet, batch, header):
                 return none
         times = self.sheet.periods(header)
         if times is None:
@@ -217,7 +220,7 @@ class Rows:
         return earlier
 
     def _holds_times(self, header: str) -> bool:
-        cells = self.sheet.column(header).text().drop_null().unique()[:20].to_pylist()
+        cells = self.sheet.column(header).texts[:20]
         if candidates([header], ROLE_HEADERS["date"]) and self.sheet.periods(header) is not None:
             return True
         return (
@@ -227,8 +230,7 @@ class Rows:
         )
 
     def _copies(self, group: Integers, differing: list[str]) -> Flags:
-        copies = np.ones(len(group), bool)
-        copies[np.unique(groups(self.sheet, self.sheet.headers), return_index=True)[1]] = False
+        copies = after_the_first(groups(self.sheet, self.sheet.headers))
         what = "left out as a copy of an earlier row in every cell"
         self._warn(copies, "copied_rows", what, Severity.HIGH if self.counts else Severity.NOTE)
         return copies
@@ -240,7 +242,7 @@ class Rows:
                 *table.unused(),
                 *(h for r in table.aliases for h in table.keys[r] if table.aliases[r]),
             ]
-            by = [h for h in self._describing(named) if _differs(self.sheet, group, h)]
+            by = [h for h in self._describing(named) if differs(self.sheet, group, h)]
             why = f" but another {some(list(map(repr, by)), 3)}" if by else ""
             is_plain = any(names_a_batch(header) for header in by)
             at_most = Severity.LOW if is_plain else Severity.MEDIUM
@@ -266,14 +268,14 @@ class Rows:
             cells = some([repr(cell[:30]) for cell in dict.fromkeys(self._unread_cells)], 3)
             result = "nothing is sent there" if "name" in self.names else "it is taken as 0"
             cause = f"{cells} is no count, so {result} ({counted(self.unread.sum(), 'row')})"
-            log = self.sheet.log.at(name_rows(self.sheet.rows[self.unread] % ROWS_PER_FILE))
+            log = self.sheet.log.at(self.sheet.name_rows(self.unread))
             log.warn("unread_cells", cause, weighed(self.unread.sum(), len(self.unread)))
         whole = {name: np.floor(values + 1e-9) for name, values in self.counts.items()}
         parts = [np.nan_to_num(self.counts[name] - whole[name]) for name in whole]
         if parts and (rows := np.sum(parts, 0) > 1e-6).any():
             units = float(np.sum(parts))
             cause = f"a part of a unit is rounded down ({counted(rows.sum(), 'row')})"
-            log = self.sheet.log.at(name_rows(self.sheet.rows[rows] % ROWS_PER_FILE))
+            log = self.sheet.log.at(self.sheet.name_rows(rows))
             log.warn("counts_rounded", cause, weighed(units, self._total), units=units)
         if "stock" in whole:
             self._warn(
@@ -286,22 +288,12 @@ class Rows:
         return whole
 
 
-def _differs(sheet: Sheet, group: Integers, header: str) -> bool:
-    """Whether the filled cells of some group are not all the same."""
-    texts, codes = distinct(sheet.column(header).text())
-    filled = codes < len(texts)
-    one = np.zeros(group.max() + 1, np.int64)
-    one[group[filled]] = codes[filled]
-    return bool((one[group[filled]] != codes[filled]).any())
-
-
 def refuse_repeats(rows: Rows, group: Integers, goods: Sequence[str] = ()) -> None:
     """A fault for each row that repeats a name. `goods` are the columns that tell such rows
     apart."""
     table, sheet = rows.table, rows.sheet
     role = table.roles()[0]
-    _, firsts, places = np.unique(group, return_index=True, return_inverse=True)
-    repeats = np.flatnonzero(firsts[places] != np.arange(len(group)))
+    repeats = np.flatnonzero(after_the_first(group))
     if goods and len(repeats):
         product = table.keys.get("product", [])
         fixes = [table.fix("product", [*product, *goods], "if the other files tell them apart too")]
@@ -317,7 +309,7 @@ def refuse_repeats(rows: Rows, group: Integers, goods: Sequence[str] = ()) -> No
         return
 
     def fault(row: int) -> Message:
-        first = sheet.rows[firsts[places[row]]] % ROWS_PER_FILE
+        first = sheet.rows[np.argmax(group == group[row])] % ROWS_PER_FILE
         cause = f"{rows.names[role][row].as_py()!r} is repeated from row {first}"
         return Message("repeated_name", cause)
 

@@ -15,7 +15,7 @@ from allocant.inputs.tables.rows import Rows, refuse_repeats
 from allocant.messages import Message, Severity, weighed
 from allocant.phrases import named, some
 from allocant.readers.cells import distinct, mask
-from allocant.readers.grid import ROWS_PER_FILE, name_rows
+from allocant.readers.grid import ROWS_PER_FILE
 from allocant.readers.names import ONE_SEGMENT, is_total, name_key, warn_of_cut_codes
 from allocant.readers.recognition import NO_COLUMN, Layout
 from allocant.readers.sheet import Sheet
@@ -94,7 +94,7 @@ def _known_values(sheet: Sheet, header: str, name: str, codec: Codec) -> Floats:
     lacking = is_zero & (name in ("cost", "price", "pack"))
     if (odd := (values == INVALID) & mask(text.is_valid()) & ~lacking).any():
         cause = f"{text[odd.argmax()].as_py()!r} cannot be the `{name}`, and is taken as blank"
-        log = sheet.at_column(header).at(name_rows(sheet.rows[odd] % ROWS_PER_FILE))
+        log = sheet.at_column(header).at(sheet.name_rows(odd))
         log.warn("odd_cells", cause, weighed(odd.sum(), len(odd), Severity.MEDIUM))
     return np.where((values == INVALID) | lacking, np.nan, values)
 

@@ -4,8 +4,6 @@ from collections.abc import Collection, Sequence
 from datetime import date
 from pathlib import PurePath
 
-import numpy as np
-
 from allocant.inputs.tables.counts import (
     IN_PLACE,
     by_kind,
@@ -26,7 +24,6 @@ from allocant.inputs.tables.keys import Names
 from allocant.inputs.tables.record import Table
 from allocant.messages import Fix, Severity
 from allocant.phrases import some
-from allocant.readers.cells import distinct
 from allocant.readers.composite import ends_repeats, splits
 from allocant.readers.dates import read_dates
 from allocant.readers.headers import header_key
@@ -92,8 +89,7 @@ def described_as_warehouses(table: Table) -> list[str]:
     """The locations that a list of them calls a warehouse, in a column such as `Name` or `Type`."""
     found: list[str] = []
     for header in table.unused() if table.lists("name") else ():
-        cells, codes = distinct(table.sheet.column(header).text())
-        rows = np.array([*map(names_a_warehouse, cells), False])[codes]
+        rows = table.sheet.column(header).passing(names_a_warehouse)
         if not rows.all():
             found += table.names("name").filter(rows).to_pylist()
     return found
