@@ -54,6 +54,7 @@ SECTIONS = (
 Fitter = Callable[[FitRequest], tuple[pa.Table, Iterable[Message], pa.Table]]
 """Gives a history's fits, warnings and labels, by fitting it or from a stored fit."""
 
+_NO_FITS, _NO_LABELS = FITS.empty_table(), LABELS.empty_table()
 _BARELY_SEEN = 2  # periods
 _LONGEST_CURRENCY = 8
 _BYTES_A_MEMBER = 900
@@ -106,7 +107,7 @@ def read_study(
     scenarios = Scenarios(
         **scenario_tables(resolved, segments, grid, currency, codec),
         labels=segments.labels(),
-        fits=fits.table if fits else FITS.empty_table(),
+        fits=fits.table if fits else _NO_FITS,
         warnings=warnings_table(log.warnings),
     )
     names = scenarios.scenarios["scenario"]
@@ -145,7 +146,7 @@ def _fit(
     study: Study, root: Path, fit: Fitter, sheets: dict[str, "Sheet"], codec: Codec, log: Log
 ) -> tuple[Fits | None, pa.Table]:
     """The fits of a history and a forecast, and the history's labels. None after a fault."""
-    table, labels, forecast, own = FITS.empty_table(), LABELS.empty_table(), None, None
+    table, labels, forecast, own = _NO_FITS, _NO_LABELS, None, None
     request = fit_request(study, log)
     if not has_fits(study) or (study.get("history") is not None and not request):
         return None, labels

@@ -12,6 +12,7 @@ import pyarrow as pa
 from allocant.arrays import Flags, Floats, Integers, Records, firsts, numbered, spans
 from allocant.model.profiles import Profiles, to_profiles
 from allocant.runtime import limits
+from allocant.runtime.memory import taken
 from allocant.schema.fields import CHOICES, MARKET_FIELDS, MEMBER_FIELDS
 from allocant.schema.records import copied, record_type, to_records
 from allocant.schema.scenarios import SMALL_STOCK, Scenarios
@@ -107,11 +108,11 @@ class Problem(NamedTuple):
 
     def scenario_column(self, name: str) -> Any:
         """A stored column as an Arrow array, with a value for each market."""
-        return self.stored.scenarios[name].take(np.array(self.markets["row"]))
+        return taken(self.stored.scenarios[name], np.array(self.markets["row"]))
 
     def member_column(self, name: str) -> Any:
         """A stored column as an Arrow array, with a value for each member."""
-        return self.stored.members[name].take(np.array(self.members["row"]))
+        return taken(self.stored.members[name], np.array(self.members["row"]))
 
     def market_of(self) -> Integers:
         """Each member's market."""

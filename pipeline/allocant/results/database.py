@@ -112,9 +112,14 @@ def _query(view: str) -> str:
     return _QUERIES[view].read_text(encoding="utf-8")
 
 
+@cache
+def _empty(name: str) -> pa.Table:
+    return _SCHEMAS[name].empty_table()
+
+
 def _completed(tables: Mapping[str, pa.Table], name: str) -> pa.Table:
     if name not in tables:
-        return _SCHEMAS[name].empty_table()
+        return _empty(name)
     table = tables[name]
     present = set(table.column_names)
     for field in _SCHEMAS.get(name, ()):

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+import numpy as np
 import psutil
 import pyarrow as pa
 
@@ -25,9 +26,13 @@ def nulls(count: int, kind: pa.DataType) -> pa.Array:
 
 
 def taken(column: Any, rows: Any) -> Any:
-    """These rows of an Arrow column. Most fields are not set, and then nothing is copied."""
-    unset = column.null_count == len(column)
-    return nulls(len(rows), column.type) if unset else column.take(rows)
+    """These rows of a table's column. Nothing is copied if it is all null, as most fields are, or
+    if the rows are all of it in order."""
+    if column.null_count == len(column):
+        return pa.chunked_array([nulls(len(rows), column.type)])
+    if len(rows) == len(column) and np.array_equal(rows, np.arange(len(rows))):
+        return column
+    return column.take(rows)
 
 
 def _resident_bytes() -> int:
