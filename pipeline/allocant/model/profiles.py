@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from allocant.arrays import Flags, Floats, Integers, Records
+from allocant.arrays import Flags, Floats, Integers, Records, firsts, places
 from allocant.model.tolerances import FINEST_LADDER, PRICE_ROUNDING
 from allocant.schema.demand import CURVES, DISTRIBUTIONS, LINEAR, POWER
 from allocant.schema.fields import PROFILE_FIELDS, TIMING_FIELDS
-from allocant.schema.records import fill_records, numbers, record_type
+from allocant.schema.records import fill_records, list_sums, numbers, record_type
 
 _FIELDS = PROFILE_FIELDS | TIMING_FIELDS
 _TRAITS = ["discrete", "bounded", "shifts"]
@@ -20,6 +20,7 @@ _FLAGS = ["scarcity", "ladder", "exact", "listed", "lifted", "ordered"]
 PROFILE = record_type(
     _FIELDS,
     base_alpha=np.float64,
+    **dict.fromkeys(["first_return", "last_return", "return_step"], np.int64),
     soft_minimum=np.int64,
     shortfall_cost=np.float64,
     **dict.fromkeys(["stock_in_place", "steps", *_ROWS], np.int64),
@@ -29,7 +30,10 @@ PROFILE = record_type(
 
 base_alpha `alpha` before a rival's price moves it.
 stock_in_place
-           `on_hand` and `in_transit`, from which the `reserved` units are gone.
+           `on_hand`, `in_transit` and `arriving`, from which the `reserved` units are gone.
+first_return, last_return, return_step
+           The rows of `points` for returns that a method has worked out itself, and the units from
+           one to the next: see `Profiles.with_returns`. All are 0 for any other profile.
 soft_minimum, shortfall_cost
            Each unit by which a shipment falls short of the first costs the second. Both are 0,
            unless a method sets them.
@@ -48,10 +52,30 @@ MULTIPLIER, CHANCE_ABOVE, MEAN_UP_TO = range(3)
 """Those of an empirical distribution's rows."""
 SHARE = 0
 """That of a period's row."""
+NET_REVENUE = 0
+"""That of a given return's row."""
 _RANGE_STEP = 2.0**-50
 """The step of a continuous range, as a share of its highest price."""
 _BLOCK = 8192
 """Profiles encoded at a time, so that they stay in the processor's cache."""
+
+
+class GivenReturns(NamedTuple):
+    """Some segments' returns for 0, `step`, 2 * `step`, ... units, before any `fixed_cost`.
+
+    Each has two at least. They are joined by straight lines, of which the last goes on for ever.
+    """
+
+    step: Integers
+    sizes: Integers
+    values: Floats
+    """Laid end to end."""
+
+    def at(self, units: Integers) -> Floats:
+        """Each segment's return for its units."""
+        place = np.minimum(units // self.step, self.sizes - 2)
+        low, high = (self.values[firsts(self.sizes) + place + end] for end in (0, 1))
+        return np.asarray(low + (high - low) * (units / self.step - place))
 
 
 class Profiles(NamedTuple):
@@ -79,6 +103,28 @@ class Profiles(NamedTuple):
             records[name][fixed] = 0
         return Profiles(records, self.points)
 
+    def with_returns(self, rows: Integers, given: GivenReturns) -> "Profiles":
+        """The profiles at these rows, which have fixed prices, earn what is given.
+
+        So any method can have its own returns shared out under all the shipping rules and limits.
+        A return is split as in `returns.py`: the last line's slope goes into `salvage`, and what
+        remains is a net revenue that ends level.
+        """
+        records, (owner, place) = self.records.copy(), places(given.sizes)
+        last = np.cumsum(given.sizes) - 1
+        slope = (given.values[last] - given.values[last - 1]) / given.step
+        records["salvage"][rows] = salvage = slope + records["cost"][rows]
+        records["first_return"][rows] = len(self.points) + firsts(given.sizes)
+        records["last_return"][rows] = len(self.points) + last
+        records["return_step"][rows] = given.step
+        in_place = salvage * records["stock_in_place"][rows]
+        points = np.zeros((len(self.points) + len(owner), 3))
+        points[: len(self.points)] = self.points
+        points[len(self.points) :, NET_REVENUE] = (
+            given.values - (slope * given.step)[owner] * place - in_place[owner]
+        )
+        return Profiles(records, points)
+
     def facing(self, indices: Integers, rival_prices: Floats) -> "Profiles":
         """These profiles against a rival who charges these prices."""
         records = self.records.take(indices)
@@ -97,7 +143,7 @@ def to_profiles(table: pa.Table) -> Profiles:
         _encode_curves(fields, block)
         _encode_distributions(fields, block)
         block["salvage"] -= block["holding_cost"]
-        _encode_bounds(block)
+        _encode_bounds(block, list_sums(fields, "arriving").astype(np.int64))
         _encode_prices(fields, block, points)
     return Profiles(records, points)
 
@@ -137,9 +183,10 @@ def _encode_distributions(table: pa.Table, records: Records) -> None:
     records["min_fill_rate"][(records["min_fill_rate"] == 1) & ~records["bounded"]] = np.inf
 
 
-def _encode_bounds(records: Records) -> None:
+def _encode_bounds(records: Records, arriving: Integers) -> None:
     """Take out the reserved units, and turn the bounds on stock into bounds on the shipment."""
-    in_place = np.maximum(records["on_hand"] + records["in_transit"] - records["reserved"], 0)
+    coming = records["in_transit"] + arriving
+    in_place = np.maximum(records["on_hand"] + coming - records["reserved"], 0)
     records["on_hand"] = np.maximum(records["on_hand"] - records["reserved"], 0)
     records["in_transit"], records["stock_in_place"] = in_place - records["on_hand"], in_place
     records["min_units"] = np.maximum(records["min_units"], records["min_stock"] - in_place)

@@ -16,6 +16,7 @@ import math
 from allocant.arrays import Floats, Record
 from allocant.model.curves import mean_demand
 from allocant.model.distributions import expected_demand, expected_sales, sales_and_demand
+from allocant.model.profiles import NET_REVENUE
 from allocant.model.tolerances import FILL_ROUNDING
 from allocant.runtime.compiled import leaf
 
@@ -48,6 +49,22 @@ def outlay(profile: Record, units: int) -> float:
 
 
 @leaf
+def last_given_units(profile: Record) -> int:
+    """Beyond these units, a given net revenue is level."""
+    return int((profile.last_return - profile.first_return) * profile.return_step)
+
+
+@leaf
+def given_net_revenue(profile: Record, points: Floats, units: int) -> tuple[float, float]:
+    """The value and the slope of what `Profiles.with_returns` has stored."""
+    row = profile.first_return + units // profile.return_step
+    if row >= profile.last_return:
+        return points[profile.last_return, NET_REVENUE], 0.0
+    slope = (points[row + 1, NET_REVENUE] - points[row, NET_REVENUE]) / profile.return_step
+    return points[row, NET_REVENUE] + slope * (units % profile.return_step), slope
+
+
+@leaf
 def net_revenue(
     profile: Record, points: Floats, price: float, mean: float, units: int
 ) -> tuple[float, float]:
@@ -55,6 +72,8 @@ def net_revenue(
 
     `mean` is mean demand at this price.
     """
+    if profile.return_step:
+        return given_net_revenue(profile, points, units)
     sales, tail = expected_sales(profile, points, mean, float(profile.stock_in_place + units))
     worth = sale_worth(profile, price)
     value = worth * sales

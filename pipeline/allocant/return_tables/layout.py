@@ -19,7 +19,7 @@ from allocant.model.curves import mean_demand
 from allocant.model.distributions import expected_demand, expected_sales
 from allocant.model.problem import EXPLICIT_STOCK, Coverage
 from allocant.model.profiles import Profiles
-from allocant.model.returns import fills, least_shipment, sale_worth
+from allocant.model.returns import fills, last_given_units, least_shipment, sale_worth
 from allocant.model.tolerances import NEGLIGIBLE_SALES, NEGLIGIBLE_SHORTFALL, SAFETY_MARGIN
 from allocant.return_tables.ladder import allowed_price
 from allocant.return_tables.tables import BY_UNITS, COMPACT, EXPLICIT, LAYOUT, SAMPLED, pack_layout
@@ -60,6 +60,8 @@ def _wasteful(profile: Record, points: Floats, units: int, kept_value: float) ->
     loss = profile.cost - profile.salvage + kept_value
     if loss <= 0.0:
         return False
+    if profile.return_step:
+        return units >= last_given_units(profile)
     if profile.min_fill_rate > 0.0:
         mean = _highest_mean(profile, points, profile.price_min)
         sales = expected_sales(profile, points, mean, float(profile.stock_in_place + units))[0]
@@ -83,6 +85,8 @@ def _wasteful(profile: Record, points: Floats, units: int, kept_value: float) ->
 @leaf
 def _saturated(profile: Record, points: Floats, units: int) -> bool:
     """Whether these units meet all demand at every price, to the last digit of a float."""
+    if profile.return_step:
+        return units >= last_given_units(profile)
     mean = _highest_mean(profile, points, profile.price_min)
     stock = float(profile.stock_in_place + units)
     sales = expected_sales(profile, points, mean, stock)[0]

@@ -21,7 +21,14 @@ from allocant.arrays import Flags, Floats, Integers, Record, Signal, places
 from allocant.model.curves import mean_demand
 from allocant.model.distributions import EMPIRICAL, expected_sales
 from allocant.model.profiles import Profiles
-from allocant.model.returns import fills_at, net_revenue, outlay, sale_worth
+from allocant.model.returns import (
+    fills_at,
+    given_net_revenue,
+    last_given_units,
+    net_revenue,
+    outlay,
+    sale_worth,
+)
 from allocant.model.tolerances import CHORD_ROUNDING, SAME_SEARCHED_PROFIT
 from allocant.return_tables.ladder import allowed_price
 from allocant.return_tables.menus import CLOSED, STRAIGHT, Menus, Options, stored_menus
@@ -92,11 +99,28 @@ def _list_excess(profile: Record, points: Floats, menus: Menus, option: int) -> 
 
 
 @leaf
+def _given_excess(profile: Record, points: Floats, low: int, high: int) -> float:
+    """The excess of given returns, which is largest at one of their corners."""
+    start = given_net_revenue(profile, points, low)[0]
+    end = given_net_revenue(profile, points, high)[0]
+    above = below = 0.0
+    step = profile.return_step
+    for units in range((low // step + 1) * step, min(high, last_given_units(profile) + 1), step):
+        chord = start + (end - start) * (units - low) / (high - low)
+        excess = given_net_revenue(profile, points, units)[0] - chord
+        above, below = max(above, excess), max(below, -excess)
+    straight = max(above, below) <= CHORD_ROUNDING * (abs(start) + abs(end))
+    return STRAIGHT if straight else max(above, 1e-300)
+
+
+@leaf
 def _excess(profile: Record, points: Floats, menus: Menus, option: int) -> float:
     """The `excess` of the stretch before an option: CLOSED, STRAIGHT or a bound."""
     low, high = menus.units[option - 1], menus.units[option]
     if high - low == profile.pack:
         return CLOSED
+    if profile.return_step:
+        return _given_excess(profile, points, low, high)
     if profile.listed or profile.steps == 0:
         excess = _list_excess(profile, points, menus, option)
     elif fills_at(profile, points, profile.price_min, low):

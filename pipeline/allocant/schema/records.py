@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from allocant.arrays import Floats, Records
+from allocant.arrays import Floats, Records, places
 from allocant.schema.fields import Field
 from allocant.schema.value_types import Choice
 
@@ -19,6 +19,21 @@ def numbers(table: pa.Table, name: str, default: float = 0.0) -> Floats:
         return np.full(len(column), default, np.float64)
     values = np.array(column.to_numpy(), np.float64)
     return np.where(np.isnan(values), default, values) if column.null_count else values
+
+
+def list_rows(lists: Any, width: int = 0) -> Floats:
+    """An Arrow column of lists as a matrix, at least this wide, with NaN for what a row lacks."""
+    row, place = places(np.array(pc.list_value_length(lists).fill_null(0), np.int64))
+    matrix = np.full((len(lists), max(width, place.max(initial=-1) + 1)), np.nan)
+    matrix[row, place] = np.array(pc.list_flatten(lists), np.float64)
+    return matrix
+
+
+def list_sums(table: pa.Table, name: str) -> Floats:
+    """The sum of each row's list; 0 where there is none, as in a table from an earlier release."""
+    if name not in table.column_names or table[name].null_count == len(table):
+        return np.zeros(len(table))
+    return np.asarray(np.nansum(list_rows(table[name]), axis=1))
 
 
 def record_type(fields: Mapping[str, Field], **derived: type) -> np.dtype[np.void]:

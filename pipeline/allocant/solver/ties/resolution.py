@@ -273,8 +273,14 @@ def _share_out(plan: Plan, signal: Signal) -> None:
 
 
 def resolve_ties(plan: Plan, signal: Signal) -> None:
-    """Change an optimal plan's units and prices, in place, to those of exact arithmetic."""
-    if len(plan.units):
-        _serve_surest(plan, signal)
-        _share_out(plan, signal)
-        _even_out(plan, signal)
+    """Change an optimal plan's units and prices, in place, to those of exact arithmetic.
+
+    Given returns have no formula to compare more exactly, so their segments keep their units.
+    """
+    rows = np.flatnonzero(plan.field("return_step") == 0)
+    if len(rows):
+        some = plan if len(rows) == len(plan.units) else plan.take(rows)
+        _serve_surest(some, signal)
+        _share_out(some, signal)
+        _even_out(some, signal)
+        plan.units[rows], plan.price[rows] = some.units, some.price
