@@ -12,7 +12,7 @@ import numpy as np
 from allocant.arrays import Flags, Floats, Integers
 from allocant.inputs.fitted import Fits, reconcile
 from allocant.inputs.grid import ParameterGrid
-from allocant.inputs.layers import WAIVING_FLAGS, Codec, Layer, Rank
+from allocant.inputs.layers import MODES, Codec, Layer, Rank, unset
 from allocant.inputs.overrides import Layers, read_fields
 from allocant.inputs.resolver import Finding, Resolver
 from allocant.inputs.rules import resolve_markets, resolve_segments
@@ -22,6 +22,7 @@ from allocant.messages import Fix, Log, Message, Severity, weighed
 from allocant.phrases import named
 from allocant.readers.headers import header_key
 from allocant.schema.fields import FIELDS, MARKET_FIELDS, SEGMENT_FIELDS
+from allocant.schema.history import History
 from allocant.schema.stored import BY_PERIOD
 from allocant.schema.value_types import Label
 
@@ -88,6 +89,15 @@ def _without_headers(
     return kept
 
 
+def _usual_periods(study: Study, fits: Fits | None) -> int:
+    """The default of `periods`. Under `ongoing`, a history may have been fitted for more."""
+    if fits is None:
+        return 1
+    if study.get("forecast") is None:
+        return int(History.model_validate(study["history"]).periods)
+    return len(fits.table["period_means"][0])
+
+
 class _Found(NamedTuple):
     """A message, and all the cases that it holds for, so that it is said once."""
 
@@ -111,6 +121,7 @@ class _CaseReader:
         self._segments, self._fits, self._grid = segments, fits, grid
         self._codec, self._log = codec, log
         self._keys = fits.keys_of(segments) if fits else []
+        self._periods = _usual_periods(study, fits)
         of_study = read_fields(study, segments, Rank.STUDY, codec, log)
         _warn_of_overridden(of_study.market | of_study.segment, segments, grid, log)
         self._base = of_study.under(Layers(segments.market_fields, segments.segment_fields))
@@ -147,20 +158,29 @@ class _CaseReader:
         segments, grid, codec = self._segments, self._grid, self._codec
         products, rows = grid.markets.origins, grid.segments.origins
         market = Resolver(MARKET_FIELDS, grid.markets.expand(layers.market), len(products), codec)
-        self._record(resolve_markets(market), products, segments.product_place, case, seller)
+        self._record(
+            resolve_markets(market, self._periods), products, segments.product_place, case, seller
+        )
 
-        flags = filter(layers.market.__contains__, WAIVING_FLAGS)
-        of_market = {name: layers.market[name].take(segments.market) for name in flags}
+        modes = filter(layers.market.__contains__, MODES)
+        of_market = {name: layers.market[name].take(segments.market) for name in modes}
         layer = grid.segments.expand(layers.segment | of_market)
+        replenish = np.nan_to_num(layer.get("replenish", unset(len(rows))).values, posinf=0)
         if self._fits:
             repriced = products[market.fields["price_periods"] > 1]
             in_periods = np.isin(segments.market[rows], repriced)
-            findings = reconcile(layer, self._fits, self._keys, rows, in_periods, codec)
+            findings = reconcile(
+                layer, self._fits, self._keys, rows, in_periods, replenish > 0, codec
+            )
             self._record(findings, rows, segments.place, case, seller)
+            fitted = np.zeros(len(segments.products))
+            np.fmax.at(fitted, segments.market[rows], layer["chain_cv"].values)
+            lacking = market.has("periods") & ~market.has("chain_cv")
+            market.put(lacking, "chain_cv", fitted[products])
         segment = Resolver(SEGMENT_FIELDS, layer, len(rows), codec)
         cause = "there is no `history` to borrow demand from"
         no_source = Finding(segment.has("like") & (not self._fits), "like", "no_history", cause)
-        findings_of_rules = resolve_segments(segment, segments.market[rows], has_rival)
+        findings_of_rules = resolve_segments(segment, segments.market[rows], has_rival, replenish)
         self._record([no_source, *findings_of_rules], rows, segments.place, case, seller)
         fields = segment.fields | {name: layer[name].values for name in BY_PERIOD if name in layer}
         return Seller(market.fields, fields, market.given("unallocated_value"))

@@ -137,7 +137,7 @@ def _fitted_fields(table: pa.Table, codec: Codec) -> dict[str, Floats]:
             numbers = {cell: codec.parse(name, cell)[0] for cell in dict.fromkeys(cells)}
             fields[name] = [numbers[cell] for cell in cells]
     fields["current_price"] = fields["latest_price"]
-    wanted = (*SEGMENT_FIELDS, *_REFERENCE, *_PRICES, "observations")
+    wanted = (*SEGMENT_FIELDS, *_REFERENCE, *_PRICES, "observations", "rate_cv", "chain_cv")
     used = {name: fields[name] for name in wanted if name in fields}
     used |= {"fit": np.arange(len(table))} | calendar_fields(table)
     used |= {"active": fields["active"]} | {f"fitted_{name}": fields[name] for name in _AS_FITTED}
@@ -155,12 +155,18 @@ def _past_price(segments: Segments, study: Study, codec: Codec, log: Log) -> Ran
 
 
 def reconcile(
-    layer: Layer, fits: Fits, keys: list[Key], origins: Integers, in_periods: Flags, codec: Codec
+    layer: Layer,
+    fits: Fits,
+    keys: list[Key],
+    origins: Integers,
+    in_periods: Flags,
+    over_time: Flags,
+    codec: Codec,
 ) -> Iterator[Finding]:
     """Bring the fitted fields of `layer` in line with all that is set over them, in place.
 
     Its row i is of the segment `keys[origins[i]]`. The demand of the rows `in_periods` is spread
-    over several periods.
+    over several independent periods, and the rows `over_time` have factors that last.
     """
     size = len(origins)
     borrows = is_set(layer, "like", size)
@@ -185,8 +191,7 @@ def reconcile(
         set_rows(layer, "reference_price", unpriced, 1.0)
         set_rows(layer, "reference_price", (unpriced | own) & np.isfinite(past) & (past > 0), past)
         redrawn |= unpriced | own
-    if "open_demand" in layer or "own_forecast" in layer:
-        keep_prices_by_default(layer)
+    keep_prices_by_default(layer, over_time | ("open_demand" in layer or "own_forecast" in layer))
     if "pricing" in layer and "regular_price" in layer:
         keeps_price = layer["pricing"].values == CHOICES["pricing"].index("current")
         set_rows(
@@ -196,11 +201,16 @@ def reconcile(
             layer["regular_price"].values,
         )
     _restate_spread(layer)
+    if over_time.any():
+        _split_spread(layer, over_time)
+        set_rows(layer, "mean_is_fitted", over_time, needs_fit.astype(np.float64))
     uses_fit = needs_fit & is_fitted(layer, "beta") & ((active != 0) | borrows)
     curve_is_chosen = ~is_fitted(layer, "curve") | fits.curve_is_chosen
     redrawn |= move_to_fixed_price(layer, uses_fit, curve_is_chosen)
     if "open_demand" in layer:
-        yield from calendar_findings(layer, (active != 0) | borrows | ~needs_fit, origins)
+        yield from calendar_findings(
+            layer, (active != 0) | borrows | ~needs_fit, over_time, origins
+        )
     _restate_curve(layer, redrawn)
     # A forecast that no history gives a response to price is a plain `mean`.
     flat = uses_fit & own & unpriced & (layer["elasticity"].values == 0) & is_fitted(layer, "curve")
@@ -329,6 +339,15 @@ def _restate_spread(layer: Layer) -> None:
     counts = distribution == CHOICES["distribution"].index("negative_binomial")
     restated = ~np.isnan(demand) & (distribution != layer["fitted_distribution"].values)
     set_rows(layer, "cv", restated & is_fitted(layer, "cv"), np.where(counts, rate_spread, spread))
+
+
+def _split_spread(layer: Layer, rows: Flags) -> None:
+    """Over time, demand is a count, and `cv` is only the part of its spread that is the rate's."""
+    counts = CHOICES["distribution"].index("negative_binomial")
+    poisson = layer["distribution"].values == CHOICES["distribution"].index("poisson")
+    split = rows & is_fitted(layer, "cv") & np.isfinite(layer["rate_cv"].values) & ~poisson
+    set_rows(layer, "cv", split, layer["rate_cv"].values)
+    set_rows(layer, "distribution", split | (rows & is_fitted(layer, "distribution")), counts)
 
 
 def _send_nothing(layer: Layer, stopped: Flags) -> None:

@@ -54,12 +54,14 @@ def _values(layer: Layer, name: str) -> Floats:
     return layer.get(name, unset(len(layer["alpha"].values))).values
 
 
-def keep_prices_by_default(layer: Layer) -> None:
-    """Without a price rule of the user's, the price is the current one."""
+def keep_prices_by_default(layer: Layer, rows: Flags) -> None:
+    """Without a price rule of the user's, these rows' price is the current one."""
+    if not rows.any():
+        return
     has_rule = np.zeros(len(layer["alpha"].values), bool)
     for name in filter(layer.__contains__, ("pricing", "price", *_CHOOSING)):
         has_rule |= layer[name].ranks > Rank.FITTED
-    keeps = ~has_rule & is_set(layer, "current_price", len(has_rule))
+    keeps = rows & ~has_rule & is_set(layer, "current_price", len(has_rule))
     set_rows(layer, "pricing", keeps, CHOICES["pricing"].index("current"))
 
 
@@ -126,7 +128,9 @@ def move_to_fixed_price(layer: Layer, uses_fit: Flags, curve_is_chosen: Flags) -
     return rows
 
 
-def calendar_findings(layer: Layer, selling: Flags, origins: Integers) -> Iterator[Finding]:
+def calendar_findings(
+    layer: Layer, selling: Flags, over_time: Flags, origins: Integers
+) -> Iterator[Finding]:
     """One delivery has one price, which a calendar's prices leave no room to choose or to earn."""
     price = _fixed_price(layer)
     held, revenue, others = (layer[name].values for name in CALENDAR_FIELDS)
@@ -144,7 +148,7 @@ def calendar_findings(layer: Layer, selling: Flags, origins: Integers) -> Iterat
     with np.errstate(all="ignore"):
         scale = np.nan_to_num(_values(layer, "mean") / (held + others), nan=1, posinf=0)
         excess = scale * (price * held - revenue)
-        rows = planned & np.isfinite(price) & (np.abs(excess) > 1e-6 * price * held)
+        rows = planned & ~over_time & np.isfinite(price) & (np.abs(excess) > 1e-6 * price * held)
     total = excess[rows][np.unique(origins[rows], return_index=True)[1]].sum()
     cause = (
         "profit and shipments value every sale at the plan's price. If all demand is met, the "

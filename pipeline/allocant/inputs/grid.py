@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from allocant.arrays import Flags, Floats, Integers
-from allocant.inputs.layers import INVALID, WAIVING_FLAGS, Codec, Layer, Rank, RankedValues, unset
+from allocant.inputs.layers import INVALID, MODES, Codec, Layer, Rank, RankedValues, unset
 from allocant.inputs.sections import check_keys, check_section
 from allocant.inputs.segments import Segments
 from allocant.messages import Log
@@ -64,10 +64,10 @@ class ParameterGrid:
 
     @cached_property
     def segments(self) -> "ExpandedRows":
-        """A market's flag varies them too, if it decides which fields they need."""
+        """A market's mode varies them too, if it decides which fields they need."""
         segments = self._segments
         varies = [
-            axis.field in SEGMENT_FIELDS or axis.field in WAIVING_FLAGS
+            axis.field in SEGMENT_FIELDS or axis.field in MODES
             if axis.segment is None
             else segments.row_numbers == segments.numbers.get(axis.segment)
             for axis in self.axes

@@ -17,7 +17,7 @@ from allocant.inputs.segments import Segments
 from allocant.messages import Fix, Log, Message, Severity, weighed
 from allocant.phrases import counted
 
-PLACE_COUNTS = ("on_hand", "in_transit", "reserved", "current_units")
+PLACE_COUNTS = ("on_hand", "in_transit", "reserved", "current_units", "arriving", "sold")
 """The fields that cannot be meant for several products or segments at once."""
 
 
@@ -112,7 +112,7 @@ def _add(layer: Layer, own: Layer, rows: Integers, table: Given, log: Log) -> No
     for name, new in _at(own, rows).items():
         old = layer.setdefault(name, new)
         layer[name] = old.under(new)
-        if name in (*PLACE_COUNTS, "stock") and table.name:
+        if name in (*PLACE_COUNTS, "stock") and name != "arriving" and table.name:
             gaps = np.nan_to_num(np.abs(old.values - new.values), posinf=0)
             if units := float(gaps.sum()):
                 rows_said = counted(np.count_nonzero(gaps), "row")

@@ -29,6 +29,8 @@ INVALID = math.inf
 
 WAIVING_FLAGS = [name for name in FIELDS if FIELDS[name].waives]
 """The market fields that, where they are on, make some required fields needless."""
+MODES = [*WAIVING_FLAGS, "replenish"]
+"""The market fields on which the rules of the segment fields depend."""
 
 
 class Rank(IntEnum):

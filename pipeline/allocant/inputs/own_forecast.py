@@ -262,7 +262,13 @@ def _spread(fits: pa.Table, fitted: Flags, forecast: Forecast, log: Log) -> dict
     if (has_sds & fitted).any():
         cause = "its spread is not used where the history gives one; without `history` it is"
         log.warn("spread_from_history", cause, Severity.LOW)
+    # Over time, the table's spread beyond counting lasts as far as the periods are correlated.
+    beyond_counting = np.nansum(sds**2 - means, 1).clip(0) / np.maximum((means**2).sum(1), 1e-100)
+    lasting = np.where(given, np.sqrt(correlation * beyond_counting), ASSUMED_CV)
+    noise = np.sqrt(beyond_counting * (1 - correlation) / (1 + lasting**2)) * given
     return {
+        "rate_cv": np.where(fitted, numbers(fits, "rate_cv"), lasting),
+        "period_cv": np.where(fitted, numbers(fits, "period_cv"), noise),
         "distribution": distribution,
         "cv": cv,
         "demand_cv": demand_cv,

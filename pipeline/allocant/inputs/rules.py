@@ -9,8 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from allocant.arrays import Flags, Integers, numbered
+from allocant.arrays import Flags, Floats, Integers, numbered
 from allocant.inputs.layers import INVALID, Rank
+from allocant.inputs.over_time import resolve_over_time, resolve_periods
 from allocant.inputs.resolver import Finding, Resolver
 from allocant.messages import Fix, Severity
 from allocant.model.profiles import first_with_ending
@@ -24,14 +25,18 @@ _RANGE = ("price_min", "price_max")
 _ABOVE_ZERO = "must be above 0 on a power curve"
 
 
-def resolve_markets(market: Resolver) -> Iterator[Finding]:
+def resolve_markets(market: Resolver, usual_periods: int) -> Iterator[Finding]:
     """Bring the market fields to their final values."""
     yield from _stock(market)
-    yield from _price_periods(market)
+    yield from resolve_periods(market, usual_periods)
 
 
-def resolve_segments(segment: Resolver, markets: Integers, has_rival: bool) -> Iterator[Finding]:
-    """Bring the segment fields to their final values. `markets` numbers each row's product."""
+def resolve_segments(
+    segment: Resolver, markets: Integers, has_rival: bool, replenish: Floats
+) -> Iterator[Finding]:
+    """Bring the segment fields to their final values. `markets` numbers each row's product, and
+    `replenish` is its market's."""
+    yield from resolve_over_time(segment, replenish)
     yield from _demand(segment)
     yield segment.needs(segment.everywhere, "cost")
     yield from _rates(segment)
@@ -57,17 +62,6 @@ def _stock(market: Resolver) -> Iterator[Finding]:
     cause = f"{stock[over.argmax()]:,.0f} units are over the limit of {limits.STOCK:,}"
     yield Finding(over, "stock", "too_large", f"{cause}; count in a larger unit")
     market.put(unlimited, "unallocated_value", 0)
-
-
-def _price_periods(market: Resolver) -> Iterator[Finding]:
-    periods = market.fields["price_periods"]
-    lacking = market.has("period_shares") & ~market.given("price_periods")
-    yield Finding(lacking, "price_periods", "missing_field", "missing; `period_shares` needs it")
-    market.clear(periods == 1, "period_shares")
-    shares = market.length("period_shares")
-    uneven = (shares > 0) & (shares != periods) & (periods != INVALID)
-    cause = f"has {shares[uneven.argmax()]} shares for {periods[uneven.argmax()]:.0f} periods"
-    yield Finding(uneven, "period_shares", "wrong_length", cause)
 
 
 def _demand(segment: Resolver) -> Iterator[Finding]:
@@ -246,7 +240,7 @@ def _possible_prices(segment: Resolver) -> Iterator[Finding]:
     finer = Fix("price_step", "SMALLER", "if the range cannot be wider")
     cause = f"no price {span} has this ending"
     yield Finding(empty, "price_ending", "empty_range", cause, (finer,))
-    power = segment.among("curve", "power")
+    power = segment.among("curve", "power") & (fields["beta"] != 0)
     for name in ("price", "price_min", "prices", "current_price"):
         lowest = segment.lowest(name) if name == "prices" else fields[name]
         yield Finding(power & (lowest == 0), name, "invalid_value", _ABOVE_ZERO)

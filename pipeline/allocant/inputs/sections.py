@@ -1,10 +1,10 @@
 """The sections of a study: its keys that hold settings, and not fields.
 
-A fit depends on `history` and `read` alone, and on the length of any `forecast`. They are read
+A fit depends on `history` and `read` alone, and on how many periods the study needs. They are read
 here, apart from the fields, so that the `prepare` stage need not load the rest of `inputs/`.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any, NamedTuple, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -18,6 +18,7 @@ from allocant.schema.typed import as_typed
 Study = dict[str, Any]
 """The user's mapping, as it stands under a name in params.yaml."""
 Model = TypeVar("Model", bound=BaseModel)
+_UNKNOWN_LEAD_TIME = 6
 
 
 def as_mapping(value: Any, log: Log) -> dict[str, Any]:
@@ -125,4 +126,44 @@ def fit_request(study: Study, log: Log) -> FitRequest | None:
         return None
     history = check_section(History, "history", study["history"], log)
     read = read_settings(study, log)
-    return FitRequest(history, history.read or read) if history and read else None
+    if not (history and read):
+        return None
+    if study.get("forecast") is None and (periods := _periods_needed(study, history)):
+        history = history.model_copy(update={"periods": periods})
+    return FitRequest(history, history.read or read)
+
+
+def _typed_values(value: Any) -> Iterator[Any]:
+    """Each single value of a field, be it given by name, by position or in a grid."""
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _typed_values(item)
+    elif value is not None:
+        yield value
+
+
+def typed_values(study: Study, name: str) -> list[Any]:
+    """All that an unchecked study types for a field, outside its tables."""
+    sources = field_sources(study) + mappings_in(study.get("segments"))
+    return list(_typed_values([source.get(name) for source in sources]))
+
+
+def _periods_needed(study: Study, history: History) -> int:
+    """How far the study's fields need the history to be forecast, if further than it says; or 0.
+
+    A top-up looks one review period past the arrival of the next shipment. The lead times in a
+    table are not known yet, so it allows for long ones.
+    """
+
+    def longest(name: str, otherwise: int) -> int:
+        counts = (
+            n for n in typed_values(study, name) if isinstance(n, int | float) and 0 <= n <= 1000
+        )
+        return int(max(counts, default=otherwise))
+
+    needed = longest("periods", 0)
+    if "ongoing" in typed_values(study, "replenish"):
+        has_table = has_tables(study) or isinstance(study.get("segments"), str | Frame)
+        lead_time = longest("lead_time", _UNKNOWN_LEAD_TIME * has_table)
+        needed = max(needed, lead_time + 2 * longest("review_period", 1))
+    return needed if needed > history.periods else 0

@@ -17,7 +17,9 @@ from allocant.schema.value_types import (
     UNBOUNDED,
     Amount,
     Amounts,
+    Arrivals,
     Balance,
+    Chance,
     Choice,
     Count,
     Flag,
@@ -29,6 +31,7 @@ from allocant.schema.value_types import (
     Prices,
     Scale,
     Share,
+    Spread,
     Stock,
     Units,
     ValueType,
@@ -48,6 +51,13 @@ class Field(NamedTuple):
     waives: Mapping[str, float | None] = {}
     """For a flag: the required fields that need not be given where it is on, each with the value
     that it then takes, or None."""
+    over_time: bool = False
+    """It plays a part only in a plan that follows the periods, as one under `replenish` does."""
+
+
+_MOST_PERIODS = 1000
+_PERIODS = Count(Annotated[int, pydantic.Field(ge=0, le=_MOST_PERIODS), IS_NUMBER])
+_SOME_PERIODS = Count(Annotated[int, pydantic.Field(ge=1, le=_MOST_PERIODS), IS_NUMBER])
 
 
 TIMING_FIELDS = {
@@ -93,7 +103,7 @@ MARKET_FIELDS = {
     "minimums": Field(
         Choice(["hard", "soft"]),
         "`soft`: where not every minimum can be met, meet [as many of their units](minimums.md) as "
-        "can be, and then earn the most.",
+        "can be, and then earn the most. That is the default under `replenish`.",
         "hard",
     ),
     "transfers": Field(
@@ -102,6 +112,32 @@ MARKET_FIELDS = {
         "is not needed.",
         False,
         waives={"stock": 0, "cost": None},
+    ),
+    "replenish": Field(
+        Choice(["none", "ongoing", "season"]),
+        "The warehouse will [ship again](replenishment.md). `ongoing`: it will be restocked. "
+        "`season`: `stock` is all that there will be.",
+        "none",
+    ),
+    "periods": Field(
+        _SOME_PERIODS,
+        "How many periods `mean` is for, and a season's length. The default is `history.periods`, "
+        "or 1.",
+        unset=1,
+        over_time=True,
+    ),
+    "review_period": Field(_SOME_PERIODS, "Periods between shipments.", 1, 1, over_time=True),
+    "chain_cv": Field(
+        Number(Spread),
+        "The spread of a lasting factor on all segments' demand: the doubt about a hit or a flop. "
+        "The default is the fitted one, or 0.",
+        over_time=True,
+    ),
+    "elapsed": Field(
+        _PERIODS,
+        "The periods of a season that are over. The plan is for the rest.",
+        0,
+        over_time=True,
     ),
 }
 
@@ -182,6 +218,11 @@ PROFILE_FIELDS = {
         Count(Balance), "Units that the segment already has. A negative count is 0.", 0
     ),
     "in_transit": Field(Count(Balance), "Units on their way to it. They count like `on_hand`.", 0),
+    "arriving": Field(
+        Numbers(Arrivals),
+        "The units that arrive in period 1, 2, ... of the plan. Without `replenish` they count "
+        "like `on_hand`.",
+    ),
     "reserved": Field(
         Count(Balance), "Units on hand that are promised already. They count as gone.", 0
     ),
@@ -240,6 +281,31 @@ MEMBER_FIELDS = {
     "transfer_fixed_cost": Field(Number(Amount), "The cost of sending any at all.", 0),
     "min_transfer": Field(
         Count(Units), "It sends or receives nothing, or at least this many units.", 0
+    ),
+    "lead_time": Field(_PERIODS, "Whole periods until a shipment arrives.", 0, over_time=True),
+    "service_level": Field(
+        Number(Chance),
+        "In place of `holding_cost`: the cost at which this is the best chance of not running out "
+        "in a review period. With neither, `ongoing` assumes 0.95.",
+        over_time=True,
+    ),
+    "period_cv": Field(
+        Number(Spread),
+        "The spread of a factor on demand that is new in each period. The default is the fitted "
+        "one, or 0.",
+        over_time=True,
+    ),
+    "sold": Field(
+        Number(Amount),
+        "Its sales in the `elapsed` periods. With nothing on hand, demand may have been more.",
+        0,
+        over_time=True,
+    ),
+    "empty_periods": Field(
+        _PERIODS,
+        "The `elapsed` periods in which it had nothing to sell, and which thus teach nothing.",
+        0,
+        over_time=True,
     ),
 }
 """The other segment fields."""

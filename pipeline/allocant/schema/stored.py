@@ -17,9 +17,17 @@ CELLS = pa.schema(
     + [(name, pa.float64()) for name in ("price", "expected_profit", "least_packs")]
 )
 
-BY_PERIOD = {"fit": pa.int64(), "open_factor": pa.float64()}
-"""What a member with a fit has for the view `forecasts`: the row of `fits` that its demand is from,
-and the factor that its price puts on the periods for which the calendar plans none."""
+BY_PERIOD = {"fit": pa.int64(), "open_factor": pa.float64(), "mean_is_fitted": pa.float64()}
+"""What a member with a fit has for its demand by period: the row of `fits` that it is from, the
+factor that its price puts on the periods for which the calendar plans none, and 1 unless the user
+has given it a mean or a curve."""
+PLANNED_PERIODS = {
+    "planned_means": pa.list_(pa.float64()),
+    "planned_prices": pa.list_(pa.float64()),
+    "planned_spread": pa.float64(),
+}
+"""What a position has for the view `forecasts` if its plan follows the periods: each one's mean
+demand and price, and the squared cv of its Poisson rate."""
 
 OUTCOMES = pa.schema(
     [("scenario_id", pa.int64()), ("reason", pa.string()), ("allocated", pa.int64())]

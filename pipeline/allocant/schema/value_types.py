@@ -68,6 +68,11 @@ Scale = Annotated[float, Field(ge=0, allow_inf_nan=False), IS_NUMBER]
 Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False), IS_NUMBER]
 Units = Annotated[int, Field(ge=0, le=_LARGEST), IS_NUMBER]
 Amounts = Annotated[tuple[Amount, ...], Field(min_length=1)]
+Arrivals = Annotated[
+    tuple[Units, ...], Field(min_length=1, max_length=1000), BeforeValidator(_as_list)
+]
+Chance = Annotated[float, Field(gt=0, lt=1, allow_inf_nan=False), IS_NUMBER]
+Spread = Annotated[float, Field(ge=0, le=10, allow_inf_nan=False), IS_NUMBER]
 Balance = Annotated[int, Field(ge=-_LARGEST, le=_LARGEST), IS_NUMBER]
 """A count from a stock ledger, which can be below zero."""
 Prices = Annotated[Amounts, AfterValidator(_distinct), BeforeValidator(_as_list)]

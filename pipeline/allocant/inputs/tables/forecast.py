@@ -94,7 +94,8 @@ def read_forecast(
 
     first = np.unique(series, return_index=True)[1]
     names = {r: sheet.text(header[r]).take(first).to_pylist() for r in _NAMES if r in header}
-    start, length = None, settings.periods
+    typed = study.get("periods")
+    start, length = None, settings.periods or (typed if type(typed) is int and typed > 0 else None)
     if request:
         start = request.history.start
         length = (

@@ -50,6 +50,9 @@ FIELD_HEADERS: dict[str, Ranks] = {
     "min_stock": (rank("display|presentation min|minimum", "min|minimum display"),),
     "max_stock": (rank("|shelf|store|max capacity"),),
     "stock": (rank("dc|warehouse stock", f"|{COUNT}|available toallocate"),),
+    "lead_time": (rank("lead time periods"),),
+    "service_level": (rank("target service |level"),),
+    "sold": (rank(f"|{COUNT} sold |todate|sofar", f"sold {COUNT}", "sales todate|sofar"),),
     "rival_price": ROLE_HEADERS["rival_price"],
 }
 """The counts have only the headers of the second release here. `count_kind` knows the others."""
@@ -159,6 +162,15 @@ def count_kind(header: str) -> Kind | None:
     if _NOT_NOW.search(text):
         return Kind.OTHER if kind in (None, Kind.RESERVED, Kind.IN_TRANSIT) else Kind.NOT_NOW
     return kind
+
+
+def arrival_period(header: str) -> int:
+    """2 for `In Transit W+2` or `Arriving week 2`; 0 if the header names no coming period."""
+    found = re.search(
+        r"(?i)(?:\+|\b(?:w|wk|week|t|p|period|d|day|m|month|arriving))[ _]*(\d\d?)\W*$",
+        header.replace("_", " "),
+    )
+    return int(found[1]) if found else 0
 
 
 def money_field(header: str) -> str | None:

@@ -162,9 +162,11 @@ def _take_fields(table: Table) -> None:
     decline_unfit(table)
     for name in FIELDS:
         own = [header for header in table.unused() if header_key(header) == header_key(name)]
+        if (FIELDS[name].over_time or name == "arriving") and not table.is_over_time():
+            continue  # Columns such as `Sold` and `Lead Time` are then labels.
         if own and table.is_open(name) and not _is_a_result(table, own[0]):
             table.assign(name, own[0])
-    table.relies_on_own_names = not table.columns and table.is_whole()
+    table.relies_on_own_names = table.is_whole() and not (table.columns or table.is_over_time())
     if not table.relies_on_own_names:
         table.recognise(name for name in _BY_HEADER if _is_wanted(table, name))
         for name in ("cost", "price"):
@@ -181,6 +183,8 @@ def _take_fields(table: Table) -> None:
 
 def _is_wanted(table: Table, name: str) -> bool:
     """Not if another column says the same, or if a plan of the only table has done without it."""
+    if FIELDS[name].over_time and not table.is_over_time():
+        return False
     if any(
         other in table.header or table.candidates(other) for other in _ALTERNATIVES.get(name, [])
     ):

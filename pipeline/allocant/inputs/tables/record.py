@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from allocant.inputs.sections import Study, field_sources, has_tables, mappings_in, named_warehouses
 from allocant.inputs.tables.counts import read_counts
-from allocant.inputs.tables.headers import FIELD_HEADERS
+from allocant.inputs.tables.headers import FIELD_HEADERS, arrival_period
 from allocant.inputs.tables.keys import Known, Names
 from allocant.inputs.tables.sources import COUNTS, KEYS, Columns, Source
 from allocant.messages import Fix, Severity
@@ -100,6 +100,22 @@ class Table(Layout):
 
     def gives(self, name: str) -> bool:
         return name in self.header or (name == "stock" and bool(self.warehouses))
+
+    def is_over_time(self) -> bool:
+        """Whether the study may follow the periods."""
+        return self.setting.gives("replenish") or "replenish" in self.header
+
+    def arrivals(self) -> dict[str, int]:
+        """The columns in transit that say in which period they arrive, if that matters."""
+        timed = (
+            self.is_over_time() and "in_transit" in self.header and "arriving" not in self.header
+        )
+        periods = (
+            {header: arrival_period(header) for header in self.headers_of("in_transit")}
+            if timed
+            else {}
+        )
+        return {header: period for header, period in periods.items() if period}
 
     def has_demand(self) -> bool:
         return bool(self.header.keys() & {"mean", "alpha"})

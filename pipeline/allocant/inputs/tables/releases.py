@@ -99,6 +99,8 @@ def warn_of_newly_read(table: Table) -> None:
     setting, roles = table.setting, table.roles()
     if not setting.alone or setting.warehouses or table.parts or any(table.aliases.values()):
         return
+    if table.is_over_time():
+        return
     if table.has_repeats() or any(
         setting.known[role] and setting.known[role].unknown(table.distinct(role)) for role in roles
     ):

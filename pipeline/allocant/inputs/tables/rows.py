@@ -41,6 +41,8 @@ from allocant.readers.recognition import candidates
 from allocant.readers.usual_headers import ROLE_HEADERS, VARIANTS, rank
 
 _MOST_STATUSES = 50
+ARRIVING = "arriving in period "
+"""With a number, it names a count."""
 _MEASURES = rank("|base|stock uom|unit|unitofmeasure |code", "einheit|unité|unidad|bun|meins")
 
 
@@ -63,6 +65,10 @@ class Rows:
                 self.unread |= column.unread & (name != "reserved")
                 cells = self.sheet.column(header).text().filter(column.unread)
                 self._unread_cells += cells.unique().to_pylist()
+        for header, period in table.arrivals().items():
+            units = np.nan_to_num(read_counts(self.sheet, header).values).clip(0)
+            self.counts["in_transit"] = self.counts["in_transit"] - units
+            self.counts[f"{ARRIVING}{period}"] = self.counts.get(f"{ARRIVING}{period}", 0) + units
         self._total = float(self._units().sum())
 
     def _is_read_leniently(self, name: str) -> bool:

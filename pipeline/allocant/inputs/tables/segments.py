@@ -11,7 +11,7 @@ from allocant.inputs.layers import INVALID, Codec, Rank, ranked
 from allocant.inputs.segments import Segments, by_product
 from allocant.inputs.tables.cells import checked, field_values
 from allocant.inputs.tables.record import Table
-from allocant.inputs.tables.rows import Rows, refuse_repeats
+from allocant.inputs.tables.rows import ARRIVING, Rows, refuse_repeats
 from allocant.messages import Message, Severity, weighed
 from allocant.phrases import named, some
 from allocant.readers.cells import distinct, mask
@@ -53,6 +53,12 @@ def table_segments(table: Table, codec: Codec) -> Segments | None:
         )
         for name in table.fields()
     }
+    if periods := max(table.arrivals().values(), default=0):
+        columns = [counts.get(f"{ARRIVING}{n + 1}", np.zeros(len(sheet))) for n in range(periods)]
+        lists, row = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
+        values["arriving"] = np.array([codec.parse("arriving", one)[0] for one in lists.tolist()])[
+            row
+        ]
     if "stock" in counts and "reserved" in values:
         values["stock"] = np.fmax(
             values["stock"] - np.nan_to_num(values.pop("reserved")).clip(0), 0
