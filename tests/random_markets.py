@@ -3,6 +3,7 @@
 import json
 import math
 import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -10,7 +11,11 @@ import allocant
 from allocant.inputs.study import read_study
 from allocant.messages import Log
 from allocant.model.profiles import to_profiles
+from allocant.problems.rules import checked_problem
+from allocant.problems.solve import planned_units
 from allocant.return_tables.measures import measure
+from allocant.runtime.cluster import open_workers
+from allocant.schema.typed import plain
 
 CURVES = ["ceiling", "linear", "power", "exponential", "mean"]
 DISTRIBUTIONS = [
@@ -179,3 +184,10 @@ def closed_forms(segment):
 
 def quick_measure(segment, prices, units):
     return closed_forms(segment)(segment, prices, units)
+
+
+def shipments(study):
+    """The units of a study's plan, sooner than `allocant.solve`, which also says what they earn."""
+    problem = checked_problem(read_study(plain(study), Path(), None, Log())[0])
+    with open_workers() as workers:
+        return planned_units(problem, workers)

@@ -30,6 +30,19 @@ def with_columns(table: pa.Table, columns: Mapping[str, Any]) -> pa.Table:
     return pa.table(dict(zip(table.column_names, table.columns, strict=True)) | dict(columns))
 
 
+def with_rows(table: pa.Table, rows: Integers, values: Mapping[str, Any]) -> pa.Table:
+    """With other values in these rows of some columns. A new column is null in the other rows."""
+    place = np.arange(len(table))
+    place[rows] = len(table) + np.arange(len(rows))
+    columns = {}
+    for name, new in values.items():
+        if isinstance(new, np.ndarray):
+            new = finite(new) if new.dtype.kind == "f" else pa.array(new)
+        old = table[name].chunks if name in table.column_names else [pa.nulls(len(table), new.type)]
+        columns[name] = pa.concat_arrays([*old, new]).take(place)
+    return with_columns(table, columns)
+
+
 def outcome_table(problem: Problem, columns: Mapping[str, Any]) -> pa.Table:
     """A row a market. The `gap` is 0, and any other column of `OUTCOMES` null, unless it is
     given."""
@@ -109,6 +122,14 @@ def state_table(
         prices,
     ]
     return pa.table(columns, schema=STATES)
+
+
+def member_units(problem: Problem, tables: Tables) -> Integers:
+    """Each member's in these solved tables, whatever its position; 0 where there is no plan."""
+    units = np.empty(len(problem.members), np.int64)
+    positions = tables["positions"]
+    units[np.searchsorted(problem.members["row"], positions["member"])] = positions["units"]
+    return np.asarray(units * np.array(tables["outcomes"]["reason"].is_null())[problem.market_of()])
 
 
 def merged(one: Tables, other: Tables) -> Tables:

@@ -13,7 +13,7 @@ from allocant.model.problem import Problem
 from allocant.phrases import counted, figure, some
 from allocant.problems import soft_minimums
 from allocant.schema.demand import MOST_UNSEEN_LIFT
-from allocant.schema.records import numbers
+from allocant.schema.records import list_rows, numbers
 from allocant.schema.scenarios import Scenarios
 
 _DEMAND_FACTOR, _PRICE_FACTOR = 2.5, 1.5
@@ -54,6 +54,16 @@ class _Compared:
         figures: Floats = np.append(numbers(self._stored.fits, name, np.nan), np.nan)
         return figures[self._fit_row]
 
+    def demand(self) -> Floats:
+        """Over the periods that were fitted, which a plan over time need not be for."""
+        if "planned_means" not in self._positions.column_names:
+            return self.plan("expected_demand")
+        fitted = len(self._stored.fits["period_means"][0])
+        by_period = list_rows(self._positions["planned_means"])[:, :fitted]
+        periods = (~np.isnan(by_period)).sum(1)
+        over_time = np.nansum(by_period, 1) * fitted / np.maximum(periods, 1)
+        return np.where(periods > 0, over_time, self.plan("expected_demand"))
+
     def keeps_the_price(self) -> Flags:
         """Where the price is fixed, and the latest one in some store of that scenario."""
         price = self.plan("price")
@@ -83,10 +93,7 @@ class _Compared:
 
         Among many slow sellers a few always stand out by chance, so a slight share is only a note.
         """
-        demand = (
-            np.nan_to_num(np.fmax(self.plan("expected_demand"), self.fit("recent_sales")))
-            * self.feasible
-        )
+        demand = np.nan_to_num(np.fmax(self.demand(), self.fit("recent_sales"))) * self.feasible
         units = float(demand[rows].sum())
         severity = weighed(units, demand.sum(), at_most)
         severity = Severity.NOTE if severity is Severity.LOW else severity
@@ -161,7 +168,7 @@ def _far_demand(compared: _Compared) -> None:
     # A segment that gets nothing has no price to speak of, so its demand is that at the usual one.
     sells = compared.plan("expected_sales") > 0
     usual = compared.fit("reference_demand")
-    demand = np.where(sells, compared.plan("expected_demand"), usual)
+    demand = np.where(sells, compared.demand(), usual)
     price = np.where(sells, compared.plan("price"), compared.fit("reference_price"))
     recent = compared.fit("recent_sales")
     recent_price = compared.fit("recent_price")

@@ -11,6 +11,7 @@ from allocant.phrases import duration, named
 from allocant.problems.booking import rules as booking
 from allocant.problems.markdowns import rules as markdowns
 from allocant.problems.outcomes import with_columns
+from allocant.problems.replenishment import rules as replenishment
 from allocant.problems.rival import rules as rival
 from allocant.problems.shared_limits import rules as shared_limits
 from allocant.problems.soft_minimums import rules as soft_minimums
@@ -26,6 +27,7 @@ KINDS = [
     transfers.RULES,
     booking.RULES,
     rival.RULES,
+    replenishment.RULES,
     soft_minimums.RULES,
     markdowns.RULES,
     shared_limits.RULES,

@@ -6,9 +6,10 @@ import numpy as np
 
 from allocant.arrays import Flags, Floats
 from allocant.model.problem import Problem
-from allocant.problems import booking, markdowns, transfers, upfront
+from allocant.problems import booking, markdowns, replenishment, transfers, upfront
 from allocant.problems.booking import season as booking_season
 from allocant.problems.markdowns import season as markdowns_season
+from allocant.problems.replenishment import season as replenishment_season
 from allocant.problems.transfers import season as transfers_season
 from allocant.problems.upfront import season as upfront_season
 from allocant.runtime.console import progress
@@ -21,6 +22,7 @@ from allocant.simulation.risk import risk_tables
 SEASONS: list[tuple[Callable[[Problem], Flags], Callable[[StoredPlan, Demand], Floats]]] = [
     (transfers.applies, transfers_season.profits),
     (booking.applies, booking_season.profits),
+    (replenishment.applies, replenishment_season.profits),
     (markdowns.applies, markdowns_season.profits),
     (upfront.applies, upfront_season.profits),
 ]

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from allocant.arrays import Flags, sums
+from allocant.arrays import Flags, Integers, sums
 from allocant.messages import Log
 from allocant.model.problem import Coverage, Problem
 from allocant.problems import (
     booking,
     markdowns,
+    replenishment,
     rival,
     shared_limits,
     soft_minimums,
@@ -22,18 +23,21 @@ from allocant.problems import (
 from allocant.problems.booking.solve import solve_booking
 from allocant.problems.job import Job, Source, made_source, stored_source
 from allocant.problems.markdowns.solve import solve_markdowns
-from allocant.problems.outcomes import finite, merged
+from allocant.problems.outcomes import finite, member_units, merged
 from allocant.problems.plausibility import warn_of_plans
+from allocant.problems.replenishment.solve import solve_replenishment
 from allocant.problems.rival.solve import solve_with_rival
 from allocant.problems.shared_limits.solve import solve_with_limits
 from allocant.problems.soft_minimums.solve import solve_with_soft_minimums
 from allocant.problems.transfers.solve import solve_transfers
 from allocant.problems.upfront.solve import solve_upfront
 from allocant.problems.views import ADDITIONS
+from allocant.return_tables.layout import lay_out
 from allocant.return_tables.storage import cells_table
 from allocant.return_tables.tabulation import plan_tables, tabulate
 from allocant.runtime.cluster import open_workers
 from allocant.runtime.memory import release_memory
+from allocant.runtime.workers import Workers
 from allocant.schema.records import numbers
 from allocant.schema.stored import Tables, warnings_table
 
@@ -44,6 +48,7 @@ METHODS: list[Method] = [
     (transfers.applies, solve_transfers),
     (booking.applies, solve_booking),
     (rival.applies, solve_with_rival),
+    (replenishment.applies_to_portfolio, solve_replenishment),
     (soft_minimums.applies_to_portfolio, solve_with_soft_minimums),
     (markdowns.applies_to_portfolio, solve_markdowns),
     (shared_limits.applies, solve_with_limits),
@@ -114,3 +119,11 @@ def solve_problem(
     warn_of_plans(problem, tables["outcomes"], tables["positions"], log)
     tables["portfolios"] = _portfolio_table(problem, tables["outcomes"])
     return tables | {"solve_warnings": warnings_table(log.warnings)}
+
+
+def planned_units(problem: Problem, workers: Workers) -> Integers:
+    """Each member's units, with none of what is reported of them; 0 where there is no plan."""
+    solve = partial(_solve_by, METHODS)
+    layout = lay_out(problem.profiles, problem.coverage())
+    job = Job(problem, made_source(problem.profiles, layout, workers), workers, Log(), solve)
+    return member_units(problem, solve(job))

@@ -4,6 +4,7 @@ from duckdb import DuckDBPyConnection
 
 from allocant.problems.booking.summary import Bookings
 from allocant.problems.markdowns.summary import Markdowns
+from allocant.problems.replenishment.summary import Season, TopUps
 from allocant.problems.rival.summary import Rival
 from allocant.problems.shared_limits.summary import Budget, Space
 from allocant.problems.soft_minimums.summary import Shortfalls
@@ -13,7 +14,18 @@ from allocant.summary.formats import MoneyFormat, amount
 from allocant.summary.plans import StudyViews
 from allocant.summary.study import StudySummary
 
-KINDS = (Markdowns, Rival, Budget, Space, Shortfalls, Bookings, Transfers, Deliveries)
+KINDS = (
+    Markdowns,
+    Rival,
+    Budget,
+    Space,
+    Shortfalls,
+    Bookings,
+    Transfers,
+    TopUps,
+    Season,
+    Deliveries,
+)
 """`Deliveries` is the decision of any plan that has no other, so it comes last."""
 
 

@@ -1,6 +1,14 @@
 """What the kinds of problem add to the results. Their queries are in their `views` folders."""
 
-from allocant.problems import booking, markdowns, rival, shared_limits, soft_minimums, transfers
+from allocant.problems import (
+    booking,
+    markdowns,
+    replenishment,
+    rival,
+    shared_limits,
+    soft_minimums,
+    transfers,
+)
 from allocant.schema.stored import Additions
 
 _KINDS = [
@@ -10,6 +18,7 @@ _KINDS = [
     shared_limits.ADDITIONS,
     transfers.ADDITIONS,
     soft_minimums.ADDITIONS,
+    replenishment.ADDITIONS,
 ]
 
 ADDITIONS = Additions._make(

@@ -53,7 +53,7 @@ def plans(study: str, tables: Mapping[str, pa.Table]) -> pa.Table:
     """A scenario and its result."""
     scenarios, outcomes = tables["scenarios"], tables["outcomes"]
     stock = pc.if_else(scenarios["unlimited"], None, scenarios["stock"])
-    status = pc.if_else(pc.greater(outcomes["gap"], 0), "feasible", "optimal")
+    status = pc.if_else(pc.equal(outcomes["gap"], 0).fill_null(False), "optimal", "feasible")
     order_gain = pc.subtract(outcomes["expected_profit"], outcomes["given_order_profit"])
     columns = {
         "study": pa.repeat(study, len(scenarios)),

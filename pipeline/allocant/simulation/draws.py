@@ -119,7 +119,7 @@ class Demand:
     position."""
 
     def __init__(self, profiles: Profiles, settings: Simulation, fits: pa.Table) -> None:
-        self._profiles, self._settings, self._fits = profiles, settings, fits
+        self._profiles, self.settings, self._fits = profiles, settings, fits
         self._seasons = Seasons(settings, fits)
         self._cached = lru_cache(max(_CACHE_BYTES // (8 * settings.draws), 1))(self._draw)
         self._stream = lru_cache(_CACHED_STREAMS)(self._new_stream)
@@ -130,7 +130,7 @@ class Demand:
 
     def zeros(self) -> Floats:
         """One for each season."""
-        return np.zeros(self._settings.draws)
+        return np.zeros(self.settings.draws)
 
     def correlation(self, product: str | None) -> float:
         return self._seasons.correlation(product)
@@ -151,10 +151,10 @@ class Demand:
 
     def _new_stream(self, period: int, rounding: bool) -> Seasons:
         """Draws for one period, or to round its demand. They are independent of all others."""
-        changes: Row = {"seed": (self._settings.seed + 1) * 2**64 + 2 * period + rounding}
+        changes: Row = {"seed": (self.settings.seed + 1) * 2**64 + 2 * period + rounding}
         if rounding:
             changes["correlation"] = 0
-        return Seasons(self._settings.model_copy(update=changes), self._fits)
+        return Seasons(self.settings.model_copy(update=changes), self._fits)
 
     def in_units(
         self, product: str | None, segment: Row, prices: Floats, period: int = 0, share: float = 1.0

@@ -23,6 +23,8 @@ class StoredPlan(NamedTuple):
     """Gives each one's row of the positions, and its profile."""
     rows_of: Callable[[str, Row], pa.Table]
     """Gives a segment's rows of another solved table, such as its policy."""
+    problem: Callable[[], Problem]
+    """Gives its one market."""
 
     @property
     def product(self) -> str | None:
@@ -58,6 +60,8 @@ def stored_plans(
                 yield segment, problem.profiles.records[segment["profile"]]
 
         (market,) = problem.stored.scenarios.slice(scenario, 1).to_pylist()
-        return StoredPlan(scenario, market, segments, rows_of)
+        return StoredPlan(
+            scenario, market, segments, rows_of, lambda: problem.take(np.array([scenario]))
+        )
 
     return map(plan, np.flatnonzero(np.array(solved["outcomes"]["reason"].is_null())).tolist())

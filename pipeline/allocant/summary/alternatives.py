@@ -244,7 +244,7 @@ def _best_scenarios(overview: Overview) -> Table:
     if len(plans) < total:
         title = f"the best {len(plans)} of {total:,} scenarios"
         notes.append(Statement(sentence="`allocant export` writes them all."))
-    notes.append(stated(gap_phrase(max(gap or 0 for gap in plans["gap"])), "* Is"))
+    notes.append(stated(gap_phrase(plans.rows), "* Is"))
     return Table(title, filled(columns), notes=notes)
 
 

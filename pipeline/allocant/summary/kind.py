@@ -106,6 +106,19 @@ class Decision(Kind, ABC):
     def units_on_sale(self) -> float:
         return self.plans.segments.total("on_sale")
 
+    def worth_kept_back(self) -> float:
+        return float(
+            sum((row["unallocated"] or 0) * row["unallocated_value"] for row in self.plans.rows)
+        )
+
+    def caveats(self) -> Iterable[str]:
+        """Sentences on what the profit makes of the stock in place."""
+        segments = self.plans.segments
+        if segments.total("in_place"):
+            yield "Stock in place is taken as paid for, so profit does not count its cost."
+            if (leftovers := segments.total("salvage", "expected_leftover")) > 0:
+                yield f"It does count {self.plans.money(leftovers)} for the units left over."
+
     def key_figures(self) -> Iterable[Figure]:
         """Few, to stand under the headline."""
         return ()

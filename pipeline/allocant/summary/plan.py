@@ -34,10 +34,14 @@ from allocant.summary.words import listed, named, uncapitalised, unmarked
 _FORECAST_ROWS = 20_000
 
 
-def gap_phrase(gap: float | None) -> str:
-    """Empty for a plan that is proved optimal."""
-    if not gap:
+def gap_phrase(plans: Sequence[Row]) -> str:
+    """Empty if all these plans are proved optimal."""
+    gaps = [plan["gap"] for plan in plans if plan["status"] == "feasible"]
+    if not gaps:
         return ""
+    if None in gaps:
+        return "near the best plan by a tested method, but not proved to be it"
+    gap = max(gaps)
     return f"not proved to be the best plan: another may earn up to {gap_percent(gap)} more"
 
 
@@ -124,7 +128,7 @@ class PlanSummary:
         if plans.shown["order"] == "best":
             yield self._order()
         if not self._portfolio:
-            yield stated(gap_phrase(self._gap), "It is")
+            yield stated(gap_phrase(plans.rows), "It is")
             for kind in self.kinds:
                 yield from kind.portfolio_statements()
         if not (self._portfolio and any(kind.couples_products for kind in self._portfolio.kinds)):
@@ -141,10 +145,7 @@ class PlanSummary:
             yield "No demand is expected at the plan's prices."
         if self.failed:
             yield f"The totals leave out {counted(len(self.failed), 'product')} with no plan."
-        if segments.total("in_place"):
-            yield "Stock in place is taken as paid for, so profit does not count its cost."
-            if (leftovers := segments.total("salvage", "expected_leftover")) > 0:
-                yield f"It does count {self.plans.money(leftovers)} for the units left over."
+        yield from dict.fromkeys(text for one in self.decisions for text in one.caveats())
         yield from (kind.caveat.sentence for kind in self.kinds)
 
     def risk(self) -> list[Listing]:
@@ -157,10 +158,6 @@ class PlanSummary:
         return [f"{row['scenario']} has no feasible plan: {row['reason']}" for row in self.failed]
 
     # Figures
-
-    @property
-    def _gap(self) -> float:
-        return float(max(gap or 0 for gap in self.plans["gap"]))
 
     def _sell_through(self) -> Figure:
         on_sale = sum(decision.units_on_sale() for decision in self.decisions)
@@ -188,8 +185,8 @@ class PlanSummary:
     def _quality(self) -> str:
         if self.failed:
             return f"Incomplete: no plan for {counted(len(self.failed), 'product')}. See Warnings."
-        if self._gap:
-            return f"Keeps every limit, but is {gap_phrase(self._gap)}."
+        if phrase := gap_phrase(self.plans.rows):
+            return f"Keeps every limit. It is {phrase}."
         return "Optimal: no plan earns more under these assumptions."
 
     def account(self, choice: str | None) -> list[Figure]:

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection
 
 from allocant.arrays import Floats
+from allocant.schema.records import list_sums
 from allocant.summary import formats
 from allocant.summary.records import Column, Unit
 
@@ -205,6 +206,7 @@ class Plans:
         on_hand, in_transit, reserved = (
             table[name].fill_null(0) for name in ("on_hand", "in_transit", "reserved")
         )
+        in_transit = pc.add(in_transit, list_sums(table, "arriving").astype(np.int64))
         in_place = pc.max_element_wise(pc.subtract(pc.add(on_hand, in_transit), reserved), 0)
         on_sale = pc.add(in_place, table["units"])
         return Rows(table.append_column("in_place", in_place).append_column("on_sale", on_sale))

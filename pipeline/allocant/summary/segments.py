@@ -62,7 +62,7 @@ def screen_table(
     notes = []
     if reached := sorted({BOUNDS[bound] for bound in bounds if bound}):
         notes.append(f"* The {' or '.join(reached)} price.")
-    if kept := worth_kept_back(plans):
+    if kept := decision.worth_kept_back():
         notes.append(f"The units kept back add {formats.money(kept)} to the segments' profits.")
     if beside is not None:
         columns += [
@@ -111,18 +111,14 @@ def outcome_columns(rows: Rows, left_over: bool = True) -> list[Column]:
     ]
 
 
-def worth_kept_back(plans: Plans) -> float:
-    return float(sum((row["unallocated"] or 0) * row["unallocated_value"] for row in plans.rows))
-
-
-def season_amounts(plans: Plans) -> list[Figure]:
+def season_amounts(decision: Decision) -> list[Figure]:
     """The steps from revenue to profit where segments hold stock for the season."""
-    rows = plans.segments
+    rows = decision.plans.segments
     unmet = rows.numbers("expected_demand") - rows.numbers("expected_sales")
     amounts = {
         "Worth of the units left over": rows.total("salvage", "expected_leftover"),
         "Cost of holding them": rows.total("holding_cost", "expected_leftover"),
-        "Worth of the units kept back": worth_kept_back(plans),
+        "Worth of the units kept back": decision.worth_kept_back(),
         "Fixed costs": rows.take(rows.numbers("units") > 0).total("fixed_cost"),
         "Cost of unmet demand": float((rows.numbers("shortage_cost") * unmet).sum()),
     }

@@ -40,6 +40,8 @@ def _refusals(problem: Problem) -> Iterator[Refusal]:
     yield clash(problem.grouped(), "price_group", _SEQUENTIAL, reason)
     reason = "nothing is shipped or held there: each segment buys from the one stock"
     yield clash(markets["allocate_all"], "allocate_all", _SEQUENTIAL, reason)
+    arriving = np.array(problem.stored.profiles["arriving"].is_valid())[problem.profile]
+    yield clash(problem.any_member(arriving), "arriving", _SEQUENTIAL, reason)
     for name in _SHIPPING_FIELDS:
         yield clash(sets(problem, name), name, _SEQUENTIAL, reason)
 

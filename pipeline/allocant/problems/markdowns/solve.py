@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from allocant.arrays import Floats, Integers, Records, Signal, firsts, numbered, places, spans, sums
+from allocant.arrays import Integers, Records, Signal, firsts, numbered, places, spans, sums
 from allocant.model.price_lists import allowed_prices
 from allocant.model.profiles import Profiles
 from allocant.problems.job import Job
 from allocant.problems.markdowns import MARKDOWNS, SCHEDULE, applies
-from allocant.problems.outcomes import finite, rule_table, with_columns
+from allocant.problems.outcomes import finite, rule_table, with_rows
 from allocant.return_tables.repricing import FREE, NEVER, PERIOD, follow_policy, paired
 from allocant.runtime.workers import Task, Workers, split
 from allocant.schema.records import numbers
@@ -80,14 +80,6 @@ def _repeated(parts: list[Records], chosen: Integers) -> tuple[Integers, Records
     return places(sizes[chosen])[0], np.concatenate(parts)[rows]
 
 
-def _with_values(table: pa.Table, rows: Integers, values: dict[str, Floats]) -> pa.Table:
-    """With other numbers in these rows of some columns."""
-    columns = {name: numbers(table, name, np.nan) for name in values}
-    for name, column in columns.items():
-        column[rows] = values[name]
-    return with_columns(table, {name: finite(column) for name, column in columns.items()})
-
-
 def _with_policies(job: Job, tables: Tables) -> Tables:
     """Add `schedule` and `markdowns`, and restate what was measured at the opening price."""
     problem, positions, outcomes = job.problem, tables["positions"], tables["outcomes"]
@@ -125,8 +117,8 @@ def _with_policies(job: Job, tables: Tables) -> Tables:
     }
     revenues = {"expected_revenue": problem.where(followed).total(revenue)}
     return tables | {
-        "positions": _with_values(positions, rows, measures),
-        "outcomes": _with_values(outcomes, np.flatnonzero(followed), revenues),
+        "positions": with_rows(positions, rows, measures),
+        "outcomes": with_rows(outcomes, np.flatnonzero(followed), revenues),
         "schedule": pa.table(schedule, schema=SCHEDULE),
         "markdowns": pa.table(markdowns, schema=MARKDOWNS),
     }

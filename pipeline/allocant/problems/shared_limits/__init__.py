@@ -36,3 +36,10 @@ def shelves(problem: Problem) -> Integers:
     """For each member, a number that it shares with the same segment's other products."""
     segments = problem.member_column("segment").combine_chunks().dictionary_encode()
     return numbered(problem.markets["portfolio"][problem.market_of()], np.array(segments.indices))
+
+
+def portfolios(problem: Problem) -> list[Integers]:
+    """The rows of each portfolio's products."""
+    portfolio = problem.markets["portfolio"]
+    order = np.argsort(portfolio, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(portfolio[order])) + 1)

@@ -5,20 +5,13 @@ from collections import defaultdict
 import numpy as np
 import pyarrow as pa
 
-from allocant.arrays import Flags, Integers
-from allocant.model.problem import Problem
+from allocant.arrays import Flags
+from allocant.problems import shared_limits
 from allocant.problems.job import Job, check_states
 from allocant.problems.outcomes import finite
 from allocant.problems.upfront.solve import Evaluated, upfront_tables
 from allocant.runtime.workers import Task
 from allocant.schema.stored import Tables
-
-
-def _portfolios(problem: Problem) -> list[Integers]:
-    """The rows of each portfolio's products."""
-    portfolio = problem.markets["portfolio"]
-    order = np.argsort(portfolio, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(portfolio[order])) + 1)
 
 
 def solve_with_limits(job: Job) -> Tables:
@@ -27,7 +20,7 @@ def solve_with_limits(job: Job) -> Tables:
     from allocant.problems.shared_limits.portfolio import explain_portfolio, solve_portfolio
 
     problem, count = job.problem, len(job.problem.markets)
-    portfolios = [(rows, problem.take(rows)) for rows in _portfolios(problem)]
+    portfolios = [(rows, problem.take(rows)) for rows in shared_limits.portfolios(problem)]
     limits = [to_limits(products) for _, products in portfolios]
     tasks = (
         Task(solve_portfolio, (products.compact(), own_limits), len(rows))

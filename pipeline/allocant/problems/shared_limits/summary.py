@@ -28,7 +28,9 @@ _HALF_A_CENT_IN_100 = 0.00005
 _SPACE = """
     select
         segment,
-        sum(space * (greatest(on_hand + in_transit - coalesce(reserved, 0), 0) + units)) as used,
+        sum(space * (units + greatest(
+            on_hand + in_transit + coalesce(list_sum(arriving), 0) - coalesce(reserved, 0), 0
+        ))) as used,
         min(space_limit) as room
     from allocations join plans using (study, scenario)
     where study = $study and portfolio = $portfolio
@@ -69,7 +71,7 @@ class Budget(Kind):
         note = sentences(
             len(largest) < len(plans)
             and f"The {len(largest)} of {len(plans):,} products that cost the most.",
-            stated(gap_phrase(plans.shown["gap"]), "It is").sentence,
+            stated(gap_phrase([plans.shown]), "It is").sentence,
         )
         yield chart._replace(drawing=money_bars(names, sums, strong=1), note=note)
 

@@ -16,7 +16,7 @@ from allocant.model.profiles import Profiles
 from allocant.phrases import counted, some
 from allocant.problems import shared_limits
 from allocant.problems.job import Job
-from allocant.problems.outcomes import merged, with_columns
+from allocant.problems.outcomes import member_units, merged, with_columns
 from allocant.problems.soft_minimums import SHORTFALLS, applies
 from allocant.problems.terms import rough_sizes
 from allocant.return_tables.shipments import shipment_ranges
@@ -68,14 +68,6 @@ def _big_m(problem: Problem, needed: Integers) -> Floats:
     return np.asarray(2 * np.where(shared_limits.applies(problem), of_portfolio, span) + 1)
 
 
-def _units(problem: Problem, tables: Tables) -> Integers:
-    """Each member's in these solved tables, whatever its position; 0 where there is no plan."""
-    units = np.empty(len(problem.members), np.int64)
-    positions = tables["positions"]
-    units[np.searchsorted(problem.members["row"], positions["member"])] = positions["units"]
-    return np.asarray(units * np.array(tables["outcomes"]["reason"].is_null())[problem.market_of()])
-
-
 def _with_gap(problem: Problem, outcomes: pa.Table, charged: pa.Table) -> pa.Table:
     """Under shared limits the first solve may end with a gap, which then holds for the plan too."""
     portfolio = np.array(problem.markets["portfolio"])
@@ -120,13 +112,13 @@ def _solve_short(job: Job, all_needed: float) -> Tables:
     charged.records["shortfall_cost"] = _big_m(problem, needed)[problem.market_of()]
     first = job.solve_as_later_kind(job.with_problem(problem.with_profiles(charged).plans_only()))
 
-    met = np.minimum(needed, _units(problem, first))
+    met = np.minimum(needed, member_units(problem, first))
     relaxed.records["min_units"] = np.maximum(relaxed.records["min_units"], met)
     final = problem.with_profiles(relaxed).plans_only()
     final.markets["baselines"] = problem.markets["baselines"]
     tables = job.solve_as_later_kind(job.with_problem(final))
 
-    units = _units(problem, tables)
+    units = member_units(problem, tables)
     short = (units < needed) & np.array(tables["outcomes"]["reason"].is_null())[problem.market_of()]
     if short.any():
         _warn(problem, np.where(short, needed - units, 0), all_needed, job.log)

@@ -95,7 +95,7 @@ class Transfers(Decision):
         senders = rows.take(rows.numbers("units") < 0)
         cost = senders.total("transfer_fixed_cost") - senders.total("transfer_cost", "units")
         yield Figure("Cost of the transfers", cost or None, Unit.MONEY)
-        yield from segments.season_amounts(self.plans)
+        yield from segments.season_amounts(self)
 
     def _move_table(self, moves: Rows, with_product: bool) -> Table:
         columns = [

@@ -52,7 +52,11 @@ def _unlimited_stock(problem: Problem) -> Iterator[Refusal]:
         budgeted & (cost > 0)
     )
     capped |= np.isfinite(members["space_limit"]) & (members["space"] > 0)
-    endless = unlimited & problem.any_member((problem.field("salvage") > cost) & ~capped)
+    endless = (
+        unlimited
+        & ~problem.chosen("replenish", "ongoing")
+        & problem.any_member((problem.field("salvage") > cost) & ~capped)
+    )
     cause = "is above `cost`, so with `stock: unlimited` there is no end to buying"
     yield Refusal("endless_buying", endless, "salvage", cause, (Fix("max_units", "N"),))
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from allocant.arrays import Floats, Integers, Records, Signal
-from allocant.messages import Fix, Log, Severity
+from allocant.messages import Fix, Log, Severity, weighed
 from allocant.model.problem import Problem
 from allocant.phrases import counted, named
 from allocant.problems.job import Job, check_states
@@ -100,6 +100,7 @@ def _warn_of_kept_stock(problem: Problem, solution: Solution, log: Log) -> None:
     stock = problem.markets["stock"]
     kept = stock - problem.total(solution.units)
     assumed = ~problem.scenario_column("values_kept_stock").to_numpy() & ~problem.unlimited()
+    assumed &= ~problem.any_member(problem.field("return_step") > 0)
     assumed &= np.isfinite(solution.profit) & problem.any_member(problem.field("cost") > 0)
     rows = np.flatnonzero(assumed & (kept > 0) & (kept >= _MUCH_KEPT * stock))
     if not len(rows):
@@ -118,6 +119,35 @@ def _warn_of_kept_stock(problem: Problem, solution: Solution, log: Log) -> None:
     log.warn("kept_stock", cause, severity, fixes=[fix], units=float(kept[rows].sum()))
 
 
+def _warn_of_empty_shelves(problem: Problem, evaluated: Evaluated, log: Log) -> None:
+    """One delivery stocks a slow seller only if it will probably sell before the stock is written
+    off. In a product that stays in the range, that leaves shelves empty for no good reason."""
+    units, markets = evaluated.solution.units, problem.markets
+    kept = (markets["stock"] - problem.total(units)) * problem.chosen("replenish", "none")
+    kept *= np.isfinite(evaluated.solution.profit) & ~markets["scarcity"] & ~problem.unlimited()
+    if not kept.any():
+        return
+    least = np.maximum(problem.field("pack"), problem.field("min_shipment"))
+    could_get = np.minimum(kept[problem.market_of()], problem.field("max_units")) >= least
+    could_get &= np.isinf(problem.members["space_limit"])
+    could_get &= ~problem.any_product(np.isfinite(markets["budget"]))[problem.market_of()]
+    demand = evaluated.measures["expected_demand"]
+    sells = (demand > 0) & (evaluated.solution.price > problem.field("cost"))
+    empty = sells & could_get & (problem.field("stock_in_place") + units == 0)
+    if empty.any():
+        cause = (
+            f"{empty.sum():,} of {sells.sum():,} shelves with demand stay empty while the "
+            "warehouse keeps stock, since one delivery takes a unit that does not sell in time to "
+            "be worth only its `salvage`"
+        )
+        fixes = [
+            Fix("replenish", "ongoing", "if the product stays in the range"),
+            Fix("replenish", "season", "if the rest can be sent later"),
+        ]
+        severity = weighed(empty.sum(), sells.sum())
+        log.warn("empty_shelves", cause, severity, fixes=fixes, units=float(demand[empty].sum()))
+
+
 def upfront_tables(
     job: Job,
     evaluated: Evaluated,
@@ -132,6 +162,7 @@ def upfront_tables(
     problem, (solution, measures, baselines) = job.problem, evaluated
     check_states(problem, solution.excess_values)
     _warn_of_kept_stock(problem, solution, job.log)
+    _warn_of_empty_shelves(problem, evaluated, job.log)
     infeasible = ~np.isfinite(solution.profit)
     cost = problem.field("cost")[problem.in_order(solution.order)]
 

@@ -1,6 +1,6 @@
 """What to send to each segment before the season, and at what price."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import ClassVar
 
 from allocant.phrases import counted
@@ -26,7 +26,7 @@ class Deliveries(Decision):
         ),
         "equal": Rule("equal shares"),
     }
-    stated_fields = ("unallocated_value", "salvage")
+    stated_fields: ClassVar[Sequence[str]] = ("unallocated_value", "salvage")
 
     @property
     def _buys(self) -> bool:
@@ -70,7 +70,7 @@ class Deliveries(Decision):
         if stock == 0:
             return "no units to send"
         phrase = f"{sent:,} of {counted(stock, 'unit')} allocated, {stock - sent:,} kept back"
-        worth = segments.worth_kept_back(plans)
+        worth = self.worth_kept_back()
         return f"{phrase}, worth {money(worth)}" if worth else phrase
 
     def key_figures(self) -> Iterator[Figure]:
@@ -88,7 +88,7 @@ class Deliveries(Decision):
         yield Figure("Cost of the units sent", total("spend"), Unit.MONEY)
 
     def amounts(self) -> list[Figure]:
-        return segments.season_amounts(self.plans)
+        return segments.season_amounts(self)
 
     def tables(self, most: int | None, detailed: bool) -> Iterator[Table]:
         noun = "smaller line" if len(self.plans) > 1 else "smaller segment"

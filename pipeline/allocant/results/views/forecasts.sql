@@ -1,5 +1,5 @@
--- A segment's demand in a coming period, at the planned price. A plan has only the season's mean
--- and spread. These are shared out as the segment's fit has it, or over the `price_periods`.
+-- A segment's demand in a coming period, at the planned price. Most plans have only the season's
+-- mean and spread. These are shared out as the segment's fit has it, or over the `price_periods`.
 with planned as (
     select
         study, scenario, case_name, product, scenario_id, position, fit, open_factor,
@@ -19,6 +19,7 @@ with planned as (
         select scenario_id, position, segment, profile, fit, open_factor, price,
             expected_demand as demand
         from stored_positions
+        where planned_means is null
     ) as own
     join stored_profiles using (profile)
     join (select scenario_id, study, scenario, case_name, product from stored_scenarios)
@@ -92,6 +93,17 @@ periods as (
         if(share > 0, spread / share, 0) as own_spread  -- These periods are independent.
     from repriced
     cross join season
+    union all by name
+    select
+        study, scenario, case_name, product, segment, scenario_id, position, 1 as demand,
+        1 as counts, unnest(range(1, len(planned_means) + 1)) as period,
+        unnest(planned_means) as part, 1 as total, unnest(planned_prices) as price,
+        unnest(range(elapsed, elapsed + len(planned_means))) as elapsed,
+        planned_spread as own_spread
+    from stored_positions
+    join stored_scenarios using (scenario_id)
+    join (select scenario_id from stored_outcomes where reason is null) using (scenario_id)
+    where planned_means is not null
 )
 select
     study, scenario, case_name, product, segment, period,

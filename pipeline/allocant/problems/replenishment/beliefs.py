@@ -1,0 +1,118 @@
+"""What a product's sales so far say of its stores' rates and of its chain factor.
+
+A store's rate is gamma with shape a and mean 1. If it sold n units where the forecast was E, and
+the chain factor is c, Bayes' rule makes the rate gamma with
+
+    shape a + n    and mean (a + n) / (a + c E)
+
+The chain factor's own posterior is taken as the gamma with the same mode and curvature in log c
+(Laplace's approximation). Arrays have a last axis of stores, and may have one of seasons before it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from allocant.arrays import Floats, Integers
+
+_ROUNDS, _NEWTON_STEPS = 2, 4
+_NOT_REFILLED = 0.1
+"""The chance that a review leaves an empty shelf empty."""
+_LARGEST_SHAPE = 1e4
+_TINY = 1e-100
+
+
+class Evidence(NamedTuple):
+    sold: Floats
+    exposure: Floats
+    """The forecast for the periods in which the store had stock."""
+    reliability: Floats
+    """The weight that those periods' noise leaves to both."""
+    unsure: Floats
+    """Where nothing is on hand, so that demand may have been above the sales: the share of the
+    exposure that is since the last review. Otherwise 0."""
+
+
+def unsure_share(since_review: Floats, exposure: Floats, on_hand: Integers) -> Floats:
+    return np.where(on_hand == 0, np.clip(since_review / np.maximum(exposure, _TINY), _TINY, 1), 0)
+
+
+def effective_exposure(means: Floats, noise: Floats, shape: Floats) -> Floats:
+    """A noisy period says as much of the rate as a Poisson one with this smaller mean does."""
+    return means / (1 + means * noise * (1 + 1 / shape))
+
+
+class Beliefs(NamedTuple):
+    shape: Floats
+    """a + n."""
+    prior_shape: Floats
+    exposure: Floats
+    chain_mean: Floats
+    """It has one value for all stores, as does the next."""
+    chain_variance: Floats
+    """Over the squared mean."""
+
+    def mean_at(self, chain: Floats) -> Floats:
+        """That of rate * chain, if the chain factor is known."""
+        return chain * self.shape / (self.prior_shape + chain * self.exposure)
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """The mean of rate * chain and its squared cv, to first order in the chain's doubt."""
+        elasticity = self.prior_shape / (self.prior_shape + self.chain_mean * self.exposure)
+        doubt = (1 + 1 / self.shape) * (1 + elasticity**2 * self.chain_variance) - 1
+        return self.mean_at(self.chain_mean), doubt
+
+    def chain_levels(self, count: int) -> Floats:
+        """The chain factor's mean in each of so many equally likely ranges, on the last axis."""
+        if not self.chain_variance.any():
+            return self.chain_mean
+        shape = 1 / self.chain_variance
+        edges = special.gammaincinv(shape, np.linspace(0, 1, count + 1))
+        return np.asarray(self.chain_mean * count * np.diff(special.gammainc(shape + 1, edges)))
+
+
+def _demand(evidence: Evidence, shape: Floats, chain: Floats) -> Floats:
+    """The sales or, where the last of them emptied the shelf, the demand to be expected with them.
+
+    A shelf that sold its s units within the exposure E has had a demand N(E) >= s. It probably ran
+    out since the last review, as it would have been refilled otherwise, so an earlier end is given
+    less weight. The rate's mean is a ratio of such chances, at the shapes a + 1 and a.
+    """
+    demand, censored = evidence.sold.astype(np.float64), (evidence.unsure > 0) & (evidence.sold > 0)
+    sold, mean = demand[censored], (chain * evidence.exposure)[censored]
+    earlier = mean * (1 - evidence.unsure[censored])
+    shape = np.minimum(np.broadcast_to(shape, demand.shape)[censored], _LARGEST_SHAPE)
+
+    def ran_out(size: Floats) -> Floats:
+        by_now, by_then = (
+            special.betainc(sold, size, one / (shape + one)) for one in (mean, earlier)
+        )
+        return np.asarray(by_now - (1 - _NOT_REFILLED) * by_then)
+
+    rate = ran_out(shape + 1) / np.maximum(ran_out(shape), _TINY)
+    demand[censored] = np.maximum(rate * (shape + mean) - shape, sold)
+    return demand
+
+
+def beliefs(evidence: Evidence, shape: Floats, chain_cv: float) -> Beliefs:
+    """Censored sales are filled in by expectation-maximisation. An empty store that never sold
+    says nothing."""
+    weight = evidence.reliability * ~((evidence.unsure > 0) & (evidence.sold == 0))
+    exposure = weight * evidence.exposure
+    chain = np.ones((*exposure.shape[:-1], 1))
+    if not chain_cv:
+        return Beliefs(
+            shape + weight * _demand(evidence, shape, chain), shape, exposure, chain, 0 * chain
+        )
+    prior = chain_cv**-2
+    for _ in range(_ROUNDS):
+        demand = weight * _demand(evidence, shape, chain)
+        for _ in range(_NEWTON_STEPS):
+            expected = chain * exposure
+            share = shape / (shape + expected)
+            score = prior * (1 - chain) + (share * (demand - expected)).sum(-1, keepdims=True)
+            by_store = share * expected * (shape + demand) / (shape + expected)
+            curvature = prior * chain + by_store.sum(-1, keepdims=True)
+            chain = chain * np.exp(np.clip(score / curvature, -1, 1))
+    return Beliefs(shape + demand, shape, exposure, chain, 1 / curvature)

@@ -1,0 +1,118 @@
+"""What a plan may be expected to earn, and what the rule of cover would in its place.
+
+One shipment's figures are worked out. A season that is planned again at every review is simulated.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from allocant.arrays import Floats, Integers, Signal
+from allocant.problems.replenishment.beliefs import Beliefs
+from allocant.problems.replenishment.bound import upper_bound
+from allocant.problems.replenishment.cover import cover_shipments, targets
+from allocant.problems.replenishment.play import Policy, draw_demand, following, generator, play
+from allocant.problems.replenishment.stores import Stores
+from allocant.problems.replenishment.tables import solve_tables
+from allocant.problems.replenishment.window import window_totals
+from allocant.simulation.chain import Chain
+
+COVERS = 2 ** (np.arange(-4, 25) / 4)
+"""The periods of cover that the rule may choose from, beyond the lead time."""
+_DRAWS = 80_000
+"""Demands of a store and a period that a product's simulation plays."""
+_FEWEST_SEASONS, _MOST_SEASONS, _CANDIDATES = 48, 4000, 8
+
+
+def one_shipment(stores: Stores, units: Integers) -> dict[str, Floats]:
+    """`window_totals` and the profit, for each store."""
+    records, totals = stores.records, window_totals(stores, units)
+    totals["sales"] = np.clip(totals["sales"], 0, totals["demand"])
+    unsold = records["position"] + units - totals["sales"]
+    stock = np.where(
+        records["ongoing"],
+        -records["cost"] * totals["sales"],
+        records["salvage"] * unsold - records["cost"] * units,
+    )
+    costs = records["shortage_cost"] * (totals["demand"] - totals["sales"])
+    costs += records["holding_cost"] * totals["held"] + records["fixed_cost"] * (units > 0)
+    return totals | {"profit": totals["revenue"] + stock - costs}
+
+
+class Outlook(NamedTuple):
+    """Of one product's season."""
+
+    profit: float
+    by_store: dict[str, Floats]
+    by_period: dict[str, Floats]
+    bound: float = np.nan
+    cover: float = np.nan
+    """The rule's best number of periods."""
+    cover_gain: float = np.nan
+    """What the plan earns more than the rule, in the same seasons."""
+
+
+def _typical_seasons(stores: Stores) -> Integers:
+    """Demand in seasons that are evenly spread over the range of its total (stratified sampling),
+    which is most of what profit varies with."""
+    cells = stores.records["horizon"].sum()
+    seasons = int(np.clip(_DRAWS // cells, _FEWEST_SEASONS, _MOST_SEASONS))
+    random = generator("outlook")
+    demand = draw_demand(stores, _CANDIDATES * seasons, random)
+    ranked = np.argsort(demand.sum((0, 2)), kind="stable").reshape(seasons, _CANDIDATES)
+    return demand[:, ranked[np.arange(seasons), _CANDIDATES // 2 - np.arange(seasons) % 2]]
+
+
+def _covering(stores: Stores, cover: float) -> Policy:
+    """The rule learns each store's rate as the plan does, and knows when the season ends."""
+    records, sizes = stores.records, stores.markets["size"]
+
+    def policy(period: int, chain: Chain, learn: Callable[[], Beliefs]) -> Integers:
+        if not chain.warehouse.any():
+            return np.zeros_like(chain.shelf)
+        means = np.pad(stores.means[:, period:], ((0, 0), (0, 1)))
+        target = learn().moments()[0] * targets(means, records["lead_time"] + cover)
+        target *= period + records["lead_time"] < records["horizon"]
+        return cover_shipments(records, sizes, target, chain.position, chain.warehouse, not period)
+
+    return policy
+
+
+def _best_cover(stores: Stores, demand: Integers) -> tuple[float, float]:
+    """The best of `COVERS` and its profit, by steps that halve around the best so far."""
+    covers = COVERS[: np.searchsorted(COVERS, len(demand)) + 1]
+
+    @cache
+    def profit(place: int) -> float:
+        return float(play(stores, _covering(stores, covers[place]), demand).profit.mean())
+
+    best = len(covers) // 2
+    for step in (len(covers) // 3, 2, 1):
+        around = (max(best - step, 0), best, min(best + step, len(covers) - 1))
+        best = max(around, key=profit)
+    return float(covers[best]), profit(best)
+
+
+def season_outlook(stores: Stores, units: Integers, ships_again: bool, signal: Signal) -> Outlook:
+    """For one product that is sent these units now."""
+    market, records = stores.markets[0], stores.records
+    tables, demand = solve_tables(stores, signal), _typical_seasons(stores)
+    played = play(stores, following(stores, units, tables if ships_again else None), demand)
+    profit, by_store = float(played.profit.mean()), played.by_store
+    cover, cover_profit = _best_cover(stores, demand) if market["baselines"] else (np.nan, np.nan)
+    cover_gain = profit - cover_profit
+    if ships_again:
+        # Demand is known exactly, so the seasons need only say what share of it is met.
+        scale = stores.means.sum(1) * records["level"] / np.maximum(by_store["demand"], 1e-100)
+        by_store |= {name: by_store[name] * scale for name in ("demand", "sales", "revenue")}
+    else:
+        by_store = one_shipment(stores, units)
+        kept = market["unallocated_value"] * (market["stock"] - units.sum())
+        profit = float(by_store["profit"].sum() + kept)
+    bound = upper_bound(stores, tables, signal)
+    cover += records["lead_time"].mean()
+    return Outlook(
+        float(np.fmin(profit, bound)), by_store, played.by_period, bound, cover, cover_gain
+    )

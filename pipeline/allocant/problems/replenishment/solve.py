@@ -1,0 +1,242 @@
+"""Work out each store's returns, have the stock shared out by them, and say what to expect."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from allocant.arrays import Flags, Floats, Integers, Signal
+from allocant.messages import Log
+from allocant.model.problem import Problem
+from allocant.model.profiles import GivenReturns
+from allocant.problems import shared_limits
+from allocant.problems.job import Job
+from allocant.problems.outcomes import member_units, merged, rule_table, with_rows
+from allocant.problems.replenishment import STOCK_BY_PERIOD, applies
+from allocant.problems.replenishment.cover import cover_shipments, targets
+from allocant.problems.replenishment.outlook import COVERS, Outlook, one_shipment, season_outlook
+from allocant.problems.replenishment.policy import season_returns
+from allocant.problems.replenishment.stores import Stores, to_stores
+from allocant.problems.replenishment.window import window_returns
+from allocant.problems.upfront.baselines import current_breaches
+from allocant.runtime.workers import Task, split
+from allocant.schema.stored import Tables
+
+Output = TypeVar("Output")
+_TASK_STORES = 2000
+_SEASON_WEIGHT = 200
+"""A season's store is about as much work as so many that get one shipment."""
+
+
+def _in_tasks(
+    job: Job, label: str, alone: Flags, sizes: Integers, call: Callable[[Integers], tuple[Any, ...]]
+) -> Iterator[Any]:
+    """Results for runs of markets in their order, with a run of its own for each that is `alone`.
+
+    `call` gives a run's function and arguments.
+    """
+    weights = np.where(alone, _SEASON_WEIGHT * sizes, sizes).astype(np.float64)
+    edges = {run.start for run in split(weights, _TASK_STORES)}
+    edges = edges.union(np.flatnonzero(alone), np.flatnonzero(alone) + 1, [len(sizes)])
+    runs = np.split(np.arange(len(sizes)), sorted(edges)[1:-1])
+    calls = ((call(rows), weights[rows].sum()) for rows in runs)
+    tasks = (Task(function, tuple(arguments), weight) for (function, *arguments), weight in calls)
+    return job.workers.run(label, tasks, weights.sum())
+
+
+def _returns(job: Job, stores: Stores, again: Flags) -> GivenReturns:
+    """`again` marks the markets whose returns count on later shipments."""
+
+    def call(rows: Integers) -> tuple[Any, ...]:
+        return season_returns if again[rows[0]] else window_returns, stores.take(rows)
+
+    parts = _in_tasks(job, "valuing shipments", again, stores.markets["size"], call)
+    return GivenReturns._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _shared_out(job: Job, ours: Flags, stores: Stores, given: GivenReturns) -> Tables:
+    """By the later kinds, which keep all the shipping rules and limits."""
+    problem = job.problem
+    rows = np.flatnonzero(ours[problem.market_of()])
+    profiles = problem.profiles.take(problem.profile).with_returns(rows, given)
+    too_late = rows[stores.records["lead_time"] >= stores.records["horizon"]]
+    profiles.records["max_units"][too_late] = profiles.records["min_units"][too_late] = 0
+    markets = np.where(ours, problem.plans_only().markets, problem.markets)
+    planned = problem.with_profiles(profiles)._replace(markets=markets)
+    planned.members["group"][rows] = -1
+    return job.solve_as_later_kind(job.with_problem(planned)._replace(log=job.log))
+
+
+def _worth(problem: Problem, stores: Stores, given: GivenReturns, units: Integers) -> Floats:
+    """Each market's return for these units now, with all that follows from them."""
+    returns = given.at(units) - stores.records["fixed_cost"] * (units > 0)
+    return np.asarray(
+        problem.total(returns) - problem.markets["unallocated_value"] * problem.total(units)
+    )
+
+
+def _cutting_back(problem: Problem, stores: Stores) -> Callable[[Integers], Integers]:
+    """Gives a function that cuts shipments evenly to fit any budget and space."""
+    if not shared_limits.applies(problem).any():
+        return lambda units: units
+    from allocant.problems.shared_limits.limits import to_limits  # SciPy's matrices load slowly.
+
+    parts = [
+        (problem.member_rows(rows), to_limits(problem.take(rows)))
+        for rows in shared_limits.portfolios(problem)
+    ]
+
+    def cut_back(units: Integers) -> Integers:
+        for members, limits in parts:
+            units[members] = limits.cut_back(units[members])
+        units -= units % stores.records["pack"]
+        return np.where(units >= stores.records["lot"], units, 0)
+
+    return cut_back
+
+
+def _best_top_up(problem: Problem, stores: Stores, given: GivenReturns) -> tuple[Floats, Floats]:
+    """Under `ongoing`: each market's best cover, and the worth of what the rule then sends."""
+    records, markets = stores.records, stores.markets
+    within_limits = _cutting_back(problem, stores)
+    worths = []
+    for cover in COVERS:
+        target = targets(stores.means, records["lead_time"] + cover)[None]
+        position, stock = records["position"][None], markets["stock"][None]
+        [units] = cover_shipments(records, markets["size"], target, position, stock, True)
+        worths.append(_worth(problem, stores, given, within_limits(units)))
+    worth = np.array(worths)
+    if shared_limits.applies(problem).any():  # Each cover was cut back as a whole.
+        portfolio = markets["portfolio"]
+        worth_of_all = np.array([np.bincount(portfolio, one)[portfolio] for one in worth])
+        best = worth_of_all.argmax(0)
+    else:
+        best = worth.argmax(0)
+    lead_time = problem.total(records["lead_time"]) / markets["size"]
+    return COVERS[best] + lead_time, worth[best, np.arange(len(best))]
+
+
+def _one_shipment(stores: Stores, units: Integers, _: Signal) -> dict[str, Floats]:
+    return one_shipment(stores, units)
+
+
+def _outlooks(
+    job: Job, problem: Problem, stores: Stores, units: Integers, seasons: Flags, again: Flags
+) -> tuple[dict[str, Floats], list[Outlook]]:
+    """Each store's totals, and the outlook of each market that is among the `seasons`."""
+
+    def call(rows: Integers) -> tuple[Any, ...]:
+        arguments = stores.take(rows), units[problem.member_rows(rows)]
+        if seasons[rows[0]]:
+            return season_outlook, *arguments, again[rows[0]]
+        return _one_shipment, *arguments
+
+    parts = list(_in_tasks(job, "looking ahead", seasons, stores.markets["size"], call))
+    totals = [part.by_store if isinstance(part, Outlook) else part for part in parts]
+    by_store = {name: np.concatenate([part[name] for part in totals]) for name in totals[0]}
+    return by_store, [part for part in parts if isinstance(part, Outlook)]
+
+
+def _stock_table(ids: Integers, outlooks: list[Outlook], unlimited: Flags) -> pa.Table:
+    tables = [STOCK_BY_PERIOD.empty_table()]
+    for scenario, outlook, endless in zip(ids, outlooks, unlimited, strict=True):
+        periods = np.arange(len(outlook.by_period["sales"])) + 1
+        columns = {"scenario_id": np.full(len(periods), scenario), "period": periods}
+        columns |= outlook.by_period | ({"warehouse": pa.nulls(len(periods))} if endless else {})
+        tables.append(pa.table(columns, schema=STOCK_BY_PERIOD))
+    return pa.concat_tables(tables).combine_chunks()
+
+
+def _planned_periods(problem: Problem, stores: Stores) -> dict[str, Any]:
+    """`PLANNED_PERIODS`, through the horizon and all of `periods`."""
+    records, markets = stores.records, problem.markets[problem.market_of()]
+    periods = np.maximum(records["horizon"], markets["periods"] - markets["elapsed"])
+    shown, ends = stores.within(periods), np.append(0, np.cumsum(periods))
+    return {
+        "planned_means": pa.ListArray.from_arrays(
+            ends, (stores.means * records["level"][:, None])[shown]
+        ),
+        "planned_prices": pa.ListArray.from_arrays(ends, stores.prices[shown]),
+        "planned_spread": (1 + records["doubt"]) * (1 + records["noise"]) - 1,
+    }
+
+
+def _one_delivery(job: Job, ours: Flags, problem: Problem, stores: Stores) -> Floats:
+    """Each market's profit from the best plan that ships only now."""
+    quiet = job._replace(log=Log())
+    given = _returns(job, stores, np.zeros(len(stores.markets), bool))
+    tables = _shared_out(quiet, ours, stores, given)
+    units = member_units(job.problem, tables)[ours[job.problem.market_of()]]
+    never = np.zeros(len(stores.markets), bool)
+    profit = problem.profit(
+        _outlooks(job, problem, stores, units, never, never)[0]["profit"], units
+    )
+    return np.where(np.array(tables["outcomes"]["reason"].is_null())[ours], profit, -np.inf)
+
+
+def _with_outlook(
+    job: Job, ours: Flags, stores: Stores, given: GivenReturns, tables: Tables
+) -> Tables:
+    """Put what to expect in place of the figures that sharing out the stock gave."""
+    problem, members = job.problem.where(ours), np.flatnonzero(ours[job.problem.market_of()])
+    feasible = np.array(tables["outcomes"]["reason"].is_null())[ours]
+    units = member_units(job.problem, tables)[members]
+    seasons, again = problem.chosen("replenish", "season") & feasible, stores.ship_again()
+    by_store, outlooks = _outlooks(job, problem, stores, units, seasons, again)
+
+    profit = np.where(feasible, problem.total(by_store["profit"]), np.nan)
+    bound, cover, cover_gain, one_delivery = np.full((4, len(profit)), np.nan)
+    worth = _worth(problem, stores, given, units)
+    if (ongoing := problem.chosen("replenish", "ongoing")).any():
+        best, of_rule = _best_top_up(problem, stores, given)
+        cover[ongoing], cover_gain[ongoing] = best[ongoing], (worth - of_rule)[ongoing]
+    for row, outlook in zip(np.flatnonzero(seasons), outlooks, strict=True):
+        profit[row], bound[row] = outlook.profit, outlook.bound
+        if not shared_limits.applies(problem)[row]:
+            cover[row], cover_gain[row] = outlook.cover, outlook.cover_gain
+    if seasons.any():
+        once = _one_delivery(job, ours, problem, stores) if again.any() else profit
+        one_delivery[seasons] = np.where(again, once, profit)[seasons]
+    own_units = problem.members["current_units"]
+    own_gain = worth - _worth(problem, stores, given, np.maximum(own_units, 0))
+    own = np.where(problem.any_member(own_units >= 0), profit - own_gain, np.nan)
+    baselines = np.column_stack([profit - cover_gain, one_delivery, own])
+
+    with np.errstate(all="ignore"):
+        gap = np.maximum((bound - profit) / np.abs(profit), np.finfo(float).eps)
+    records = stores.records
+    positions = {
+        **{f"expected_{name}": by_store[name] for name in ("demand", "sales", "revenue", "profit")},
+        "expected_leftover": by_store["left"],
+        "holding_cost": records["holding_cost"],
+        "expected_holding_cost": records["holding_cost"] * by_store["held"],
+        "horizon": records["horizon"],
+        **_planned_periods(problem, stores),
+    }
+    outcomes = {
+        "expected_revenue": np.where(feasible, problem.total(by_store["revenue"]), np.nan),
+        "expected_profit": profit,
+        "given_order_profit": profit,
+        "gap": gap,
+        "best_cover": cover,
+    }
+    rules = rule_table(
+        problem, ["cover", "one_delivery", "current"], baselines, current_breaches(problem)
+    )
+    stock = _stock_table(problem.ids[seasons], outlooks, problem.unlimited()[seasons])
+    return merged(tables, {"rules": rules}) | {
+        "positions": with_rows(tables["positions"], members, positions),
+        "outcomes": with_rows(tables["outcomes"], np.flatnonzero(ours), outcomes),
+        "stock_by_period": stock,
+    }
+
+
+def solve_replenishment(job: Job) -> Tables:
+    ours = applies(job.problem)
+    stores = to_stores(job.problem.where(ours))
+    given = _returns(job, stores, stores.ship_again())
+    tables = _shared_out(job, ours, stores, given)
+    if not job.problem.markets["baselines"].any():
+        return tables
+    return _with_outlook(job, ours, stores, given, tables)

@@ -1,0 +1,182 @@
+"""What to send now, if the warehouse will ship again; and for a season, what is held back."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from allocant.arrays import Floats, sums
+from allocant.phrases import counted
+from allocant.problems.upfront.summary import Deliveries
+from allocant.summary import formats
+from allocant.summary.baselines import Rule
+from allocant.summary.charts import BLUE, ORANGE, PALE, Band, Chart, Line, Mark, Plane
+from allocant.summary.kind import Subject
+from allocant.summary.records import Column, Figure, Statement, Table, Unit, stated
+
+_FOLLOWS_PERIODS = (
+    "scenario in (select scenario from allocations where study = $study and horizon > 0)"
+)
+
+
+class _Replenishment(Deliveries):
+    rules: ClassVar = {
+        "cover": Rule(
+            "periods of cover",
+            "Periods of cover tops each store up to the best number of periods of its forecast, "
+            "and leaves all with equal cover in a shortage.",
+        ),
+        "one_delivery": Rule("one delivery", of_thumb=False, lacks="holding stock back"),
+    }
+
+    def worth_kept_back(self) -> float:
+        """What is kept now is not what is kept in the end."""
+        return 0.0
+
+    def _costs(self) -> dict[str, float]:
+        rows = self.plans.segments
+        unmet = rows.numbers("expected_demand") - rows.numbers("expected_sales")
+        return {
+            "Cost of holding stock": rows.total("expected_holding_cost"),
+            "Cost of unmet demand": float(rows.numbers("shortage_cost") @ unmet),
+        }
+
+    def _horizon(self) -> str:
+        """As in `3 periods`, or `2 to 4 periods`."""
+        horizons = self.plans.segments.given("horizon")
+        longest = counted(max(horizons), "period")
+        return longest if min(horizons) == max(horizons) else f"{min(horizons)} to {longest}"
+
+    def statements(self) -> Iterator[Statement]:
+        """More stock has no one worth, as it may be sent at any time."""
+        yield from ()
+
+
+class TopUps(_Replenishment):
+    applies = "replenish = 'ongoing'"
+    stated_fields = ("review_period", "lead_time")
+    unused_fields = ("unallocated_value", "salvage", "salvage_rate", "elapsed", "sold")
+    caveat = Statement(
+        "profit is the margin on sales less holding, shortage and fixed costs",
+        "Profit is the margin on sales, less holding, shortage and fixed costs. A gain over "
+        "another plan also counts what the stock that each leaves is worth later.",
+    )
+
+    def headline(self, outcome: str) -> str:
+        return f"{self.action()}, for {outcome} over the next {self._horizon()}."
+
+    def statements(self) -> Iterator[Statement]:
+        until = f"the figures are for the {self._horizon()} until the next shipment arrives"
+        yield stated(until)
+
+    def caveats(self) -> Iterator[str]:
+        yield from ()
+
+    def amounts(self) -> list[Figure]:
+        rows = self.plans.segments
+        amounts = {
+            "Cost of the units sold": rows.total("cost", "expected_sales"),
+            "Fixed costs": rows.take(rows.numbers("units") > 0).total("fixed_cost"),
+        }
+        return [
+            Figure(label, one or None, Unit.MONEY)
+            for label, one in (amounts | self._costs()).items()
+        ]
+
+
+class Season(_Replenishment):
+    applies = f"replenish = 'season' and {_FOLLOWS_PERIODS}"
+    stated_fields = ("review_period", "lead_time", "unallocated_value", "salvage")
+    caveat = Statement(
+        "plan again at each review, with `elapsed` and `sold`",
+        "Profit is that of the rest of the season, if it is planned again at each review with the "
+        "sales so far. Where there are later shipments, it is the mean of simulated seasons.",
+    )
+
+    def _course(self, name: str) -> Floats:
+        """By period, summed over the products."""
+        rows = self.plans.view("stock_by_period")
+        return sums(rows.numbers("period").astype(np.int64) - 1, rows.numbers(name))
+
+    def action(self) -> str:
+        stock, sent = self.plans.total("stock"), self.plans.total("allocated")
+        if not stock or sent == stock:
+            return super().action()
+        now = f"Send {sent:,} of the {stock:,} units{self.of_products} now"
+        return f"{now}, and hold {stock - sent:,} back to follow the sales"
+
+    def headline(self, outcome: str) -> str:
+        return f"{self.action()}, for {outcome} over {self._horizon()}."
+
+    def stock_phrase(self) -> str:
+        stock, sent = self.plans.total("stock"), self.plans.total("allocated")
+        later = f"about {self._course('shipped')[1:].sum():,.0f} more will follow"
+        if stock is None:
+            return f"buy {counted(sent, 'unit')} now; {later}"
+        return (
+            f"{sent:,} of {counted(stock, 'unit')} to send now, {stock - sent:,} held back; {later}"
+        )
+
+    def units_on_sale(self) -> float:
+        return self.plans.segments.total("in_place") + float(self._course("shipped").sum())
+
+    def stock_figures(self) -> Iterator[Figure]:
+        total, later = self.plans.total, float(self._course("shipped")[1:].sum())
+        yield Figure("Units available", total("stock"), Unit.COUNT)
+        yield Figure("Units to send now", total("allocated"), Unit.COUNT)
+        yield Figure("Units held back", total("unallocated"), Unit.COUNT)
+        yield Figure("Units expected to be sent later", later, Unit.QUANTITY)
+        yield Figure("Stock in place", self.plans.segments.total("in_place") or None, Unit.COUNT)
+        yield Figure("Cost of the units sent now", total("spend"), Unit.MONEY)
+
+    def amounts(self) -> list[Figure]:
+        left = {
+            "Worth of the units left over": self.plans.segments.total(
+                "salvage", "expected_leftover"
+            )
+        }
+        return [
+            Figure(label, one or None, Unit.MONEY) for label, one in (left | self._costs()).items()
+        ]
+
+    def sheets(self) -> Iterator[Table]:
+        yield from super().sheets()
+        rows = self.plans.view("stock_by_period")
+        columns: list[Column] = [
+            rows.column("Product", "product", Unit.TEXT),
+            rows.column("Period", "period", Unit.COUNT),
+            rows.column("Shipped", "shipped", Unit.QUANTITY, summed=True),
+            rows.column("Sold", "sales", Unit.QUANTITY, summed=True),
+            rows.column("In the warehouse", "warehouse", Unit.QUANTITY),
+            rows.column("In transit", "in_transit", Unit.QUANTITY).unless_zero(),
+            rows.column("In the stores", "on_hand", Unit.QUANTITY),
+        ]
+        yield Table("Stock by period", columns)
+
+    def charts(self, subject: Subject) -> Iterator[Chart]:
+        """The stock is drawn just after each period's shipments, and at the season's end."""
+        sales, kept = self._course("sales"), self._course("warehouse")
+        out = self._course("on_hand") + self._course("in_transit")
+        stores, kept = np.append(out + sales, out[-1]), np.append(kept, kept[-1])
+        periods = np.arange(len(stores), dtype=np.float64)
+        marks: list[Mark] = [
+            Band(periods, 0 * stores, stores, BLUE, "In or on the way to the stores")
+        ]
+        if kept.any():
+            marks.append(Band(periods, stores, stores + kept, PALE, "In the warehouse"))
+        marks.append(Line(periods, np.append(0, np.cumsum(sales)), ORANGE, "Sold so far"))
+        finding = (
+            f"About {formats.quantity(round(sales.sum()))} units sell, and "
+            f"{formats.quantity(round(out[-1]))} are left in the stores"
+        )
+        finding += (
+            f" and {formats.quantity(round(kept[-1]))} in the warehouse." if kept.any() else "."
+        )
+        yield Chart(
+            "Stock through the season",
+            subject.portfolio if len(self.plans) > 1 else subject.plan,
+            finding,
+            Plane("Periods from now", "Units", marks, counts="x", y_limits=(0, None)),
+            "Means of simulated seasons, just after each period's shipments.",
+        )
+        yield from super().charts(subject)
