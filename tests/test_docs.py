@@ -255,3 +255,7 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page(path):
             headings = re.findall(r"^#+ (.*)", file.read_text(), re.M)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
     assert path.name == "README.md" or f"(docs/{path.name}" in page("README.md")
+
+
+def test_the_replenishment_page_can_be_followed(allocant, tmp_path):
+    assert "Harbour" in follow(page("docs/replenishment.md"), tmp_path, allocant)

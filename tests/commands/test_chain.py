@@ -12,7 +12,7 @@ EXAMPLE = PROJECT / "examples/chain"
 TABLES = ["stock.csv", "products.xlsx", "warehouse.csv"]
 SALES = ["sales-2025.csv", "sales-2026.csv"]
 GLOB = ["--history", "sales-*.csv"]
-TOP_UP = ["--periods", 4, "--set", "salvage_rate=0.9"]
+TOP_UP = ["--replenish", "ongoing", "--lead-time", 1, "--set", "holding_rate=0.01"]
 
 
 @pytest.fixture
@@ -52,7 +52,7 @@ def test_the_example_is_what_its_script_makes(tmp_path):
 
 
 def test_it_plans_in_one_command_and_on_one_screen(allocant):
-    out, err = allocant(EXAMPLE, "plan", *TABLES, *GLOB)
+    out, err = allocant(EXAMPLE, "plan", *TABLES, *GLOB, "--replenish", "ongoing")
     assert "all 56 products" in out and len((out + err).splitlines()) <= 40
     assert "[high]" not in err and err.count("warning:") <= 3
 
@@ -84,8 +84,8 @@ def test_its_plan_rests_on_every_file(top_up):
     sent = column("units").sum(1)
     assert (sent <= chain.warehouse).all() and (sent == chain.warehouse).any()
     # The forecast is closer to the truth than the sales of the last four weeks are.
-    truth = chain.demand[:, :, :4].sum(2)
-    latest = chain.sales[:, :, -4:].sum(2)
+    truth = chain.demand[:, :, :2].sum(2)
+    latest = chain.sales[:, :, -4:].sum(2) / 2
     assert abs(column("expected_demand") - truth).sum() < abs(latest - truth).sum()
 
 

@@ -38,6 +38,13 @@ def plan(
         str | None,
         _option("--periods", "N", "How many of the history's or forecast's periods to plan for."),
     ] = None,
+    replenish: Annotated[
+        str | None,
+        _option("--replenish", "HOW", "`ongoing` for a top-up, or `season` to hold stock back."),
+    ] = None,
+    lead_time: Annotated[
+        str | None, _option("--lead-time", "N", "Whole periods until a shipment arrives.")
+    ] = None,
     settings: Annotated[
         list[str] | None,
         _option(
@@ -71,12 +78,15 @@ def plan(
 
     Example: allocant plan stores.csv --stock 500 --cost 8 --price 20 -o plan.xlsx
 
+    A top-up: allocant plan stock.csv --history sales.csv --replenish ongoing --lead-time 2
+
     For a chain: allocant plan stock.csv products.xlsx warehouse.csv --history 'sales-*.csv'
     """
     from allocant.commands.planning.request import Request
     from allocant.commands.planning.run import Delivery, run_plan
 
     options = {"stock": stock, "cost": cost, "price": price, "periods": periods}
+    options |= {"replenish": replenish, "lead_time": lead_time}
     given = [f"{key}={value}" for key, value in options.items() if value is not None]
     run_plan(
         Request(

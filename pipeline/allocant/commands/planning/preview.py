@@ -26,6 +26,7 @@ from allocant.inputs.sections import (
     has_fits,
     has_tables,
     mappings_in,
+    typed_values,
 )
 from allocant.inputs.tables.forecast import read_forecast
 from allocant.inputs.tables.keys import Names
@@ -73,6 +74,7 @@ class Preview:
         if self._has_table:
             self._table = tables_contents(study, self._history, sheets)
         self._given |= self._table.fields
+        self._replenish = set(typed_values(study, "replenish")) - {"none"}
         self._waived = _waived(sources, self._table)
         self._products = self._table.products or self._history.products
 
@@ -100,7 +102,7 @@ class Preview:
         if "cost" not in given:
             yield ask("the cost of a unit", Fix("cost", "C"))
         if not given & {"price", "price_min", "price_max", "prices", "b1", "b2"} and not (
-            "pricing" in given and "current_price" in given
+            ("pricing" in given or self._replenish) and "current_price" in given
         ):
             what, fixes = "the selling price", [Fix("price", "P")]
             if "alpha" in given:
@@ -130,10 +132,12 @@ class Preview:
         assumed: Study = {}
         if "distribution" not in given:
             # Without a figure, a count's own variance is what keeps slow sellers in stock.
-            distribution = "gamma" if given & {"cv", "sd"} else "negative_binomial"
+            has_spread = given & {"cv", "sd"} and not self._replenish
+            distribution = "gamma" if has_spread else "negative_binomial"
             assumed["distribution"] = distribution
+        spreads = {"cv", "sd", "period_cv"} if self._replenish else {"cv", "sd"}
         needing = [name for name, kind in DISTRIBUTIONS.items() if kind.spread == "needed"]
-        if distribution in needing and not (self._typed | self._table.filled) & {"cv", "sd"}:
+        if distribution in needing and not (self._typed | self._table.filled) & spreads:
             assumed["cv"] = ASSUMED_CV
         return assumed
 
@@ -164,12 +168,13 @@ class Preview:
             cause = f"demand is assumed to be {spread['distribution']}"
             fix = Fix("distribution", "NAME", "to change that")
             log.warn("assumed_distribution", cause, Severity.LOW, fixes=[fix])
-        has_length = self._study.get("forecast") is not None
+        ongoing = self._replenish == {"ongoing"}
+        has_length = self._study.get("forecast") is not None or "periods" in self._typed or ongoing
         if observations is not None and not has_length and "periods" not in self._study["history"]:
             cause = f"the stock is assumed to be for {_one_period(observations)}"
             fix = Fix("history.periods", "N", "to plan for more")
             log.warn("assumed_periods", cause, fixes=[fix])
-        if not self._given & {"salvage", "salvage_rate", "selling"}:
+        if not self._given & {"salvage", "salvage_rate", "selling"} and not ongoing:
             cause = "a unit that a store does not sell is assumed to be worth nothing"
             fix = Fix("salvage", "VALUE", "if it can still be sold")
             log.warn("assumed_salvage", cause, Severity.NOTE, fixes=[fix])

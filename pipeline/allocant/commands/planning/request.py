@@ -56,6 +56,7 @@ def requested_study(request: Request) -> RequestedStudy:
     """The study that the files and the options make. Options win over a YAML file's values."""
     parsed = (_with_roles_in_history(parse_setting(text)) for text in request.settings)
     settings = [{key: value} for setting in parsed for key, value in setting.items()]
+    settings = _with_periods_in_history(settings)
     options = set().union(*settings)
     if not all(isinstance(setting.get("history", {}), dict) for setting in settings):
         cause = "must be a mapping; a history's file goes in --history"
@@ -90,6 +91,13 @@ def requested_study(request: Request) -> RequestedStudy:
         study = _with_settings(study, [{"forecast": study.pop("history")}])
     name = name or Path([*tables, request.history or request.forecast or ""][0]).name.split(".")[0]
     return RequestedStudy(_usable_name(name), study, options, sheets)
+
+
+def _with_periods_in_history(settings: list[Study]) -> list[Study]:
+    """For one delivery, `periods` is only how far a history or a forecast is taken."""
+    if any(setting.get("replenish", "none") != "none" for setting in settings):
+        return settings
+    return [{"history": one} if "periods" in one else one for one in settings]
 
 
 def parse_setting(text: str) -> Study:

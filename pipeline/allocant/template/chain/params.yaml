@@ -8,5 +8,6 @@ studies:
       - data/inputs/warehouse.csv # the units to share out
     history:
       file: data/inputs/sales-*.csv # a further file is read as soon as it is there
-      periods: 4 # weeks until the next delivery
-    salvage_rate: 0.9 # what is left can still sell then, so it keeps most of its cost
+    replenish: ongoing # the weekly top-up
+    lead_time: 1 # weeks until a shipment is on the shelf
+    holding_rate: 0.01 # of a unit's cost, for each week that it is held
