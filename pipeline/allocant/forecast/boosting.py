@@ -6,6 +6,9 @@ first. A training row forecasts one period from an earlier one. Its baseline is 
 year up to then, moved by the structural model's prices, controls and cycles, and the trees are
 fitted to sales over that baseline, by Poisson deviance.
 
+The period itself is a feature. It takes up what all series shared then, such as a good week, which
+the trees would otherwise put down to the other features. The coming periods count as the latest.
+
 Two forecasts that err in different ways are better averaged than chosen between. The result is a
 weighted geometric mean, in which the trees count for more as they have more series to learn from.
 
@@ -21,17 +24,25 @@ import numpy as np
 from allocant.arrays import Floats, Integers
 from allocant.forecast.estimation.model import Model
 from allocant.forecast.estimation.prediction import Effects, Season
+from allocant.forecast.estimation.terms import term_slices
 from allocant.history.panel import Panel
 from allocant.history.runs import Runs, ratio
 
 _FEWEST_SERIES, _FEWEST_PERIODS = 50, 26
-_MOST_WEIGHT, _HALF_WEIGHT_SERIES = 0.7, 100
+_MOST_WEIGHT, _HALF_WEIGHT_SERIES = 0.7, 50
 _TRAINING_ROWS = 40_000
 _WARM_UP = 3  # periods before the first origin
 _WINDOWS = (1, 2, 4, 8, 13, 26)  # in periods, besides the year
 _FEW_SALES = 0.1  # a period, added to a baseline so that it is never 0
 _BINS = 64
-_TREES = {"learning_rate": 0.1, "max_iter": 80, "max_leaf_nodes": 24, "min_samples_leaf": 200}
+_HALF_LIFE = 0.5  # of a row's weight, as a share of the history
+_TREES = {
+    "learning_rate": 0.2,
+    "max_iter": 50,
+    "max_leaf_nodes": 16,
+    "min_samples_leaf": 60,
+    "l2_regularization": 1000,  # so that a leaf of few rows says little
+}
 
 
 @dataclass(frozen=True)
@@ -41,18 +52,17 @@ class Boosted:
     weight: float
     trees: Any
     edges: Floats  # (features, bins - 1)
-    state: Floats  # (features of the past, S)
+    past: Floats  # (features of the past, S)
     log_baseline: Floats  # (S,)
 
     def log_means(self, panel: Panel, season: Season, effects: Effects) -> Floats:
         """Of the coming periods, (S, P)."""
-        runs, price = panel.runs, np.log(effects.relative_price)
-        times = np.broadcast_to(season.times, price.shape)
-        coming = [times - panel.period[runs.last, None], _time_of_year(panel, times), price]
-        coming += [effects.effect, *season.controls]
-        rows = np.vstack([self.state.repeat(season.periods, axis=1), *map(np.ravel, coming)])
+        series, period = np.indices(effects.effect.shape)
+        rows = _features(
+            panel, self.past[:, series], season.times[period], effects, (series, period)
+        )
         with _one_thread():
-            factor = self.trees.predict(_binned(rows, self.edges)).reshape(price.shape)
+            factor = self.trees.predict(_binned(rows, self.edges)).reshape(series.shape)
         moved = self.log_baseline[:, None] + effects.effect + effects.cyclic
         return np.asarray(moved + np.log(factor))
 
@@ -65,12 +75,9 @@ def boost(panel: Panel, model: Model, periods: int) -> Boosted | None:
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     origin, target = _past_forecasts(panel, periods)
-    state, log_baseline = _state(panel, model)
-    price, period = np.log(panel.relative_prices[0]), panel.period
-    coming = [_time_of_year(panel, period), price]
-    coming += [model.effect, *panel.controls]
-    ahead = period[target] - period[origin]
-    rows = np.vstack([state[:, origin], ahead, *(one[target] for one in coming)])
+    past, log_baseline = _past(panel, model)
+    owner, period = runs.owner[target], panel.period[target]
+    rows = _features(panel, past[:, origin], period, model, target)
     baseline = np.exp(log_baseline[origin] + model.effect[target] + model.cyclic[target])
     sold = model.working.demand[target] / baseline
     if not (sold > 0).any():
@@ -78,19 +85,29 @@ def boost(panel: Panel, model: Model, periods: int) -> Boosted | None:
 
     # The library's own weighted quantiles would take twenty times as long as the trees.
     edges = np.quantile(np.nan_to_num(rows[:, ::8]), np.arange(1, _BINS) / _BINS, axis=1).T
-    weight = panel.steadiness(baseline, runs.owner[target]) ** 0.5
+    weight = panel.steadiness(baseline, owner) ** 0.5 * 0.5 ** (
+        (1 - period / panel.span) / _HALF_LIFE
+    )
     trees = HistGradientBoostingRegressor(
         "poisson", early_stopping=False, max_features=0.5, random_state=0, **_TREES
     )
     with _one_thread():
         trees.fit(_binned(rows, edges), np.maximum(sold, 0), weight)
     share = _MOST_WEIGHT * count / (count + _HALF_WEIGHT_SERIES)
-    return Boosted(share, trees, edges, state[:, runs.last], log_baseline[runs.last])
+    return Boosted(share, trees, edges, past[:, runs.last], log_baseline[runs.last])
 
 
-def _time_of_year(panel: Panel, periods: Integers) -> Floats:
-    """0 in a history of under two years, where the trees would learn one year's noise by heart."""
-    return np.asarray(periods % panel.year * (panel.span >= 2 * panel.year), np.float64)
+def _features(
+    panel: Panel, past: Floats, period: Integers, parts: Model | Effects, at: Any
+) -> Floats:
+    """A feature a row, for forecasts of each `period` from its `past`. `at` is its place in
+    `parts`."""
+    origin, recent_effect, *sales = past
+    effect, terms = parts.effect[at], [term[at] for term in parts.terms]
+    fresh_cut = [earlier - terms[0] for earlier in terms[term_slices(panel).carryover]]
+    rows = [*sales, period - origin, period, parts.cyclic[at], effect, effect - recent_effect]
+    rows += [*terms, *fresh_cut]
+    return np.reshape(rows, (len(rows), -1))
 
 
 def _one_thread() -> Any:
@@ -116,8 +133,11 @@ def _past_forecasts(panel: Panel, periods: int) -> tuple[Integers, Integers]:
     return target - random.integers(np.minimum(periods, before[target] - _WARM_UP)) - 1, target
 
 
-def _state(panel: Panel, model: Model) -> tuple[Floats, Floats]:
-    """What is known of a series after each row, a feature a row; and its log baseline."""
+def _past(panel: Panel, model: Model) -> tuple[Floats, Floats]:
+    """What is known of a series after each row, and its log baseline.
+
+    That is the period, the recent effect of prices and controls, and then features of its sales.
+    """
     runs, rows = panel.runs, np.arange(len(panel.units))
     age, shelved = rows - runs.each(runs.first), ~panel.censored | (panel.units > 0)
     exposure = np.exp(model.effect + model.cyclic)
@@ -134,5 +154,6 @@ def _state(panel: Panel, model: Model) -> tuple[Floats, Floats]:
     year += runs.each(_FEW_SALES * panel.sale_size) + 1e-3 * size
     windows = {periods: recent(periods) for periods in _WINDOWS}
     last_sale = np.maximum.accumulate(np.where((panel.units > 0) | (age == 0), rows, 0))
-    state = [year, rows - last_sale, windows[13][1], *(one[0] / year for one in windows.values())]
-    return np.array(state), np.log(year / usual)
+    past = [panel.period, model.level.filtered(model.effect), year, np.minimum(age, panel.year)]
+    past += [rows - last_sale, windows[13][1], *(one[0] / year for one in windows.values())]
+    return np.array(past), np.log(year / usual)
