@@ -5,7 +5,7 @@ assortment in every store, large enough to show what the chain and a store share
 on the panel alone, which makes the result the same on any number of workers.
 """
 
-from dataclasses import fields
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -27,9 +27,8 @@ def fit_in_batches(
     panel: Panel, season: Season, cycles: tuple[Cycle, ...], history: History
 ) -> Demand:
     runs, count = panel.runs, -(-len(panel.units) // _ROWS)
-    family = np.unique(panel.product if panel.style is None else panel.style, return_inverse=True)[
-        1
-    ]
+    labels = panel.product if panel.style is None else panel.style
+    _, family = np.unique(labels, return_inverse=True)
     if count == 1 or not family.any():
         return fit_panel(panel, season, cycles, history)
     batches = [np.flatnonzero(family % count == number) for number in np.unique(family % count)]
@@ -43,18 +42,27 @@ def fit_in_batches(
         )
         for series, rows in zip(batches, sizes, strict=True)
     )
-    whole: dict[str, Array] = {}
     with open_workers() as workers:
-        for series, part in zip(batches, workers.run("Fitting", tasks, sum(sizes)), strict=True):
-            columns = dict(vars(part))
-            for name, values in (columns.pop("estimates") | columns).items():
-                by_row = name in ("adjusted", "capped")
-                if name not in whole:
-                    length = len(panel.units) if by_row else len(runs)
-                    whole[name] = np.empty((length, *values.shape[1:]), values.dtype)
-                whole[name][_rows(runs, series) if by_row else series] = values
-    others = {one.name: whole.pop(one.name) for one in fields(Demand) if one.name != "estimates"}
-    return Demand(whole, **others)
+        parts = list(workers.run("Fitting", tasks, sum(sizes)))
+    return _joined(parts, np.concatenate(batches), runs)
+
+
+def _joined(parts: list[Demand], series: Integers, runs: Runs) -> Demand:
+    """In the panel's order. `series` are those of the parts, one after another."""
+    by_series, by_row = np.argsort(series), np.argsort(_rows(runs, series), kind="stable")
+
+    def join(arrays: Iterable[Array], order: Integers = by_series) -> Array:
+        return np.concatenate(list(arrays))[order]
+
+    names = list(parts[0].estimates)
+    return Demand(
+        estimates={name: join(part.estimates.pop(name) for part in parts) for name in names},
+        adjusted=join((part.adjusted for part in parts), by_row),
+        capped=join((part.capped for part in parts), by_row),
+        unpooled_elasticity=join(part.unpooled_elasticity for part in parts),
+        bounded=join(part.bounded for part in parts),
+        from_peak=join(part.from_peak for part in parts),
+    )
 
 
 def _fit_batch(
