@@ -43,9 +43,7 @@ def test_stores_add_up_to_the_forecast_of_their_sum_and_both_to_the_truth(tmp_pa
         column(fit(tmp_path, rows_of(one), CHAIN, periods=13), "reference_demand").sum()
         for one in (units, units.sum(axis=0, keepdims=True))
     )
-    # One series of 45 units a week hardly tells a rise from a bump, and is forecast lower.
-    unsure = stores == 45 and path in ("growing", "stepped up")
-    assert apart == pytest.approx(together, rel=0.25 if unsure else 0.12)
+    assert apart == pytest.approx(together, rel=0.12)
     assert apart == pytest.approx(means[:, 80:].sum(), rel=0.13)
 
 

@@ -25,8 +25,8 @@ from allocant.forecast.estimation.model import CLOSED, DRIFT_UNIT, Model
 from allocant.history.panel import Panel
 from allocant.history.runs import Runs, ratio
 
-#: Drift over noise. These smooth exponentially at rates of about 0.002, 0.1 and 0.6.
-_MEMORIES = (4e-6, 0.011, 0.9)
+#: Drift over noise. These smooth exponentially at rates of about 0.02, 0.1 and 0.6.
+_MEMORIES = (4e-4, 0.011, 0.9)
 _BREAK = 6.0  # standard deviations between two levels, beyond which the demand has changed for good
 _OF_TOTALS = {"product": 1.0, "style": 0.5, "store": 0.5, "chain": 1.0}  # prior weights
 

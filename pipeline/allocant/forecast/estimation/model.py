@@ -45,6 +45,7 @@ from allocant.history.runs import ratio
 QUICK, THOROUGH = 4, 8  # rounds; the later ones matter only with outliers and jumps
 _DRIFT_ROUNDS, _CYCLE_ROUNDS = (1, 4), (0, 1, 4)  # those that refit these costly parts
 DRIFT_UNIT = 0.15  # at most, or a slow seller's large variance would let its level jump
+_FIRST_DRIFT = 0.005  # low, since steady growth that once passes for drift is never seen again
 CLOSED = 0.05  # of the usual demand, below which a period counts as closed
 _NOISE_GROWTHS = np.array([0, 0.5, 1, 2, 4, 8])
 _CAP = 2.5  # standard deviations, at which high sales are capped
@@ -121,7 +122,8 @@ def estimate(panel: Panel, curve: str | None, cycles: tuple[Cycle, ...], rounds:
     typical = np.where(panel.sold, runs.mean(panel.units), 1.0)
     bounds = runs.each(np.log(typical) - 12), runs.each(panel.log_ceiling)
     fitted, variance = _start(panel, typical)
-    drift, blend = np.full(len(runs), 0.05), {curve: 1.0} if curve else PRIOR_BLEND
+    drift = np.full(len(runs), _FIRST_DRIFT)
+    blend = {curve: 1.0} if curve else PRIOR_BLEND
     elasticities = np.zeros((len(panel.relative_prices), len(runs)))
     effect, cyclic, seasonal = np.zeros((3, len(fitted)))
     indices: list[Indices] = []
