@@ -62,7 +62,7 @@ def fit_panel(panel: Panel, season: Season, cycles: tuple[Cycle, ...], history: 
     distributions = np.where(counts, "negative_binomial", distribution)
 
     if history.elasticity is not None:
-        model.coefficients.mean[~panel.price_varies, 0] = -abs(history.elasticity)
+        _assume_elasticity(panel, model, history.elasticity)
     boosted = boost(panel, model, season.length)
 
     def predict(season: Season) -> tuple[Effects, Floats, Flags]:
@@ -95,6 +95,14 @@ def fit_panel(panel: Panel, season: Season, cycles: tuple[Cycle, ...], history: 
         bounded=bounded,
         from_peak=(means * -np.expm1(-effects.peak)).sum(axis=1) * scale,
     )
+
+
+def _assume_elasticity(panel: Panel, model: Model, elasticity: float) -> None:
+    """For the segments whose price never varied. It is a price's whole effect, with no
+    carryover."""
+    coefficients, fixed = model.coefficients.mean, ~panel.price_varies
+    coefficients[fixed, 0] = -abs(elasticity)
+    coefficients[fixed, term_slices(panel).carryover] = 0
 
 
 def _bounded(
@@ -133,16 +141,14 @@ def _term_names(panel: Panel, model: Model, history: History) -> list[str]:
 
 
 def _curve(panel: Panel, model: Model, season: Season, mean: Floats, history: History) -> Estimates:
-    """`history.elasticity` stands in for the segments whose price never varied."""
     elasticity, variance = lasting_elasticity(panel, model, season)
-    learned, no_rival = panel.carried & panel.price_varies.any(), np.full(len(mean), np.nan)
-    elasticity = np.where(learned, elasticity, 0.0)
-    if history.elasticity is not None:
-        elasticity[panel.carried & ~panel.price_varies] = -abs(history.elasticity)
-        learned &= panel.price_varies
+    learned = panel.price_varies
+    if history.elasticity is None:
+        learned = panel.carried & learned.any()
+    no_rival = np.full(len(mean), np.nan)
     estimates = {
         "curve": np.full(len(mean), heaviest(model.blend), object),
-        "elasticity": elasticity,
+        "elasticity": np.where(panel.carried, elasticity, 0.0),
         "elasticity_se": np.where(learned, np.sqrt(variance), np.nan),
         "pooled_share": np.where(learned, model.coefficients.pooled_share, np.nan),
         "reference_price": panel.reference_price,
