@@ -128,9 +128,11 @@ def _bounded(
 
 
 def _term_names(panel: Panel, model: Model, history: History) -> list[str]:
-    carryover = term_slices(panel).carryover
+    slices = term_slices(panel)
+    sizes = model.coefficients.mean * [term.std() for term in model.terms]
     changes = {
-        "carryover": model.coefficients.mean[:, carryover] * model.terms[0].std(),
+        "carryover": sizes[:, slices.carryover],
+        "substitutes": sizes[:, slices.substitutes],
         "trend": model.trend * panel.span / 4,
         **{indices.cycle.name: indices.coming.std(axis=1) for indices in model.indices},
     }

@@ -17,7 +17,7 @@ from allocant.arrays import Flags, Floats, Integers
 from allocant.forecast.curves import heaviest, price_effect
 from allocant.forecast.estimation.model import Model
 from allocant.forecast.estimation.peaks import PEAK
-from allocant.forecast.estimation.terms import CARRYOVER_WEIGHTS, term_slices
+from allocant.forecast.estimation.terms import CARRYOVER_WEIGHTS, planned_substitutes, term_slices
 from allocant.history.panel import Panel
 from allocant.history.runs import ratio
 
@@ -63,7 +63,6 @@ class Effects:
     """What moves the log demand of the coming periods away from the level."""
 
     terms: Floats  # (K, S, P) as `Model.terms`
-    relative_price: Floats  # (S, P)
     effect: Floats  # (S, P) of the prices and controls
     cyclic: Floats  # (S, P) of the cycles
     seasonal: Floats  # (S, P) of those and the trend
@@ -78,6 +77,9 @@ def coming_effects(panel: Panel, model: Model, season: Season) -> Effects:
     terms = np.zeros((len(fitted), *relative.shape))
     terms[slices.controls] = season.controls
     terms[slices.carryover] = _earlier_prices(panel, season, np.log(relative))
+    if terms[slices.substitutes].size:
+        planned = np.isfinite(season.prices).sum(axis=1) > 0
+        terms[slices.substitutes] = planned_substitutes(panel, np.log(relative), planned)
     others = (fitted * terms).sum(axis=0)
     effect, terms[:1] = price_effect(model.blend, [relative], fitted[:1])
     past = panel.relative_prices[0]
@@ -91,7 +93,7 @@ def coming_effects(panel: Panel, model: Model, season: Season) -> Effects:
         positions = [indices.cycle.position(time - panel.span) for time in season.times.tolist()]
         cyclic += indices.coming[:, positions]
         peak += indices.coming[:, positions] * (indices.cycle.name == PEAK)
-    return Effects(terms, relative, effect + others, cyclic, cyclic + trend, peak, unseen)
+    return Effects(terms, effect + others, cyclic, cyclic + trend, peak, unseen)
 
 
 def _earlier_prices(panel: Panel, season: Season, log_prices: Floats) -> Floats:

@@ -1,16 +1,17 @@
 """The terms that move demand besides level, trend and season, and their coefficients' priors.
 
 In order they are the segment's price, a rival's if there is one, the carryover of earlier prices if
-any price varies, and the controls.
+any price varies, the prices of the store's other products, and the controls.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from allocant.arrays import Floats
+from allocant.arrays import Flags, Floats, Integers, sums
 from allocant.forecast.estimation.coefficients import Prior
-from allocant.history.panel import Panel
+from allocant.history.panel import Panel, compacted
+from allocant.history.runs import ratio
 
 CARRYOVER_WEIGHTS = (0.75, 0.25)
 """Of the log price one and two periods before: customers who stocked up buy less afterwards."""
@@ -18,7 +19,9 @@ CARRYOVER_WEIGHTS = (0.75, 0.25)
 _ELASTICITY = Prior(mean=-1.5, sd=1.5, spread=0.4)
 _CROSS_ELASTICITY = Prior(mean=0, sd=1.5, spread=0.2)
 _CARRYOVER = Prior(mean=0, sd=0.4, spread=0.1, may_be_zero=True)
+_SUBSTITUTION = Prior(mean=0, sd=0.5, spread=0.15, may_be_zero=True)
 _CONTROL = Prior(mean=0, sd=0.3, spread=0.05)  # for a change of one standard deviation
+_MOST_SUBSTITUTES = 30  # products; the mean price of more hardly moves, and is not worth its time
 
 
 class Slices(NamedTuple):
@@ -26,19 +29,21 @@ class Slices(NamedTuple):
 
     prices: slice
     carryover: slice
+    substitutes: slice
     controls: slice
 
 
 def term_slices(panel: Panel) -> Slices:
-    counts = [len(panel.relative_prices), int(panel.price_varies.any()), len(panel.controls)]
-    ends = np.cumsum(counts).tolist()
+    counts = [len(panel.relative_prices), int(panel.price_varies.any())]
+    ends = np.cumsum([*counts, _has_substitutes(panel), len(panel.controls)]).tolist()
     return Slices(*map(slice, [0, *ends], ends))
 
 
 def other_terms(panel: Panel) -> list[Floats]:
     """The terms after the prices, in each period of the panel."""
     carryover = [_earlier_prices(panel)] if panel.price_varies.any() else []
-    return [*carryover, *panel.controls]
+    substitutes = [_substitutes_prices(panel)[0]] if _has_substitutes(panel) else []
+    return [*carryover, *substitutes, *panel.controls]
 
 
 def term_priors(panel: Panel) -> list[Prior]:
@@ -46,6 +51,8 @@ def term_priors(panel: Panel) -> list[Prior]:
     priors = [_ELASTICITY, _CROSS_ELASTICITY][: len(panel.relative_prices)]
     if panel.price_varies.any():
         priors.append(_CARRYOVER)
+    if _has_substitutes(panel):
+        priors.append(_SUBSTITUTION)
     for control in panel.controls:
         sd = (control - runs.each(runs.mean(control))).std()
         scale = sd if sd > 1e-9 * np.abs(control).max() else 1.0
@@ -61,3 +68,50 @@ def _earlier_prices(panel: Panel) -> Floats:
     for lag, weight in enumerate(CARRYOVER_WEIGHTS, 1):
         total += weight * log_price[np.maximum(rows - lag, first)]
     return total
+
+
+def _has_substitutes(panel: Panel) -> bool:
+    few = 1 < len(panel.products) <= _MOST_SUBSTITUTES
+    return few and panel.store is not None and bool(panel.price_varies.any())
+
+
+def _substitutes_prices(panel: Panel) -> tuple[Floats, Floats, Floats]:
+    """The mean log price of the store's other products, each from its usual one.
+
+    The part that goes with the series' own price is taken out, by least squares. So the elasticity
+    keeps its meaning, and a sale of the whole store leaves nothing here. Also gives each series'
+    usual log price, and the slope of that part.
+    """
+    runs, own = panel.runs, np.log(panel.relative_prices[0])
+    recent = runs.age < panel.reference_periods
+    usual = runs.sum(own * recent) / runs.sum(recent)
+    own -= runs.each(usual)
+    others = _mean_of_others(panel, runs.owner, panel.period, own)
+    slope = ratio(runs.sum(own * others), runs.sum(own**2) * panel.price_varies)
+    return others - runs.each(slope) * own, usual, slope
+
+
+def planned_substitutes(panel: Panel, log_prices: Floats, planned: Flags) -> Floats:
+    """That term at the season's (S, P) prices.
+
+    A series with none `planned` counts at its usual price, and its forecast stays on its curve.
+    """
+    _, usual, slope = _substitutes_prices(panel)
+    own = (log_prices - usual[:, None]) * planned[:, None]
+    series, period = np.indices(own.shape).reshape(2, -1)
+    others = _mean_of_others(panel, series, period, own.ravel()).reshape(own.shape)
+    return (others - slope[:, None] * own) * planned[:, None]
+
+
+def _mean_of_others(panel: Panel, series: Integers, period: Integers, values: Floats) -> Floats:
+    """Over the store's other styles in the same period, weighted by their usual revenue."""
+    revenue = panel.runs.mean(panel.units * panel.price)
+
+    def totals(group: Integers) -> Floats:
+        cell = compacted(group[series] * (period.max() + 1) + period)[1]
+        weighted = sums(cell, revenue[series] * values)[cell]
+        return np.array([weighted, sums(group, revenue)[group[series]]])
+
+    assert panel.store is not None
+    weighted, weight = totals(panel.store) - totals(panel.style_in_store)
+    return ratio(weighted, weight)
