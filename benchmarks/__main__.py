@@ -4,12 +4,23 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import assortment, cluster, false_alarms, fitting, solving, startup, sweep
+from benchmarks import (
+    assortment,
+    cluster,
+    false_alarms,
+    fitting,
+    replenishment,
+    solving,
+    startup,
+    sweep,
+)
 
 PARTS = {"solving": solving.report, "cluster": cluster.report, "startup": startup.report}
 PARTS["fitting"] = lambda _: fitting.main()
 PARTS["false_alarms"] = false_alarms.report
 PARTS["assortment"] = assortment.report
+PARTS["zipkin"], PARTS["seasons"] = replenishment.zipkin, replenishment.seasons
+PARTS["replenishment"] = replenishment.speed
 PARTS["sweep"] = sweep.report
 
 if __name__ == "__main__":

@@ -229,7 +229,7 @@ def _best_scenarios(overview: Overview) -> Table:
     additions = [kind for kind in kinds if kind not in decisions]
     stocks = ["unlimited" if stock is None else stock for stock in plans["stock"]]
     profits = ["no plan" if profit is None else profit for profit in plans["expected_profit"]]
-    remarks = [NOT_PROVED if gap else None for gap in plans["gap"]]
+    remarks = [NOT_PROVED if status == "feasible" else None for status in plans["status"]]
     columns = [
         Column("Scenario", [overview.label(plan) for plan in plans.rows]),
         Column("Stock", stocks, Unit.COUNT).unless_zero(),

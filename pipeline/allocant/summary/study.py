@@ -74,7 +74,7 @@ class StudySummary:
             with numbered as {NUMBERED_PLANS},
             first as (from numbered order by status = 'infeasible', id limit 1)
             select
-                study, scenario, currency, gap,
+                study, scenario, currency, status,
                 (select count(*) from numbered) as scenarios,
                 (select count(*) from numbered where status = 'infeasible') as infeasible,
                 (
@@ -100,7 +100,7 @@ class StudySummary:
             from plans join ranks using (scenario) where study = $study order by rank
         """
         plans = Plans(self.views, self.views.rows(query, most=most))
-        remarks = [NOT_PROVED if gap else None for gap in plans["gap"]]
+        remarks = [NOT_PROVED if status == "feasible" else None for status in plans["status"]]
         columns = [
             plans.column("Rank", "rank", Unit.COUNT),
             Column("Expected profit", plans["expected_profit"], Unit.MONEY, remarks=remarks),

@@ -7,7 +7,7 @@ DVC cannot be left to watch params.yaml and data/inputs itself. It takes `007` f
 named `size`, fails on keys of mixed types, and does not look into linked folders.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,16 @@ from allocant.workspace.digests import disk_files, study_digest
 from allocant.workspace.paths import STAMPS
 
 _FIT_SECTIONS = ("history", "read", "forecast")
+_LENGTH_FIELDS = ("replenish", "periods", "lead_time", "review_period")
+
+
+def _lengths(value: Any) -> Iterator[Any]:
+    """The settings, at any depth, that say how far ahead a history is forecast."""
+    if isinstance(value, dict):
+        yield from ({key: value[key]} for key in _LENGTH_FIELDS if key in value)
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _lengths(item)
 
 
 def history_inputs(root: Path, studies: Mapping[str, Any]) -> dict[str, Any]:
@@ -25,9 +35,14 @@ def history_inputs(root: Path, studies: Mapping[str, Any]) -> dict[str, Any]:
     digests = {}
     for name, study in studies.items():
         fields = study if isinstance(study, dict) else {}
-        digests[name] = study_digest(
-            {key: fields.get(key) for key in _FIT_SECTIONS}, disk_files(root)
-        )
+        read = {key: fields.get(key) for key in _FIT_SECTIONS}
+        if read["history"] is not None and (lengths := list(_lengths(fields))):
+            read["lengths"] = [
+                *lengths,
+                type(fields.get("segments")).__name__,
+                bool(fields.get("tables")),
+            ]
+        digests[name] = study_digest(read, disk_files(root))
     return {"studies": digests}
 
 

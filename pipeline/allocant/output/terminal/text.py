@@ -212,7 +212,7 @@ def study_warnings(connection: Connection, study: str, everything: bool) -> list
 def _outline_cells(outline: Row) -> list[str]:
     remarks = [
         outline["infeasible"] and f"{outline['infeasible']:,} infeasible",
-        outline["gap"] and NOT_PROVED,
+        outline["status"] == "feasible" and NOT_PROVED,
         outline["warnings"] and counted(outline["warnings"], "warning"),
     ]
     money = in_currency(amount, outline["currency"])

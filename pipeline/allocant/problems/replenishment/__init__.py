@@ -54,7 +54,7 @@ def applies(problem: Problem) -> Flags:
     if not replenished.any():
         return replenished
     members = problem.members
-    timed = (members["lead_time"] > 0) | (members["period_cv"] > 0)
+    timed = (members["lead_time"] > 0) | (members["period_cv"] + members["service_level"] > 0)
     timed |= np.array(problem.stored.profiles["arriving"].is_valid())[
         problem.member_column("profile")
     ]

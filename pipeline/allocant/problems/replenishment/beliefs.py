@@ -16,7 +16,7 @@ from scipy import special
 
 from allocant.arrays import Floats, Integers
 
-_ROUNDS, _NEWTON_STEPS = 2, 4
+_NEWTON_STEPS, _SETTLED = 20, 0.05
 _NOT_REFILLED = 0.1
 """The chance that a review leaves an empty shelf empty."""
 _LARGEST_SHAPE = 1e4
@@ -95,24 +95,33 @@ def _demand(evidence: Evidence, shape: Floats, chain: Floats) -> Floats:
     return demand
 
 
-def beliefs(evidence: Evidence, shape: Floats, chain_cv: float) -> Beliefs:
-    """Censored sales are filled in by expectation-maximisation. An empty store that never sold
-    says nothing."""
-    weight = evidence.reliability * ~((evidence.unsure > 0) & (evidence.sold == 0))
-    exposure = weight * evidence.exposure
-    chain = np.ones((*exposure.shape[:-1], 1))
+def _chain_posterior(
+    demand: Floats, exposure: Floats, shape: Floats, chain_cv: float, start: Floats
+) -> tuple[Floats, Floats]:
+    """Its mean and squared cv, by Newton's method in log c on the negative binomial likelihood."""
     if not chain_cv:
-        return Beliefs(
-            shape + weight * _demand(evidence, shape, chain), shape, exposure, chain, 0 * chain
-        )
-    prior = chain_cv**-2
-    for _ in range(_ROUNDS):
+        return start, 0 * start
+    prior, chain = chain_cv**-2, start
+    for _ in range(_NEWTON_STEPS):
+        expected = chain * exposure
+        share = shape / (shape + expected)
+        score = prior * (1 - chain) + (share * (demand - expected)).sum(-1, keepdims=True)
+        by_store = share * expected * (shape + demand) / (shape + expected)
+        curvature = prior * chain + by_store.sum(-1, keepdims=True)
+        chain = chain * np.exp(np.clip(score / curvature, -1, 1))
+        if np.abs(score / curvature).max() < _SETTLED:
+            break
+    return chain, 1 / curvature
+
+
+def beliefs(evidence: Evidence, shape: Floats, chain_cv: float) -> Beliefs:
+    """An empty store that never sold says nothing. Other censored sales are filled in at the chain
+    factor that the sales themselves suggest, which is then estimated again."""
+    weight = evidence.reliability * ~((evidence.unsure > 0) & (evidence.sold == 0))
+    demand, exposure = weight * evidence.sold, weight * evidence.exposure
+    chain = np.ones((*exposure.shape[:-1], 1))
+    chain, variance = _chain_posterior(demand, exposure, shape, chain_cv, chain)
+    if evidence.unsure.any():
         demand = weight * _demand(evidence, shape, chain)
-        for _ in range(_NEWTON_STEPS):
-            expected = chain * exposure
-            share = shape / (shape + expected)
-            score = prior * (1 - chain) + (share * (demand - expected)).sum(-1, keepdims=True)
-            by_store = share * expected * (shape + demand) / (shape + expected)
-            curvature = prior * chain + by_store.sum(-1, keepdims=True)
-            chain = chain * np.exp(np.clip(score / curvature, -1, 1))
-    return Beliefs(shape + demand, shape, exposure, chain, 1 / curvature)
+        chain, variance = _chain_posterior(demand, exposure, shape, chain_cv, chain)
+    return Beliefs(shape + demand, shape, exposure, chain, variance)

@@ -18,7 +18,7 @@ import numpy as np
 from scipy import special
 
 from allocant.arrays import STOP, Floats, Signal, numbered
-from allocant.problems.replenishment.beliefs import Beliefs, beliefs
+from allocant.problems.replenishment.beliefs import Beliefs
 from allocant.problems.replenishment.policy import first_returns
 from allocant.problems.replenishment.programme import Programme, solve_programme
 from allocant.problems.replenishment.stores import Stores
@@ -28,8 +28,8 @@ _EFFORTS = [(15, 2), (15, 1), (7, 1)]
 """Levels of the chain factor, and periods of notice: the first that the work allows."""
 _RARE, _TAIL = 1e-5, 1e-8
 _WORK, _WORK_A_STORE = 5e9, 1e7
-"""The most that a product's bound may take, in states times demands."""
-_MOST_POOLED = 2**22
+"""The most that a product's bound may take, in states times choices."""
+_MOST_STATES, _MOST_POOLED = 2**24, 2**22
 
 
 def _is_exact(stores: Stores) -> bool:
@@ -44,7 +44,8 @@ def _is_exact(stores: Stores) -> bool:
 def _programmes(
     stores: Stores, learned: Beliefs, chain: float, rows: list[int], notice: int
 ) -> list[Programme]:
-    """At this chain factor, without the minimums."""
+    """At this chain factor, without the minimums, and as yet with only the belief after no
+    sales."""
     level, shape = learned.mean_at(np.array(chain)), learned.shape
     reach = shelf_reach(stores, level, 1 / shape, _RARE, notice) + stores.arriving.sum(1)
     so_far = np.cumsum(np.pad(stores.means, ((0, 0), (1, 0))), 1)
@@ -58,7 +59,7 @@ def _programmes(
             shape[row] / level[row] + so_far[row],
         )
         store["min_stock"] = 0
-        points = (shape[row] + np.arange(nodes[row].max())) / strength[:, None]
+        points = shape[row] / strength[:, None]
         by_period = (stores.means[row], stores.prices[row], stores.arriving[row], strength, points)
         sizes = (1, int(reach[row]) + 2, _TAIL, True, min(int(store["lead_time"][0]), notice))
         programmes.append(Programme(store, *by_period, nodes[row], *sizes))
@@ -84,6 +85,8 @@ def _on_its_way(programme: Programme) -> int:
 def _value(programme: Programme, multiplier: float) -> float:
     store = programme.store[0]
     size = (store["horizon"] + 1, programme.nodes.max())
+    beliefs = programme.beliefs + np.arange(size[1]) / programme.strength[:, None]
+    programme = programme._replace(beliefs=beliefs)
     after = np.zeros((*size, _on_its_way(programme), programme.cells))
     before = np.zeros((*size, 1, programme.cells))
     solve_programme(programme, programme.store["cost"] + multiplier, after, before)
@@ -91,6 +94,12 @@ def _value(programme: Programme, multiplier: float) -> float:
     cell = int(min(stock, programme.cells - 2))
     too_late = programme.arriving[store["horizon"] :].sum() * store["salvage"]
     return float(values[cell] + (stock - cell) * (values[cell + 1] - values[cell]) + too_late)
+
+
+def _is_affordable(programmes: list[Programme], stores: int) -> bool:
+    states = np.array([1.0 * one.nodes.sum() * one.cells * _on_its_way(one) for one in programmes])
+    choices = [_on_its_way(one) if one.notice == 2 else one.cells for one in programmes]
+    return bool(states.max() <= _MOST_STATES and states @ choices <= _WORK + _WORK_A_STORE * stores)
 
 
 def _lagrangian(
@@ -104,12 +113,7 @@ def _lagrangian(
     for count, notice in _EFFORTS:
         chains = learned.chain_levels(count)
         levels = [_programmes(stores, learned, chain, rows, notice) for chain in chains]
-        work = sum(
-            1.0 * one.nodes.sum() * one.cells * max(one.cells, _on_its_way(one) ** 2)
-            for level in levels
-            for one in level
-        )
-        if work <= _WORK + _WORK_A_STORE * len(records):
+        if _is_affordable([one for level in levels for one in level], len(records)):
             break
     else:
         return None
@@ -150,7 +154,7 @@ def upper_bound(stores: Stores, tables: Tables, signal: Signal) -> float:
     def multipliers(levels: int) -> Floats:
         return np.maximum(first_returns(stores, tables, levels)[1], kept_value(stores, True))
 
-    learned = beliefs(stores.evidence(), stores.records["shape"], stores.markets["chain_cv"][0])
+    learned = stores.beliefs()
     servable = stores._replace(means=stores.means * stores.may_have_stock())
     lagrangian = _lagrangian(servable, learned, multipliers, signal)
     if lagrangian is None:

@@ -3,14 +3,13 @@
 One shipment's figures are worked out. A season that is planned again at every review is simulated.
 """
 
-from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from allocant.arrays import Floats, Integers, Signal
-from allocant.problems.replenishment.beliefs import Beliefs
+from allocant.problems.replenishment.beliefs import Evidence
 from allocant.problems.replenishment.bound import upper_bound
 from allocant.problems.replenishment.cover import cover_shipments, targets
 from allocant.problems.replenishment.play import Policy, draw_demand, following, generator, play
@@ -21,7 +20,7 @@ from allocant.simulation.chain import Chain
 
 COVERS = 2 ** (np.arange(-4, 25) / 4)
 """The periods of cover that the rule may choose from, beyond the lead time."""
-_DRAWS = 80_000
+_DRAWS = 64_000
 """Demands of a store and a period that a product's simulation plays."""
 _FEWEST_SEASONS, _MOST_SEASONS, _CANDIDATES = 48, 4000, 8
 
@@ -66,14 +65,16 @@ def _typical_seasons(stores: Stores) -> Integers:
 
 
 def _covering(stores: Stores, cover: float) -> Policy:
-    """The rule learns each store's rate as the plan does, and knows when the season ends."""
+    """The rule learns each store's rate from its sales as they stand, and knows when the season
+    ends."""
     records, sizes = stores.records, stores.markets["size"]
 
-    def policy(period: int, chain: Chain, learn: Callable[[], Beliefs]) -> Integers:
+    def policy(period: int, chain: Chain, evidence: Evidence) -> Integers:
         if not chain.warehouse.any():
             return np.zeros_like(chain.shelf)
         means = np.pad(stores.means[:, period:], ((0, 0), (0, 1)))
-        target = learn().moments()[0] * targets(means, records["lead_time"] + cover)
+        learned = stores.beliefs(evidence._replace(unsure=0 * evidence.unsure))
+        target = learned.mean_at(learned.chain_mean) * targets(means, records["lead_time"] + cover)
         target *= period + records["lead_time"] < records["horizon"]
         return cover_shipments(records, sizes, target, chain.position, chain.warehouse, not period)
 
@@ -81,18 +82,20 @@ def _covering(stores: Stores, cover: float) -> Policy:
 
 
 def _best_cover(stores: Stores, demand: Integers) -> tuple[float, float]:
-    """The best of `COVERS` and its profit, by steps that halve around the best so far."""
+    """The best of `COVERS` and its profit, by ever smaller steps from the best so far. A third of the
+    seasons are enough to choose it."""
     covers = COVERS[: np.searchsorted(COVERS, len(demand)) + 1]
 
     @cache
     def profit(place: int) -> float:
-        return float(play(stores, _covering(stores, covers[place]), demand).profit.mean())
+        return float(play(stores, _covering(stores, covers[place]), demand[:, 1::3]).profit.mean())
 
     best = len(covers) // 2
     for step in (len(covers) // 3, 2, 1):
         around = (max(best - step, 0), best, min(best + step, len(covers) - 1))
         best = max(around, key=profit)
-    return float(covers[best]), profit(best)
+    played = play(stores, _covering(stores, covers[best]), demand)
+    return float(covers[best]), float(played.profit.mean())
 
 
 def season_outlook(stores: Stores, units: Integers, ships_again: bool, signal: Signal) -> Outlook:

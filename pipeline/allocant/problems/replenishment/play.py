@@ -2,16 +2,13 @@
 
 import hashlib
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from allocant.arrays import Floats, Integers
 from allocant.problems.replenishment.beliefs import (
-    Beliefs,
     Evidence,
-    beliefs,
     effective_exposure,
     unsure_share,
 )
@@ -20,8 +17,8 @@ from allocant.problems.replenishment.stores import Stores
 from allocant.problems.replenishment.tables import Tables, kept_value
 from allocant.simulation.chain import Chain, advance
 
-Policy = Callable[[int, Chain, Callable[[], Beliefs]], Integers]
-"""The shipments of a review period, from its number, the stock and, on demand, what is learned."""
+Policy = Callable[[int, Chain, Evidence], Integers]
+"""The shipments of a review period, from its number, the stock and the sales so far."""
 
 
 class Played(NamedTuple):
@@ -40,7 +37,7 @@ def generator(*names: object) -> np.random.Generator:
 def draw_demand(stores: Stores, seasons: int, random: np.random.Generator) -> Integers:
     """For one product, by period, season and store."""
     records, periods = stores.records, stores.records["horizon"].max()
-    learned = beliefs(stores.evidence(), records["shape"], stores.markets["chain_cv"][0])
+    learned = stores.beliefs()
 
     def factor(variance: Floats, *size: int) -> Floats:
         shape = 1 / np.maximum(variance, 1e-12)
@@ -58,25 +55,19 @@ def play(stores: Stores, policy: Policy, demand: Integers) -> Played:
     """One product. As a planner does, the policy sees sales and not the demand that was lost."""
     records, market = stores.records, stores.markets[0]
     chain, zeros = opening_chain(stores, demand.shape[1]), np.zeros(demand.shape[1:])
-    sold, exposure, reliability, _ = (values + zeros for values in stores.evidence())
+    sold, exposure, reliability, unsure = (values + zeros for values in stores.evidence())
     effective = exposure * reliability
     totals = {name: zeros.copy() for name in ("demand", "sales", "revenue", "held", "profit")}
     course: list[list[float]] = []
 
-    def learn(period: int) -> Beliefs:
-        latest = stores.means[:, max(period - market["review_period"], 0) : period].sum(1)
-        unsure = (
-            unsure_share(latest, exposure, chain.shelf) if period else zeros + records["unsure"]
-        )
-        evidence = Evidence(sold, exposure, effective / np.maximum(exposure, 1e-100), unsure)
-        return beliefs(evidence, records["shape"], market["chain_cv"])
-
     for period, wanted in enumerate(demand):
         shipped = zeros.astype(np.int64)
         if period % market["review_period"] == 0:
-            shipped = policy(period, chain, partial(learn, period)) * (
-                period + records["lead_time"] < records["horizon"]
-            )
+            latest = stores.means[:, max(period - market["review_period"], 0) : period].sum(1)
+            unsure = unsure_share(latest, exposure, chain.shelf) if period else unsure
+            evidence = Evidence(sold, exposure, effective / np.maximum(exposure, 1e-100), unsure)
+            in_time = period + records["lead_time"] < records["horizon"]
+            shipped = policy(period, chain, evidence) * in_time
         price = stores.prices[:, period]
         chain, outcome = advance(records, stores.starts, chain, shipped, price, wanted)
         stocked, means = chain.shelf + outcome.sales > 0, stores.means[:, period]
@@ -108,9 +99,9 @@ def play(stores: Stores, policy: Policy, demand: Integers) -> Played:
 def following(stores: Stores, units: Integers, tables: Tables | None) -> Policy:
     """Send these units now. Later shipments follow the tables; without them there are none."""
 
-    def policy(period: int, chain: Chain, learn: Callable[[], Beliefs]) -> Integers:
-        if period and tables is not None:
-            return later_shipments(stores, tables, period, chain, learn())
+    def policy(period: int, chain: Chain, evidence: Evidence) -> Integers:
+        if period and tables is not None and chain.warehouse.any():
+            return later_shipments(stores, tables, period, chain, stores.beliefs(evidence))
         return np.broadcast_to(units * (period == 0), chain.shelf.shape)
 
     return policy

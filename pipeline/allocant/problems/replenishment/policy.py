@@ -18,7 +18,7 @@ import numpy as np
 
 from allocant.arrays import Floats, Integers, Record, Signal
 from allocant.model.profiles import GivenReturns
-from allocant.problems.replenishment.beliefs import Beliefs, Evidence, beliefs
+from allocant.problems.replenishment.beliefs import Beliefs, Evidence
 from allocant.problems.replenishment.counts import MOST_CELLS, Counts, about, mean_of
 from allocant.problems.replenishment.cover import shipment_bounds
 from allocant.problems.replenishment.programme import add_values, bracket, can_arrive
@@ -262,7 +262,7 @@ def opening_chain(stores: Stores, seasons: int) -> Chain:
 def first_returns(stores: Stores, tables: Tables, levels: int) -> tuple[Floats, Floats]:
     """R for the plan of now by store and cells, and the multiplier at each level of the chain."""
     evidence = Evidence(*(stores.records[name][None] for name in Evidence._fields))
-    learned = beliefs(evidence, stores.records["shape"], stores.markets["chain_cv"][0])
+    learned = stores.beliefs(evidence)
     now = situation(0, opening_chain(stores, 1), learned, levels)
     returns = np.empty((len(stores.records), tables.cells.max()))
     multipliers = np.empty(now.rates.shape[1])

@@ -9,6 +9,7 @@ from allocant.arrays import Flags, Floats, Integers, Records, firsts, spans
 from allocant.model.problem import Problem
 from allocant.model.profiles import LIFT, PRICE
 from allocant.problems.replenishment.beliefs import (
+    Beliefs,
     Evidence,
     beliefs,
     effective_exposure,
@@ -82,7 +83,14 @@ class Stores(NamedTuple):
         return np.logical_or.reduceat(in_time & ~records["ongoing"], self.starts)
 
     def evidence(self) -> Evidence:
+        """That of the elapsed periods."""
         return Evidence(*(self.records[name] for name in Evidence._fields))
+
+    def beliefs(self, evidence: Evidence | None = None) -> Beliefs:
+        """For one product."""
+        return beliefs(
+            evidence or self.evidence(), self.records["shape"], self.markets["chain_cv"][0]
+        )
 
 
 def _continued(values: Floats, width: int) -> Floats:

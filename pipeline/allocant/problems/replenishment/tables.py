@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from allocant.arrays import STOP, Floats, Integers, Signal, numbered
-from allocant.problems.replenishment.beliefs import Beliefs, beliefs, effective_exposure
+from allocant.problems.replenishment.beliefs import Beliefs, effective_exposure
 from allocant.problems.replenishment.programme import Programme, solve_programme
 from allocant.problems.replenishment.stores import Stores
 from allocant.schema.value_types import UNBOUNDED
@@ -143,7 +143,7 @@ def _programme(
 def solve_tables(stores: Stores, signal: Signal) -> Tables:
     """For the stores of one product."""
     records = stores.records
-    learned = beliefs(stores.evidence(), records["shape"], stores.markets["chain_cv"][0])
+    learned = stores.beliefs()
     reach = shelf_reach(stores, *learned.moments(), _RARE)
     # What arrives before a shipment could is part of the shelf that the shipment finds.
     later = stores.arriving * ~stores.within(records["lead_time"] + 1)
