@@ -26,7 +26,9 @@ def _values(column: pa.Array) -> list[Any]:
     if pa.types.is_decimal(column.type):  # As the sum of whole numbers is.
         number = float if column.type.scale else int
         return [None if value is None else number(value) for value in column.to_pylist()]
-    with database.connect() as connection:
+    if column.null_count == len(column):
+        return [None] * len(column)
+    with database.scratch_connection() as connection:
         texts = connection.from_arrow(pa.table({"cell": column})).select("to_json(cell)").fetchall()
     return [json.loads(text or "null", parse_constant=lambda _: None) for (text,) in texts]
 

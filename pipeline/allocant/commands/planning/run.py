@@ -98,7 +98,7 @@ def _printing(result: "Result", name: str, delivery: Delivery) -> Callable[[], N
     from allocant.output.terminal.text import study_text
 
     scenario = delivery.scenario
-    with result.connected() as connection:
+    with result.reading() as connection:
         chosen = None if scenario is None else choose_plan(connection, name, scenario)
         if delivery.style is Format.table:
             more = "add --all, or -o plan.xlsx"
@@ -117,7 +117,7 @@ def _written_outputs(result: "Result", name: str, delivery: Delivery) -> Iterato
         if file.suffix.lower() == ".html":
             result.report(file)
         else:
-            with result.connected() as connection:
+            with result.reading() as connection:
                 plan = choose_plan(connection, name, delivery.scenario)
                 write_shipments(plan, file, replace=True)
             notes = shipment_notes(plan)
