@@ -41,9 +41,9 @@ from allocant.messages import Message
 from allocant.readers.recognition import Layout
 from allocant.readers.reporting import input_error
 from allocant.readers.sheet import Sheet
-from allocant.schema.history import History
+from allocant.schema.history import BARELY_SEEN, History
 
-_BARELY_SEEN, _ESTABLISHED = 2, 8  # periods
+_ESTABLISHED = 8  # periods
 _ENDING = re.compile(r"(?i)end(ing|ed)?([\W_]*date)?$")  # as `Week Ending`
 
 
@@ -209,7 +209,7 @@ def judge(read: Reader, report: Callable[[float], None] = lambda _: None) -> Sal
         panel = replace(panel, stockout=panel.stockout | (panel.period > panel.runs.each(since)))
 
     lengths = panel.runs.lengths
-    barely_seen = (lengths <= _BARELY_SEEN) & (lengths.max() >= _ESTABLISHED) & panel.sold
+    barely_seen = (lengths <= BARELY_SEEN) & (lengths.max() >= _ESTABLISHED) & panel.sold
     silent = sold_out = np.zeros(len(lengths), bool)
     if history.inactive == "drop":
         end = stopping_periods(panel, barely_seen, axis)

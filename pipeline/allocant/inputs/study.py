@@ -37,6 +37,7 @@ from allocant.messages import Fix, InputError, Log, Message
 from allocant.runtime import limits
 from allocant.schema.fields import FIELDS
 from allocant.schema.fits import FITS, LABELS
+from allocant.schema.history import BARELY_SEEN
 from allocant.schema.reading import Frame
 from allocant.schema.scenarios import Scenarios
 from allocant.schema.simulation import Simulation
@@ -55,7 +56,6 @@ Fitter = Callable[[FitRequest], tuple[pa.Table, Iterable[Message], pa.Table]]
 """Gives a history's fits, warnings and labels, by fitting it or from a stored fit."""
 
 _NO_FITS, _NO_LABELS = FITS.empty_table(), LABELS.empty_table()
-_BARELY_SEEN = 2  # periods
 _LONGEST_CURRENCY = 8
 _BYTES_A_MEMBER = 900
 """The memory that reading takes for each segment of each scenario."""
@@ -177,7 +177,7 @@ def _settled_doubts(study: Study, segments: Segments) -> set[str]:
     """The codes of the fit's warnings that the study has answered, which the fit cannot know."""
     priced, borrows = (rows_given(name, [study], segments) for name in ("price", "like"))
     settled = {"steep_elasticity", "vague_elasticity"} if priced.all() else set()
-    barely_seen = segments.segment_fields["observations"].values <= _BARELY_SEEN
+    barely_seen = segments.segment_fields["observations"].values <= BARELY_SEEN
     if barely_seen.any() and borrows[barely_seen].all():
         settled.add("short_history")
     has_spread = rows_given("cv", [study], segments) | rows_given("sd", [study], segments)

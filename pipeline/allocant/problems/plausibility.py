@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from allocant.arrays import Flags, Floats, Integers
-from allocant.messages import Fix, Log, Severity, weighed
+from allocant.messages import Fix, Log, Severity, noted_if_low, weighed
 from allocant.model.problem import Problem
 from allocant.phrases import counted, figure, some
 from allocant.problems import soft_minimums
@@ -95,8 +95,7 @@ class _Compared:
         """
         demand = np.nan_to_num(np.fmax(self.demand(), self.fit("recent_sales"))) * self.feasible
         units = float(demand[rows].sum())
-        severity = weighed(units, demand.sum(), at_most)
-        severity = Severity.NOTE if severity is Severity.LOW else severity
+        severity = noted_if_low(weighed(units, demand.sum(), at_most))
         if np.isclose(self.plan("price"), self.fit("regular_price"))[rows].all():
             fixes = tuple(fix for fix in fixes if fix != _KEEP_PRICES)
         self._log.warn(code, cause, severity, fixes=fixes, units=units)

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from allocant.problems.views import ADDITIONS
 from allocant.results.columns import view_columns
-from allocant.runtime.memory import nulls
+from allocant.runtime.memory import nulls, taken
 from allocant.schema.fields import MARKET_FIELDS, MEMBER_FIELDS, PROFILE_FIELDS, Field
 
 _NAMES = ["scenario", "case_name", "product"]
@@ -41,12 +41,6 @@ def _fields(table: pa.Table, fields: Mapping[str, Field]) -> dict[str, Any]:
 def _view(name: str, columns: dict[str, Any]) -> pa.Table:
     """The columns keep the order of earlier releases, and new ones come last."""
     return pa.table(dict.fromkeys(view_columns()[name]) | columns)
-
-
-def _take(column: Any, rows: Any) -> Any:
-    """Most fields are not set, and nulls are quicker to make than to take."""
-    unset = column.null_count == len(column)
-    return nulls(len(rows), column.type) if unset else column.take(rows)
 
 
 def plans(study: str, tables: Mapping[str, pa.Table]) -> pa.Table:
@@ -84,7 +78,7 @@ def allocations(stored: str, study: str, tables: Mapping[str, pa.Table]) -> pa.T
         feasible = np.array(tables["outcomes"]["reason"].is_null())[rows]
         positions, rows = positions.filter(feasible), rows[feasible]
     profiles = {
-        name: _take(column, positions["profile"])
+        name: taken(column, positions["profile"])
         for name, column in _fields(tables["profiles"], PROFILE_FIELDS).items()
     }
     demand = positions["expected_demand"]

@@ -21,6 +21,9 @@ from allocant.schema.value_types import IS_COUNT
 JOINED_ROLES = ("price", "cost", "in_stock", "on_hand", "stockout", "rival_price")
 STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
 
+BARELY_SEEN = 2
+"""A segment with no more periods than this has too short a history to rely on."""
+
 
 def _a_date(value: object) -> date:
     """Pydantic alone would take a number for seconds since 1970."""
