@@ -71,7 +71,7 @@ def seasons(_: Path) -> None:
 
 def chain(products: int, stores: int, weekly: float, periods: int, **fields: object) -> dict:
     """Synthetic and unlike stores, whose demand a week is about `weekly` on average."""
-    rng, count = np.random.default_rng(0), products * stores
+    rng = np.random.default_rng(0)
     rates = np.outer(rng.lognormal(0, 0.8, products), rng.lognormal(0, 0.4, stores))
     rates = (rates * rng.lognormal(0, 0.3, rates.shape)).ravel()
     rates *= weekly / rates.mean()

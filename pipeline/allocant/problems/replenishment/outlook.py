@@ -82,8 +82,8 @@ def _covering(stores: Stores, cover: float) -> Policy:
 
 
 def _best_cover(stores: Stores, demand: Integers) -> tuple[float, float]:
-    """The best of `COVERS` and its profit, by ever smaller steps from the best so far. A third of the
-    seasons are enough to choose it."""
+    """The best of `COVERS` and its profit, by ever smaller steps from the best so far. A third of
+    the seasons are enough to choose it."""
     covers = COVERS[: np.searchsorted(COVERS, len(demand)) + 1]
 
     @cache
