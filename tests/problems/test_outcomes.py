@@ -69,6 +69,25 @@ def test_baselines_follow_their_rules():
     ]
 
 
+@pytest.mark.parametrize(
+    "prices",
+    [
+        {"price": 2},
+        {"price_min": 2, "price_max": 3, "price_step": 1},
+        {"price_min": 2, "price_max": [3, 2.5], "price_step": 1, "price_group": "all"},
+    ],
+    ids=["fixed", "ladder", "group"],
+)
+def test_a_rule_buys_the_newsvendors_quantity_at_a_price_that_it_may_charge(prices):
+    """For certain demand the best price is 2.25, and of those allowed 2. The margin is thin."""
+    study = {"segments": ["a", "b"], "stock": "unlimited", "cost": 1.5, "distribution": "poisson"}
+    result = solve_quietly(study | {"curve": "power", "alpha": 1000, "beta": 3} | prices)
+    units = int(stats.poisson(1000 / 2**3).ppf(1 - 1.5 / 2))
+    profit = 2 * stats.poisson(1000 / 2**3).sf(range(units)).sum() - 1.5 * units
+    query = "select expected_profit from baselines where rule in ('equal', 'proportional')"
+    assert result.sql(query)[0].to_pylist() == pytest.approx([2 * profit] * 2, rel=1e-3)
+
+
 def test_no_baseline_beats_the_optimum_and_few_fail():
     rng = np.random.default_rng(3)
     result = solve_quietly(as_study([random_market(rng, 4, 15) for _ in range(150)]))

@@ -1,6 +1,7 @@
 """What rules of thumb and the planner's own plan earn, beside an upfront plan."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -103,6 +104,34 @@ def _follow(problem: Problem, shares: Records, rule: int, cutback: Cutback | Non
     return np.zeros(len(problem.markets), bool)
 
 
+class RulePlans(NamedTuple):
+    """A row for each of the `RULES`."""
+
+    found: Flags
+    """For each market, whether the rule has a plan."""
+    units: Integers
+    scarce_prices: Floats
+
+
+def rule_plans(problem: Problem, cutback: Cutback | None = None) -> RulePlans:
+    """What the rules of thumb send, in a problem without price groups."""
+    markets, members, profiles = problem.markets, problem.profile, problem.profiles
+    allowed = shipment_ranges(profiles, members, markets["size"], markets["stock"])
+    shares = np.zeros(len(members), SHARE)
+    shares["profile"] = members
+    shares["needs"] = allowed["needs"]
+    shares["least"] = allowed["least"]
+    forecast_demand(profiles, markets, shares)
+    found = np.empty((len(RULES), len(markets)), bool)
+    units = np.empty((len(RULES), len(members)), np.int64)
+    scarce_prices = np.empty((len(RULES), len(members)))
+    for rule in range(len(RULES)):
+        shares["most"] = allowed["most"]
+        found[rule] = _follow(problem, shares, rule, cutback)
+        units[rule], scarce_prices[rule] = shares["units"], shares["price"]
+    return RulePlans(found, units, scarce_prices)
+
+
 def baseline_profits(
     problem: Problem,
     tables: ReturnTables,
@@ -118,24 +147,10 @@ def baseline_profits(
         return np.full((len(problem.markets), len(BASELINES)), np.nan)
     usable = None if problem.grouped().any() else tables  # They are not at the groups' prices.
     problem = problem.at_group_prices(prices)
-    markets = problem.markets
-    members = problem.profile
-    profiles = problem.profiles
-    allowed = shipment_ranges(profiles, members, markets["size"], markets["stock"])
-    shares = np.zeros(len(members), SHARE)
-    shares["profile"] = members
-    shares["needs"] = allowed["needs"]
-    shares["least"] = allowed["least"]
-    forecast_demand(profiles, markets, shares)
-    found = np.empty((len(RULES), len(markets)), bool)
-    units = np.empty((len(RULES), len(members)), np.int64)
-    scarce_prices = np.empty((len(RULES), len(members)))
-    for rule in range(len(RULES)):
-        shares["most"] = allowed["most"]
-        found[rule] = _follow(problem, shares, rule, cutback)
-        units[rule], scarce_prices[rule] = shares["units"], shares["price"]
+    found, units, scarce_prices = rule_plans(problem, cutback)
+    members = np.tile(problem.profile, len(RULES))
     returns = _returns(
-        profiles, np.tile(members, len(RULES)), units.ravel(), scarce_prices.ravel(), signal, usable
+        problem.profiles, members, units.ravel(), scarce_prices.ravel(), signal, usable
     )
     profits = problem.profit(returns.reshape(units.shape), units)
     return np.vstack([np.where(found, profits, -np.inf), _current(problem, signal)]).T

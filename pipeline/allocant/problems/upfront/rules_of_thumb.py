@@ -18,7 +18,7 @@ from allocant.model.curves import mean_demand, monopoly_price
 from allocant.model.distributions import expected_demand, expected_sales
 from allocant.model.profiles import Profiles
 from allocant.model.returns import sale_worth, scarcity_price
-from allocant.return_tables.ladder import allowed_price
+from allocant.return_tables.ladder import allowed_price, step_near
 from allocant.return_tables.shipments import shipment_range
 from allocant.runtime.compiled import entry, leaf
 
@@ -49,13 +49,17 @@ def _certain_margin(profile: Record, points: Floats, price: float) -> float:
 
 @leaf
 def _usual_price(profile: Record, points: Floats, stock: int) -> float:
-    """The opening price; if price is free, the best for certain demand."""
+    """The opening price; if it is to be chosen, the best allowed one for certain demand."""
     if profile.scarcity:
         return scarcity_price(profile, stock)
-    if not profile.listed:
-        return float(min(max(monopoly_price(profile), profile.price_min), profile.price_max))
-    best = profile.price_min
-    for step in range(profile.steps + 1):
+    peak = min(max(monopoly_price(profile), profile.price_min), profile.price_max)
+    if not (profile.listed or profile.ladder):
+        return float(peak)
+    # The margin has one peak on a curve, so a ladder's best price is on either side of it.
+    first = 0 if profile.listed else step_near(profile, peak)
+    last = profile.steps if profile.listed else min(first + 1, profile.steps)
+    best = allowed_price(profile, points, first)
+    for step in range(first, last + 1):
         price = allowed_price(profile, points, step)
         if _certain_margin(profile, points, price) >= _certain_margin(profile, points, best):
             best = price
@@ -64,15 +68,19 @@ def _usual_price(profile: Record, points: Floats, stock: int) -> float:
 
 @leaf
 def _with_safety_stock(profile: Record, points: Floats, price: float, forecast: float) -> float:
-    """The newsvendor's quantity, or the forecast if that is more.
+    """The newsvendor's quantity.
 
     There the chance of selling a further unit falls to (cost - salvage) over a sale's worth. Under
-    scarcity pricing the worth is that at the last unit's price, which is the highest.
+    scarcity pricing the worth is that at the last unit's price, which is the highest. A price that
+    moves with the units is not known yet, and the quantity is then the forecast at least.
     """
     mean = mean_demand(profile, points, price)
     worth = sale_worth(profile, scarcity_price(profile, 0) if profile.scarcity else price)
     chance = max((profile.cost - profile.salvage) / worth, _LEAST_CHANCE) if worth > 0.0 else 1.0
+    moves = profile.scarcity or (profile.steps > 0 and not (profile.listed or profile.ladder))
     low = high = forecast
+    if not moves and expected_sales(profile, points, mean, forecast)[1] <= chance:
+        low = 0.0  # The margin is so thin that the safety stock is negative.
     while expected_sales(profile, points, mean, high)[1] > chance:
         low, high = high, 1.3 * high + 1.0
     while high - low > max(0.5 * profile.pack, _STOCK_PRECISION * high):
