@@ -51,7 +51,7 @@ class Boosted:
 
     weight: float
     trees: Any
-    edges: Floats  # (features, bins - 1)
+    edges: dict[int, Floats]  # of the bins of each feature that varies
     past: Floats  # (features of the past, S)
     log_baseline: Floats  # (S,)
 
@@ -84,7 +84,11 @@ def boost(panel: Panel, model: Model, periods: int) -> Boosted | None:
         return None
 
     # The library's own weighted quantiles would take twenty times as long as the trees.
-    edges = np.quantile(np.nan_to_num(rows[:, ::8]), np.arange(1, _BINS) / _BINS, axis=1).T
+    edges = {
+        feature: np.quantile(values[::8], np.arange(1, _BINS) / _BINS)
+        for feature, values in enumerate(np.nan_to_num(rows))
+        if np.ptp(values)
+    }
     weight = panel.steadiness(baseline, owner) ** 0.5 * 0.5 ** (
         (1 - period / panel.span) / _HALF_LIFE
     )
@@ -117,9 +121,9 @@ def _one_thread() -> Any:
     return threadpool_limits(1, "openmp")
 
 
-def _binned(rows: Floats, edges: Floats) -> Floats:
+def _binned(rows: Floats, edges: dict[int, Floats]) -> Floats:
     """A column for each feature: the number of its edges below it. NaN lies above them all."""
-    bins = [np.searchsorted(own, values) for own, values in zip(edges, rows, strict=True)]
+    bins = [np.searchsorted(own, rows[feature]) for feature, own in edges.items()]
     return np.column_stack(bins).astype(np.float64)
 
 
