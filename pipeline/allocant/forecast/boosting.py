@@ -6,9 +6,6 @@ first. A training row forecasts one period from an earlier one. Its baseline is 
 year up to then, moved by the structural model's prices, controls and cycles, and the trees are
 fitted to sales over that baseline, by Poisson deviance.
 
-The period itself is a feature. It takes up what all series shared then, such as a good week, which
-the trees would otherwise put down to the other features. The coming periods count as the latest.
-
 Two forecasts that err in different ways are better averaged than chosen between. The result is a
 weighted geometric mean, in which the trees count for more as they have more series to learn from.
 
@@ -109,8 +106,8 @@ def _features(
     origin, recent_effect, *sales = past
     effect, terms = parts.effect[at], [term[at] for term in parts.terms]
     fresh_cut = [earlier - terms[0] for earlier in terms[term_slices(panel).carryover]]
-    rows = [*sales, period - origin, period, parts.cyclic[at], effect, effect - recent_effect]
-    rows += [*terms, *fresh_cut]
+    rows = [*sales, period - origin, period % panel.year, parts.cyclic[at]]
+    rows += [effect, effect - recent_effect, *terms, *fresh_cut]
     return np.reshape(rows, (len(rows), -1))
 
 
