@@ -145,7 +145,8 @@ def profit_place(rows: list[dict], correlation: float) -> int:
         | {name: row[name] for name in ("mean", "distribution", "cv", "price")}
         for row in rows
     ]
-    study = {"stock": round(2 * sum(row["mean"] for row in rows)), "segments": segments}
+    stock = min(round(2 * sum(row["mean"] for row in rows)), 10**9)  # the most that a study takes
+    study = {"stock": stock, "segments": segments}
     result = solve_quietly(study | {"simulate": {"draws": 2000, "correlation": correlation}})
     profit = sum(
         row["price"] * (min(row["sold"], units) - units / 2)
