@@ -14,7 +14,7 @@ from allocant.forecast.demand import Demand, fit_panel
 from allocant.forecast.estimation.prediction import Season
 from allocant.forecast.estimation.seasonality import Cycle
 from allocant.history.panel import Panel
-from allocant.history.runs import Array, Runs
+from allocant.history.runs import Runs
 from allocant.runtime.cluster import open_workers
 from allocant.runtime.workers import Task
 from allocant.schema.history import History
@@ -43,26 +43,31 @@ def fit_in_batches(
         for series, rows in zip(batches, sizes, strict=True)
     )
     with open_workers() as workers:
-        parts = list(workers.run("Fitting", tasks, sum(sizes)))
-    return _joined(parts, np.concatenate(batches), runs)
+        parts = workers.run("Fitting", tasks, sum(sizes))
+        return _joined(zip(batches, parts, strict=True), runs)
 
 
-def _joined(parts: list[Demand], series: Integers, runs: Runs) -> Demand:
-    """In the panel's order. `series` are those of the parts, one after another."""
-    by_series, by_row = np.argsort(series), np.argsort(_rows(runs, series), kind="stable")
-
-    def join(arrays: Iterable[Array], order: Integers = by_series) -> Array:
-        return np.concatenate(list(arrays))[order]
-
-    names = list(parts[0].estimates)
-    return Demand(
-        estimates={name: join(part.estimates.pop(name) for part in parts) for name in names},
-        adjusted=join((part.adjusted for part in parts), by_row),
-        capped=join((part.capped for part in parts), by_row),
-        unpooled_elasticity=join(part.unpooled_elasticity for part in parts),
-        bounded=join(part.bounded for part in parts),
-        from_peak=join(part.from_peak for part in parts),
+def _joined(parts: Iterable[tuple[Integers, Demand]], runs: Runs) -> Demand:
+    """Each part goes to the places of its series as it comes, so that few are in memory at once."""
+    count, length = len(runs), int(runs.lengths.sum())
+    whole = Demand(
+        estimates={},
+        adjusted=np.empty(length),
+        capped=np.empty(length, bool),
+        unpooled_elasticity=np.empty(count),
+        bounded=np.empty(count, bool),
+        from_peak=np.empty(count),
     )
+    for series, part in parts:
+        for name, values in part.estimates.items():
+            if name not in whole.estimates:
+                whole.estimates[name] = np.empty((count, *values.shape[1:]), values.dtype)
+            whole.estimates[name][series] = values
+        rows = _rows(runs, series)
+        whole.adjusted[rows], whole.capped[rows] = part.adjusted, part.capped
+        whole.unpooled_elasticity[series] = part.unpooled_elasticity
+        whole.bounded[series], whole.from_peak[series] = part.bounded, part.from_peak
+    return whole
 
 
 def _fit_batch(
