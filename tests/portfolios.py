@@ -85,3 +85,50 @@ def whole_model(study, table, **options):
         -profit, constraints=constraints, integrality=1, bounds=(0, 1), options=options
     )
     return (None, None) if found.x is None else (-found.fun, -found.mip_dual_bound)
+
+
+SIZES = ["XS", "S", "M", "L", "XL"]
+CARTONS = {"small": [2, 3, 2, 1, 0], "even": [1, 2, 3, 2, 1], "large": [0, 1, 2, 3, 2]}
+
+
+def random_styles(styles, stores, seed=1, season=45):
+    """A study in which each store has its own size curve, and a style is bought in three cartons
+    and up to a quarter loose. A typical store sells `season` units of a style."""
+    rng = np.random.default_rng(seed)
+    traffic, usual_size = rng.lognormal(0, 0.45, stores), rng.normal(2, 0.5, stores)
+    shares = np.exp(-0.35 * (np.arange(len(SIZES))[:, None] - usual_size) ** 2)
+    shares /= shares.sum(0)
+    rows, prepacks = [], {}
+    for style in range(styles):
+        mean = season * rng.lognormal(0, 0.3) * traffic * rng.gamma(16, 1 / 16, stores) * shares
+        price, bought, loose = rng.uniform(20, 90), rng.uniform(0.7, 1.3), rng.uniform(0, 0.25)
+        names = [f"S{style}-{size}" for size in SIZES]
+        rows += [
+            {"product": name, "name": f"s{store}", "mean": means[store], "price": round(price, 2)}
+            | {"cost": round(0.4 * price, 2), "salvage": round(0.15 * price, 2)}
+            | {"stock": int(loose * bought * means.sum())}
+            for name, means in zip(names, mean, strict=True)
+            for store in range(stores)
+        ]
+        for (name, units), share in zip(CARTONS.items(), rng.dirichlet([8, 16, 8]), strict=True):
+            prepacks[f"S{style} {name}"] = {
+                "contents": dict(zip(names, units, strict=True)),
+                "stock": round(share * (1 - loose) * bought * mean.sum() / sum(units)),
+                "handling_cost": 1.5,
+            }
+    study = {"segments": pa.Table.from_pylist(rows), "prepacks": prepacks}
+    return study | {"distribution": "negative_binomial", "cv": 0.3}
+
+
+def zoned_chain(folder, seed):
+    """10 products in 12 stores, with a price to choose in each of three zones, and with packs that
+    are large beside a store's space."""
+    study, table = random_chain(10, 12, folder, seed)
+    price = table.pop("price")
+    del table["fixed_cost"]
+    table |= {"alpha": table.pop("mean") / 2 * price**2, "price_group": table["name"] % 3}
+    table |= {"price_min": (0.7 * price).round(), "price_max": (1.5 * price).round()}
+    table |= {"pack": 6 + 6 * (table["product"] % 2), "stock": table["stock"] // 2}
+    table["space_limit"] = (0.35 * table["space_limit"]).round()
+    study |= {"segments": pa.table(table), "budget": study["budget"] / 2}
+    return study | {"curve": "power", "beta": 2, "price_ending": 0.99}

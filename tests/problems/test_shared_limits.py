@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests import reference
-from tests.portfolios import as_table, random_chain, whole_model
+from tests.portfolios import as_table, random_chain, whole_model, zoned_chain
 from tests.random_markets import (
     grouped_market,
     quick_measure,
@@ -104,6 +104,13 @@ def test_a_middling_portfolio_agrees_with_highs(tmp_path):
     (total,) = solve_quietly(study).sql("from totals").to_pylist()
     assert total["gap"] == 0
     assert total["expected_profit"] == pytest.approx(whole_model(study, table)[0], abs=1e-5)
+
+
+def test_a_small_portfolio_with_price_groups_and_large_packs_reaches_the_stated_gap(tmp_path):
+    study = zoned_chain(tmp_path, seed=3)
+    result = solve_quietly(study)
+    assert max(result.plans["gap"].to_pylist()) <= 2e-4
+    check_limits(result, study["budget"])
 
 
 def test_a_large_buy_within_a_budget_equals_one_within_as_many_units():

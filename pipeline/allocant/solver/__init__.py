@@ -5,6 +5,7 @@ All solve the paper's model (13) exactly. Which one runs depends on the prices:
     scarcity.py      A price depends on the stock left: the recursion over every state.
     separable.py     No price does: a multiple-choice knapsack, by `dual_solution.py` and then
                      `pruned.py`, which both rest on the bound in `lagrangian.py`.
+    columns.py       The Lagrangian relaxation of blocks that each choose one alternative.
     price_groups.py  Segments share a price: the bound in `relaxation.py` rules out most prices,
                      and those left give separable markets.
 

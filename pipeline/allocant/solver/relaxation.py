@@ -1,26 +1,16 @@
-"""The Lagrangian relaxation of some markets, with column generation over prices and quantities.
+"""The `Columns` of markets whose blocks are a price group, or a segment on its own.
 
-Every limit is dropped, and member i pays a charge c_i for each unit. The problem then falls into
-blocks: a price group, or a segment on its own. With r_i(P, y) a return at price P, the value is
-
-    sum over blocks of max over P of sum over its members of max over y of r_i(P, y) - c_i*y
-
-Add what the limits are worth at those charges, and it is an upper bound on profit.
-`price_groups.py` minimises it over one charge, and the shared limits over many.
-
-A group may allow thousands of prices, and a member millions of quantities. So only some columns are
-listed, and others are brought in when their reduced cost, here called a loss, is small enough to
-matter. `responses.py` finds the prices, and the menus' bounds on their stretches find the
-quantities. Once `improve` adds nothing, the value is that over all columns.
-
-Dantzig and Wolfe (1960), "Decomposition principle for linear programs", Operations Research 8(1).
+A group may allow thousands of prices, and a member millions of quantities. `responses.py` finds the
+prices that are worth bringing in, and the menus' bounds on their stretches find the quantities.
+Once `improve` adds nothing, the value is that over all columns. `price_groups.py` minimises it over
+one charge, and the shared limits over many.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from allocant.arrays import STOP, Flags, Floats, Integers, Signal, firsts, spans, sums
+from allocant.arrays import STOP, Flags, Floats, Integers, Signal
 from allocant.model.price_lists import shared_prices
 from allocant.model.problem import Problem
 from allocant.model.profiles import Profiles
@@ -28,6 +18,7 @@ from allocant.model.tolerances import TIE
 from allocant.return_tables.filling import make_tables
 from allocant.return_tables.menus import CLOSED, STRAIGHT, Menus, join
 from allocant.return_tables.sampling import first_menus, refine
+from allocant.solver.columns import Columns, Start
 from allocant.solver.responses import respond, value_prices
 
 _FIRST_PRICES = 9
@@ -36,16 +27,6 @@ _STORED_ROWS = 64
 """A member's table at a group's price is sampled if it has more rows."""
 _MOST_CUTS = 30
 """The rounds of sampling around given quantities."""
-
-
-class Response(NamedTuple):
-    """The relaxation's value at some charges, and what the members take."""
-
-    value: float
-    units: Floats
-    """A member: the mean of its units."""
-    variance: Floats
-    """A member: the variance of its units."""
 
 
 class Group(NamedTuple):
@@ -57,21 +38,8 @@ class Group(NamedTuple):
     """All that it may charge, in ascending order."""
 
 
-class Losses(NamedTuple):
-    """A row for each option of each entry: what it loses against its block's best."""
-
-    entry: Integers
-    option: Integers
-    loss: Floats
-
-
-class Relaxation:
-    """The columns brought in so far, in two sets of parallel arrays.
-
-    An alternative is a block at one price. It has a `block`, a `price` (NaN for a segment on its
-    own, whose menu holds its prices) and a run of entries, one for each member of the block. An
-    entry has a `member`, a `menu` and an `alternative`.
-    """
+class Relaxation(Columns):
+    """Each alternative has a `price`: NaN for a segment on its own, whose menu holds its prices."""
 
     def __init__(self, problem: Problem, menus: Menus, signal: Signal) -> None:
         """Menu m belongs to profile m, and serves the members that are in no group."""
@@ -93,6 +61,7 @@ class Relaxation:
             )
             for number, (label, prices) in enumerate(allowed.items())
         ]
+        self.members_stand_alone = not self.groups
         self._add([_spread(group.prices) for group in self.groups])
 
     def _add(self, prices: list[Floats]) -> bool:
@@ -129,59 +98,6 @@ class Relaxation:
             np.append(self.profiles.records, profiles.records), profiles.points
         )
         return True
-
-    def _options(self, entries: Integers) -> tuple[Integers, Integers]:
-        """For each option of some entries' menus: its entry, and its row in the menus."""
-        menu = self.menu[entries]
-        sizes = np.diff(self.menus.starts)[menu]
-        return entries.repeat(sizes), spans(self.menus.starts[menu], sizes)
-
-    def _block_bests(self, values: Floats) -> Floats:
-        """For each block, the largest of its alternatives' values."""
-        bests = np.full(self.block.max() + 1, -np.inf)
-        np.maximum.at(bests, self.block, values)
-        return bests
-
-    def respond(self, charges: Floats, softness: float = 0.0) -> Response:
-        """The value over the columns so far. `softness` is as in `responses.respond`."""
-        values, means, variances = respond(self.menus, self.menu, charges[self.member], softness)
-        if not self.groups:
-            return Response(values.sum(), means, variances)
-        by_alternative = sums(self.alternative, values)
-        bests = self._block_bests(by_alternative)
-        if np.isinf(bests).any():
-            return Response(-np.inf, np.zeros(len(charges)), np.zeros(len(charges)))
-        # Weigh a block's alternatives as `respond` weighs options, and mix their moments.
-        below = by_alternative - bests[self.block]
-        weights = np.exp(below / softness) if softness else 1.0 * (below == 0)
-        totals = sums(self.block, weights)
-        weights = (weights / totals[self.block])[self.alternative]
-        units = sums(self.member, weights * means)
-        variance = sums(self.member, weights * (variances + (means - units[self.member]) ** 2))
-        return Response(bests.sum() + softness * np.log(totals).sum(), units, variance)
-
-    def alternative_losses(self, charges: Floats) -> tuple[Floats, Floats]:
-        """What each alternative loses against its block's best, and each entry's best value."""
-        values = respond(self.menus, self.menu, charges[self.member], 0.0)[0]
-        by_alternative = sums(self.alternative, values)
-        return self._block_bests(by_alternative)[self.block] - by_alternative, values
-
-    def losses(self, charges: Floats) -> Losses:
-        """The reduced cost of every option of every feasible alternative."""
-        lost, bests = self.alternative_losses(charges)
-        entry, option = self._options(np.flatnonzero(np.isfinite(lost[self.alternative])))
-        value = self.menus.profit[option] - charges[self.member[entry]] * self.menus.units[option]
-        return Losses(entry, option, bests[entry] - value + lost[self.alternative[entry]])
-
-    def noise(self, charges: Floats) -> float:
-        """The rounding error in the relaxation's value."""
-        values, units, _ = respond(self.menus, self.menu, charges[self.member], 0.0)
-        magnitudes = (
-            np.abs(values)
-            + (self.menus.scale[self.menu] + 2 * np.abs(charges[self.member])) * units
-        )
-        by_alternative = sums(self.alternative, np.where(np.isfinite(values), magnitudes, 0))
-        return float(10 * TIE * self._block_bests(by_alternative).sum() + 1e-200)
 
     def add_prices(self, charges: Floats, gap: float, most: int | None = None) -> bool:
         """Bring in each group's prices, or the `most` best, that lose at most the gap."""
@@ -234,7 +150,7 @@ class Relaxation:
             self.menus = refine(self.profiles, self.menus, wanted, self._signal)
         return True
 
-    def sample_near(self, units: Floats) -> None:
+    def _sample_near(self, units: Floats) -> None:
         """List the quantities around these, for each member, in the stretches that hide them."""
         for _ in range(_MOST_CUTS):
             menus = self.menus
@@ -252,16 +168,20 @@ class Relaxation:
             self.menus = refine(self.profiles, menus, wanted, self._signal)
 
     def improve(self, charges: Floats) -> bool:
-        """Bring in every block's best choice at these charges. Say if that changed the value."""
         before = self.respond(charges).value
         self.add_prices(charges, np.inf, most=3)
         self.sample(charges, 0.0)
         return bool(self.respond(charges).value > before + self.noise(charges))
 
-    def entries_of(self, alternatives: Integers) -> Integers:
-        """The entries of these alternatives, one run after another."""
-        sizes = np.bincount(self.alternative)
-        return spans(firsts(sizes)[alternatives], sizes[alternatives])
+    def starts(self, charges: Floats, units: Floats) -> list[Start]:
+        """Each group's best price, and of equal ones the highest."""
+        self._sample_near(units)
+        order = np.lexsort((-self.price, self.alternative_losses(charges)[0], self.block))
+        return [Start(order[np.diff(self.block[order], prepend=-1) > 0], units)]
+
+    def list_within(self, charges: Floats, gap: float, most: int) -> bool:
+        self.add_prices(charges, gap)
+        return self.sample(charges, gap, 20 * most, straight=True)
 
 
 def _spread(prices: Floats) -> Floats:

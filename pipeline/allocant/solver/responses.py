@@ -1,4 +1,4 @@
-"""The subproblems of `relaxation.py`: what a segment takes if each unit has a charge and no limit.
+"""The subproblems of `columns.py`: what a segment takes if each unit has a charge and no limit.
 
 With r(y) its return for y units and c the charge, its value is
 

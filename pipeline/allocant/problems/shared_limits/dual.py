@@ -17,7 +17,7 @@ from scipy import optimize
 from allocant.arrays import STOP, Floats, Signal
 from allocant.model.tolerances import DUAL_CONVERGENCE
 from allocant.problems.shared_limits.limits import Limits
-from allocant.solver.relaxation import Relaxation
+from allocant.solver.columns import Columns
 
 _SOFTNESS = 0.03 * 0.1 ** np.arange(9)
 """As a share of a member's mean turnover."""
@@ -38,7 +38,7 @@ class Dual(NamedTuple):
 
 
 def _minimise(
-    relaxation: Relaxation,
+    columns: Columns,
     limits: Limits,
     kept_value: Floats,
     start: Floats,
@@ -47,7 +47,7 @@ def _minimise(
 ) -> Floats:
     """`reach` bounds each multiplier, since without a feasible plan the bound falls without end."""
     bounds = np.where(np.isfinite(limits.bounds), limits.bounds, 0)
-    first = relaxation.respond(kept_value + limits.charges(start), softness)
+    first = columns.respond(kept_value + limits.charges(start), softness)
     # Scaling each multiplier by the root of its second derivative evens out the steps. The small
     # terms keep that above 0 in a row whose members are all sure of their quantity.
     squared = limits._replace(weights=limits.weights**2)
@@ -56,7 +56,7 @@ def _minimise(
 
     def objective(point: Floats) -> tuple[float, Floats]:
         multipliers = point * scale
-        response = relaxation.respond(kept_value + limits.charges(multipliers), softness)
+        response = columns.respond(kept_value + limits.charges(multipliers), softness)
         value = response.value - first.value + float((multipliers - start) @ bounds)
         return value / softness, (bounds - limits.used(response.units)) * scale / softness
 
@@ -69,7 +69,7 @@ def _minimise(
 
 
 def solve_dual(
-    relaxation: Relaxation, limits: Limits, kept_value: Floats, turnover: float, signal: Signal
+    columns: Columns, limits: Limits, kept_value: Floats, turnover: float, signal: Signal
 ) -> Dual:
     """`turnover` is the money that the plan turns over without the limits."""
     least_weight = np.full(len(limits.bounds), np.inf)
@@ -80,15 +80,15 @@ def solve_dual(
     for share in _SOFTNESS:
         softness = share * turnover / len(kept_value)
         for _ in range(_SAMPLINGS):
-            multipliers = _minimise(relaxation, limits, kept_value, multipliers, softness, reach)
+            multipliers = _minimise(columns, limits, kept_value, multipliers, softness, reach)
             charges = kept_value + limits.charges(multipliers)
-            before = relaxation.respond(charges).value
-            relaxation.improve(charges)
-            value = relaxation.respond(charges).value
+            before = columns.respond(charges).value
+            columns.improve(charges)
+            value = columns.respond(charges).value
             if value - before <= 0.1 * share * turnover or signal[STOP]:
                 break
         bound = value + float(multipliers @ np.where(multipliers != 0, limits.bounds, 0))
-        soft = relaxation.respond(charges, softness)
+        soft = columns.respond(charges, softness)
         if bound <= best.bound:
             best = Dual(multipliers, charges, bound, soft.units, softness)
         if soft.value - value < DUAL_CONVERGENCE * turnover:

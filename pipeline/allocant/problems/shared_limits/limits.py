@@ -12,6 +12,8 @@ from allocant.problems.shared_limits import shelves
 from allocant.schema.value_types import UNBOUNDED
 
 STOCK, SPACE, BUDGET = range(3)
+_FINEST = 10**4
+"""A common divisor of space is looked for down to one part in so many."""
 
 
 class Limits(NamedTuple):
@@ -66,6 +68,22 @@ class Limits(NamedTuple):
         in_row = room[self.rows[:, kind]] * (1 + LIMIT_ROUNDING / 2)
         units = np.divide(in_row, weights, out=np.full(len(in_row), np.inf), where=weights > 0)
         return np.asarray(np.clip(units, 0, UNBOUNDED).astype(np.int64))
+
+    def tightened(self, pack: Integers) -> "Limits":
+        """Without the stock and space that no whole packs can use, which would weaken a bound.
+
+        A row is rounded down to the greatest common divisor of what its members' packs take.
+        """
+        rows = self.rows[:, [STOCK, SPACE]].ravel()
+        takes = (self.weights[:, [STOCK, SPACE]] * pack[:, None]).ravel() * _FINEST
+        whole = np.round(np.minimum(takes, 2**53))
+        step = np.zeros(len(self.bounds), np.int64)
+        np.gcd.at(step, rows, whole.astype(np.int64))
+        step[rows[np.abs(takes - whole) > LAST_DIGITS * takes]] = 0
+        rounds = (step > 0) & ~self.exact
+        bounds, step_size = self.bounds.copy(), step[rounds] / _FINEST
+        bounds[rounds] = np.floor(bounds[rounds] * (1 + LIMIT_ROUNDING / 2) / step_size) * step_size
+        return self._replace(bounds=bounds)
 
     def cut_back(self, units: Integers) -> Integers:
         """The most that each member may keep if every exceeded row of space or money shrinks

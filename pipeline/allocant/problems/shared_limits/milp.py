@@ -1,12 +1,15 @@
 """The best plan among some choices, as a mixed-integer linear programme that HiGHS solves.
 
-A block is a price group, or a member on its own. With x_c = 1 if choice c is taken, and z_a = 1 if
-alternative a, one price of a block, is:
+A block, such as a price group, takes one of its alternatives. With x_c = 1 if choice c is taken,
+z_a = 1 if alternative a is, and y_ju = 1 if member j gets u units under any alternative:
 
     maximise    sum of value_c x_c
     subject to  sum of z_a over a block's alternatives = 1
                 sum of x_c over a member's choices in alternative a = z_a
-                A u <= b, where u_j is the sum of units_c x_c over member j's choices
+                sum of x_c over member j's choices of u units = y_ju
+                A u <= b, where u_j is the sum of u y_ju
+
+Whole y and z make x whole too. A branch or a cut on y then holds for all prices at once.
 """
 
 import ctypes
@@ -33,8 +36,8 @@ class Found(NamedTuple):
     """No plan among these choices has a higher value."""
 
 
-def _ones(rows: Integers, columns: Integers, shape: tuple[int, int]) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape)
+def _ones(rows: Integers, columns: Integers, width: int) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), (rows.max() + 1, width))
 
 
 def _usable(choices: Records, sizes: Integers) -> Records:
@@ -66,24 +69,23 @@ def best_among(
         plan = fixed[np.argsort(fixed["member"])]
         return Found(plan, plan["value"].sum()) if limits.hold(units) else Found(None, -np.inf)
 
-    # A variable for each choice, then for each alternative, then one that carries the fixed value.
+    # The variables are x, y, z, and one that carries the fixed value.
     _, first, entry = np.unique(choices["entry"], return_index=True, return_inverse=True)
     alternatives, alternative = np.unique(choices["alternative"][first], return_inverse=True)
-    block = numbered(blocks[alternatives])
-    count, width = len(choices), len(choices) + len(alternatives) + 1
-    shape = (len(first), width)
-    one_choice = _ones(entry, np.arange(count), shape) - _ones(
-        np.arange(len(first)), count + alternative, shape
-    )
-    one_alternative = _ones(block, count + np.arange(len(block)), (block.max() + 1, width))
+    block, quantity = numbered(blocks[alternatives]), numbered(choices["member"], choices["units"])
+    quantities = choices[np.unique(quantity, return_index=True)[1]]
+    count, width = len(choices), len(choices) + len(quantities) + len(alternatives) + 1
+    x, y, z, _ = np.split(np.arange(width), np.cumsum([count, len(quantities), len(alternatives)]))
+    one_choice = _ones(entry, x, width) - _ones(np.arange(len(first)), z[alternative], width)
+    one_quantity = _ones(quantity, x, width) - _ones(np.arange(len(y)), y, width)
     shipments = sparse.csr_array(
-        (choices["units"], (choices["member"], np.arange(count))), (len(counts), width)
+        (quantities["units"], (quantities["member"], y)), (len(counts), width)
     )
     finite = np.isfinite(limits.bounds)
     usage = (limits.matrix() @ shipments).tocsr()[finite]
     room = (limits.bounds - limits.used(units))[finite]
-    values = np.concatenate([choices["value"], np.zeros(len(alternatives)), [fixed["value"].sum()]])
-    lowest = np.append(np.zeros(width - 1), 1)
+    values, lowest = np.zeros((2, width))
+    values[x], values[-1], lowest[-1] = choices["value"], fixed["value"].sum(), 1
 
     bound = np.inf
     for margin in (0.0, MILP_TOLERANCE):
@@ -93,13 +95,14 @@ def best_among(
                 usage, np.where(exact, room, -np.inf), np.where(exact, room, room - margin)
             ),
             optimize.LinearConstraint(one_choice, 0, 0),
-            optimize.LinearConstraint(one_alternative, 1, 1),
+            optimize.LinearConstraint(one_quantity, 0, 0),
+            optimize.LinearConstraint(_ones(block, z, width), 1, 1),
         ]
         with _output_silenced():
             result = optimize.milp(
                 -values,
                 constraints=constraints,
-                integrality=np.ones(width, np.int64),
+                integrality=(np.arange(width) >= count).astype(np.int64),
                 bounds=optimize.Bounds(lowest, 1),
                 options={"node_limit": nodes, "mip_rel_gap": tolerance},
             )

@@ -16,7 +16,7 @@ from allocant.problems.shared_limits.limits import (
     Limits,
     with_caps,
 )
-from allocant.problems.shared_limits.search import Search, search_plans
+from allocant.problems.shared_limits.search import Search, relative_gap, search_plans
 from allocant.problems.upfront.reasons import reasons_for
 from allocant.problems.upfront.solve import Evaluated, evaluate
 from allocant.return_tables.filling import make_tables
@@ -68,7 +68,7 @@ def _replan(
 ) -> tuple[float, float]:
     """Put a plan within the limits in place of the products' own. Gives its gap and the budget's
     value."""
-    markets = problem.markets
+    markets, limits = problem.markets, limits.tightened(problem.field("pack"))
     ungrouped = problem.profile[problem.members["group"] < 0]
     relaxation = Relaxation(problem, first_menus(tables, ungrouped, signal), signal)
     kept_value = markets["unallocated_value"][problem.market_of()]
@@ -76,10 +76,10 @@ def _replan(
     alone = measure(problem.profiles, problem.profile, solution.units, solution.price)
     turnover = np.abs(alone["expected_profit"]).sum() + 0.1 * alone["expected_revenue"].sum() + 1e-9
     dual = solve_dual(relaxation, limits, kept_value, turnover, signal)
-    plan, bound = search_plans(Search(relaxation, limits, dual, kept_value, signal), stock_value)
-    if plan is None:
+    found = search_plans(Search(relaxation, limits, dual, kept_value, signal), stock_value)
+    if (plan := found.plan) is None:
         solution.profit[:] = -np.inf
-        return 0.0 if bound == -np.inf else np.inf, np.nan
+        return relative_gap(found, 0), np.nan
     solution.units[:], solution.price[:] = plan["units"], plan["price"]
     _break_ties(problem, limits, solution, signal)
     returns = plan["value"] + kept_value * plan["units"]
@@ -89,9 +89,7 @@ def _replan(
         priced.profiles, priced.profile[moved], solution.units[moved], signal
     ).profit
     solution.profit[:] = solution.given_profit[:] = problem.profit(returns, solution.units)
-    missed = bound - float(plan["value"].sum())
-    gap = missed / (abs(solution.profit.sum()) or missed) if missed > 0 else 0.0
-    return gap, dual.multipliers[-1]
+    return relative_gap(found, solution.profit.sum()), dual.multipliers[-1]
 
 
 def solve_portfolio(problem: Problem, limits: Limits, signal: Signal) -> Portfolio:

@@ -5,6 +5,9 @@ reduced cost: how far it falls below its member's best at the dual's multipliers
 of the Lagrangian bound by at least the loss of any one of its choices. So the search looks among
 the choices that lose least, in ever larger cores. Once a core holds all that lose less than the
 best plan does, and HiGHS has solved it, that plan is optimal.
+
+Where a pack is large beside a limit, no plan comes near the Lagrangian bound. If such a problem is
+small, branch and bound over all those choices lowers the bound until the gap is accepted.
 """
 
 from typing import NamedTuple
@@ -17,11 +20,13 @@ from allocant.problems.shared_limits.dual import Dual
 from allocant.problems.shared_limits.limits import Limits
 from allocant.problems.shared_limits.milp import Found, best_among
 from allocant.problems.shared_limits.rounding import CHOICE, nearest, round_greedily
-from allocant.solver.relaxation import Relaxation
+from allocant.solver.columns import Columns, Start
 
 PROVABLE = 1500
 """A proof is tried if so few choices, beside one for each member, could be part
 of a better plan."""
+_CLOSABLE = 20_000
+"""With up to so many and few binding limits, a gap is narrowed to `ACCEPTED_GAP`."""
 _PROOF_NODES = 3000
 """HiGHS is limited by nodes and not by seconds, so that results repeat."""
 _CORES = [1, 3, 10]
@@ -34,19 +39,21 @@ _LAST_RESORT = 200_000
 
 
 class Search(NamedTuple):
-    relaxation: Relaxation
+    columns: Columns
     limits: Limits
     dual: Dual
     kept_value: Floats
     signal: Signal
+    core_scale: int = 1
+    """A factor on the cores' sizes, where it takes several choices to make one change."""
 
     def choices(self) -> Records:
-        relaxation, menus = self.relaxation, self.relaxation.menus
-        entry, option, loss = relaxation.losses(self.dual.charges)
+        columns, menus = self.columns, self.columns.menus
+        entry, option, loss = columns.losses(self.dual.charges)
         choices = np.empty(len(entry), CHOICE)
         choices["entry"], choices["loss"] = entry, loss
-        choices["member"] = relaxation.member[entry]
-        choices["alternative"] = relaxation.alternative[entry]
+        choices["member"] = columns.member[entry]
+        choices["alternative"] = columns.alternative[entry]
         choices["units"] = menus.units[option]
         choices["price"] = menus.price[option]
         choices["value"] = (
@@ -55,27 +62,27 @@ class Search(NamedTuple):
         return choices
 
     def among(self, choices: Records, nodes: int, tolerance: float) -> Found:
-        sizes = np.bincount(self.relaxation.alternative)
-        return best_among(self.limits, choices, self.relaxation.block, sizes, nodes, tolerance)
+        sizes = np.bincount(self.columns.alternative)
+        return best_among(self.limits, choices, self.columns.block, sizes, nodes, tolerance)
 
-    def rounded(self, choices: Records) -> tuple[Records, Records | None]:
-        """The choices nearest to the dual's mean units at the best prices, and a
-        plan from there."""
-        relaxation = self.relaxation
-        lost = relaxation.alternative_losses(self.dual.charges)[0]
-        order = np.lexsort((-relaxation.price, lost, relaxation.block))
-        best = order[np.diff(relaxation.block[order], prepend=-1) > 0]
-        choices = choices[np.isin(choices["alternative"], best)]
-        start = choices[nearest(choices, self.dual.units, self.dual.softness)]
-        return start, round_greedily(self.limits, choices, start)
+    def rounded(self, choices: Records, start: Start) -> tuple[Records, Records | None]:
+        """The choices nearest to a start, and a plan from there."""
+        choices = choices[np.isin(choices["alternative"], start.alternatives)]
+        near = choices[nearest(choices, start.units, self.dual.softness)]
+        return near, round_greedily(self.limits, choices, near)
+
+    def around(self, choices: Records, plan: Records) -> Records:
+        """The choices in the plan's alternatives that are at most a pack from it."""
+        chosen, packs = plan[choices["member"]], self.columns.menus.pack[self.columns.menu]
+        near = np.abs(choices["units"] - chosen["units"]) <= packs[choices["entry"]]
+        return np.asarray(choices[near & (choices["entry"] == chosen["entry"])])
 
     def everything_within(self, gap: float, most: int) -> Records | None:
         """Every choice that loses at most the gap; None if they are more than `most` extra."""
         members = len(self.kept_value)
         if (self.choices()["loss"] <= gap).sum() > members + most:
             return None
-        self.relaxation.add_prices(self.dual.charges, gap)
-        if not self.relaxation.sample(self.dual.charges, gap, 20 * (most + members), straight=True):
+        if not self.columns.list_within(self.dual.charges, gap, most + members):
             return None
         choices = self.choices()
         choices = choices[choices["loss"] <= gap]
@@ -102,37 +109,60 @@ def _core(
 def search_plans(search: Search, offset: float) -> Found:
     """`offset` turns a plan's value into its profit. A bound no higher than the plan's
     value proves it."""
-    dual, relaxation = search.dual, search.relaxation
-    relaxation.sample_near(dual.units)
-    choices, noise = search.choices(), relaxation.noise(dual.charges)
-    start, plan = search.rounded(choices)
+    dual, columns = search.dual, search.columns
+    starts = columns.starts(dual.charges, dual.units)
+    choices, noise = search.choices(), columns.noise(dual.charges)
+    rounded = [search.rounded(choices, start) for start in starts]
+    start, plan = rounded[-1][0], None
     binding = int(np.count_nonzero(dual.multipliers))
+    few_limits, accepted = binding <= _FEW_LIMITS, ACCEPTED_GAP * abs(dual.bound + offset)
 
-    def better(found: Found) -> Records | None:
-        return found.plan if _value(found.plan) > _value(plan) + noise else plan
+    def better(other: Records | None) -> Records | None:
+        return other if _value(other) > _value(plan) + noise else plan
 
     def gap() -> float:
         return dual.bound - _value(plan)
 
-    def wants_core(size: int) -> bool:
-        """The first core is cheap if few limits bind. Later ones give way to a proof."""
-        close = gap() <= ACCEPTED_GAP * abs(dual.bound + offset)
-        if size == _CORES[0]:
-            return not close or binding <= _FEW_LIMITS
-        return not close and (choices["loss"] <= gap()).sum() > len(start) + PROVABLE
+    def rest(most: int) -> Records | None:
+        """All that a better plan could be made of, if that is little enough."""
+        return search.everything_within(gap() + noise, most)
 
+    for _, candidate in rounded:
+        plan = better(candidate)
+    everything = None
     for size in _CORES:
-        if gap() <= noise or search.signal[STOP] or not wants_core(size):
+        is_cheap = few_limits and size == _CORES[0]
+        if gap() <= (noise if is_cheap else accepted) or search.signal[STOP]:
             break
-        tolerance = 0.0 if binding <= _FEW_LIMITS else ACCEPTED_GAP / 4
-        extra = min(size * max(binding, _LEAST_CORE), _LARGEST_CORE)
-        plan = better(search.among(_core(choices, start, plan, extra, dual.softness), 1, tolerance))
+        extra = min(search.core_scale * size * max(binding, _LEAST_CORE), _LARGEST_CORE)
+        core = _core(choices, start, plan, extra, dual.softness)
+        plan = better(search.among(core, 1, 0.0 if few_limits else ACCEPTED_GAP / 4).plan)
+        if accepted < gap() < np.inf:
+            everything = rest(_CLOSABLE if few_limits and not is_cheap else PROVABLE)
+            if everything is not None:
+                break
+    if plan is not None and everything is None and gap() > accepted:
+        core = search.around(choices, plan)
+        if len(core) <= len(plan) + _LARGEST_CORE:
+            plan = better(search.among(core, 1, ACCEPTED_GAP / 4).plan)
     if gap() <= noise or search.signal[STOP]:
         return Found(plan, _value(plan))
-    everything = search.everything_within(gap() + noise, _LAST_RESORT if plan is None else PROVABLE)
+    if everything is None:
+        everything = rest(_LAST_RESORT if plan is None else PROVABLE)
     if everything is None:
         return Found(plan, dual.bound)
-    found = search.among(everything, _PROOF_NODES, 0.0)
-    plan = better(found)
+    is_provable = len(everything) <= len(start) + PROVABLE
+    tolerance = 0.0 if is_provable else min(accepted / (abs(dual.bound) + noise), ACCEPTED_GAP)
+    found = search.among(everything, _PROOF_NODES, tolerance)
+    plan = better(found.plan)
     proved = found.bound <= _value(plan) + max(noise, MILP_TOLERANCE)
     return Found(plan, _value(plan) if proved else min(found.bound, dual.bound))
+
+
+def relative_gap(found: Found, profit: float) -> float:
+    """The share of its profit that a plan may miss. Without a plan it is infinite, or 0 if it is
+    proved that there is none."""
+    if found.plan is None:
+        return 0.0 if found.bound == -np.inf else np.inf
+    missed = found.bound - _value(found.plan)
+    return missed / (abs(profit) or missed) if missed > 0 else 0.0
