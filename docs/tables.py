@@ -9,6 +9,7 @@ from pathlib import Path
 from allocant.schema.fields import MARKET_FIELDS, SEGMENT_FIELDS
 from allocant.schema.fits import FITS, OBSERVATIONS
 from allocant.schema.forecast import OwnForecast
+from allocant.schema.prepacks import Prepack, PrepackTable
 from allocant.schema.simulation import Simulation
 
 
@@ -43,6 +44,8 @@ TABLES = {
     "segment fields": _fields(SEGMENT_FIELDS),
     "simulate": _section(Simulation),
     "forecast": _section(OwnForecast),
+    "prepack": _section(Prepack),
+    "prepack table": _section(PrepackTable),
     "fits": _columns(FITS),
     "observations": _columns(OBSERVATIONS),
 }

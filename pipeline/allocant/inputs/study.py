@@ -19,6 +19,7 @@ from allocant.inputs.joining import Given
 from allocant.inputs.layers import Codec
 from allocant.inputs.matching import in_spelling_of, with_names_respelt
 from allocant.inputs.overrides import rows_given
+from allocant.inputs.prepacks import matched, read_prepacks, with_prepacks
 from allocant.inputs.scenarios import scenario_tables
 from allocant.inputs.sections import (
     FitRequest,
@@ -48,7 +49,7 @@ if TYPE_CHECKING:
 
 SECTIONS = (
     *("segments", "columns", "cases", "grid", "history", "read", "rival", "simulate"),
-    *("currency", "tables", "files", "warehouse", "forecast"),
+    *("currency", "tables", "files", "warehouse", "forecast", "prepacks"),
 )
 """The keys of a study that are no fields."""
 
@@ -84,6 +85,7 @@ def read_study(
     currency = _read_currency(study.get("currency"), log)
     simulation = _read_simulation(study.get("simulate"), log)
 
+    prepacks = read_prepacks(study, root, log)
     sheets = {} if sheets is None else sheets
     fits, labels = _fit(study, root, fit, sheets, codec, log)
     tables, segments = _read_tables(study, root, fits, sheets, codec, log), None
@@ -96,6 +98,7 @@ def read_study(
     if fits:
         settled = _settled_doubts(study, segments)
         log.warnings[:] = [warning for warning in log.warnings if warning.code not in settled]
+    prepacks = matched(prepacks, segments, log)
     cases = dict(zip(cases, with_names_respelt(list(cases.values()), segments), strict=True))
     grid = read_grid(as_mapping(study.get("grid"), log.at("field 'grid'")), segments, codec, log)
     _check_size(segments, max(len(cases), 1) * grid.size, simulation, log)
@@ -104,8 +107,11 @@ def read_study(
         log.faults += [warning for warning in log.warnings if warning.code in _EXPLAIN_MISSING]
     log.raise_faults()
 
+    multiplied = scenario_tables(resolved, segments, grid, currency, codec)
+    multiplied["scenarios"] = with_prepacks(multiplied["scenarios"], prepacks, log)
+    log.raise_faults()
     scenarios = Scenarios(
-        **scenario_tables(resolved, segments, grid, currency, codec),
+        **multiplied,
         labels=segments.labels(),
         fits=fits.table if fits else _NO_FITS,
         warnings=warnings_table(log.warnings),

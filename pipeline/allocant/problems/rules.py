@@ -11,6 +11,7 @@ from allocant.phrases import duration, named
 from allocant.problems.booking import rules as booking
 from allocant.problems.markdowns import rules as markdowns
 from allocant.problems.outcomes import with_columns
+from allocant.problems.prepacks import rules as prepacks
 from allocant.problems.replenishment import rules as replenishment
 from allocant.problems.rival import rules as rival
 from allocant.problems.shared_limits import rules as shared_limits
@@ -29,6 +30,7 @@ KINDS = [
     rival.RULES,
     replenishment.RULES,
     soft_minimums.RULES,
+    prepacks.RULES,
     markdowns.RULES,
     shared_limits.RULES,
     upfront.RULES,

@@ -6,7 +6,7 @@ import numpy as np
 
 from allocant.arrays import Flags, Floats
 from allocant.model.problem import Problem
-from allocant.problems import booking, markdowns, replenishment, transfers, upfront
+from allocant.problems import booking, markdowns, prepacks, replenishment, transfers, upfront
 from allocant.problems.booking import season as booking_season
 from allocant.problems.markdowns import season as markdowns_season
 from allocant.problems.replenishment import season as replenishment_season
@@ -33,9 +33,14 @@ def simulate_problem(problem: Problem, solved: Tables, settings: Simulation) -> 
     """The tables `risks` and `histograms`, from those that `solve_problem` gave."""
     demand = Demand(problem.profiles, settings, problem.stored.fits)
     kind = np.argmax([applies(problem) for applies, _ in SEASONS], axis=0)
+    handling = prepacks.handling_costs(solved["outcomes"])
+
+    def profits(plan: StoredPlan) -> Floats:
+        return np.asarray(SEASONS[kind[plan.id]][1](plan, demand) - handling[plan.id])
+
     with progress("simulating", len(problem.members)) as report:
         seasons = (
-            (plan.id, SEASONS[kind[plan.id]][1](plan, demand), demand.correlation(plan.product))
+            (plan.id, profits(plan), demand.correlation(plan.product))
             for plan in stored_plans(problem, solved, report)
         )
         return risk_tables(seasons)

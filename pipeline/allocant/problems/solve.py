@@ -13,6 +13,7 @@ from allocant.model.problem import Coverage, Problem
 from allocant.problems import (
     booking,
     markdowns,
+    prepacks,
     replenishment,
     rival,
     shared_limits,
@@ -25,6 +26,7 @@ from allocant.problems.job import Job, Source, made_source, stored_source
 from allocant.problems.markdowns.solve import solve_markdowns
 from allocant.problems.outcomes import finite, member_units, merged
 from allocant.problems.plausibility import warn_of_plans
+from allocant.problems.prepacks.solve import solve_with_prepacks
 from allocant.problems.replenishment.solve import solve_replenishment
 from allocant.problems.rival.solve import solve_with_rival
 from allocant.problems.shared_limits.solve import solve_with_limits
@@ -50,6 +52,7 @@ METHODS: list[Method] = [
     (rival.applies, solve_with_rival),
     (replenishment.applies_to_portfolio, solve_replenishment),
     (soft_minimums.applies_to_portfolio, solve_with_soft_minimums),
+    (prepacks.applies, solve_with_prepacks),
     (markdowns.applies_to_portfolio, solve_markdowns),
     (shared_limits.applies, solve_with_limits),
     (upfront.applies, solve_upfront),
@@ -74,7 +77,10 @@ def _portfolio_table(problem: Problem, outcomes: pa.Table) -> pa.Table:
     def total(name: str) -> Any:
         return finite(sums(portfolio, numbers(outcomes, name, np.nan)))
 
-    shared = [name for name in (*ADDITIONS.totals, "gap") if name in outcomes.column_names]
+    shared = [name for name in ADDITIONS.totals if name in outcomes.column_names]
+    gap = np.zeros(len(first))
+    with np.errstate(invalid="ignore"):
+        np.maximum.at(gap, portfolio, numbers(outcomes, "gap", np.nan))
     return pa.table(
         {
             "portfolio_id": portfolio[first],
@@ -86,6 +92,7 @@ def _portfolio_table(problem: Problem, outcomes: pa.Table) -> pa.Table:
             "allocated": total("allocated").cast(pa.int64()),
             **{name: total(name) for name in ("expected_revenue", "expected_profit", "spend")},
             **{name: outcomes[name].take(first) for name in shared},
+            "gap": finite(gap),
         }
     )
 

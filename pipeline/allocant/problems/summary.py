@@ -4,6 +4,7 @@ from duckdb import DuckDBPyConnection
 
 from allocant.problems.booking.summary import Bookings
 from allocant.problems.markdowns.summary import Markdowns
+from allocant.problems.prepacks.summary import Cartons
 from allocant.problems.replenishment.summary import Season, TopUps
 from allocant.problems.rival.summary import Rival
 from allocant.problems.shared_limits.summary import Budget, Space
@@ -17,6 +18,7 @@ from allocant.summary.study import StudySummary
 KINDS = (
     Markdowns,
     Rival,
+    Cartons,
     Budget,
     Space,
     Shortfalls,

@@ -3,6 +3,7 @@
 from allocant.problems import (
     booking,
     markdowns,
+    prepacks,
     replenishment,
     rival,
     shared_limits,
@@ -19,6 +20,7 @@ _KINDS = [
     transfers.ADDITIONS,
     soft_minimums.ADDITIONS,
     replenishment.ADDITIONS,
+    prepacks.ADDITIONS,
 ]
 
 ADDITIONS = Additions._make(

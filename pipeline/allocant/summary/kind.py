@@ -48,11 +48,19 @@ class Kind:
         """What holds for the products together, and is not said again of each."""
         return ()
 
+    def portfolio_tables(self, most: int | None) -> Iterable[Table]:
+        """The same for tables on a screen, of at `most` so many rows."""
+        return ()
+
     def statements(self) -> Iterable[Statement]:
         return ()
 
     def listings(self, everything: bool) -> Iterable[Listing]:
         """Instructions for one plan that fit no table. Unasked, they must be short."""
+        return ()
+
+    def amounts(self) -> Iterable[Figure]:
+        """What lies between revenue and profit, beside the cost of the units."""
         return ()
 
     def figures(self) -> Iterable[Figure]:
@@ -66,6 +74,10 @@ class Kind:
     def plan_columns(self) -> Iterable[Column]:
         """For a table that compares plans, with a row for each. Some may be infeasible."""
         return ()
+
+    def with_orders(self, orders: Table, plans: Plans) -> Table:
+        """The shipment list of these plans, with any rows that the kind adds to it."""
+        return orders
 
     def sheets(self) -> Iterable[Table]:
         """Tables with every row, for a workbook."""
@@ -126,10 +138,6 @@ class Decision(Kind, ABC):
     @abstractmethod
     def stock_figures(self) -> Iterable[Figure]:
         """For the start of the plan's account."""
-
-    def amounts(self) -> Iterable[Figure]:
-        """What lies between revenue and profit, beside the cost of the units."""
-        return ()
 
     @abstractmethod
     def tables(self, most: int | None, detailed: bool) -> Iterable[Table]:

@@ -206,7 +206,7 @@ class PlanSummary:
             Figure("Expected units sold", plans.segments.total("expected_sales"), Unit.QUANTITY),
             self._sell_through(),
             Figure("Expected revenue", plans.total("expected_revenue"), Unit.MONEY),
-            *(figure for decision in self.decisions for figure in decision.amounts()),
+            *(figure for kind in self.kinds for figure in kind.amounts()),
             Figure("Expected profit", self.profit, Unit.MONEY),
             *(one.figure(f"Gain over {one.rule.name}") for one in complete),
             *(figure for kind in self.kinds for figure in kind.figures()),
@@ -218,10 +218,16 @@ class PlanSummary:
 
     def tables(self, most: int | None, detailed: bool = True) -> list[Table]:
         """What to do, to be read on a screen, in at `most` so many rows a table."""
-        return [table for decision in self.decisions for table in decision.tables(most, detailed)]
+        own = (table for decision in self.decisions for table in decision.tables(most, detailed))
+        return [*self.portfolio_tables(most), *own]
+
+    def portfolio_tables(self, most: int | None) -> list[Table]:
+        kinds = [] if self._portfolio else self.kinds
+        return [table for kind in kinds for table in kind.portfolio_tables(most)]
 
     def highlights(self, most: int) -> list[Table]:
-        return [table for decision in self.decisions for table in decision.highlights(most)]
+        own = (table for decision in self.decisions for table in decision.highlights(most))
+        return [*self.portfolio_tables(most), *own]
 
     def product_table(self) -> Table:
         def decided(kind: Kind) -> Iterable[Column]:

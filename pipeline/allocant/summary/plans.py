@@ -199,7 +199,8 @@ class Plans:
 
     @cached_property
     def segments(self) -> Rows:
-        """`allocations`, with the stock `in_place` before the plan and `on_sale` after it."""
+        """`allocations`, with the stock `in_place` before the plan and `on_sale` after it, and the
+        units that are sent `loose`."""
         if self._source:
             return self._source.segments.of(self["scenario"])
         table = self.view("allocations").table()
@@ -209,6 +210,8 @@ class Plans:
         in_transit = pc.add(in_transit, list_sums(table, "arriving").astype(np.int64))
         in_place = pc.max_element_wise(pc.subtract(pc.add(on_hand, in_transit), reserved), 0)
         on_sale = pc.add(in_place, table["units"])
+        loose = pc.subtract(table["units"], table["packed_units"].fill_null(0))
+        table = table.append_column("loose", loose)
         return Rows(table.append_column("in_place", in_place).append_column("on_sale", on_sale))
 
     @property

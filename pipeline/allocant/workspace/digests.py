@@ -74,8 +74,9 @@ def _with_paths(study: dict[str, Any], moved: Callable[[str, str], list[str]]) -
         if isinstance(history.get("join"), dict):
             joined = history["join"].items()
             history["join"] = {role: files(f"history.join.{role}", file) for role, file in joined}
-    if study.get("forecast") is not None:
-        study["forecast"] = table(study["forecast"], "forecast")
+    for key in ("forecast", "prepacks"):
+        if study.get(key) is not None:
+            study[key] = table(study[key], key)
     if (tables := study.get("tables")) is not None:
         study["tables"] = list(map(table, tables if isinstance(tables, list) else [tables]))
     return study

@@ -17,6 +17,7 @@ from allocant.inputs.tables.sources import COUNTS, KEYS
 from allocant.schema.fields import FIELDS, SEGMENT_FIELDS
 from allocant.schema.forecast import OwnForecast
 from allocant.schema.history import History
+from allocant.schema.prepacks import Prepack, PrepackTable
 from allocant.schema.reading import ReadSettings
 from allocant.schema.simulation import Simulation
 from allocant.schema.value_types import Label, Numbers
@@ -142,6 +143,13 @@ def _study(overrides: dict[str, Schema]) -> Schema:
         "forecast": _any_of(
             paths, _ref("OwnForecast"), _NULL, doc="A forecast by period, in place of a fit."
         ),
+        "prepacks": _any_of(
+            _by_name(_ref("Prepack")),
+            paths,
+            _ref("PrepackTable"),
+            _NULL,
+            doc="Cartons of mixed products, by name or as a table.",
+        ),
         "read": _any_of(_ref("ReadSettings"), _NULL, doc="How to read the study's files."),
         "rival": rival,
         "currency": _any_of(
@@ -176,7 +184,9 @@ def params_schema() -> Schema:
             "rival": _keys(overrides),
             "columns": _keys(headers),
             "header": _any_of(_NAME, _NULL),
-            **_sections(History, OwnForecast, ReadSettings, Simulation, Range),
+            **_sections(
+                History, OwnForecast, ReadSettings, Simulation, Range, Prepack, PrepackTable
+            ),
             **{f"field.{name}": _override(name) for name in FIELDS},
             **{f"value.{name}": _value(name) for name in FIELDS},
         },

@@ -94,7 +94,7 @@ class Preview:
             return Message("missing_field", what, fixes=(*fixes, *offered))
 
         given = self._given | self._waived
-        if "stock" not in given and not self._study.get("warehouse"):
+        if "stock" not in given and not any(map(self._study.get, ("warehouse", "prepacks"))):
             fixes = [Fix("stock", "N")]
             if len(self._products) > 1:
                 fixes.append(Fix("stock", {self._products[0]: "N"}, "for one product"))

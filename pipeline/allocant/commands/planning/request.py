@@ -144,7 +144,8 @@ def _with_settings(study: Study, settings: list[Study]) -> Study:
     exceptions: Study = {}
     for setting in settings:
         [(key, value)] = setting.items()
-        if key == "forecast" and isinstance(value, dict) and isinstance(study.get(key), str | list):
+        is_table = key in ("forecast", "prepacks") and isinstance(study.get(key), str | list)
+        if is_table and isinstance(value, dict):
             study = study | {key: {"file": study[key]}}
         general = key in FIELDS and key in study and not isinstance(study[key], dict)
         if general and isinstance(value, dict):

@@ -104,7 +104,9 @@ def _plan_blocks(
     """A block for each plan, after one for the totals where products add up."""
     for portfolio in study.portfolios(scenario):
         if _has_totals(portfolio):
-            yield _totals_block(portfolio)
+            advice = more or _show_command(study, portfolio.plans.shown["portfolio"])
+            tables = _table_lines(portfolio.portfolio_tables(most), advice)
+            yield [*_totals_block(portfolio), *tables]
         for plan in portfolio.products.rows:
             if scenario in (None, plan["scenario"], plan["portfolio"]):
                 advice = more or _show_command(study, plan["scenario"])

@@ -10,7 +10,7 @@ from allocant.arrays import Flags, Floats, Integers, Signal
 from allocant.messages import Log
 from allocant.model.problem import Problem
 from allocant.model.profiles import GivenReturns
-from allocant.problems import shared_limits
+from allocant.problems import prepacks, shared_limits
 from allocant.problems.job import Job
 from allocant.problems.outcomes import member_units, merged, rule_table, with_rows
 from allocant.problems.replenishment import STOCK_BY_PERIOD, applies
@@ -96,23 +96,38 @@ def _cutting_back(problem: Problem, stores: Stores) -> Callable[[Integers], Inte
     return cut_back
 
 
+def _packing(problem: Problem) -> Callable[[Integers], tuple[Integers, Floats]]:
+    """Gives a function from the units that are wanted to those that cartons pro rata and loose
+    units make of them, and each market's handling cost."""
+    parts = []
+    if prepacks.in_a_prepack(problem).any():
+        from allocant.problems.prepacks.packing import packings  # SciPy's matrices load slowly.
+
+        parts = [(problem.member_rows(rows), packing) for rows, packing in packings(problem)]
+
+    def pack(units: Integers) -> tuple[Integers, Floats]:
+        handling = np.zeros(len(units))
+        for members, packing in parts:
+            shipment = packing.pro_rata(units[members])
+            units[members], handling[members] = packing.units(shipment), packing.handling(shipment)
+        return units, problem.total(handling)
+
+    return pack
+
+
 def _best_top_up(problem: Problem, stores: Stores, given: GivenReturns) -> tuple[Floats, Floats]:
     """Under `ongoing`: each market's best cover, and the worth of what the rule then sends."""
     records, markets = stores.records, stores.markets
-    within_limits = _cutting_back(problem, stores)
+    within_limits, pack = _cutting_back(problem, stores), _packing(problem)
     worths = []
     for cover in COVERS:
         target = targets(stores.means, records["lead_time"] + cover)[None]
         position, stock = records["position"][None], markets["stock"][None]
         [units] = cover_shipments(records, markets["size"], target, position, stock, True)
-        worths.append(_worth(problem, stores, given, within_limits(units)))
-    worth = np.array(worths)
-    if shared_limits.applies(problem).any():  # Each cover was cut back as a whole.
-        portfolio = markets["portfolio"]
-        worth_of_all = np.array([np.bincount(portfolio, one)[portfolio] for one in worth])
-        best = worth_of_all.argmax(0)
-    else:
-        best = worth.argmax(0)
+        units, handling = pack(within_limits(units))
+        worths.append(_worth(problem, stores, given, units) - handling)
+    worth, group = np.array(worths), prepacks.groups(problem)  # A group has one cover.
+    best = np.argmax([np.bincount(group, one)[group] for one in worth], axis=0)
     lead_time = problem.total(records["lead_time"]) / markets["size"]
     return COVERS[best] + lead_time, worth[best, np.arange(len(best))]
 
@@ -184,10 +199,12 @@ def _with_outlook(
     units = member_units(job.problem, tables)[members]
     seasons, again = problem.chosen("replenish", "season") & feasible, stores.ship_again()
     by_store, outlooks = _outlooks(job, problem, stores, units, seasons, again)
+    handling = prepacks.handling_costs(tables["positions"])[members]
+    by_store["profit"] -= handling
 
     profit = np.where(feasible, problem.total(by_store["profit"]), np.nan)
     bound, cover, cover_gain, one_delivery = np.full((4, len(profit)), np.nan)
-    worth = _worth(problem, stores, given, units)
+    worth = _worth(problem, stores, given, units) - problem.total(handling)
     if (ongoing := problem.chosen("replenish", "ongoing")).any():
         best, of_rule = _best_top_up(problem, stores, given)
         cover[ongoing], cover_gain[ongoing] = best[ongoing], (worth - of_rule)[ongoing]

@@ -14,7 +14,7 @@ from allocant.messages import Log, Severity, weighed
 from allocant.model.problem import Problem
 from allocant.model.profiles import Profiles
 from allocant.phrases import counted, some
-from allocant.problems import shared_limits
+from allocant.problems import prepacks
 from allocant.problems.job import Job
 from allocant.problems.outcomes import member_units, merged, with_columns
 from allocant.problems.soft_minimums import SHORTFALLS, applies
@@ -64,15 +64,16 @@ def _big_m(problem: Problem, needed: Integers) -> Floats:
     units = np.where(problem.unlimited(), useful_units, markets["stock"])
     span = problem.total(a_sale * demand + records["fixed_cost"])
     span += (a_unit + np.abs(markets["unallocated_value"])) * units
-    of_portfolio = sums(np.array(markets["portfolio"]), span)[markets["portfolio"]]
-    return np.asarray(2 * np.where(shared_limits.applies(problem), of_portfolio, span) + 1)
+    span += prepacks.dearest_handling(problem) * units
+    group = prepacks.groups(problem)
+    return np.asarray(2 * sums(group, span)[group] + 1)
 
 
 def _with_gap(problem: Problem, outcomes: pa.Table, charged: pa.Table) -> pa.Table:
-    """Under shared limits the first solve may end with a gap, which then holds for the plan too."""
-    portfolio = np.array(problem.markets["portfolio"])
+    """With limits or cartons the first solve may end with a gap, which holds for the plan too."""
+    group = prepacks.groups(problem)
     profit, charged_profit = (
-        np.abs(sums(portfolio, numbers(table, "expected_profit"))[portfolio])
+        np.abs(sums(group, numbers(table, "expected_profit"))[group])
         for table in (outcomes, charged)
     )
     missed = numbers(charged, "gap") * charged_profit

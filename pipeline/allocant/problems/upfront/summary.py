@@ -10,6 +10,7 @@ from allocant.summary.baselines import Rule
 from allocant.summary.charts import Chart
 from allocant.summary.kind import Decision, Subject
 from allocant.summary.records import Column, Figure, Table, Unit
+from allocant.summary.sizes import size_table
 
 
 def _worth(header: str, units: list[int], prices: list[float | None]) -> Column:
@@ -106,9 +107,9 @@ class Deliveries(Decision):
         """A row for each delivery. A plan that sends nothing lists all segments, for the prices."""
         rows = self.plans.segments.grouped("segment")
         in_cases = rows.numbers("pack").max() > 1
-        if (sent := rows.numbers("units") > 0).any():
-            rows = rows.take(sent)
-        units, prices = rows["units"], rows.column(segments.price_header(self), "price", Unit.PRICE)
+        if rows.total("units"):
+            rows = rows.take(rows.numbers("loose") > 0)
+        units, prices = rows["loose"], rows.column(segments.price_header(self), "price", Unit.PRICE)
         cases = [count // pack for count, pack in zip(units, rows["pack"], strict=True)]
         packing = [
             rows.column("Case size", "pack", Unit.COUNT),
@@ -122,16 +123,21 @@ class Deliveries(Decision):
             _worth("Cost value", units, rows["cost"]),
             _worth("Retail value", units, list(prices.cells)),
         ]
-        return segments.sheet(self.plans, "Shipments", rows, columns)
+        orders = segments.sheet(self.plans, "Shipments", rows, columns)
+        for kind in self.additions:
+            orders = kind.with_orders(orders, self.plans)
+        return orders
 
     def sheets(self) -> Iterator[Table]:
         rows = self.plans.segments.grouped("segment")
         columns = [
             rows.column("Stock in place", "in_place", Unit.COUNT, summed=True).unless_zero(),
             rows.column("Units", "units", Unit.COUNT, summed=True),
+            rows.column("In cartons", "packed_units", Unit.COUNT, summed=True),
             rows.column("Your units", "current_units", Unit.COUNT, summed=True),
             *segments.outcome_columns(rows),
         ]
+        yield size_table(self.plans)
         yield segments.sheet(self.plans, "Details", rows, columns)
 
     def plan_columns(self) -> Iterator[Column]:

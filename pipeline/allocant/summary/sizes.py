@@ -1,0 +1,99 @@
+"""A grid of stores by sizes for each style, from the products' labels or the parts of their
+names."""
+
+import re
+from collections import defaultdict
+from typing import NamedTuple
+
+from allocant.readers.headers import header_key
+from allocant.readers.usual_headers import CODE, VARIANTS, rank
+from allocant.readers.usual_values import are_sizes
+from allocant.summary.plans import Plans
+from allocant.summary.records import Column, Table, Unit
+
+_COLOUR, _SIZE, _FIT = VARIANTS[:3]
+_OF_A_STYLE = rank(f"style|model|article|product|item |name|{CODE}") | _COLOUR | _FIT
+_SEPARATOR = r"[-_/ ]"
+_LETTERS = re.compile(r"(?:(\d)X|(X*))([SML])", re.IGNORECASE)
+
+
+class _Grid(NamedTuple):
+    headers: list[str]
+    """Of the columns that name a style."""
+    places: dict[str, tuple[tuple[str | None, ...], str]]
+    """Each product's style and size."""
+
+    def is_usable(self) -> bool:
+        """No two products share a cell, and some style has several sizes."""
+        cells = set(self.places.values())
+        return len({style for style, _ in cells}) < len(cells) == len(self.places)
+
+
+def _product_labels(plans: Plans, usual: frozenset[str]) -> dict[str, dict[str, str]]:
+    """The labels with one of these headers that have one value for each product."""
+    labels, planned = {}, set(plans["product"])
+    for header, cells in plans.study.labels.items():
+        if header_key(header) in usual:
+            pairs = {(of, value) for (of, _), value in cells.items() if of and of in planned}
+            if pairs and len(by_product := dict(pairs)) == len(pairs):
+                labels[header] = by_product
+    return labels
+
+
+def _sizes(plans: Plans) -> dict[str, str]:
+    """By product: a label, or else the last part of its name if those look like sizes."""
+    if labels := _product_labels(plans, _SIZE):
+        return next(iter(labels.values()))
+    parts = {name: re.split(_SEPARATOR, name) for name in plans["product"] if name}
+    last = {name: own[-1] for name, own in parts.items() if len(own) > 1}
+    return last if are_sizes(list(set(last.values()))) else {}
+
+
+def _grid(plans: Plans) -> _Grid | None:
+    """A style is told by labels such as Style and Colour, or else by the name without the size."""
+    sizes, labels = _sizes(plans), _product_labels(plans, _OF_A_STYLE)
+    labelled, named = _Grid(list(labels), {}), _Grid(["Style"], {})
+    for name in filter(sizes.__contains__, plans["product"]):
+        size = sizes[name]
+        labelled.places[name] = tuple(values.get(name) for values in labels.values()), size
+        rest = re.sub(f"(?i){_SEPARATOR}+{re.escape(size)}(?={_SEPARATOR}|$)", "", name, count=1)
+        named.places[name] = (rest,), size
+    return next(filter(_Grid.is_usable, [labelled, named] if labels else [named]), None)
+
+
+def _size_order(size: str) -> tuple[int, float]:
+    """XS to XXL, then the numbers, then any others."""
+    if letters := _LETTERS.fullmatch(size):
+        steps = 1 + int(letters[1] or len(letters[2]))
+        return 0, steps * ("SML".index(letters[3].upper()) - 1)
+    number = re.search(r"\d+([.,]\d+)?", size)
+    return (1, float(number[0].replace(",", "."))) if number else (2, 0)
+
+
+def size_table(plans: Plans) -> Table:
+    """A row for each style and store that gets any of it. It is empty if there are no sizes."""
+    if len(plans) == 1 or (grid := _grid(plans)) is None:
+        return Table("Sizes", [])
+    rows = plans.segments.take(plans.segments.numbers("units") > 0)
+    lines: dict[tuple[str | None, ...], dict[str, dict[str, int]]] = defaultdict(dict)
+    for product, store, units in zip(rows["product"], rows["segment"], rows["units"], strict=True):
+        if product in grid.places:
+            style, size = grid.places[product]
+            lines[style].setdefault(store, {})[size] = units
+    stores = plans.segments.distinct("segment")
+    keys = [(style, store) for style in lines for store in stores if store in lines[style]]
+    sent = [lines[style][store] for style, store in keys]
+    sizes = sorted(dict.fromkeys(size for _, size in grid.places.values()), key=_size_order)
+    columns = [
+        *(
+            Column(header, [style[place] for style, _ in keys], is_label=True)
+            for place, header in enumerate(grid.headers)
+        ),
+        Column("Store", [store for _, store in keys]),
+        *(
+            Column(size, [line.get(size) for line in sent], Unit.COUNT, summed=True, is_label=True)
+            for size in sizes
+        ),
+        Column("All sizes", [sum(line.values()) for line in sent], Unit.COUNT, summed=True),
+    ]
+    return Table("Sizes", columns)
