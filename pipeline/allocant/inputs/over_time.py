@@ -63,8 +63,12 @@ def resolve_periods(market: Resolver, usual_periods: int) -> Iterator[Finding]:
 
 
 def _holding(segment: Resolver, ongoing: Flags) -> Iterator[Finding]:
+    """A cost of holding stays beside a service level of higher rank, as the cost that is paid."""
     others = ("holding_cost", "holding_rate")
-    yield from (segment.either("service_level", other) for other in others)
+    for other in others:
+        given = segment.fields[other]
+        yield segment.either("service_level", other)
+        segment.fields[other] = given
     assumed = ongoing & ~np.any([*map(segment.has, ("service_level", *others))], 0)
     segment.put(assumed, "service_level", _USUAL_SERVICE)
     cause = (

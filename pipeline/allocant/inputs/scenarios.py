@@ -80,8 +80,9 @@ def scenario_tables(
     for name in MEMBER_FIELDS:
         values = np.concatenate([seller.segment[name][of_segment] for seller in sellers])
         members[name] = codec.decode(name, values)
-    for name in filter(sellers[0].segment.__contains__, BY_PERIOD):
-        values = np.concatenate([seller.segment[name][of_segment] for seller in sellers])
+    for name in (name for name in BY_PERIOD if any(name in one.segment for one in sellers)):
+        unset = np.full(len(grid.segments.origins), np.nan)
+        values = np.concatenate([one.segment.get(name, unset)[of_segment] for one in sellers])
         members[name] = pa.array(values, from_pandas=True).cast(BY_PERIOD[name])
     used = (np.arange(count)[:, None] * len(grid.segments.origins) + of_segment).ravel()
     timing = {name: market[name].repeat(sizes) for name in TIMING_FIELDS}

@@ -20,6 +20,10 @@ class Chain(NamedTuple):
     arriving: Integers
     """It has a third axis, for this period and each later one that a shipment can reach."""
 
+    def repeated(self, seasons: int) -> "Chain":
+        """From one season's."""
+        return Chain._make(np.repeat(values, seasons, 0) for values in self)
+
     @property
     def position(self) -> Integers:
         return np.asarray(self.shelf + self.arriving.sum(-1))

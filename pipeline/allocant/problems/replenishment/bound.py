@@ -33,11 +33,13 @@ _MOST_STATES, _MOST_POOLED = 2**24, 2**22
 
 
 def _is_exact(stores: Stores) -> bool:
-    """Whether the beliefs are those of Bayes' rule, with nothing approximated."""
+    """Whether the beliefs are those of Bayes' rule, and the programmes' costs those that are
+    paid."""
     records = stores.records
     empty = records["unsure"] > 0
     learned = (records["exposure"] > 0) & ((records["sold"] > 0) | ~empty)
     approximate = learned & (empty | (stores.markets["chain_cv"][0] > 0))
+    approximate |= records["planned_holding"] != records["holding_cost"]
     return not (records["noise"].any() or approximate.any())
 
 

@@ -32,7 +32,7 @@ def economic_lot(store: Record, mean: float) -> float:
     longest = _LONGEST_CYCLE * store.review_period * mean
     if store.fixed_cost == 0.0:
         return 0.0
-    return float(min(math.sqrt(2.0 * store.fixed_cost * mean / store.holding_cost), longest))
+    return float(min(math.sqrt(2.0 * store.fixed_cost * mean / store.planned_holding), longest))
 
 
 @leaf

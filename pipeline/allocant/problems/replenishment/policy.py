@@ -256,7 +256,7 @@ def _fill_first(
 
 def opening_chain(stores: Stores, seasons: int) -> Chain:
     arrays = (stores.markets["stock"], stores.records["shelf"], stores.arriving)
-    return Chain._make(np.repeat(values[None].astype(np.int64), seasons, 0) for values in arrays)
+    return Chain._make(values[None].astype(np.int64) for values in arrays).repeated(seasons)
 
 
 def first_returns(stores: Stores, tables: Tables, levels: int) -> tuple[Floats, Floats]:

@@ -86,10 +86,10 @@ def _best_shipment(store: Record, unit: int, stock: int, charge: float, gains: F
 def _period_profits(programme: Programme, period: int, demand: Counts, mean: float) -> Floats:
     """The expected profit of the period alone, for each shelf."""
     store, profits = programme.store[0], np.empty(programme.cells)
-    worth = programme.prices[period] + store.shortage_cost + store.holding_cost
+    worth = programme.prices[period] + store.shortage_cost + store.planned_holding
     sales, unmet = 0.0, 1.0
     for stock in range(programme.cells):
-        profits[stock] = programme.unit * (worth * sales - store.holding_cost * stock)
+        profits[stock] = programme.unit * (worth * sales - store.planned_holding * stock)
         profits[stock] -= store.shortage_cost * mean
         if 0 <= stock - demand.first < len(demand.chances):
             unmet -= demand.chances[stock - demand.first]

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from allocant.arrays import Flags, Floats, Integers, Signal
-from allocant.messages import Log
+from allocant.messages import Fix, Log
 from allocant.model.problem import Problem
 from allocant.model.profiles import GivenReturns
 from allocant.problems import prepacks, shared_limits
@@ -76,7 +76,7 @@ def _worth(problem: Problem, stores: Stores, given: GivenReturns, units: Integer
     )
 
 
-def _cutting_back(problem: Problem, stores: Stores) -> Callable[[Integers], Integers]:
+def cutting_back(problem: Problem, stores: Stores) -> Callable[[Integers], Integers]:
     """Gives a function that cuts shipments evenly to fit any budget and space."""
     if not shared_limits.applies(problem).any():
         return lambda units: units
@@ -118,7 +118,7 @@ def _packing(problem: Problem) -> Callable[[Integers], tuple[Integers, Floats]]:
 def _best_top_up(problem: Problem, stores: Stores, given: GivenReturns) -> tuple[Floats, Floats]:
     """Under `ongoing`: each market's best cover, and the worth of what the rule then sends."""
     records, markets = stores.records, stores.markets
-    within_limits, pack = _cutting_back(problem, stores), _packing(problem)
+    within_limits, pack = cutting_back(problem, stores), _packing(problem)
     worths = []
     for cover in COVERS:
         target = targets(stores.means, records["lead_time"] + cover)[None]
@@ -249,6 +249,17 @@ def _with_outlook(
     }
 
 
+def _warn_of_short_forecast(problem: Problem, stores: Stores, log: Log) -> None:
+    """A lead time that stands in a table is not known when the history is fitted."""
+    fits, needed = problem.stored.fits, int(stores.records["horizon"].max())
+    if len(fits) and (periods := len(fits["period_means"][0])) < needed:
+        cause = f"the plan looks {needed} periods ahead, and "
+        cause += f"the forecast has {periods}; the last is taken to go on"
+        fitted = fits["observations"].to_numpy().any()
+        fixes = [Fix("history.periods", needed + 1, "to forecast further")] if fitted else []
+        log.warn("short_forecast", cause, fixes=fixes)
+
+
 def solve_replenishment(job: Job) -> Tables:
     ours = applies(job.problem)
     stores = to_stores(job.problem.where(ours))
@@ -256,4 +267,5 @@ def solve_replenishment(job: Job) -> Tables:
     tables = _shared_out(job, ours, stores, given)
     if not job.problem.markets["baselines"].any():
         return tables
+    _warn_of_short_forecast(job.problem, stores, job.log)
     return _with_outlook(job, ours, stores, given, tables)

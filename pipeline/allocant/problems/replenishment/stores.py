@@ -25,7 +25,7 @@ _COSTS = ["cost", "shortage_cost", "fixed_cost"]
 STORE = np.dtype(
     [(name, np.int64) for name in ("lead_time", "review_period", "horizon", "shelf", "position")]
     + [(name, np.int64) for name in (*_RULES, "max_units", "lot")]
-    + [(name, np.float64) for name in (*_COSTS, "holding_cost", "salvage")]
+    + [(name, np.float64) for name in (*_COSTS, "holding_cost", "planned_holding", "salvage")]
     + [
         (name, np.float64)
         for name in ("shape", "noise", "sold", "exposure", "reliability", "unsure")
@@ -38,6 +38,9 @@ STORE = np.dtype(
 horizon      The periods that the plan is for: a season's, or those until the next shipment arrives.
 shelf        The units that are there now. `position` also counts those on their way.
 lot          The least shipment, in whole packs.
+planned_holding
+             The holding cost that shipments are chosen by. It is not the one that is paid where a
+             `service_level` overrides a `holding_cost`, so that levels can be compared.
 shape        That of the gamma of `rate`, 1 / cv^2.
 noise        period_cv^2.
 sold, exposure, reliability, unsure
@@ -191,7 +194,11 @@ def _records(problem: Problem) -> Records:
     )
     packs = -(-np.maximum(problem.field("min_shipment"), 1) // records["pack"])
     records["lot"] = packs * records["pack"]
-    records["holding_cost"] = _holding_costs(problem, records)
+    records["planned_holding"] = _holding_costs(problem, records)
+    is_given = np.array(_profile_column(problem, "holding_cost").is_valid())
+    records["holding_cost"] = np.where(
+        is_given, problem.field("holding_cost"), records["planned_holding"]
+    )
     records["salvage"] = problem.field("salvage") + problem.field("holding_cost")
     records["shape"] = 1 / np.maximum(rate_variances(problem), 1 / _SURE_SHAPE)
     records["noise"] = members["period_cv"] ** 2

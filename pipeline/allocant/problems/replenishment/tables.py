@@ -51,7 +51,7 @@ def shelf_reach(
     season = demand_quantile(means.sum(1), doubt + records["noise"], rarity)
     busiest = means.max(1) * (records["review_period"] + np.minimum(records["lead_time"], notice))
     window = demand_quantile(busiest, doubt + records["noise"], rarity)
-    lots = 2 * records["fixed_cost"] * window / np.maximum(records["holding_cost"], 1e-100)
+    lots = 2 * records["fixed_cost"] * window / np.maximum(records["planned_holding"], 1e-100)
     needed = np.maximum(window + np.sqrt(lots), records["position"])
     return np.asarray(np.maximum(np.minimum(needed, season), records["min_stock"]) + records["lot"])
 
@@ -61,7 +61,7 @@ def kept_value(stores: Stores, ignoring_caps: bool = False) -> float:
     with the last shipment."""
     records = stores.records
     waits = (records["horizon"] - records["lead_time"] - 1) % records["review_period"] + 1
-    salvaged = records["salvage"] - records["cost"] - waits * records["holding_cost"]
+    salvaged = records["salvage"] - records["cost"] - waits * records["planned_holding"]
     uncapped = np.minimum(records["max_units"], records["max_stock"]) == UNBOUNDED
     takes = (records["lead_time"] < records["horizon"]) & (uncapped | ignoring_caps)
     return float(salvaged[takes].max(initial=stores.markets["unallocated_value"][0]))
@@ -95,7 +95,7 @@ def _alike(stores: Stores, level: Floats, reach: Floats, later: Floats, slack: f
         *steps(np.log(np.column_stack([records["pack"], records["lot"], *caps]) + 1e-9), 0.1),
         *steps(np.log1p(np.column_stack([records["min_stock"], later])), 0.1),
         *steps(
-            np.log(np.column_stack([records["fixed_cost"], records["holding_cost"]]) + 1e-9), 0.1
+            np.log(np.column_stack([records["fixed_cost"], records["planned_holding"]]) + 1e-9), 0.1
         ),
         *steps(stores.prices / worth, _MONEY_STEP),
         *(

@@ -119,14 +119,20 @@ def _leftover_values(
     store = stores.records[row]
     review = store.review_period
     after = slice(store.horizon, store.horizon + review)
+    holding, noise = store.planned_holding * review, store.noise / review
+    # Later orders follow what is learned of the rate: by the next review, and until a unit sells.
+    seen = store.level * stores.means[row, :review].sum()
+    evidence = store.doubt * (1.0 + seen / (1.0 + noise * seen))
+    learned = evidence / (1.0 + evidence)
+    rate = store.level * (rate / store.level) ** learned
+    noise += store.doubt * (1.0 - learned)
     mean = max(rate * stores.means[row, after].sum(), _SLOWEST * unit)
-    holding, noise = store.holding_cost * review, store.noise / review
     orders = open_orders(store, mean / review)
     # Later orders are placed before the shelf is known, which is as if demand varied more.
     blurred = demand_counts(mean, noise * (1.0 + orders) + orders / mean, unit, _TAIL, scratch)
     left = expected_after_sales(units, blurred)
     margin = stores.prices[row, after].mean() - store.cost + store.shortage_cost
-    margin -= store.holding_cost * (review - 1) / 2  # A unit that sells waits half a review.
+    margin -= store.planned_holding * (review - 1) / 2  # A unit that sells waits half a review.
     profits = margin * (units - left) - holding * left
     demand = demand_counts(mean, noise, unit, _TAIL, scratch)
     least_rise = max(int((store.lot - int(mean / 2)) / unit), 1)
@@ -162,7 +168,7 @@ def _add_returns(
         values = units * (store.salvage - store.cost)
     for period in range(store.horizon - 1, lead - 1, -1):
         margin = stores.prices[row, period] - store.cost + store.shortage_cost
-        add_scaled(values, -margin - store.holding_cost, units)
+        add_scaled(values, -margin - store.planned_holding, units)
         demand = demand_counts(rate * means[period], store.noise, unit, _TAIL, scratch)
         values = expected_after_sales(values, demand)
         add_scaled(values, margin, units)
@@ -205,7 +211,7 @@ def finished(stores: Stores, given: GivenReturns, forced: Floats) -> GivenReturn
     kept = np.minimum(sizes, wanted).astype(np.int64)
     values, last = values[spans(starts, kept)], np.cumsum(kept) - 1
     unsold = np.where(records["ongoing"], 0, records["salvage"] - records["cost"])
-    unsold -= records["holding_cost"] + _EVEN_SHARES * worth
+    unsold -= records["planned_holding"] + _EVEN_SHARES * worth
     values[last] = np.minimum(values[last], values[last - 1] + unsold * step)
     return GivenReturns(step, kept, values)
 
