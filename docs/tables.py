@@ -10,6 +10,7 @@ from allocant.schema.fields import MARKET_FIELDS, SEGMENT_FIELDS
 from allocant.schema.fits import FITS, OBSERVATIONS
 from allocant.schema.forecast import OwnForecast
 from allocant.schema.prepacks import Prepack, PrepackTable
+from allocant.schema.replay import Replay
 from allocant.schema.simulation import Simulation
 
 
@@ -43,6 +44,7 @@ TABLES = {
     "market fields": _fields(MARKET_FIELDS),
     "segment fields": _fields(SEGMENT_FIELDS),
     "simulate": _section(Simulation),
+    "replay": _section(Replay),
     "forecast": _section(OwnForecast),
     "prepack": _section(Prepack),
     "prepack table": _section(PrepackTable),

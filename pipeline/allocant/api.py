@@ -179,7 +179,13 @@ def solved_study(
         return fitted.fits, fitted.warnings, fitted.labels
 
     try:
+        replayed = isinstance(study, dict) and study.get("replay") is not None
+        opened = dict(sheets) if replayed else {}
         scenarios, simulation = read_study(study, Path(), fit, Log(), sheets)
+        if replayed:
+            from allocant.replay.run import replay_study
+
+            tables |= replay_study(study, Path(), opened | sheets)
         sheets.clear()
         release_memory()
         problem = checked_problem(scenarios)

@@ -9,16 +9,17 @@ from typing import Any, NamedTuple, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from allocant.messages import Log
+from allocant.messages import Fix, Log
 from allocant.phrases import unknown
 from allocant.schema.history import History
 from allocant.schema.reading import Frame, ReadSettings
+from allocant.schema.replay import Replay
 from allocant.schema.typed import as_typed
 
 Study = dict[str, Any]
 """The user's mapping, as it stands under a name in params.yaml."""
 Model = TypeVar("Model", bound=BaseModel)
-_UNKNOWN_LEAD_TIME = 6
+_USUAL_LEAD_TIME = 2
 
 
 def as_mapping(value: Any, log: Log) -> dict[str, Any]:
@@ -152,7 +153,7 @@ def _periods_needed(study: Study, history: History) -> int:
     """How far the study's fields need the history to be forecast, if further than it says; or 0.
 
     A top-up looks one review period past the arrival of the next shipment. The lead times in a
-    table are not known yet, so it allows for long ones.
+    table are not known yet, so where none is typed it allows for a usual one.
     """
 
     def longest(name: str, otherwise: int) -> int:
@@ -163,7 +164,31 @@ def _periods_needed(study: Study, history: History) -> int:
 
     needed = longest("periods", 0)
     if "ongoing" in typed_values(study, "replenish"):
-        has_table = has_tables(study) or isinstance(study.get("segments"), str | Frame)
-        lead_time = longest("lead_time", _UNKNOWN_LEAD_TIME * has_table)
+        lead_time = longest("lead_time", _USUAL_LEAD_TIME)
         needed = max(needed, lead_time + 2 * longest("review_period", 1))
     return needed if needed > history.periods else 0
+
+
+def replay_settings(study: Study, log: Log) -> Replay | None:
+    """None if the study has no `replay`, or a fault in it."""
+    if study.get("replay") is None:
+        return None
+    before, at_replay = len(log.faults), log.at("field 'replay'")
+    if study.get("history") is None:
+        at_replay.fault(
+            "missing_field", "needs a history to play", fixes=[Fix("history.file", "FILE")]
+        )
+    if not set(map(as_typed, typed_values(study, "replenish"))) - {"none"}:
+        fixes = [
+            Fix("replenish", "ongoing", "for a weekly top-up"),
+            Fix("replenish", "season", "for one buy"),
+        ]
+        at_replay.fault("missing_field", "needs `replenish`", fixes=fixes)
+    for key, reason in (
+        ("forecast", "what it said in past periods is not known"),
+        ("prepacks", "the rule of cover has no cartons"),
+    ):
+        if study.get(key) is not None:
+            at_replay.fault("features_clash", f"does not work with `{key}`, since {reason}")
+    replay = check_section(Replay, "replay", study["replay"], log)
+    return replay if len(log.faults) == before else None

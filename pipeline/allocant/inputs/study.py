@@ -31,6 +31,7 @@ from allocant.inputs.sections import (
     has_fits,
     has_tables,
     read_settings,
+    replay_settings,
 )
 from allocant.inputs.segments import Segments, listed_segments
 from allocant.inputs.sold_out import restate_stopped
@@ -49,7 +50,7 @@ if TYPE_CHECKING:
 
 SECTIONS = (
     *("segments", "columns", "cases", "grid", "history", "read", "rival", "simulate"),
-    *("currency", "tables", "files", "warehouse", "forecast", "prepacks"),
+    *("currency", "tables", "files", "warehouse", "forecast", "prepacks", "replay"),
 )
 """The keys of a study that are no fields."""
 
@@ -84,6 +85,7 @@ def read_study(
     cases = _read_cases(study, log)
     currency = _read_currency(study.get("currency"), log)
     simulation = _read_simulation(study.get("simulate"), log)
+    replay_settings(study, log)
 
     prepacks = read_prepacks(study, root, log)
     sheets = {} if sheets is None else sheets

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from allocant.results import database
+from allocant.schema.replay import REPLAY_TABLES
 from allocant.workspace import parts, store
-from allocant.workspace.paths import FITS, PLANS, RISK, SCENARIOS, TABLES
+from allocant.workspace.paths import FITS, PLANS, REPLAYS, RISK, SCENARIOS, TABLES
 
 
 def _stored_files(root: Path, study: str, entry: Mapping[str, Any]) -> dict[str, Path]:
@@ -23,6 +24,8 @@ def _stored_files(root: Path, study: str, entry: Mapping[str, Any]) -> dict[str,
     files = {file.stem: file for folder in folders for file in sorted(folder.glob("*.parquet"))}
     if entry["history"]:
         files["observations"] = root / FITS / study / "observations.parquet"
+    if entry.get("replay"):
+        files |= {name: root / REPLAYS / study / f"{name}.parquet" for name in REPLAY_TABLES}
     return files
 
 

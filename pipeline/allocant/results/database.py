@@ -21,11 +21,12 @@ from allocant.results.joined import JOINED
 from allocant.runtime import limits
 from allocant.schema import stored
 from allocant.schema.fits import FITS, OBSERVATIONS
+from allocant.schema.replay import REPLAY_TABLES
 from allocant.version import PACKAGE
 from allocant.workspace.paths import MANIFEST
 from allocant.workspace.store import open_table, read_json, read_table
 
-_LABELLED = re.compile(r"scenarios|fits|observations|\w*warnings")
+_LABELLED = re.compile(r"scenarios|fits|observations|\w*warnings|replay_\w+")
 """These tables get the columns `study` and `line`, since SQL keeps no order of its own."""
 _BY_SCENARIO = re.compile(r"^order by scenario_id\b", re.MULTILINE)
 """A view that ends so is worked out for a run of scenarios at a time."""
@@ -58,6 +59,7 @@ _SCHEMAS = {
     "solve_warnings": stored.WARNINGS,
     "portfolios": pa.schema(ADDITIONS.totals),
     **ADDITIONS.tables,
+    **REPLAY_TABLES,
 }
 """The stored tables that a study may lack, wholly or in part. What it lacks reads as null."""
 

@@ -37,6 +37,9 @@ def write_summary(results: Path, folder: Path) -> None:
         for study, scenario, profit in connection.sql(named).fetchall():
             if profit is not None and metrics[study]["scenarios"] <= 12:
                 metrics[study].setdefault("profit", {})[scenario] = profit
+        for row in connection.sql(_query("replay_metrics")).to_arrow_table().to_pylist():
+            replays = metrics[row.pop("study")].setdefault("replay", {})
+            replays[row.pop("portfolio")] = row
         text = json.dumps(metrics, indent=2) + "\n"
         (folder / METRICS).write_text(text, encoding="utf-8", newline="\n")
         for plot in PLOTS:

@@ -1,0 +1,56 @@
+"""What a planner who knew every sale in advance could have earned: a ceiling for any rule.
+
+The opening stock sells as it must. Each unit of demand that it leaves unmet can be served by the
+last shipment that arrives in time, which has no packs, limits or fixed costs here. A short
+warehouse serves the units that earn the most. Its stock by each period limits all that is sent by
+then, and such nested limits make the greedy choice exact.
+"""
+
+import numpy as np
+
+from allocant.arrays import Floats, Integers
+from allocant.replay.ledger import Ledger, Totals, totals
+from allocant.simulation.chain import Chain
+
+
+def _best_served(wanted: Integers, worth: Floats, sent_in: Integers, supply: Integers) -> Integers:
+    """Of one market's units by member and period. `supply` is the warehouse's stock by each
+    period."""
+    order = np.argsort(-worth, axis=None, kind="stable")
+    served, sent_in = wanted.ravel()[order], sent_in.ravel()[order]
+    for period, stock in enumerate(supply):
+        so_far = served * (sent_in <= period)
+        served -= np.clip(np.cumsum(so_far) - stock, 0, so_far)
+    return served[np.argsort(order)].reshape(wanted.shape)
+
+
+def foresight(ledger: Ledger, opening: Chain, periods: range) -> Totals:
+    problem, records = ledger.problem, ledger.records[:, None]
+    idle = list(ledger.play(lambda _, chain: np.zeros_like(chain.shelf), opening, periods))
+    unmet = ledger.demand[:, periods] - np.concatenate([outcome.sales for _, outcome in idle]).T
+    since_first = np.arange(len(periods)) - records["lead_time"]
+    wait = since_first % records["review_period"]
+    margin = ledger.prices[:, periods] - records["cost"] + records["shortage_cost"]
+    margin = margin - records["holding_cost"] * wait
+
+    # A unit that is never sold is worth most either in the warehouse or as some store's salvage.
+    kept = problem.markets["unallocated_value"]
+    salvaged = np.where(ledger.is_season, (records["salvage"] - records["cost"])[:, 0], -np.inf)
+    unsold = np.where(
+        problem.unlimited(), 0, np.maximum(kept, np.maximum.reduceat(salvaged, problem.starts))
+    )
+    worth = margin - unsold[problem.market_of(), None]
+    served = unmet * ((since_first >= 0) & (worth > 0))
+    supply = opening.warehouse.T + ledger.receipts[:, None] * (np.arange(len(periods)) + 1)
+    for market in np.flatnonzero(problem.total(served.sum(1)) > supply[:, 0]):
+        rows = problem.member_rows(np.array([market]))
+        served[rows] = _best_served(
+            served[rows], worth[rows], (since_first - wait)[rows], supply[market]
+        )
+
+    base = totals(ledger, iter(idle))
+    units, held, earned = (problem.total((served * one).sum(1)) for one in (1, wait, margin))
+    write_off = base.write_off + kept * supply[:, -1] - unsold * (supply[:, -1] - units)
+    return Totals(
+        base.shipped + units, base.sales + units, base.left + held, base.profit + earned, write_off
+    )

@@ -1,0 +1,188 @@
+"""The rule that Allocant is held against: top up to so many periods of the recent average sales.
+
+It keeps the same packs and limits, and shares a shortage fairly (`replenishment/cover.py`). After a
+year of history it may also use one seasonal factor for each period of the year, from all sales
+together. Its settings are those that would have earned the most in the periods just before.
+"""
+
+from collections import deque
+from collections.abc import Iterable
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from allocant.arrays import Flags, Floats, Integers, sums
+from allocant.problems import shared_limits
+from allocant.problems.replenishment.cover import cover_shipments
+from allocant.problems.replenishment.outlook import COVERS
+from allocant.problems.replenishment.policy import opening_chain
+from allocant.problems.replenishment.solve import cutting_back
+from allocant.replay.ledger import Ledger, Rule, totals
+from allocant.replay.past import Actuals
+from allocant.runtime import limits
+from allocant.schema.replay import Replay
+from allocant.simulation.chain import Chain
+
+_AVERAGES = (13, 8, 26, 4)
+"""The periods that the rule may average. Of equals, the first is taken."""
+_LONGEST_COVER = 1000
+_WARM_UP = _FEWEST_TUNED = 8
+
+
+class Setting(NamedTuple):
+    cover: Floats
+    """With a row for each variant that is played, and a column for each member."""
+    average: Integers
+    """For each member, as is the next."""
+    seasonal: Flags
+
+
+class Averages:
+    """Moving averages of sales, in which a period out of stock does not count."""
+
+    def __init__(self, known: Actuals, factors: Floats) -> None:
+        """`factors` are the seasonal ones, for the history's periods and more."""
+        counts, self._factors = np.isfinite(known.units) & ~known.stockout, factors
+        sold, before = (
+            np.where(counts, known.units, 0) / factors[: counts.shape[1]],
+            ((0, 0), (1, 0)),
+        )
+        self._sold, self._counted = np.pad(sold.cumsum(1), before), np.pad(counts.cumsum(1), before)
+
+    def demand(self, period: int, average: Integers, cover: Floats) -> Floats:
+        """In so many periods from this one. A member that was out of stock throughout its average
+        has that of all its past."""
+        rows, first = np.arange(len(average)), np.maximum(period - average, 0)
+        first = np.where(self._counted[:, period] > self._counted[rows, first], first, 0)
+        sold, counted = (one[:, period] - one[rows, first] for one in (self._sold, self._counted))
+        ahead = np.append(0, np.cumsum(self._factors[period:]))
+        return np.asarray(
+            sold / np.maximum(counted, 1) * np.interp(cover, range(len(ahead)), ahead)
+        )
+
+
+def _seasonal_factors(known: Actuals, end: int, year: int, length: int) -> Floats:
+    """From the periods before `end`; all 1 if those are less than a year."""
+    counts = (np.isfinite(known.units) & ~known.stockout)[:, :end]
+    means = np.where(counts, known.units[:, :end], 0).sum(0) / np.maximum(counts.sum(0), 1)
+    if end < year or not means.any():
+        return np.ones(length)
+    phase = np.arange(length) % year
+    by_phase = sums(phase[:end], means) / np.maximum(sums(phase[:end], np.sign(means)), 1)
+    return np.asarray(np.where(by_phase > 0, by_phase / means[means > 0].mean(), 1)[phase])
+
+
+class CoverRule:
+    def __init__(self, ledger: Ledger, known: Actuals, replay: Replay, year: int) -> None:
+        """`known` has a row for each member, and a `year` has so many periods."""
+        self._ledger, self._known, self._replay, self._year = ledger, known, replay, year
+        self._portfolio = ledger.stores.markets["portfolio"][ledger.problem.market_of()]
+        self._length = known.units.shape[1] + _LONGEST_COVER
+        self._plain = Averages(known, np.ones(self._length))
+        self._seasonal: dict[int, Averages] = {}
+
+    def demand(self, setting: Setting, period: int, start: int) -> Floats:
+        """The rule's forecast for its cover, with seasonal factors from before `start`."""
+        plain = self._plain.demand(period, setting.average, setting.cover)
+        if not setting.seasonal.any():
+            return plain
+        if start not in self._seasonal:
+            factors = _seasonal_factors(self._known, start, self._year, self._length)
+            self._seasonal[start] = Averages(self._known, factors)
+        seasonal = self._seasonal[start].demand(period, setting.average, setting.cover)
+        return np.where(setting.seasonal, seasonal, plain)
+
+    def _within_limits(self, units: Integers, position: Integers) -> Integers:
+        problem = self._ledger.problem
+        profiles = problem.profiles.take(problem.profile)
+        profiles.records["stock_in_place"] = position
+        return cutting_back(problem.with_profiles(profiles), self._ledger.stores)(units)
+
+    def rule(self, setting: Setting, start: int, end: float = np.inf) -> Rule:
+        """For the periods from `start`. In a season it covers none from `end` on."""
+        ledger, records = self._ledger, self._ledger.records
+        is_limited = shared_limits.applies(ledger.problem).any()
+
+        def shipments(period: int, chain: Chain) -> Integers:
+            remaining = np.where(ledger.is_season, end - period, np.inf)
+            target = self.demand(
+                setting._replace(cover=np.minimum(setting.cover, remaining)), period, start
+            )
+            in_time = records["lead_time"] < remaining
+            sizes, position = ledger.stores.markets["size"], chain.position
+            units = (
+                cover_shipments(records, sizes, target * in_time, position, chain.warehouse, True)
+                * in_time
+            )
+            return (
+                np.array(list(map(self._within_limits, units, position))) if is_limited else units
+            )
+
+        return shipments
+
+    def _opening(self, setting: Setting, start: int) -> Chain:
+        """The stock at this period's start, for each variant: as given, or what the rule leaves if
+        it begins some periods earlier with empty stores and an ample warehouse."""
+        ledger = self._ledger
+        given = chain = opening_chain(ledger.stores, len(setting.cover))
+        if self._replay.opening == "warm_up":
+            review = int(ledger.records["review_period"].max())
+            length = max(_WARM_UP, 2 * (ledger.records["lead_time"].max() + review))
+            length = -(-length // review) * review
+            chain = _ample(Chain._make(0 * values for values in given))
+            played = ledger.play(
+                self.rule(setting, start), chain, range(max(start - length, 0), start)
+            )
+            chain, _ = deque(played, maxlen=1).pop()
+        return chain._replace(warehouse=given.warehouse)
+
+    def covers(self) -> Floats:
+        """Those that are tried, for each member. They count from its own lead time."""
+        lead_time = self._ledger.records["lead_time"]
+        return np.asarray(np.unique(np.round(4 * COVERS[COVERS <= 32]) / 4)[:, None] + lead_time)
+
+    def _best(self, variants: Iterable[tuple[Setting, Chain]], periods: range) -> Setting:
+        """For each portfolio, the one that earns the most in these periods from its stock."""
+        ledger, members, tried, results = self._ledger, np.arange(len(self._portfolio)), [], []
+        for setting, opening in variants:
+            played = ledger.play(self.rule(setting, periods.start, periods.stop), opening, periods)
+            results.append(ledger.by_portfolio(totals(ledger, played).result))
+            tried.append(setting)
+        best, cover = np.divmod(
+            np.concatenate(results).argmax(0)[self._portfolio], len(tried[0].cover)
+        )
+        average, seasonal = (
+            np.array(values)[best, members] for values in list(zip(*tried, strict=True))[1:]
+        )
+        return Setting(tried[0].cover[cover, members][None], average, seasonal)
+
+    def tuned(self, start: int) -> tuple[Setting, Chain]:
+        """The rule for a replay from this period, and the stock that all rules start from.
+
+        It is first tuned with an ample warehouse, which gives that stock. Its cover is then tuned
+        again for the real warehouse. In one step, a high cover would win by its free first stock.
+        """
+        ledger, replay, count = self._ledger, self._replay, len(self._portfolio)
+        length = replay.periods if ledger.is_season.any() else max(replay.periods, _FEWEST_TUNED)
+        earlier = range(max(start - length, start // 2), start)
+        covers = np.full((1, count), replay.cover) if replay.cover else self.covers()
+        may_be_seasonal = earlier.start >= self._year > 1 and not replay.average
+        forecasts = product(
+            [False, True][: 1 + may_be_seasonal], [replay.average] if replay.average else _AVERAGES
+        )
+        settings = (
+            Setting(covers, np.full(count, average), np.full(count, seasonal))
+            for seasonal, average in forecasts
+        )
+        ample = best = self._best(
+            ((one, _ample(self._opening(one, earlier.start))) for one in settings), earlier
+        )
+        if not ledger.problem.unlimited().all():
+            opening = self._opening(ample, earlier.start).repeated(len(covers))
+            best = self._best([(ample._replace(cover=covers), opening)], earlier)
+        return best, self._opening(ample, start)
+
+
+def _ample(chain: Chain) -> Chain:
+    return chain._replace(warehouse=np.full_like(chain.warehouse, 1000 * limits.STOCK))
