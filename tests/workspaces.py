@@ -21,6 +21,7 @@ from allocant.runtime.sources import source_files
 from allocant.stages.aggregate import aggregate
 from allocant.stages.generate import generate
 from allocant.stages.precompute import precompute
+from allocant.stages.replays import replays
 from allocant.stages.simulate import simulate
 from allocant.stages.solve import solve
 from allocant.version import PACKAGE
@@ -83,6 +84,7 @@ class Workspace:
             for stage in (precompute, solve, simulate):
                 for study in studies:
                     stage(study)
+            replays()
             aggregate()
         return self
 

@@ -129,3 +129,20 @@ from portfolios('old.plans', 'old.allocations') as a
 join portfolios('new.plans', 'new.allocations') as b using (study, portfolio)
 where greatest(a.products, b.products) > 1
     and (differs(a.profit, b.profit) or differs(a.spend, b.spend) or a.allocated <> b.allocated);
+
+-- Allocant's replays that differ.
+create view replay_changes as
+select
+    study,
+    portfolio,
+    a.profit - a.write_off as old_profit,
+    b.profit - b.write_off as new_profit,
+    a.gain as old_gain,
+    b.gain as new_gain,
+    a.lost_sales as old_lost_sales,
+    b.lost_sales as new_lost_sales,
+    a.mean_stock::bigint as old_mean_stock,
+    b.mean_stock::bigint as new_mean_stock
+from (from old.replay_totals where rule = 'allocant') as a
+full join (from new.replay_totals where rule = 'allocant') as b using (study, portfolio)
+where study in (from chosen) and (differs(old_profit, new_profit) or differs(a.gain, b.gain));

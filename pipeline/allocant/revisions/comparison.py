@@ -164,6 +164,24 @@ def _study_table(connection: database.Connection) -> Iterator[str]:
     return columns(table, left=(0,))
 
 
+def _replay_lines(connection: database.Connection) -> Iterator[str]:
+    """What Allocant would have earned under each setting whose replay differs, the best first."""
+    if rows := fetch(
+        connection, "from replay_changes order by new_profit desc nulls last, study, portfolio"
+    ):
+        figures = {
+            "profit": "amount",
+            "gain": "amount",
+            "lost_sales": "count",
+            "mean_stock": "count",
+        }
+        table = [["study", "setting", "profit", "gain over the rule", "lost sales", "mean stock"]]
+        for row in rows:
+            changes = (_old_to_new(row, name, _FORMATS[form]) for name, form in figures.items())
+            table.append([row["study"], row["portfolio"], *changes])
+        yield from ("", "Replays of the past", *columns(table, left=(0, 1), indent=2))
+
+
 @dataclass
 class _Brief:
     """The comparison for a person. Unless `everything` is asked for, it cuts each list short."""
@@ -238,6 +256,7 @@ class _Brief:
             yield from self._totals()
         else:
             yield "No plan changed."
+        yield from _replay_lines(self.connection)
         for change in changes:
             yield from ("", _HEADINGS[change])
             yield from self._scenarios(change, totals[change])

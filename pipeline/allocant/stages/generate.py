@@ -66,6 +66,7 @@ def _write_study(root: Path, name: str, study: Any, folder: Path) -> dict[str, b
         "history": study.get("history") is not None,
         "complete": scenarios.complete,
         "simulate": simulation is not None,
+        "replay": study.get("replay") is not None,
     }
 
 

@@ -11,11 +11,11 @@ def stamp() -> None:
     """
     from allocant.workspace.definition import check_pipeline
     from allocant.workspace.params import is_usable_name, read_studies
-    from allocant.workspace.stamps import write_stamps
+    from allocant.workspace.stamps import has_replay, write_stamps
 
     root = find_root()
-    check_pipeline(root)
     studies, faults = read_studies(root)
+    check_pipeline(root, any(map(has_replay, studies.values())))
     if not all(map(is_usable_name, studies)):  # DVC would put the name into the next commands.
         raise InputError(faults)
     if not (root / INPUTS).is_symlink():  # Git drops an empty folder, and DVC needs this one.

@@ -11,7 +11,17 @@ from allocant.runtime import sources
 from allocant.version import PACKAGE
 from allocant.workspace.store import value_digest
 
-STAGES = ("prepare", "fit", "generate", "precompute", "solve", "simulate", "aggregate", "report")
+STAGES = (
+    "prepare",
+    "fit",
+    "generate",
+    "precompute",
+    "solve",
+    "simulate",
+    "replays",
+    "aggregate",
+    "report",
+)
 """Those that follow `stamp`, in order."""
 _WITHOUT_EFFECT = {"distributed", "rich", "typer"}
 """These carry tasks, draw progress and read arguments. No output depends on their versions."""

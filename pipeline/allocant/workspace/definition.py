@@ -39,14 +39,18 @@ def _load(yaml: YAML, file: Path) -> Any:
     return content
 
 
-def check_pipeline(root: Path) -> None:
-    """Refuse stages that another version wrote, since they may miss an edit."""
+def check_pipeline(root: Path, has_replays: bool) -> None:
+    """Refuse stages that another version wrote, since they may miss an edit. A pipeline from before
+    there were replays serves as long as no study has one."""
     file, wanted = root / PIPELINE, dvc_yaml(root)
     if file.is_file() and file.read_bytes() == wanted.encode():
         return
     yaml = YAML(typ="safe")
     found = _load(yaml, file).get("stages", {}) if file.is_file() else {}
-    if any(found.get(name) != stage for name, stage in yaml.load(wanted)["stages"].items()):
+    stages = yaml.load(wanted)["stages"]
+    if not has_replays and "replays" not in found:
+        stages["aggregate"]["deps"].remove(*stages.pop("replays")["outs"])
+    if any(found.get(name) != stage for name, stage in stages.items()):
         cause = "its stages are not those of this Allocant; run `allocant init --refresh .`"
         raise InputError(Message("outdated_pipeline", cause, place=(str(file),)))
 

@@ -19,6 +19,7 @@ from allocant.schema.forecast import OwnForecast
 from allocant.schema.history import History
 from allocant.schema.prepacks import Prepack, PrepackTable
 from allocant.schema.reading import ReadSettings
+from allocant.schema.replay import Replay
 from allocant.schema.simulation import Simulation
 from allocant.schema.value_types import Label, Numbers
 from allocant.workspace.paths import PARAMS_SCHEMA, STUDY_NAME
@@ -155,6 +156,7 @@ def _study(overrides: dict[str, Schema]) -> Schema:
         "currency": _any_of(
             {"type": "string", "maxLength": 8}, _NULL, doc="A sign or code to print with money."
         ),
+        "replay": _any_of(_ref("Replay"), _NULL, doc="Play the last periods of the history."),
         "simulate": _any_of(
             _ref("Simulation"),
             {"type": ["boolean", "null"]},
@@ -185,7 +187,7 @@ def params_schema() -> Schema:
             "columns": _keys(headers),
             "header": _any_of(_NAME, _NULL),
             **_sections(
-                History, OwnForecast, ReadSettings, Simulation, Range, Prepack, PrepackTable
+                History, OwnForecast, ReadSettings, Simulation, Replay, Range, Prepack, PrepackTable
             ),
             **{f"field.{name}": _override(name) for name in FIELDS},
             **{f"value.{name}": _value(name) for name in FIELDS},

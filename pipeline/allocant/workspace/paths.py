@@ -21,6 +21,7 @@ INDEX = SCENARIOS / "index.json"
 TABLES = Path("data/tables")
 PLANS = Path("data/plans")
 RISK = Path("data/risk")
+REPLAYS = Path("data/replays")
 RESULTS = Path("data/results")
 MANIFEST = RESULTS / "manifest.json"
 SUMMARY = Path("data/summary")

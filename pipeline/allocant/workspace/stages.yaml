@@ -37,9 +37,14 @@ stages:
       cmd: allocant simulate "${key}"
       deps: [data/stamps/simulate.json, "data/scenarios/${key}.simulate.json", "data/plans/${key}"]
       outs: ["data/risk/${key}"]
+  replays:
+    cmd: allocant replays
+    deps: [data/stamps/replays.json]
+    outs: [data/replays]
   aggregate:
     cmd: allocant aggregate
-    deps: [data/stamps/aggregate.json, data/fits, data/scenarios, data/tables, data/plans, data/risk]
+    deps:
+      [data/stamps/aggregate.json, data/fits, data/scenarios, data/tables, data/plans, data/risk, data/replays]
     outs:
       - data/results
       - data/summary: {cache: false}

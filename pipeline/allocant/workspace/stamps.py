@@ -37,11 +37,7 @@ def history_inputs(root: Path, studies: Mapping[str, Any]) -> dict[str, Any]:
         fields = study if isinstance(study, dict) else {}
         read = {key: fields.get(key) for key in _FIT_SECTIONS}
         if read["history"] is not None and (lengths := list(_lengths(fields))):
-            read["lengths"] = [
-                *lengths,
-                type(fields.get("segments")).__name__,
-                bool(fields.get("tables")),
-            ]
+            read["lengths"] = lengths
         digests[name] = study_digest(read, disk_files(root))
     return {"studies": digests}
 
@@ -54,8 +50,27 @@ def study_inputs(
     return {"studies": digests, "faults": [fault.text() for fault in faults]}
 
 
+def has_replay(study: Any) -> bool:
+    return isinstance(study, dict) and study.get("replay") is not None
+
+
+def replay_inputs(root: Path, studies: Mapping[str, Any]) -> dict[str, Any]:
+    """Digests of the studies that have a replay, without the keys that it does not read."""
+    digests = {}
+    for name, study in studies.items():
+        if has_replay(study):
+            read = {
+                key: value for key, value in study.items() if key not in ("simulate", "currency")
+            }
+            digests[name] = study_digest(read, disk_files(root))
+    return {"studies": digests}
+
+
 def write_stamps(root: Path, studies: Mapping[str, Any], faults: Sequence[Message]) -> None:
-    stamps = {stage: stage_code(stage) for stage in STAGES}
+    replayed = replay_inputs(root, studies)
+    idle = () if replayed["studies"] else ("replays",)  # No change of code need run it then.
+    stamps = {stage: {} if stage in idle else stage_code(stage) for stage in STAGES}
+    stamps["replays"]["inputs"] = replayed
     stamps["prepare"]["inputs"] = history_inputs(root, studies)
     stamps["generate"]["inputs"] = study_inputs(root, studies, faults)
     stamps["aggregate"]["results"] = results_digest()  # The manifest records it.
