@@ -9,6 +9,7 @@ from benchmarks import (
     cluster,
     false_alarms,
     fitting,
+    replay,
     replenishment,
     solving,
     startup,
@@ -21,6 +22,7 @@ PARTS["false_alarms"] = false_alarms.report
 PARTS["assortment"] = assortment.report
 PARTS["zipkin"], PARTS["seasons"] = replenishment.zipkin, replenishment.seasons
 PARTS["replenishment"] = replenishment.speed
+PARTS["replay"], PARTS["replay_speed"] = replay.public, replay.speed
 PARTS["sweep"] = sweep.report
 
 if __name__ == "__main__":

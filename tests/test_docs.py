@@ -259,3 +259,9 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page(path):
 
 def test_the_replenishment_page_can_be_followed(allocant, tmp_path):
     assert "Harbour" in follow(page("docs/replenishment.md"), tmp_path, allocant)
+
+
+def test_the_replay_page_can_be_followed(allocant, tmp_path, monkeypatch, slow):
+    for name, value in Workspace(tmp_path).env.items():  # Git's identity, for `init`.
+        monkeypatch.setenv(name, value)
+    assert "Over the last 4 periods" in follow(page("docs/replay.md"), tmp_path, allocant)

@@ -12,6 +12,7 @@ from allocant.commands.compare import compare
 from allocant.commands.export import export
 from allocant.commands.init import init
 from allocant.commands.plan import plan
+from allocant.commands.replay import replay
 from allocant.commands.schema import schema
 from allocant.commands.show import show
 from allocant.commands.sql import sql
@@ -22,6 +23,7 @@ from allocant.stages.fit import fit
 from allocant.stages.generate import generate
 from allocant.stages.precompute import precompute
 from allocant.stages.prepare import prepare
+from allocant.stages.replays import replays
 from allocant.stages.report import report
 from allocant.stages.simulate import simulate
 from allocant.stages.solve import solve
@@ -31,11 +33,24 @@ from allocant.version import VERSION
 _INTERRUPTED = 130
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
-for _command in (plan, init, show, sql, compare, export, schema):
+for _command in (plan, replay, init, show, sql, compare, export, schema):
     app.command()(_command)
-_OF_ALL_STUDIES = {stage.__name__: stage for stage in (stamp, prepare, generate, aggregate, report)}
+_OF_ALL_STUDIES = {
+    stage.__name__: stage for stage in (stamp, prepare, generate, replays, aggregate, report)
+}
 _OF_ONE_STUDY = {stage.__name__: stage for stage in (fit, precompute, solve, simulate)}
-for _stage in (stamp, prepare, fit, generate, precompute, solve, simulate, aggregate, report):
+for _stage in (
+    stamp,
+    prepare,
+    fit,
+    generate,
+    precompute,
+    solve,
+    simulate,
+    replays,
+    aggregate,
+    report,
+):
     app.command(rich_help_panel="Stages, which `dvc repro` runs")(_stage)
 
 

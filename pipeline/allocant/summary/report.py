@@ -11,6 +11,7 @@ from allocant.summary.overview import Overview, opened_overview
 from allocant.summary.plan import PlanSummary
 from allocant.summary.plans import Row
 from allocant.summary.records import Column, Figure, Table, Unit, filled
+from allocant.summary.replay import ReplaySummary
 from allocant.summary.risk import risk_charts
 from allocant.summary.study import StudySummary
 from allocant.summary.warnings import WarningGroup, warning_groups
@@ -43,6 +44,7 @@ class Report(NamedTuple):
     warnings: list[WarningGroup]
     charts: list[Chart]
     other_tables: list[Table]
+    replay: ReplaySummary
 
 
 def _own_gain(lead: PlanSummary, plan: Row) -> float | None:
@@ -102,4 +104,5 @@ def study_report(study: StudySummary, most_rows: int, brief: bool = False) -> Re
             warning_groups(overview),
             [] if brief else list(_charts(overview)),
             [] if brief else list(scenario_tables(overview)),
+            ReplaySummary(study.views),
         )

@@ -55,7 +55,8 @@ class Preview:
     It adds each file that it reads to the request's `sheets`.
     """
 
-    def __init__(self, requested: RequestedStudy) -> None:
+    def __init__(self, requested: RequestedStudy, ample_stock: bool = False) -> None:
+        """With `ample_stock`, a warehouse of which nothing is said is never short."""
         _, study, self._options, sheets = requested
         self._study, log = study, Log()
         self._history = self._table = Contents()
@@ -76,6 +77,11 @@ class Preview:
         self._given |= self._table.fields
         self._replenish = set(typed_values(study, "replenish")) - {"none"}
         self._waived = _waived(sources, self._table)
+        self._assumes_stock = (
+            ample_stock and "stock" not in self._given and not study.get("warehouse")
+        )
+        if self._assumes_stock:
+            self._study, self._given = study | {"stock": "unlimited"}, self._given | {"stock"}
         self._products = self._table.products or self._history.products
 
     def check(self) -> None:
@@ -169,7 +175,11 @@ class Preview:
             fix = Fix("distribution", "NAME", "to change that")
             log.warn("assumed_distribution", cause, Severity.LOW, fixes=[fix])
         ongoing = self._replenish == {"ongoing"}
-        has_length = self._study.get("forecast") is not None or "periods" in self._typed or ongoing
+        has_length = (
+            self._study.get("forecast") is not None
+            or bool(self._typed & {"periods", "replay"})
+            or ongoing
+        )
         if observations is not None and not has_length and "periods" not in self._study["history"]:
             cause = f"the stock is assumed to be for {_one_period(observations)}"
             fix = Fix("history.periods", "N", "to plan for more")
@@ -178,6 +188,17 @@ class Preview:
             cause = "a unit that a store does not sell is assumed to be worth nothing"
             fix = Fix("salvage", "VALUE", "if it can still be sold")
             log.warn("assumed_salvage", cause, Severity.NOTE, fixes=[fix])
+        if self._assumes_stock:
+            fixes = [
+                Fix("stock", "N", "for what it opens with"),
+                Fix("replay.receipts", "N", "for each period's"),
+            ]
+            log.warn(
+                "assumed_stock",
+                "the warehouse is assumed never to be short",
+                Severity.LOW,
+                fixes=fixes,
+            )
         stock = self._study.get("stock")
         by_product = mappings_in(
             [case.get("stock") for case in mappings_in(self._study.get("cases"))]

@@ -14,7 +14,7 @@ from allocant.commands.planning.preview import Preview, Questions
 from allocant.commands.planning.request import Request, requested_study
 from allocant.commands.planning.saving import save_workspace
 from allocant.inputs.sections import Study
-from allocant.messages import InputError, Log, as_option
+from allocant.messages import InputError, Log, Message, as_option
 from allocant.output.export.targets import check_target, followed
 from allocant.output.streams import Format, print_lines
 from allocant.readers.files import matching_files
@@ -35,6 +35,8 @@ class Delivery(NamedTuple):
     save: Path | None
     scenario: str | None
     everything: bool
+    is_replay: bool = False
+    """It is the replay that goes there, and not today's plan."""
 
 
 def run_plan(request: Request, delivery: Delivery) -> None:
@@ -43,8 +45,12 @@ def run_plan(request: Request, delivery: Delivery) -> None:
     try:
         requested = requested_study(request)
         name = requested.name
+        if delivery.is_replay and requested.study.get("replay") is None:
+            raise InputError(
+                Message("missing_option", "say how many periods to play, as in --last 12")
+            )
         _check_delivery(delivery, [*map(Path, request.files), *_input_files(requested.study)])
-        preview = Preview(requested)
+        preview = Preview(requested, ample_stock=delivery.is_replay)
         preview.check()
         from allocant.api import solved_study
 
@@ -58,7 +64,7 @@ def run_plan(request: Request, delivery: Delivery) -> None:
         raise InputError((replace(one, place=place) for one, place in places), as_option) from None
     release_memory()
     # Files come first, so that nothing that happens to a terminal or a pipe leaves an old one.
-    printing = _printing(result, name, delivery)
+    printing = (_replay_printing if delivery.is_replay else _printing)(result, name, delivery)
     done: list[str] = []
     try:
         done += _written_outputs(result, name, delivery)
@@ -108,14 +114,32 @@ def _printing(result: "Result", name: str, delivery: Delivery) -> Callable[[], N
     return partial(print_rows, rows, delivery.style)
 
 
+def _replay_printing(result: "Result", name: str, delivery: Delivery) -> Callable[[], None]:
+    from allocant.output.rows import print_rows
+    from allocant.output.terminal.text import replay_lines
+
+    if delivery.style is not Format.table:
+        return partial(print_rows, result.sql("from replay"), delivery.style)
+    with result.reading() as connection:
+        return partial(print_lines, replay_lines(connection, name, delivery.everything))
+
+
 def _written_outputs(result: "Result", name: str, delivery: Delivery) -> Iterator[str]:
     """Writes each file, and yields what to say of it."""
-    from allocant.output.export.shipment_file import choose_plan, shipment_notes, write_shipments
+    from allocant.output.export.shipment_file import (
+        choose_plan,
+        shipment_notes,
+        write_replay,
+        write_shipments,
+    )
 
     notes = []
     for file in delivery.outputs:
         if file.suffix.lower() == ".html":
             result.report(file)
+        elif delivery.is_replay:
+            with result.reading() as connection:
+                write_replay(connection, name, file)
         else:
             with result.reading() as connection:
                 plan = choose_plan(connection, name, delivery.scenario)

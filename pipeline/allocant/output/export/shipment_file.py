@@ -14,7 +14,8 @@ from allocant.problems.summary import summarise
 from allocant.results.database import Connection
 from allocant.results.lookup import check_names
 from allocant.summary.plan import PlanSummary
-from allocant.summary.records import Table
+from allocant.summary.records import Column, Table
+from allocant.summary.replay import ReplaySummary
 
 
 class ChosenPlan(NamedTuple):
@@ -50,10 +51,14 @@ def choose_plan(connection: Connection, study: str, wanted: str | None) -> Chose
 SUFFIXES = (".xlsx", ".csv")
 
 
-def _write_csv(table: Table, path: Path) -> None:
-    """Without totals. The byte-order mark tells Excel that the text is UTF-8."""
+def _as_arrow(table: Table) -> pa.Table:
     headers = [column.header for column in table.columns]
-    rows = pa.Table.from_arrays([pa.array(column.cells) for column in table.columns], headers)
+    return pa.Table.from_arrays([pa.array(column.cells) for column in table.columns], headers)
+
+
+def _write_csv(rows: pa.Table, path: Path) -> None:
+    """Without totals. The byte-order mark tells Excel that the text is UTF-8."""
+    headers = rows.column_names
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         file.writelines(f"{line}\r\n" for line in csv_lines(headers, rows.to_batches(2**16)))
 
@@ -62,7 +67,7 @@ def write_shipments(plan: ChosenPlan, file: Path, replace: bool) -> None:
     check_target(file, SUFFIXES, replace)
     with written_whole(file, replace) as partial:
         if partial.suffix == ".csv":
-            _write_csv(plan.summary.orders(), partial)
+            _write_csv(_as_arrow(plan.summary.orders()), partial)
         else:
             heading = plan.study if plan.name == "base" else f"{plan.study}, {plan.name}"
             printing = Printing(heading, plan.summary.plans.shown["currency"] or "")
@@ -73,3 +78,24 @@ def shipment_notes(plan: ChosenPlan) -> list[str]:
     """What a command says of a file that holds less than the whole study."""
     choice = [f"{plan.choice} --scenario NAME picks another."] if plan.choice else []
     return [*choice, *(f"warning: left out, since {cause}" for cause in plan.summary.failures())]
+
+
+def write_replay(connection: Connection, study: str, file: Path) -> None:
+    """A workbook of its tables, or a CSV file of the view `replay`, in place of any that is
+    there."""
+    views = summarise(connection, study).views
+    with written_whole(file, replace=True) as partial:
+        if partial.suffix == ".csv":
+            _write_csv(
+                connection.sql("from replay where study = ?", params=[study]).to_arrow_table(),
+                partial,
+            )
+        else:
+            replay = ReplaySummary(views)
+            findings = Table(
+                "Findings",
+                [Column("Findings", [replay.headline(), *replay.details()])],
+                is_list=False,
+            )
+            tables = [*replay.totals(), findings, replay.by_period(), replay.by_product()]
+            write_workbook(tables, partial, Printing(study, replay.currency or ""))

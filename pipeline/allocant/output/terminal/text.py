@@ -13,6 +13,7 @@ from allocant.summary.formats import amount, count, in_currency
 from allocant.summary.plan import PlanSummary
 from allocant.summary.plans import Row
 from allocant.summary.records import Listing, Statement, Table, Unit, filled
+from allocant.summary.replay import ReplaySummary
 from allocant.summary.study import NOT_PROVED, StudySummary
 from allocant.summary.words import uncapitalised
 
@@ -194,7 +195,18 @@ def study_text(
     else:
         blocks = list(_summarised_blocks(summary, more))
     blocks += [[caveat.phrase] for caveat in summary.caveats() if caveat.phrase]
+    if replay := ReplaySummary(summary.views):
+        blocks.append([replay.headline(), *_table_lines(replay.totals(), "")])
     return "\n".join([title, "=" * len(title), *_joined(blocks)])
+
+
+def replay_lines(connection: Connection, study: str, everything: bool) -> list[str]:
+    """What `replay` prints."""
+    replay = ReplaySummary(summarise(connection, study).views)
+    products = replay.by_product(None if everything else _BRIEF_ROWS)
+    tables = [*replay.totals(), *([replay.by_period()] if everything else []), products]
+    details = [f"  {sentence}" for sentence in replay.details()]
+    return list(_joined([[replay.headline(), *details], list(_table_lines(tables, ""))]))
 
 
 def study_warnings(connection: Connection, study: str, everything: bool) -> list[str]:
