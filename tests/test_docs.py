@@ -265,3 +265,13 @@ def test_the_replay_page_can_be_followed(allocant, tmp_path, monkeypatch, slow):
     for name, value in Workspace(tmp_path).env.items():  # Git's identity, for `init`.
         monkeypatch.setenv(name, value)
     assert "Over the last 4 periods" in follow(page("docs/replay.md"), tmp_path, allocant)
+
+
+def test_the_styles_page_can_be_followed(allocant, tmp_path):
+    printed = follow(page("docs/styles.md"), tmp_path, allocant)
+    assert re.search(r"Hoodie / Black: .*cut to \d+.99.* in week \d \(from 2026-0", printed)
+    [file] = tmp_path.rglob("clearance.xlsx")
+    _, *rows, _ = openpyxl.load_workbook(file)["Price path"].values
+    grey = [price for group, _, _, price, *_ in rows if group == "Hoodie / Grey"]
+    assert len(grey) == 6 and grey == sorted(grey, reverse=True) and grey[0] <= 27.99
+    assert "Price path: Hoodie / Grey" in file.with_suffix(".html").read_text()

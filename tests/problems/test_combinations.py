@@ -27,7 +27,7 @@ FEATURES = {
 }
 REFUSED = {
     "unlimited": ["scarcity", "allocate_all", "sequential"],
-    "price_group": ["scarcity", "price_periods", "sequential"],
+    "price_group": ["scarcity", "sequential"],
     "budget": ["scarcity", "sequential", "rival"],
     "space_limit": ["scarcity", "sequential", "rival"],
     "sequential": ["order", "price_periods", "rival", "on_hand", "pack", "min_fill_rate"],
@@ -35,7 +35,7 @@ REFUSED = {
 }
 WORKING = {
     "unlimited": ["price_group", "price_periods", "budget", "space_limit", "rival", "on_hand"],
-    "price_group": ["budget", "space_limit", "rival"],
+    "price_group": ["budget", "space_limit", "rival", "price_periods"],
     "budget": ["price_periods", "rival_price", "space_limit"],
     "space_limit": ["price_periods", "rival_price"],
     "sequential": ["scarcity", "rival_price", "max_units"],

@@ -13,7 +13,9 @@ from allocant.arrays import Flags, Floats, Integers
 from allocant.inputs.fitted import Fits, reconcile
 from allocant.inputs.grid import ParameterGrid
 from allocant.inputs.layers import MODES, Codec, Layer, Rank, unset
+from allocant.inputs.over_time import choose_on_paths, follows_path
 from allocant.inputs.overrides import Layers, read_fields
+from allocant.inputs.price_by import price_groups, read_price_by
 from allocant.inputs.resolver import Finding, Resolver
 from allocant.inputs.rules import resolve_markets, resolve_segments
 from allocant.inputs.sections import Study, check_keys
@@ -42,6 +44,8 @@ class Case(NamedTuple):
     name: str
     seller: Seller
     rival: Seller | None
+    price_by: list[str]
+    """The headers; if there are any, price groups reach across products."""
 
 
 def resolve_cases(
@@ -119,7 +123,7 @@ class _CaseReader:
         log: Log,
     ) -> None:
         self._segments, self._fits, self._grid = segments, fits, grid
-        self._codec, self._log = codec, log
+        self._study, self._codec, self._log = study, codec, log
         self._keys = fits.keys_of(segments) if fits else []
         self._periods = _usual_periods(study, fits)
         of_study = read_fields(study, segments, Rank.STUDY, codec, log)
@@ -136,9 +140,27 @@ class _CaseReader:
         if "rival" in fields:
             of_case = self._read_rival(fields["rival"], Rank.CASE_RIVAL, log)
             rival = rival.under(of_case) if rival and of_case else of_case
-        ours = self._resolve(name, layers, (), has_rival=rival is not None)
-        theirs = self._resolve(name, layers.under(rival), ("rival",), True) if rival else None
-        return Case(name, ours, theirs)
+        layers, price_by = self._with_price_by(name, fields, layers)
+        ours = self._resolve(name, layers, (), rival is not None, bool(price_by))
+        theirs = None
+        if rival:
+            theirs = self._resolve(name, layers.under(rival), ("rival",), True, bool(price_by))
+        return Case(name, ours, theirs, price_by)
+
+    def _with_price_by(
+        self, case: str, fields: dict[str, Any], layers: Layers
+    ) -> tuple[Layers, list[str]]:
+        """The layers with the price groups of the case's `price_by`, or else of the study's."""
+        log = Log(("field 'price_by'",))
+        if headers := read_price_by(fields.get("price_by", self._study.get("price_by")), log):
+            groups = price_groups(
+                headers, self._study, self._segments, layers.segment, self._codec, log
+            )
+            layers = layers.under(Layers({}, groups))
+        for message in (*log.faults, *log.warnings):
+            new = _Found(message, message in log.faults, [])
+            self.found.setdefault((message.place, message.cause), new).cases.append(case)
+        return layers, headers
 
     def _read_rival(self, fields: Any, rank: Rank, log: Log) -> Layers | None:
         log = log.at("rival")
@@ -152,35 +174,40 @@ class _CaseReader:
         return read_fields(fields, self._segments, rank, self._codec, log)
 
     def _resolve(
-        self, case: str, layers: Layers, seller: tuple[str, ...], has_rival: bool
+        self, case: str, layers: Layers, seller: tuple[str, ...], has_rival: bool, across: bool
     ) -> Seller:
-        """Apply the rules to one seller's layers. `seller` starts the place of what they find."""
+        """Apply the rules to one seller's layers. `seller` starts the place of what they find, and
+        `across` says that price groups reach across products."""
         segments, grid, codec = self._segments, self._grid, self._codec
         products, rows = grid.markets.origins, grid.segments.origins
-        market = Resolver(MARKET_FIELDS, grid.markets.expand(layers.market), len(products), codec)
-        self._record(
-            resolve_markets(market, self._periods), products, segments.product_place, case, seller
-        )
-
         modes = filter(layers.market.__contains__, MODES)
         of_market = {name: layers.market[name].take(segments.market) for name in modes}
         layer = grid.segments.expand(layers.segment | of_market)
         replenish = np.nan_to_num(layer.get("replenish", unset(len(rows))).values, posinf=0)
+        on_path = follows_path(layers.segment, layer, segments.market, rows)
+        choose_on_paths(layer, on_path)
+
+        market = Resolver(MARKET_FIELDS, grid.markets.expand(layers.market), len(products), codec)
+        has_path = np.isin(products, segments.market[rows[on_path]])
+        has_path &= market.fields["price_periods"] > 1
+        findings = resolve_markets(market, self._periods, has_path)
+        self._record(findings, products, segments.product_place, case, seller)
         if self._fits:
             repriced = products[market.fields["price_periods"] > 1]
-            in_periods = np.isin(segments.market[rows], repriced)
+            in_periods = np.isin(segments.market[rows], repriced) & ~on_path
             findings = reconcile(
-                layer, self._fits, self._keys, rows, in_periods, replenish > 0, codec
+                layer, self._fits, self._keys, rows, in_periods, replenish > 0, on_path, codec
             )
             self._record(findings, rows, segments.place, case, seller)
             fitted = np.zeros(len(segments.products))
             np.fmax.at(fitted, segments.market[rows], layer["chain_cv"].values)
-            lacking = market.has("periods") & ~market.has("chain_cv")
+            lacking = (market.has("periods") | has_path) & ~market.has("chain_cv")
             market.put(lacking, "chain_cv", fitted[products])
         segment = Resolver(SEGMENT_FIELDS, layer, len(rows), codec)
         cause = "there is no `history` to borrow demand from"
         no_source = Finding(segment.has("like") & (not self._fits), "like", "no_history", cause)
-        findings_of_rules = resolve_segments(segment, segments.market[rows], has_rival, replenish)
+        scopes = segments.market[rows] * (not across)
+        findings_of_rules = resolve_segments(segment, scopes, has_rival, replenish, on_path)
         self._record([no_source, *findings_of_rules], rows, segments.place, case, seller)
         fields = segment.fields | {name: layer[name].values for name in BY_PERIOD if name in layer}
         return Seller(market.fields, fields, market.given("unallocated_value"))

@@ -160,15 +160,17 @@ def reconcile(
     keys: list[Key],
     origins: Integers,
     in_periods: Flags,
-    over_time: Flags,
+    replenished: Flags,
+    on_path: Flags,
     codec: Codec,
 ) -> Iterator[Finding]:
     """Bring the fitted fields of `layer` in line with all that is set over them, in place.
 
     Its row i is of the segment `keys[origins[i]]`. The demand of the rows `in_periods` is spread
-    over several independent periods, and the rows `over_time` have factors that last.
+    over several independent periods. The rows that are `replenished` or `on_path` have factors that
+    last.
     """
-    size = len(origins)
+    size, over_time = len(origins), replenished | on_path
     borrows = is_set(layer, "like", size)
     if borrows.any():
         yield from _borrow(layer, fits, keys, origins, codec)
@@ -191,7 +193,7 @@ def reconcile(
         set_rows(layer, "reference_price", unpriced, 1.0)
         set_rows(layer, "reference_price", (unpriced | own) & np.isfinite(past) & (past > 0), past)
         redrawn |= unpriced | own
-    keep_prices_by_default(layer, over_time | ("open_demand" in layer or "own_forecast" in layer))
+    keep_prices_by_default(layer, replenished | ("open_demand" in layer or "own_forecast" in layer))
     if "pricing" in layer and "regular_price" in layer:
         keeps_price = layer["pricing"].values == CHOICES["pricing"].index("current")
         set_rows(
@@ -209,7 +211,7 @@ def reconcile(
     redrawn |= move_to_fixed_price(layer, uses_fit, curve_is_chosen)
     if "open_demand" in layer:
         yield from calendar_findings(
-            layer, (active != 0) | borrows | ~needs_fit, over_time, origins
+            layer, (active != 0) | borrows | ~needs_fit, replenished, origins
         )
     _restate_curve(layer, redrawn)
     # A forecast that no history gives a response to price is a plain `mean`.

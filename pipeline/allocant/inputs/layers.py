@@ -29,7 +29,7 @@ INVALID = math.inf
 
 WAIVING_FLAGS = [name for name in FIELDS if FIELDS[name].waives]
 """The market fields that, where they are on, make some required fields needless."""
-MODES = [*WAIVING_FLAGS, "replenish"]
+MODES = [*WAIVING_FLAGS, "replenish", "price_periods"]
 """The market fields on which the rules of the segment fields depend."""
 
 

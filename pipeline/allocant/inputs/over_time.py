@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from allocant.arrays import Flags, Floats
-from allocant.inputs.layers import INVALID
+from allocant.arrays import Flags, Floats, Integers
+from allocant.inputs.layers import INVALID, Layer, Rank, is_set, set_rows, unset
 from allocant.inputs.resolver import Finding, Resolver
 from allocant.messages import Fix, Severity
 from allocant.schema.demand import DISTRIBUTIONS
@@ -13,18 +13,56 @@ from allocant.schema.fields import CHOICES, FIELDS
 
 _USUAL_SERVICE = 0.95
 _ONGOING = CHOICES["replenish"].index("ongoing")
+_OF_REPLENISHMENT = ("periods", "review_period", "lead_time", "service_level")
+_OF_PATHS = ("max_markdowns", "past_prices")
+"""The other fields over time are of both."""
 
 
-def _idle(fields: Resolver, over_time: Flags) -> Iterator[Finding]:
-    """Outside the rows `over_time`, such fields are warned of, and cleared."""
-    fix = Fix("replenish", "ongoing", "to plan a top-up")
+def follows_path(base: Layer, expanded: Layer, markets: Integers, origins: Integers) -> Flags:
+    """The rows of `expanded` that have `price_periods`, in a market with a price group.
+
+    Its row i is the row `origins[i]` of `base` under the grid, and `markets` is by row of `base`.
+    """
+    repriced = expanded.get("price_periods", unset(len(origins))).values > 1
+    if not repriced.any():
+        return repriced
+    grouped = np.isin(markets, markets[is_set(base, "price_group", len(markets))])
+    return repriced & (grouped[origins] | is_set(expanded, "price_group", len(origins)))
+
+
+def choose_on_paths(layer: Layer, on_path: Flags) -> None:
+    """Beside prices to choose from, a path takes a `price`, as from a product list, for today's.
+
+    Today's price binds the whole group. So no row borrows it, or has it from sales that stopped.
+    """
+    size, offered = len(on_path), np.zeros_like(on_path)
+    for name in filter(layer.__contains__, ("prices", "price_min", "price_step", "price_ending")):
+        offered |= on_path & (layer[name].ranks > Rank.FITTED)
+    if not offered.any():
+        return
+    price, active, current = (
+        layer.get(n, unset(size)) for n in ("price", "active", "current_price")
+    )
+    unruled = offered & is_set(layer, "price", size) & ~is_set(layer, "pricing", size)
+    set_rows(layer, "pricing", unruled, CHOICES["pricing"].index("optimal"))
+    unknown = np.isnan(current.values) | ((current.ranks == Rank.FITTED) & (active.values == 0))
+    set_rows(layer, "current_price", offered & unknown, price.values)
+
+
+def _idle(fields: Resolver, replenished: Flags, on_path: Flags) -> Iterator[Finding]:
+    """Outside the rows in which they play a part, fields over time are warned of, and cleared."""
     for name in (name for name in fields.fields if FIELDS[name].over_time):
+        used = (replenished & (name not in _OF_PATHS)) | (on_path & (name not in _OF_REPLENISHMENT))
         # `periods` is also a history's length.
-        if name != "periods" and (given := fields.given(name) & ~over_time).any():
-            given &= (fields.fields[name] != FIELDS[name].unset) & ~over_time.any()
+        if name != "periods" and (given := fields.given(name) & ~used).any():
+            given &= (fields.fields[name] != FIELDS[name].unset) & ~used.any()
             cause = "changes nothing in a plan of one delivery"
-            yield Finding(given, name, "no_effect", cause, (fix,), Severity.MEDIUM)
-        fields.clear(~over_time, name)
+            fixes = [Fix("replenish", "ongoing", "to plan a top-up")]
+            if name in _OF_PATHS:
+                cause = "changes nothing unless a price group has `price_periods`"
+                fixes = [Fix("price_group", "all", "for one path in all segments")]
+            yield Finding(given, name, "no_effect", cause, tuple(fixes), Severity.MEDIUM)
+        fields.clear(~used, name)
 
 
 def _one_share_each(market: Resolver, rows: Flags, name: str) -> Finding:
@@ -34,14 +72,16 @@ def _one_share_each(market: Resolver, rows: Flags, name: str) -> Finding:
     return Finding(uneven, "period_shares", "wrong_length", cause)
 
 
-def resolve_periods(market: Resolver, usual_periods: int) -> Iterator[Finding]:
+def resolve_periods(market: Resolver, usual_periods: int, on_path: Flags) -> Iterator[Finding]:
     """`period_shares` splits the `periods` of a replenished market, or else its `price_periods`."""
     fields, replenished = market.fields, ~market.among("replenish", "none")
-    yield from _idle(market, replenished)
+    yield from _idle(market, replenished, on_path)
     lacking = ~replenished & market.has("period_shares") & ~market.given("price_periods")
     yield Finding(lacking, "price_periods", "missing_field", "missing; `period_shares` needs it")
     market.clear(~replenished & (fields["price_periods"] == 1), "period_shares")
     yield _one_share_each(market, ~replenished, "price_periods")
+    over = on_path & (fields["elapsed"] >= fields["price_periods"])
+    yield market.compare(over, "elapsed", "must be below", "price_periods")
     if not replenished.any():
         return
 
@@ -95,15 +135,16 @@ def _counted_demand(segment: Resolver, over_time: Flags) -> Iterator[Finding]:
     yield Finding(restated, "distribution", "distribution_replaced", cause, warning=Severity.NOTE)
 
 
-def resolve_over_time(segment: Resolver, replenish: Floats) -> Iterator[Finding]:
+def resolve_over_time(segment: Resolver, replenish: Floats, on_path: Flags) -> Iterator[Finding]:
     """`replenish` is that of each row's market."""
-    over_time, ongoing = replenish > 0, replenish == _ONGOING
-    yield from _idle(segment, over_time)
-    if over_time.any():
-        yield from _holding(segment, ongoing)
+    replenished, ongoing = replenish > 0, replenish == _ONGOING
+    yield from _idle(segment, replenished, on_path)
+    if (over_time := replenished | on_path).any():
         yield from _counted_demand(segment, over_time)
+    if replenished.any():
+        yield from _holding(segment, ongoing)
         unpriced = ~np.any(
             [*map(segment.has, ("pricing", "price", "price_min", "prices", "b1"))], 0
         )
-        keeps_price = over_time & unpriced & segment.has("current_price")
+        keeps_price = replenished & unpriced & segment.has("current_price")
         segment.put(keeps_price, "pricing", CHOICES["pricing"].index("current"))

@@ -25,18 +25,18 @@ _RANGE = ("price_min", "price_max")
 _ABOVE_ZERO = "must be above 0 on a power curve"
 
 
-def resolve_markets(market: Resolver, usual_periods: int) -> Iterator[Finding]:
+def resolve_markets(market: Resolver, usual_periods: int, on_path: Flags) -> Iterator[Finding]:
     """Bring the market fields to their final values."""
     yield from _stock(market)
-    yield from resolve_periods(market, usual_periods)
+    yield from resolve_periods(market, usual_periods, on_path)
 
 
 def resolve_segments(
-    segment: Resolver, markets: Integers, has_rival: bool, replenish: Floats
+    segment: Resolver, scopes: Integers, has_rival: bool, replenish: Floats, on_path: Flags
 ) -> Iterator[Finding]:
-    """Bring the segment fields to their final values. `markets` numbers each row's product, and
-    `replenish` is its market's."""
-    yield from resolve_over_time(segment, replenish)
+    """Bring the segment fields to their final values. A price group lies within one of the
+    `scopes`, and `replenish` is that of each row's market."""
+    yield from resolve_over_time(segment, replenish, on_path)
     yield from _demand(segment)
     yield segment.needs(segment.everywhere, "cost")
     yield from _rates(segment)
@@ -47,7 +47,7 @@ def resolve_segments(
     yield from _list_or_range(segment)
     yield from _infer_pricing(segment)
     yield from _pricing_fields(segment)
-    _widen_fitted_ranges(segment, markets)
+    _widen_fitted_ranges(segment, scopes)
     yield from _possible_prices(segment)
     yield from _quantities(segment)
     yield _overflow(segment)
@@ -209,12 +209,12 @@ def _pricing_fields(segment: Resolver) -> Iterator[Finding]:
     segment.clear(~optimal & ~segment.given("current_price"), "current_price")
 
 
-def _widen_fitted_ranges(segment: Resolver, markets: Integers) -> None:
+def _widen_fitted_ranges(segment: Resolver, scopes: Integers) -> None:
     """In a price group, a range that was fitted becomes the range of the whole group."""
     grouped = np.isfinite(segment.fields["price_group"])
     if not grouped.any():
         return
-    group = numbered(markets, np.where(grouped, segment.fields["price_group"], -1))
+    group = numbered(scopes, np.where(grouped, segment.fields["price_group"], -1))
     for name, widest in (("price_min", np.fmin), ("price_max", np.fmax)):
         ends = np.full(group.max() + 1, np.nan)
         widest.at(ends, group, segment.fields[name])

@@ -72,6 +72,9 @@ def scenario_tables(
         "unlimited": market["stock"] == UNBOUNDED,
         "values_kept_stock": np.concatenate([one.values_kept_stock[of_market] for one in sellers]),
         "rival": np.isin(case, list(rivals)),
+        "price_by": pa.array([", ".join(one.price_by) or None for one in cases], pa.string()).take(
+            case
+        ),
         "segments": sizes,
         "currency": pa.repeat(pa.scalar(currency, pa.string()), len(names)),
     }

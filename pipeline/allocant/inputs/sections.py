@@ -149,11 +149,20 @@ def typed_values(study: Study, name: str) -> list[Any]:
     return list(_typed_values([source.get(name) for source in sources]))
 
 
+def plans_path(study: Study) -> bool:
+    """Whether an unchecked study says that a price group has `price_periods`."""
+    columns = study.get("columns")
+    grouped = typed_values(study, "price_by") or typed_values(study, "price_group")
+    by_column = isinstance(columns, dict) and "price_group" in columns
+    return bool((grouped or by_column) and set(typed_values(study, "price_periods")) - {1})
+
+
 def _periods_needed(study: Study, history: History) -> int:
     """How far the study's fields need the history to be forecast, if further than it says; or 0.
 
     A top-up looks one review period past the arrival of the next shipment. The lead times in a
-    table are not known yet, so where none is typed it allows for a usual one.
+    table are not known yet, so where none is typed it allows for a usual one. A path of prices
+    takes one of the history's periods for each of its own, unless it is told the season's length.
     """
 
     def longest(name: str, otherwise: int) -> int:
@@ -163,6 +172,8 @@ def _periods_needed(study: Study, history: History) -> int:
         return int(max(counts, default=otherwise))
 
     needed = longest("periods", 0)
+    if not needed and plans_path(study) and "periods" not in history.model_fields_set:
+        needed = longest("price_periods", 0)
     if "ongoing" in typed_values(study, "replenish"):
         lead_time = longest("lead_time", _USUAL_LEAD_TIME)
         needed = max(needed, lead_time + 2 * longest("review_period", 1))

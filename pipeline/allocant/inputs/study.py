@@ -50,7 +50,7 @@ if TYPE_CHECKING:
 
 SECTIONS = (
     *("segments", "columns", "cases", "grid", "history", "read", "rival", "simulate"),
-    *("currency", "tables", "files", "warehouse", "forecast", "prepacks", "replay"),
+    *("currency", "tables", "files", "warehouse", "forecast", "prepacks", "replay", "price_by"),
 )
 """The keys of a study that are no fields."""
 
@@ -130,7 +130,7 @@ def _read_cases(study: Study, log: Log) -> dict[str, dict[str, Any]]:
     for name, fields in as_mapping(study.get("cases"), log.at("field 'cases'")).items():
         at_case = log.at(f"case {name!r}")
         cases[name] = as_mapping(fields, at_case)
-        check_keys(cases[name], [*FIELDS, "rival"], at_case)
+        check_keys(cases[name], [*FIELDS, "rival", "price_by"], at_case)
     return cases
 
 

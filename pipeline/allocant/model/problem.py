@@ -54,7 +54,8 @@ MEMBER = record_type(MEMBER_FIELDS, row=np.int64, profile=np.int64, group=np.int
 """Beside the member fields:
 
 row    Its row in the stored members.
-group  A number that the segments with one price share; -1 for none.
+group  A number that the segments with one price share; -1 for none. Under `price_by` they may be
+       in several markets.
 """
 _NOTHING_STORED = Scenarios._make(pa.table({}) for _ in Scenarios._fields)
 
@@ -263,14 +264,19 @@ def with_limits(markets: Records) -> Records:
 
 
 def _price_groups(problem: Problem) -> Integers:
-    """For each member, a number that its market's segments with its label share; -1 for none."""
+    """For each member, a number that those with its label share, in its market or under
+    `price_by` in its portfolio; -1 for none."""
     members = problem.stored.members
     groups = np.full(len(members), -1)
     grouped = np.array(members["price_group"].is_valid(), bool)
     if grouped.any():
         labels = members["price_group"].filter(grouped).combine_chunks()
         label = np.array(labels.dictionary_encode().indices, np.int64)
-        groups[grouped] = numbered(problem.market_of()[grouped], label)
+        scope, scenarios = np.arange(len(problem.markets)), problem.stored.scenarios
+        if "price_by" in scenarios.column_names:  # An earlier release stored none.
+            across = np.array(scenarios["price_by"].is_valid(), bool)
+            scope[across] = len(scope) + problem.markets["portfolio"][across]
+        groups[grouped] = numbered(scope[problem.market_of()[grouped]], label)
     return groups
 
 

@@ -62,6 +62,9 @@ class _Compared:
         by_period = list_rows(self._positions["planned_means"])[:, :fitted]
         periods = (~np.isnan(by_period)).sum(1)
         over_time = np.nansum(by_period, 1) * fitted / np.maximum(periods, 1)
+        # A path is compared at its opening price, as if that held all season.
+        on_path = self._stored.scenarios["price_periods"].to_numpy()[self._scenario] > 1
+        over_time = np.where(on_path, self.plan("curve_mean"), over_time)
         return np.where(periods > 0, over_time, self.plan("expected_demand"))
 
     def keeps_the_price(self) -> Flags:

@@ -16,6 +16,7 @@ from allocant.problems.replenishment import rules as replenishment
 from allocant.problems.rival import rules as rival
 from allocant.problems.shared_limits import rules as shared_limits
 from allocant.problems.soft_minimums import rules as soft_minimums
+from allocant.problems.styles import rules as styles
 from allocant.problems.terms import LARGER_UNITS, Effort, Rules, rough_sizes
 from allocant.problems.transfers import rules as transfers
 from allocant.problems.upfront import rules as upfront
@@ -31,6 +32,7 @@ KINDS = [
     replenishment.RULES,
     soft_minimums.RULES,
     prepacks.RULES,
+    styles.RULES,
     markdowns.RULES,
     shared_limits.RULES,
     upfront.RULES,

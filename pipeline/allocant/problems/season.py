@@ -6,10 +6,19 @@ import numpy as np
 
 from allocant.arrays import Flags, Floats
 from allocant.model.problem import Problem
-from allocant.problems import booking, markdowns, prepacks, replenishment, transfers, upfront
+from allocant.problems import (
+    booking,
+    markdowns,
+    prepacks,
+    replenishment,
+    styles,
+    transfers,
+    upfront,
+)
 from allocant.problems.booking import season as booking_season
 from allocant.problems.markdowns import season as markdowns_season
 from allocant.problems.replenishment import season as replenishment_season
+from allocant.problems.styles import season as styles_season
 from allocant.problems.transfers import season as transfers_season
 from allocant.problems.upfront import season as upfront_season
 from allocant.runtime.console import progress
@@ -23,6 +32,7 @@ SEASONS: list[tuple[Callable[[Problem], Flags], Callable[[StoredPlan, Demand], F
     (transfers.applies, transfers_season.profits),
     (booking.applies, booking_season.profits),
     (replenishment.applies, replenishment_season.profits),
+    (styles.follows_path, styles_season.profits),
     (markdowns.applies, markdowns_season.profits),
     (upfront.applies, upfront_season.profits),
 ]

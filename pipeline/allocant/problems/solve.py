@@ -18,6 +18,7 @@ from allocant.problems import (
     rival,
     shared_limits,
     soft_minimums,
+    styles,
     transfers,
     upfront,
 )
@@ -31,6 +32,7 @@ from allocant.problems.replenishment.solve import solve_replenishment
 from allocant.problems.rival.solve import solve_with_rival
 from allocant.problems.shared_limits.solve import solve_with_limits
 from allocant.problems.soft_minimums.solve import solve_with_soft_minimums
+from allocant.problems.styles.solve import solve_styles
 from allocant.problems.transfers.solve import solve_transfers
 from allocant.problems.upfront.solve import solve_upfront
 from allocant.problems.views import ADDITIONS
@@ -53,6 +55,7 @@ METHODS: list[Method] = [
     (replenishment.applies_to_portfolio, solve_replenishment),
     (soft_minimums.applies_to_portfolio, solve_with_soft_minimums),
     (prepacks.applies, solve_with_prepacks),
+    (styles.chooses_prices, solve_styles),
     (markdowns.applies_to_portfolio, solve_markdowns),
     (shared_limits.applies, solve_with_limits),
     (upfront.applies, solve_upfront),

@@ -9,6 +9,7 @@ from allocant.problems.replenishment.summary import Season, TopUps
 from allocant.problems.rival.summary import Rival
 from allocant.problems.shared_limits.summary import Budget, Space
 from allocant.problems.soft_minimums.summary import Shortfalls
+from allocant.problems.styles.summary import PricePaths, SharedPrices
 from allocant.problems.transfers.summary import Transfers
 from allocant.problems.upfront.summary import Deliveries
 from allocant.summary.formats import MoneyFormat, amount
@@ -17,6 +18,8 @@ from allocant.summary.study import StudySummary
 
 KINDS = (
     Markdowns,
+    PricePaths,
+    SharedPrices,
     Rival,
     Cartons,
     Budget,

@@ -8,6 +8,7 @@ from allocant.problems import (
     rival,
     shared_limits,
     soft_minimums,
+    styles,
     transfers,
 )
 from allocant.schema.stored import Additions
@@ -21,6 +22,7 @@ _KINDS = [
     soft_minimums.ADDITIONS,
     replenishment.ADDITIONS,
     prepacks.ADDITIONS,
+    styles.ADDITIONS,
 ]
 
 ADDITIONS = Additions._make(

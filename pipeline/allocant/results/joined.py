@@ -63,6 +63,7 @@ def plans(study: str, tables: Mapping[str, pa.Table]) -> pa.Table:
         "order_gain": pc.if_else(pc.equal(scenarios["order"], "best"), order_gain, None),
     }
     columns |= _columns(scenarios, ["portfolio", "currency"])
+    columns |= _optional(scenarios, {"price_by": pa.string()})
     columns |= _columns(outcomes, ["expected_revenue", "spend", "marginal_value", "gap"])
     return _view(
         "plans", _fields(scenarios, MARKET_FIELDS) | columns | _optional(outcomes, ADDITIONS.plans)

@@ -19,6 +19,8 @@ ORDERED_SEGMENTS = 22
 TABLE_ROWS = 2_000_000_000
 DRAWS = 1_000_000_000
 """Draws times segments, over all the scenarios of a study."""
+PATHS = 2_000_000
+"""The paths of prices that one price group may choose from."""
 MINUTES = 30
 """For a study, unless `ALLOCANT_MAX_MINUTES` says otherwise."""
 

@@ -52,7 +52,7 @@ class Field(NamedTuple):
     """For a flag: the required fields that need not be given where it is on, each with the value
     that it then takes, or None."""
     over_time: bool = False
-    """It plays a part only in a plan that follows the periods, as one under `replenish` does."""
+    """It plays a part only in a plan that follows the periods: under `replenish`, or on a path."""
 
 
 _MOST_PERIODS = 1000
@@ -100,6 +100,12 @@ MARKET_FIELDS = {
         "upfront",
     ),
     **TIMING_FIELDS,
+    "max_markdowns": Field(
+        _PERIODS,
+        "The most cuts on a price group's [path](styles.md#one-markdown-path), from now on.",
+        unset=_MOST_PERIODS,
+        over_time=True,
+    ),
     "minimums": Field(
         Choice(["hard", "soft"]),
         "`soft`: where not every minimum can be met, meet [as many of their units](minimums.md) as "
@@ -251,7 +257,8 @@ PROFILE_FIELDS = {
 MEMBER_FIELDS = {
     "price_group": Field(
         Label(),
-        "A market's segments with one label get one price, the best that all of them allow.",
+        "A market's segments with one label get one price, the best that all of them allow, or "
+        "with `price_periods` [one path](styles.md#one-markdown-path).",
     ),
     "current_units": Field(
         Count(Units),
@@ -299,6 +306,12 @@ MEMBER_FIELDS = {
         Number(Amount),
         "Its sales in the `elapsed` periods. With nothing on hand, demand may have been more.",
         0,
+        over_time=True,
+    ),
+    "past_prices": Field(
+        Numbers(Amounts),
+        "On a path of prices: the price in each `elapsed` period. Without it, today's price is "
+        "taken to have held in all.",
         over_time=True,
     ),
     "empty_periods": Field(

@@ -47,6 +47,6 @@ def step(profile: Record, state: State, decision: Decision, demand: Any) -> Stat
     return State(stock - sales, earned + (state.profit - decision.outlay))
 
 
-def closing_profit(state: State, unit_value: float) -> Floats:
+def closing_profit(state: State, unit_value: Any) -> Floats:
     """The profit of each season, if a unit that is left is worth this much."""
     return np.asarray(state.profit + unit_value * state.stock)

@@ -102,17 +102,11 @@ class Relaxation(Columns):
     def add_prices(self, charges: Floats, gap: float, most: int | None = None) -> bool:
         """Bring in each group's prices, or the `most` best, that lose at most the gap."""
         problem, near = self._problem, []
-        markets = problem.markets[problem.market_of()]
         for group in self.groups:
             if (self.block == group.block).sum() == len(group.prices):
                 near.append(group.prices[:0])
                 continue
-            fixed = problem.profiles.at_prices(
-                problem.profile[group.members], np.zeros(len(group.members))
-            )
-            market = markets[group.members[0]]
-            stock = int(market["stock"] + market["extra"])
-            values = value_prices(fixed, group.prices, charges[group.members], stock)
+            values = value_group(problem, group.members, group.prices, charges)
             best_first = np.lexsort((-group.prices, -values))[:most]
             within = np.isfinite(values[best_first]) & (values[best_first] >= values.max() - gap)
             near.append(group.prices[best_first[within]])
@@ -182,6 +176,16 @@ class Relaxation(Columns):
     def list_within(self, charges: Floats, gap: float, most: int) -> bool:
         self.add_prices(charges, gap)
         return self.sample(charges, gap, 20 * most, straight=True)
+
+
+def value_group(problem: Problem, members: Integers, prices: Floats, charges: Floats) -> Floats:
+    """At each price, the sum of these members' best (return - charge*units). Each member of the
+    problem has a charge, and can take no more than its own market's stock."""
+    market = np.searchsorted(problem.starts, members, "right") - 1
+    stock = problem.markets["stock"][market] + problem.markets["extra"][market]
+    fixed = problem.profiles.at_prices(problem.members["profile"][members], np.zeros(len(members)))
+    fixed.records["max_units"] = np.minimum(fixed.records["max_units"], stock)
+    return value_prices(fixed, np.array(prices), charges[members], int(stock.max()))
 
 
 def _spread(prices: Floats) -> Floats:

@@ -34,6 +34,7 @@ _MEANINGS = {
     "price_ending": "How the allowed prices end.",
     "prices": "The allowed prices.",
     "price_group": "Stores of one group charge one price.",
+    "max_markdowns": "The most cuts in price from now on.",
     "price_periods": "How many times the price is set in the season.",
     "rival_price": "What the rival charges.",
     "cross": "How strongly demand responds to the rival's price.",

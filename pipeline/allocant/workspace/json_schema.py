@@ -105,7 +105,13 @@ def _study(overrides: dict[str, Schema]) -> Schema:
         {"enum": [None, False, "none"]},
         doc="The fields in which a rival who replies differs from you.",
     )
-    case = _any_of(_keys(overrides | {"rival": rival}), _NULL)
+    price_by = _any_of(
+        _NAME,
+        _list_of(_NAME),
+        _NULL,
+        doc="The columns whose equal values share one price, across products.",
+    )
+    case = _any_of(_keys(overrides | {"rival": rival, "price_by": price_by}), _NULL)
     own = {"columns": _any_of(_ref("columns"), _NULL), "read": _any_of(_ref("ReadSettings"), _NULL)}
     paths = _any_of({"type": "string"}, _list_of({"type": "string"}))
     table = _any_of(paths, _keys(own | {"file": paths}) | {"required": ["file"]})
@@ -153,6 +159,7 @@ def _study(overrides: dict[str, Schema]) -> Schema:
         ),
         "read": _any_of(_ref("ReadSettings"), _NULL, doc="How to read the study's files."),
         "rival": rival,
+        "price_by": price_by,
         "currency": _any_of(
             {"type": "string", "maxLength": 8}, _NULL, doc="A sign or code to print with money."
         ),

@@ -26,6 +26,7 @@ from allocant.inputs.sections import (
     has_fits,
     has_tables,
     mappings_in,
+    plans_path,
     typed_values,
 )
 from allocant.inputs.tables.forecast import read_forecast
@@ -136,12 +137,13 @@ class Preview:
         if "distribution" not in given and "multipliers" in given:
             return {"distribution": "empirical"}
         assumed: Study = {}
+        over_time = self._replenish or plans_path(self._study)
         if "distribution" not in given:
             # Without a figure, a count's own variance is what keeps slow sellers in stock.
-            has_spread = given & {"cv", "sd"} and not self._replenish
+            has_spread = given & {"cv", "sd"} and not over_time
             distribution = "gamma" if has_spread else "negative_binomial"
             assumed["distribution"] = distribution
-        spreads = {"cv", "sd", "period_cv"} if self._replenish else {"cv", "sd"}
+        spreads = {"cv", "sd", "period_cv"} if over_time else {"cv", "sd"}
         needing = [name for name, kind in DISTRIBUTIONS.items() if kind.spread == "needed"]
         if distribution in needing and not (self._typed | self._table.filled) & spreads:
             assumed["cv"] = ASSUMED_CV
@@ -179,6 +181,7 @@ class Preview:
             self._study.get("forecast") is not None
             or bool(self._typed & {"periods", "replay"})
             or ongoing
+            or plans_path(self._study)
         )
         if observations is not None and not has_length and "periods" not in self._study["history"]:
             cause = f"the stock is assumed to be for {_one_period(observations)}"

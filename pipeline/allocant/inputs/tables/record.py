@@ -103,7 +103,13 @@ class Table(Layout):
 
     def is_over_time(self) -> bool:
         """Whether the study may follow the periods."""
-        return self.setting.gives("replenish") or "replenish" in self.header
+
+        def has(name: str) -> bool:
+            return self.setting.gives(name) or name in self.header or name in self.columns
+
+        return has("replenish") or (
+            has("price_periods") and (has("price_group") or has("price_by"))
+        )
 
     def arrivals(self) -> dict[str, int]:
         """The columns in transit that say in which period they arrive, if that matters."""

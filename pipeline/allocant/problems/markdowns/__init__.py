@@ -29,7 +29,8 @@ ADDITIONS = Additions(tables={"schedule": SCHEDULE, "markdowns": MARKDOWNS})
 
 
 def applies(problem: Problem) -> Flags:
-    return problem.markets["price_periods"] > 1
+    """A price group follows one path instead: see `styles/`."""
+    return (problem.markets["price_periods"] > 1) & ~problem.grouped()
 
 
 def applies_to_portfolio(problem: Problem) -> Flags:

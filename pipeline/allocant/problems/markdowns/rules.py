@@ -31,7 +31,6 @@ def _refusals(problem: Problem) -> Iterator[Refusal]:
     for markets, other, reason in [
         (problem.markets["scarcity"], SCARCITY, "that rule leaves no price to choose"),
         (sets(problem, "min_fill_rate"), "`min_fill_rate`", "demand then depends on the policy"),
-        (problem.grouped(), "`price_group`", "each segment marks down by its own stock"),
     ]:
         yield clash(markets, "price_periods", other, reason)
     divisible = np.array([traits.divisible for traits in DISTRIBUTIONS.values()])

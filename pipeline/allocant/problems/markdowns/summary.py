@@ -37,7 +37,7 @@ def _before_any_cut(rules: list[Row]) -> list[Row]:
 
 
 class Markdowns(Kind):
-    applies = "price_periods > 1"
+    applies = "price_periods > 1 and price_cuts is null"
     rules: ClassVar = {"one_price": Rule("one price all season", of_thumb=False, lacks="repricing")}
     price_header = "Opening price"
     charts_prices = True

@@ -8,7 +8,7 @@ import numpy as np
 from allocant.arrays import Floats, numbered, sums
 from allocant.messages import Fix
 from allocant.model.problem import Problem
-from allocant.problems import booking, markdowns, prepacks, replenishment, rival, transfers
+from allocant.problems import booking, prepacks, replenishment, rival, transfers
 from allocant.problems.terms import SCARCITY, Effort, Refusal, Rules, Sizes, clash
 from allocant.schema.records import numbers
 
@@ -29,7 +29,7 @@ def _refusals(problem: Problem) -> Iterator[Refusal]:
         (booking.applies(problem), "`selling: sequential`", "segments then hold no stock"),
         (rival.applies(problem), "a `rival`", "a best reply could not be proved"),
         (transfers.applies(problem), "`transfers`", "those move no stock from the warehouse"),
-        (markdowns.applies(problem), "`price_periods`", "the cartons are planned for one price"),
+        (markets["price_periods"] > 1, "`price_periods`", "the cartons are planned for one price"),
         (markets["allocate_all"], "`allocate_all`", "every mix up to the whole stock would count"),
         (
             replenishment.applies(problem) & ~ongoing,

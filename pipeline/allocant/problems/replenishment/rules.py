@@ -6,7 +6,7 @@ import numpy as np
 
 from allocant.messages import Fix
 from allocant.model.problem import Problem
-from allocant.problems import booking, markdowns, rival, transfers
+from allocant.problems import booking, rival, transfers
 from allocant.problems.replenishment import applies
 from allocant.problems.terms import Effort, Refusal, Rules, Sizes, clash, sets
 
@@ -23,7 +23,11 @@ def _refusals(problem: Problem) -> Iterator[Refusal]:
     yield Refusal("needs_fixed_price", chosen, "pricing", cause, fixes)
     for markets, other, reason in [
         (booking.applies(problem), "`selling: sequential`", "segments then hold no stock"),
-        (markdowns.applies(problem), "`price_periods`", "prices are fixed or from a calendar"),
+        (
+            problem.markets["price_periods"] > 1,
+            "`price_periods`",
+            "prices are fixed or from a calendar",
+        ),
         (rival.applies(problem), "a `rival`", "prices are fixed; give `rival_price`"),
         (transfers.applies(problem), "`transfers`", "those move no stock from the warehouse"),
         (sets(problem, "min_fill_rate"), "`min_fill_rate`", "`service_level` takes its place"),

@@ -1,5 +1,6 @@
 """The stores of some markets, with their demand, prices and arrivals in each coming period."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -227,7 +228,9 @@ def _learn(problem: Problem, records: Records, past_means: Floats) -> None:
         stores["level"], stores["doubt"] = learned.moments()
 
 
-def to_stores(problem: Problem) -> Stores:
+def to_stores(
+    problem: Problem, forecast: Callable[[Problem, int], tuple[Floats, Floats]] = by_period
+) -> Stores:
     """Under `ongoing`, the periods reach one review past the horizon."""
     markets = problem.markets.copy()
     is_poisson = problem.field("distribution") == list(DISTRIBUTIONS).index("poisson")
@@ -239,7 +242,7 @@ def to_stores(problem: Problem) -> Stores:
     reach = records["horizon"] + records["review_period"] * records["ongoing"]
     coming_periods = (markets["periods"] - markets["elapsed"]).max()
     width = max(coming_periods, reach.max(), records["lead_time"].max() + 1, arriving.shape[1])
-    means, prices = by_period(problem, width + elapsed.max())
+    means, prices = forecast(problem, width + elapsed.max())
     _learn(problem, records, means * (np.arange(means.shape[1]) < elapsed))
     coming = elapsed + np.arange(width)
     means, prices = (np.take_along_axis(values, coming, 1) for values in (means, prices))

@@ -8,6 +8,7 @@ from allocant.arrays import Integers, Signal, numbered
 from allocant.model.problem import Problem
 from allocant.model.tolerances import LIMIT_ROUNDING
 from allocant.phrases import named
+from allocant.problems import styles
 from allocant.problems.shared_limits.dual import solve_dual
 from allocant.problems.shared_limits.limits import (
     BUDGET,
@@ -93,7 +94,8 @@ def _replan(
 
 
 def solve_portfolio(problem: Problem, limits: Limits, signal: Signal) -> Portfolio:
-    """Each product is first solved alone. If those plans keep the limits, they are optimal."""
+    """Each product is first solved alone. If those plans keep the limits, and agree on any price
+    that they share, they are optimal."""
     capped = with_caps(problem, limits)
     tables = make_tables(capped, signal)
     solution = solve(capped, signal, tables)
@@ -101,7 +103,7 @@ def solve_portfolio(problem: Problem, limits: Limits, signal: Signal) -> Portfol
     budget_value = 0.0
     if not np.isfinite(solution.profit).all():
         solution.profit[:] = -np.inf
-    elif not limits.hold(solution.units):
+    elif not limits.hold(solution.units) or styles.prices_differ(problem, solution.price):
         gap, budget_value = _replan(capped, tables, limits, solution, signal)
     return Portfolio(evaluate(capped, tables, solution, signal, limits.cut_back), gap, budget_value)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from allocant.arrays import Flags, Floats, Integers
 from allocant.model.problem import Problem
-from allocant.problems import booking, rival
+from allocant.problems import booking, rival, styles
 from allocant.problems.shared_limits import applies, limits_given, shelves
 from allocant.problems.terms import SCARCITY, Refusal, Rules, clash
 
@@ -22,6 +22,11 @@ def _refusals(problem: Problem) -> Iterator[Refusal]:
     markets = problem.markets
     for field, given in limits_given(problem).items():
         for others, other, reason in [
+            (
+                styles.follows_path(problem),
+                "a price group's `price_periods`",
+                "a path is proved best for each style alone; give each product its `stock`",
+            ),
             (markets["scarcity"], SCARCITY, "that price depends on what the other segments get"),
             (
                 booking.applies(problem),

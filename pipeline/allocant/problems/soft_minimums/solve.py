@@ -14,7 +14,7 @@ from allocant.messages import Log, Severity, weighed
 from allocant.model.problem import Problem
 from allocant.model.profiles import Profiles
 from allocant.phrases import counted, some
-from allocant.problems import prepacks
+from allocant.problems import prepacks, styles
 from allocant.problems.job import Job
 from allocant.problems.outcomes import member_units, merged, with_columns
 from allocant.problems.soft_minimums import SHORTFALLS, applies
@@ -134,6 +134,7 @@ def solve_with_soft_minimums(job: Job) -> Tables:
     infeasible = np.array(tables["outcomes"]["reason"].is_valid())
     if not infeasible.any():
         return tables
+    infeasible = styles.with_sharers(job.problem, infeasible)
     replanned = pa.array(job.problem.ids[infeasible])
     kept = {
         name: table.filter(pc.invert(pc.is_in(table["scenario_id"], replanned)))

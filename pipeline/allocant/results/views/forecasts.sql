@@ -98,7 +98,8 @@ periods as (
         study, scenario, case_name, product, segment, scenario_id, position, 1 as demand,
         1 as counts, unnest(range(1, len(planned_means) + 1)) as period,
         unnest(planned_means) as part, 1 as total, unnest(planned_prices) as price,
-        unnest(range(elapsed, elapsed + len(planned_means))) as elapsed,
+        unnest(range(elapsed, elapsed + len(planned_means)))
+            * if(price_periods > 1, (select periods from season) / price_periods, 1) as elapsed,
         planned_spread as own_spread
     from stored_positions
     join stored_scenarios using (scenario_id)

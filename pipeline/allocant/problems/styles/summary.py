@@ -1,0 +1,208 @@
+"""Each style's price, or its path: when to cut, to what, and what is left at the end."""
+
+from collections.abc import Iterator
+from datetime import date
+from functools import cached_property
+from itertools import pairwise
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from allocant.arrays import Floats
+from allocant.phrases import counted, some
+from allocant.summary import formats
+from allocant.summary.charts import INK, Band, Chart, Line, Mark, Plane, shades, thinned
+from allocant.summary.kind import Kind, Subject
+from allocant.summary.records import Column, Figure, Listing, Statement, Table, Unit, stated
+from allocant.summary.words import sentence, short
+
+_MOST_NAMED, _MOST_IN_TEXT, _MOST_CHARTS = 8, 2, 6
+_PERIOD_NAMES = {1: "day", 7: "week"} | dict.fromkeys(range(28, 32), "month")
+
+
+class SharedPrices(Kind):
+    applies = "price_by is not null and price_periods = 1"
+
+    @cached_property
+    def _prices(self) -> dict[str, float]:
+        rows = self.plans.segments
+        return dict(zip(rows["price_group"], rows["price"], strict=True))
+
+    def portfolio_statements(self) -> Iterator[Statement]:
+        prices = [f"{short(name)} at {self.plans.price(one)}" for name, one in self._prices.items()]
+        yield stated(f"one price by {self.plans.shown['price_by']}: {some(prices, _MOST_NAMED)}")
+
+    def sheets(self) -> Iterator[Table]:
+        prices = [formats.as_printed(price) for price in self._prices.values()]
+        yield Table(
+            "Prices", [Column("Price group", [*self._prices]), Column("Price", prices, Unit.PRICE)]
+        )
+
+
+class _Path(NamedTuple):
+    """One group's, over all its products. The lists are by coming period."""
+
+    name: str
+    scenario: str
+    """One of those that follow it."""
+    elapsed: int
+    last_prices: list[float | None]
+    prices: list[float]
+    stock: Floats
+    sales: Floats
+
+    @property
+    def left(self) -> float:
+        return max(float(self.stock[-1] - self.sales[-1]), 0.0)
+
+    def changes(self) -> list[str | None]:
+        """What happens to the price at the start of each period."""
+        return [
+            None if last is None or np.isclose(last, price) else "cut" if price < last else "raise"
+            for last, price in zip(self.last_prices, self.prices, strict=True)
+        ]
+
+
+class PricePaths(Kind):
+    applies = "price_cuts is not null"
+    caveat = Statement(
+        "the path is the best that can be fixed now; plan again with `elapsed` and `sold`",
+        "The path of prices is the best that can be fixed now, and each store sells only its own "
+        "stock. Plan again in each period, with the sales so far.",
+    )
+    couples_products: ClassVar = True
+    price_header = "Opening price"
+    charts_prices = True
+
+    @cached_property
+    def _paths(self) -> list[_Path]:
+        """Those whose price changes first, and then by their stock."""
+        plans = {plan["scenario"]: plan for plan in self.plans.rows}
+        rows = self.plans.view("price_paths")
+        paths: dict[str, _Path] = {}
+        for start, end in pairwise([*np.flatnonzero(rows.numbers("period") == 1), len(rows)]):
+            part = rows.take(slice(start, end))
+            plan, name = plans[part["scenario"][0]], part["price_group"][0]
+            if len(plans) > 1 and not plan["price_by"]:
+                name = f"{plan['product']} / {name}"
+            stock, sales = part.numbers("expected_stock"), part.numbers("expected_sales")
+            if name in paths:
+                stock, sales = stock + paths[name].stock, sales + paths[name].sales
+            prices = part["last_price"], part["price"]
+            paths[name] = _Path(name, plan["scenario"], plan["elapsed"], *prices, stock, sales)
+        return sorted(
+            paths.values(), key=lambda path: (not any(path.changes()), -round(path.stock[0]))
+        )
+
+    @cached_property
+    def _known_dates(self) -> dict[tuple[int, int], list[date]]:
+        return {}
+
+    def _dates(self, path: _Path) -> list[date]:
+        """Each coming period's first day; none without a history or a forecast that has dates."""
+        study, key = self.plans.study, (path.elapsed, len(path.prices))
+        if key not in self._known_dates:
+            query = """
+                select min(date) as date from forecasts
+                where study = $study and scenario = $scenario and date is not null
+                group by period order by period
+            """
+            has_fits = study.row("from fits where study = $study limit 1")
+            rows = study.rows(query, scenario=path.scenario) if has_fits else []
+            self._known_dates[key] = [row["date"] for row in rows]
+        return self._known_dates[key]
+
+    def _period_name(self, path: _Path) -> str:
+        names = {_PERIOD_NAMES.get((b - a).days) for a, b in pairwise(self._dates(path))}
+        return (names.pop() if len(names) == 1 else None) or "period"
+
+    def _steps(self, path: _Path) -> list[str]:
+        """As `open at 99.99`, `cut to 69.99 in week 5 (from 2026-03-30)`."""
+        price, dates, changes = self.plans.price, self._dates(path), path.changes()
+        steps = []
+        if not changes[0]:
+            opening = "open at" if path.last_prices[0] is None else "keep"
+            steps.append(
+                f"{opening} {price(path.prices[0])}{'' if any(changes) else ' to the end'}"
+            )
+        for period, change in enumerate(changes):
+            when = f"in {self._period_name(path)} {path.elapsed + period + 1}"
+            when = (
+                ("" if period else "now, ") + when + (f" (from {dates[period]})" if dates else "")
+            )
+            if change:
+                steps.append(f"{change} to {price(path.prices[period])} {when}")
+        return steps
+
+    def _ending(self, path: _Path) -> str:
+        if not (units := round(path.stock[0])):
+            return "there is no stock to sell"
+        share = formats.percent(path.left / units)
+        return f"about {path.left:,.0f} of {counted(units, 'unit')} ({share}) will be left"
+
+    def _phrase(self, path: _Path) -> str:
+        return f"{'; '.join(self._steps(path))}; {self._ending(path)}"
+
+    def portfolio_statements(self) -> Iterator[Statement]:
+        """Running text has room for fewer than a terminal."""
+        for place, path in enumerate(self._paths[:_MOST_NAMED]):
+            name = f"{short(path.name)}: " if len(self._paths) > 1 else ""
+            said = stated(name + self._phrase(path))
+            yield said if place < _MOST_IN_TEXT else Statement(said.phrase)
+        every = stated(f"the shipment workbook has all {len(self._paths):,} paths")
+        if len(self._paths) > _MOST_IN_TEXT:
+            yield every if len(self._paths) > _MOST_NAMED else Statement(sentence=every.sentence)
+
+    def listings(self, everything: bool) -> Iterator[Listing]:
+        """In full, each product has its own stock at the end."""
+        if everything and (self.plans.shown["product"] or len(self._paths) > _MOST_NAMED):
+            lines = [f"{path.name}: {self._phrase(path)}" for path in self._paths]
+            yield Listing("prices:", lines)
+
+    def figures(self) -> Iterator[Figure]:
+        yield Figure("Units left at the end", sum(path.left for path in self._paths), Unit.QUANTITY)
+        for path in self._paths[:_MOST_NAMED]:
+            yield Figure(f"Prices of {path.name}", sentence("; ".join(self._steps(path))))
+
+    def sheets(self) -> Iterator[Table]:
+        for path in self._paths:
+            periods = [path.elapsed + period + 1 for period in range(len(path.prices))]
+            columns = [
+                Column("Price group", [path.name] * len(periods)),
+                Column("Period", periods, Unit.COUNT),
+                Column("From", self._dates(path) or [None] * len(periods), Unit.DATE),
+                Column("Price", [*map(formats.as_printed, path.prices)], Unit.PRICE),
+                Column("Change", path.changes()),
+                Column("Expected stock", path.stock.tolist(), Unit.QUANTITY),
+                Column("Expected sales", path.sales.tolist(), Unit.QUANTITY, summed=True),
+                Column("Left after", (path.stock - path.sales).clip(0).tolist(), Unit.QUANTITY),
+            ]
+            yield Table("Price path", columns)
+
+    def _drawing(self, path: _Path) -> Plane:
+        """The stock at the edges of the periods, each of which lies around its number. The area
+        under it has a shade for each price."""
+        edges: Floats = np.arange(len(path.prices) + 1, dtype=np.float64) + path.elapsed + 0.5
+        stock, prices = np.append(path.stock, path.left), sorted(set(path.prices), reverse=True)
+        colors = dict(zip(prices, shades(len(prices)), strict=True))
+        labels = {price: self.plans.price(price) for price in thinned(prices, _MOST_NAMED)}
+        starts = [0, *(period for period, change in enumerate(path.changes()) if period and change)]
+        marks: list[Mark] = []
+        for start, end in pairwise([*starts, len(path.prices)]):
+            run, price = slice(start, end + 1), path.prices[start]
+            marks.append(
+                Band(edges[run], 0 * stock[run], stock[run], colors[price], labels.pop(price, ""))
+            )
+        marks.append(Line(edges, stock, INK, "Expected stock"))
+        title = self._period_name(path).capitalize()
+        return Plane(title, "Units left", marks, "xy", (edges[0], edges[-1]), (0, None))
+
+    def charts(self, subject: Subject) -> Iterator[Chart]:
+        for path in self._paths[:_MOST_CHARTS]:
+            yield Chart(
+                f"Price path: {short(path.name)}" if len(self._paths) > 1 else "Price path",
+                subject.portfolio if len(self.plans) > 1 else subject.plan,
+                sentence(self._ending(path)),
+                self._drawing(path) if path.stock[0] else None,
+                lines=[sentence(step) for step in self._steps(path)],
+            )
