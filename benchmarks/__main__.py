@@ -13,6 +13,7 @@ from benchmarks import (
     replenishment,
     solving,
     startup,
+    styles,
     sweep,
 )
 
@@ -23,6 +24,7 @@ PARTS["assortment"] = assortment.report
 PARTS["zipkin"], PARTS["seasons"] = replenishment.zipkin, replenishment.seasons
 PARTS["replenishment"] = replenishment.speed
 PARTS["replay"], PARTS["replay_speed"] = replay.public, replay.speed
+PARTS["styles"] = styles.report
 PARTS["sweep"] = sweep.report
 
 if __name__ == "__main__":
