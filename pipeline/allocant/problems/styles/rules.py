@@ -51,7 +51,7 @@ def _clashes(problem: Problem) -> Iterator[Refusal]:
     reason = "each product has its own game"
     yield clash(shares_prices(problem) & rival.applies(problem), "price_by", "a `rival`", reason)
     packed = prepacks.applies(problem)
-    beside_cartons = differs_in_group(problem, 1.0 * packed[problem.market_of()])
+    beside_cartons = differs_in_group(problem, packed[problem.market_of()].astype(np.int64))
     chosen = problem.any_member(beside_cartons & (problem.field("steps") > 0))
     yield clash(chosen, "price_by", "`prepacks`", "the cartons are planned for a fixed price")
     path = "a price group's `price_periods`"
