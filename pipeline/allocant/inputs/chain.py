@@ -31,6 +31,7 @@ from allocant.inputs.unsold import (
     warn_of_misspelt_lists,
     with_no_demand,
 )
+from allocant.inputs.variants import Catalogue
 from allocant.inputs.warehouse import with_none_where_omitted, without_warehouses
 from allocant.messages import Fix, Log, weighed
 from allocant.phrases import named
@@ -48,7 +49,7 @@ def planned_segments(
     """The segments with all their fields, or None after a fault, and the study in their
     spelling."""
     typed = {name for source in field_sources(study) for name in source if source[name] is not None}
-    before = len(log.faults)
+    before, given = len(log.faults), tables
     tables, warehouses = without_warehouses(
         tables, named_warehouses(study), fits, "stock" in typed, log
     )
@@ -58,6 +59,11 @@ def planned_segments(
     if chooser and chooser.segments.file and chooser.has("stock", *PLACE_COUNTS[:3]):
         chooser = chooser if chooser.has(*DEMAND_FIELDS) or (only and not reports) else None
     if fits:
+        listed = [product for table in tables for product in table.segments.products]
+        fits.catalogue = Catalogue(
+            [*listed, *sorted(fits.products)],
+            lambda: [*(table.segments.labels() for table in given), labels],
+        )
         revive_sold_out(fits, tables, reports, log)
         keys = _beside_history(tables, chooser, reports, fits, study, codec)
     else:
@@ -73,7 +79,7 @@ def planned_segments(
     segments = of_keys(keys)
     if fits:
         [study] = with_names_respelt([study], segments)
-        segments = add_new_names(segments, fits, study)
+        segments = add_new_names(segments, fits, study, is_chosen=chooser is not None)
     segments = with_labels(with_tables(segments, tables, log), labels)
     omitted = np.full(len(segments.names), bool(reports))
     for report in reports:

@@ -40,7 +40,7 @@ from allocant.inputs.overrides import read_fields
 from allocant.inputs.resolver import Finding
 from allocant.inputs.sections import Study
 from allocant.inputs.segments import Key, Segments
-from allocant.inputs.variants import Variant, counterparts, variants_by_part
+from allocant.inputs.variants import Catalogue, Variant, variants_by_part
 from allocant.messages import Fix, Log, Severity
 from allocant.phrases import suggestion
 from allocant.readers.cells import encoded
@@ -75,6 +75,8 @@ class Fits:
         self.row_of = {key: row for row, key in enumerate(self.keys)}
         self.segments = {name for _, name in self.keys}
         self.products = {product for product, _ in self.keys if product}
+        self.catalogue = Catalogue(self.products, list)
+        """It takes in the study's tables, once they are read."""
         self.fields = _fitted_fields(table, codec)
         if own is not None:
             self.fields["own_forecast"] = np.append(own, np.nan)
@@ -97,11 +99,43 @@ class Fits:
     def variants(self) -> dict[str, list[Variant]]:
         return variants_by_part(sorted(self.products))
 
+    def known_names(self) -> list[str]:
+        """All that a `like` may name."""
+        names = [name for key in self.keys for name in key if name]
+        labels = [one for one in self.catalogue.labelled if self.products_named(one)]
+        return list(dict.fromkeys([*names, *self.variants, *labels]))
+
+    def products_named(self, like: str) -> list[str]:
+        """The history's product of this name, or those that have it as a part or a label."""
+        named = [like] if like in self.products else self.catalogue.named(like)
+        return [product for product in named if product in self.products]
+
     def products_like(self, product: str | None, like: str) -> list[str]:
         """The history's products that a product's `like` may mean, the nearest first."""
         if like in self.products or product is None:
             return [like]
-        return list(counterparts(product, self.variants.get(like, [])))
+        return [one for one in self.catalogue.counterparts(product, like) if one in self.products]
+
+    def like_for(self, product: str) -> dict[str, str]:
+        """The `like` to offer for a new product: one for its whole style, if that is new too."""
+        style = self.catalogue.style(product)
+        if len(self.catalogue.named(style)) > 1 and not self.products_named(style):
+            return {style: "STYLE"}
+        return {product: "PRODUCT"}
+
+    @cached_property
+    def sold_in(self) -> dict[str | None, list[str]]:
+        """Each product's segments."""
+        segments: dict[str | None, list[str]] = {}
+        for product, name in self.keys:
+            segments.setdefault(product, []).append(name)
+        return segments
+
+    def selling(self, like: str) -> list[str]:
+        """The segments that have sold any of the `products_named` so."""
+        return list(
+            dict.fromkeys(s for one in self.products_named(like) for s in self.sold_in[one])
+        )
 
     def keys_of(self, segments: Segments) -> list[Key]:
         """Each row's key in the history. One without products is taken to be of the only one."""
@@ -227,19 +261,26 @@ def _borrow(
     """Give each segment with a `like` its source's fit, with `like_scale` times the demand.
 
     A `like` names another segment of the same product, or else another product in the same segment,
-    or else a part of one, such as its style.
+    or else a part or a label of one, such as its style. A store that has sold the style, but never
+    in this size, has no demand for the size. Unlike one whose sales stopped, it may get some.
     """
     likes = layer["like"].values
-    known = list(dict.fromkeys(name for key in fits.keys for name in key if name))
-    known += [part for part in fits.variants if part not in fits.segments]
+    known = fits.known_names()
     spelling = respell(codec.labels, known)
     names = [spelling[label] for label in codec.labels]
     source, products_like = np.full(len(likes), -1), cache(fits.products_like)
+    selling, unsold = cache(fits.selling), np.zeros(len(likes), bool)
     for row in np.flatnonzero(np.isfinite(likes)):
         like = names[int(likes[row])]
         product, segment = keys[origins[row]]
         options = [(product, like), *((other, segment) for other in products_like(product, like))]
         source[row] = next((fits.row_of[key] for key in options if key in fits.row_of), -1)
+        if (
+            source[row] < 0
+            and segment in selling(like)
+            and (others := products_like(product, like))
+        ):
+            source[row], unsold[row] = fits.row_of[others[0], fits.sold_in[others[0]][0]], True
     found = source >= 0
     for code in np.unique(likes[np.isfinite(likes) & ~found]):
         like = names[int(code)]
@@ -253,6 +294,7 @@ def _borrow(
         if name != "on_hand":  # Stock is never borrowed.
             set_rows(layer, name, found & takes, fitted[source])
     scale = with_default("like_scale", layer.get("like_scale", unset(len(likes))).values)
+    scale = np.where(unsold, 0, scale)
     # On a line, beta and cross are in units of demand. On the other curves they are exponents.
     linear = layer["fitted_curve"].values == CHOICES["curve"].index("linear")
     scaled = ("alpha", "reference_demand", "beta", "cross", *CALENDAR_FIELDS)
@@ -268,7 +310,7 @@ def _not_in_history(rows: Flags, first: Key, fits: Fits) -> Finding:
     product, name = first
     if product and product not in fits.products:
         hint = suggestion(product, sorted(fits.products))
-        fixes = [Fix("like", {product: "PRODUCT"}, "to borrow another product's demand")]
+        fixes = [Fix("like", fits.like_for(product), "to borrow another product's demand")]
     else:
         hint = "" if name in fits.segments else suggestion(name, sorted(fits.segments))
         fixes = [

@@ -14,7 +14,6 @@ from allocant.inputs.fitted import Fits
 from allocant.inputs.layers import Codec
 from allocant.inputs.sections import Study, mappings_in
 from allocant.inputs.segments import Key, Segments
-from allocant.inputs.variants import variants_by_part
 from allocant.messages import Log, Severity, weighed
 from allocant.phrases import named, plural, some
 from allocant.readers.names import ONE_SEGMENT, respell
@@ -144,22 +143,18 @@ def _for_each_product(
 def _for_each_segment(listed: Segments, wanted: list[Key], fits: Fits, codec: Codec) -> list[Key]:
     """Products that name no segment, once for each segment that sells them or their source."""
 
-    def by_products(keys: list[Key]) -> dict[str | None, list[str]]:
-        names: dict[str | None, list[str]] = {}
-        for product, name in keys:
-            names.setdefault(product, []).append(name)
-        return names
-
-    sold_in = by_products(fits.keys) | by_products(wanted)
+    selling: dict[str | None, list[str]] = {}
+    for product, name in wanted:
+        selling.setdefault(product, []).append(name)
+    sold_in, all_names = fits.sold_in | selling, list(dict.fromkeys(name for _, name in wanted))
     likes = _likes(listed, codec)
-    spelling = respell(filter(None, likes), [*fits.products, *fits.variants])
-    sources = [
-        next(iter(fits.products_like(product, spelling[like])), None) if like else product
-        for product, like in zip(listed.products, likes, strict=True)
-    ]
-    all_names = list(dict.fromkeys(name for _, name in wanted))
-    names = [sold_in.get(source, all_names) for source in sources]
-    return [(of, name) for of, its in zip(listed.products, names, strict=True) for name in its]
+    spelling = respell(filter(None, likes), fits.known_names() if any(likes) else [])
+    keys: list[Key] = []
+    for product, like in zip(listed.products, likes, strict=True):
+        sources = fits.products_named(spelling[like]) if like else [product]
+        names = dict.fromkeys(name for source in sources for name in sold_in.get(source, []))
+        keys += [(product, name) for name in names or all_names]
+    return keys
 
 
 def warn_of_left_out(
@@ -190,26 +185,35 @@ def warn_of_left_out(
         warn("segments_left_out", what, keys, Severity.MEDIUM)
 
 
-def add_new_names(segments: Segments, fits: Fits, study: Study) -> Segments:
-    """Add the segments, products and styles that a study introduces with `like: {New: Old}`."""
+def add_new_names(segments: Segments, fits: Fits, study: Study, is_chosen: bool) -> Segments:
+    """Add the segments, products and styles that a study introduces with `like: {New: Old}`.
+
+    A new style has the products that the tables list for it, or else all the variants of its
+    source. They go where the source sold, unless `segments` has chosen where.
+    """
     if not isinstance(study.get("like"), dict):
         return segments
-    known = fits.segments | fits.products | fits.variants.keys()
     # A nested entry is about one product in some segments, and introduces neither.
     likes = {n: as_typed(like) for n, like in study["like"].items() if not isinstance(like, dict)}
-    spelling, planned = respell(likes.values(), known), variants_by_part(segments.products)
+    spelling = respell(likes.values(), fits.known_names())
     for name, like in likes.items():
-        source = spelling[like]
-        if name in segments.numbers or name in segments.products or name in planned:
+        source, listed = spelling[like], fits.catalogue.named(name)
+        if name in segments.numbers or name in segments.products:
             continue
-        if source in fits.segments or source not in known:
+        if listed:
+            planned = set(segments.pairs())
+            if not (is_chosen and set(listed) & set(segments.products)):
+                stores = [store for store in fits.selling(source) if store in segments.numbers]
+                stores = stores or list(segments.numbers)  # So that an unknown source is reported.
+                new_keys = ((of, s) for of in listed if of not in fits.products for s in stores)
+                segments = segments.extended([key for key in new_keys if key not in planned])
+        elif source in fits.segments or not fits.products_named(source):
             sold = [product for product in segments.products if (product, source) in fits.row_of]
             segments = segments.extended([(product, name) for product in sold or segments.products])
-            continue
-        # A new product goes where its source sold, as far as those segments are planned.
-        new = {source: name}
-        if source not in fits.products:
-            new = {variant.name: variant.renamed(name) for variant in fits.variants[source]}
-        keys = [(new[product], segment) for product, segment in fits.keys if product in new]
-        segments = segments.extended([key for key in keys if key[1] in segments.numbers] or keys)
+        elif source in fits.products or source in fits.variants:
+            new = {source: name}
+            if source not in fits.products:
+                new = {variant.name: variant.renamed(name) for variant in fits.variants[source]}
+            keys = [(new[product], segment) for product, segment in fits.keys if product in new]
+            segments = segments.extended([k for k in keys if k[1] in segments.numbers] or keys)
     return segments

@@ -19,7 +19,7 @@ from allocant.inputs.layers import (
     unset,
 )
 from allocant.inputs.segments import Segments
-from allocant.inputs.variants import Variant, variants_by_part
+from allocant.inputs.variants import Catalogue
 from allocant.messages import Log
 from allocant.phrases import unknown
 from allocant.schema.fields import FIELDS, MARKET_FIELDS
@@ -61,8 +61,8 @@ class _Names:
         }
 
     @cached_property
-    def _variants(self) -> dict[str, list[Variant]]:
-        return variants_by_part(self.products)
+    def _catalogue(self) -> Catalogue:
+        return Catalogue(self.products, lambda: [self._segments.labels()])
 
     def _of_product(self, name: str) -> Integers:
         number = self.products[name]
@@ -74,10 +74,8 @@ class _Names:
             return self._of_segment[self._segments.numbers[key]], _SEGMENT
         if isinstance(key, str) and key in self.products:
             return self._of_product(key), _PRODUCT
-        if isinstance(key, str) and key in self._variants:
-            return np.concatenate(
-                [self._of_product(one.name) for one in self._variants[key]]
-            ), _PART
+        if isinstance(key, str) and (style := self._catalogue.named(key)):
+            return np.concatenate([self._of_product(product) for product in style]), _PART
         # On a command line, a pair is written `Tea.North`. Either name may hold a dot too.
         dots = (
             [] if isinstance(key, tuple) else [at for at, letter in enumerate(key) if letter == "."]
@@ -116,7 +114,7 @@ def read_fields(
 
     Each is one value for all, a list with a value for each of a product's segments, or a mapping by
     name. There a product in one segment wins over a segment, that over a product, and that over a
-    part of products' names, such as a style.
+    part of products' names or a label of theirs, such as a style.
     """
     names, rows, markets = _Names(segments), len(segments.names), len(segments.products)
 

@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from allocant.inputs.layers import Rank, ranked, stack
 from allocant.inputs.sections import Study, check_section
 from allocant.inputs.segments import Segments
+from allocant.inputs.variants import Catalogue
 from allocant.messages import InputError, Log
 from allocant.phrases import unknown
 from allocant.readers.names import respell
@@ -56,10 +57,17 @@ def read_prepacks(study: Study, root: Path, log: Log) -> Prepacks:
 
 
 def matched(prepacks: Prepacks, segments: Segments, log: Log) -> Prepacks:
-    """With the products as the plan spells them. Those need no loose `stock`, which is then 0."""
+    """With the products as the plan names them, where they are spelt otherwise or given by their
+    labels. Those products need no loose `stock`, which is then 0."""
+    if not prepacks:
+        return prepacks
     products = [product for product in segments.products if product]
     spelling = respell({name for one in prepacks.values() for name in one.contents}, products)
-    known, respelt = set(products), {}
+    known, catalogue = set(products), Catalogue(products, lambda: [segments.labels()])
+    spelling |= {
+        name: catalogue.described(name) for name in spelling if spelling[name] not in known
+    }
+    respelt = {}
     for name, prepack in prepacks.items():
         contents: dict[str, int] = defaultdict(int)
         for product, units in prepack.contents.items():
@@ -72,9 +80,9 @@ def matched(prepacks: Prepacks, segments: Segments, log: Log) -> Prepacks:
             cause = unknown("product", product, products) if products else "no product is named"
             at_prepack.fault("unknown_name", f"{cause}. All in a carton must be planned")
         respelt[name] = prepack.model_copy(update={"contents": dict(contents)})
-    if packed := {product for prepack in respelt.values() for product in prepack.contents}:
-        none = np.array([0 if product in packed else np.nan for product in segments.products])
-        segments.market_fields = stack(segments.market_fields, {"stock": ranked(none, Rank.FITTED)})
+    packed = {product for prepack in respelt.values() for product in prepack.contents}
+    none = np.array([0 if product in packed else np.nan for product in segments.products])
+    segments.market_fields = stack(segments.market_fields, {"stock": ranked(none, Rank.FITTED)})
     return respelt
 
 

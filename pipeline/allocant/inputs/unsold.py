@@ -56,7 +56,7 @@ def settle_unsold(
         product, name = keys[said.argmax()] if said.any() else (next(iter(waiting)), "")
         like: dict[str, Any] = {name: "SEGMENT"}
         if product and product not in fits.products:
-            like = {product: "PRODUCT"}
+            like = fits.like_for(product)
         elif product and name in fits.segments:
             like = {product: like}
         severity = weighed(units, held.sum() + stock, Severity.MEDIUM)

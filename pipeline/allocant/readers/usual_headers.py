@@ -95,6 +95,8 @@ VARIANTS = (
     ),
 )
 """What tells a product's variants apart, in the order in which they join its name."""
+STYLE = rank(f"style|model|article|product|item |name|{CODE}")
+"""What a product's variants have in common."""
 AREAS = (rank(f"region|country|state|city|district|banner|chain|company |name|{CODE}"),)
 """What tells apart stores that have one name or number."""
 

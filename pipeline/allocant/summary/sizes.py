@@ -6,13 +6,13 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from allocant.readers.headers import header_key
-from allocant.readers.usual_headers import CODE, VARIANTS, rank
+from allocant.readers.usual_headers import STYLE, VARIANTS
 from allocant.readers.usual_values import are_sizes
 from allocant.summary.plans import Plans
 from allocant.summary.records import Column, Table, Unit
 
 _COLOUR, _SIZE, _FIT = VARIANTS[:3]
-_OF_A_STYLE = rank(f"style|model|article|product|item |name|{CODE}") | _COLOUR | _FIT
+_OF_A_STYLE = STYLE | _COLOUR | _FIT
 _SEPARATOR = r"[-_/ ]"
 _LETTERS = re.compile(r"(?:(\d)X|(X*))([SML])", re.IGNORECASE)
 
