@@ -9,6 +9,7 @@ from benchmarks import (
     cluster,
     false_alarms,
     fitting,
+    prepacks,
     replay,
     replenishment,
     solving,
@@ -25,6 +26,7 @@ PARTS["zipkin"], PARTS["seasons"] = replenishment.zipkin, replenishment.seasons
 PARTS["replenishment"] = replenishment.speed
 PARTS["replay"], PARTS["replay_speed"] = replay.public, replay.speed
 PARTS["styles"] = styles.report
+PARTS["prepacks"] = prepacks.report
 PARTS["sweep"] = sweep.report
 
 if __name__ == "__main__":

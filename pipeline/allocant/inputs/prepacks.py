@@ -59,8 +59,6 @@ def read_prepacks(study: Study, root: Path, log: Log) -> Prepacks:
 def matched(prepacks: Prepacks, segments: Segments, log: Log) -> Prepacks:
     """With the products as the plan names them, where they are spelt otherwise or given by their
     labels. Those products need no loose `stock`, which is then 0."""
-    if not prepacks:
-        return prepacks
     products = [product for product in segments.products if product]
     spelling = respell({name for one in prepacks.values() for name in one.contents}, products)
     known, catalogue = set(products), Catalogue(products, lambda: [segments.labels()])
@@ -81,6 +79,7 @@ def matched(prepacks: Prepacks, segments: Segments, log: Log) -> Prepacks:
             at_prepack.fault("unknown_name", f"{cause}. All in a carton must be planned")
         respelt[name] = prepack.model_copy(update={"contents": dict(contents)})
     packed = {product for prepack in respelt.values() for product in prepack.contents}
+    packed |= known if log.faults else set()  # A faulty prepack may hold any of them.
     none = np.array([0 if product in packed else np.nan for product in segments.products])
     segments.market_fields = stack(segments.market_fields, {"stock": ranked(none, Rank.FITTED)})
     return respelt

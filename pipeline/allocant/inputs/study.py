@@ -100,7 +100,8 @@ def read_study(
     if fits:
         settled = _settled_doubts(study, segments)
         log.warnings[:] = [warning for warning in log.warnings if warning.code not in settled]
-    prepacks = matched(prepacks, segments, log)
+    if study.get("prepacks") is not None:
+        prepacks = matched(prepacks, segments, log)
     cases = dict(zip(cases, with_names_respelt(list(cases.values()), segments), strict=True))
     grid = read_grid(as_mapping(study.get("grid"), log.at("field 'grid'")), segments, codec, log)
     _check_size(segments, max(len(cases), 1) * grid.size, simulation, log)

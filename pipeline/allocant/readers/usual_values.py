@@ -24,9 +24,13 @@ def plain(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
+def is_size(text: str) -> bool:
+    return bool(_SIZE.fullmatch(plain(text)))
+
+
 def are_sizes(texts: Sequence[str]) -> bool:
     """Two letters may be any code, so it takes three sizes, or two that are written longer."""
-    sizes = [text for text in texts if _SIZE.fullmatch(plain(text))]
+    sizes = list(filter(is_size, texts))
     return len(sizes) >= 0.7 * len(texts) and sum(min(len(size), 2) for size in sizes) >= 3
 
 

@@ -12,6 +12,7 @@ from allocant.commands.planning.files import open_several, sort_files
 from allocant.history.layout import open_history
 from allocant.history.wide import periods_across
 from allocant.inputs.sections import Study, as_mapping, fit_request
+from allocant.inputs.tables.prepacks import lists_prepacks
 from allocant.messages import InputError, Log
 from allocant.phrases import some
 from allocant.readers.files import matching_files
@@ -40,6 +41,10 @@ def with_files(study: Study, files: Sequence[str]) -> tuple[Study, Sheets]:
             raise
         opened, shared = {}, [*files, *shared]  # Beside a history, it can be read as a table.
 
+    cartons = [file for file, sheet in opened.items() if lists_prepacks(sheet)]
+    if cartons and study.get("prepacks") is None:
+        study = study | {"prepacks": cartons[0] if len(cartons) == 1 else cartons}
+        opened = {file: sheet for file, sheet in opened.items() if file not in cartons}
     sales = _history_files(given | opened, list(given)) if given or not request else []
     rest = {file: sheet for file, sheet in opened.items() if file not in sales}
     kinds = sort_files(rest, has_history=True) if sales or request else None

@@ -17,6 +17,7 @@ from allocant.readers.reader import read_source
 from allocant.readers.recognition import Layout, candidates
 from allocant.readers.sheet import Sheet
 from allocant.readers.usual_headers import CODE, COUNT, ON_HAND, PRODUCT, VARIANTS, all_keys, rank
+from allocant.readers.usual_values import is_size
 from allocant.runtime import limits
 from allocant.schema.prepacks import PrepackTable
 
@@ -34,6 +35,13 @@ _HEADERS = {
     "handling_cost": (rank("handling |cost|fee |percarton|perpack"),),
 }
 _SIZE = "size of the column"
+
+
+def lists_prepacks(sheet: Sheet) -> bool:
+    """Whether a file of unknown use has prepacks by name, and a count of their cartons."""
+    names = candidates(sheet.headers, (rank(f"prepack|carton |name|type|{CODE}"),))
+    has_names = any(not holds_numbers(sheet, header) for header in names)
+    return has_names and bool(candidates(sheet.headers, _HEADERS["stock"][:1]))
 
 
 def read_prepack_table(study: Study, root: Path, log: Log) -> dict[str, dict[str, Any]]:
@@ -59,6 +67,12 @@ def _is_whole_name(header: str) -> bool:
     return "sku" in header.lower() or bool(candidates([header], PRODUCT[2:3]))
 
 
+def _across(sheet: Sheet, layout: Layout, parts: list[str]) -> list[str]:
+    """The columns of sizes or products. A size counts even if its cells are bad, to report them."""
+    others = (header for header in layout.unused() if header not in parts and not is_total(header))
+    return [header for header in others if is_size(header) or holds_numbers(sheet, header)]
+
+
 def _lay_out(sheet: Sheet, columns: dict[str, Any]) -> tuple[Sheet, dict[str, str]]:
     """The sheet with a row for each product of a prepack, and the header of each role.
 
@@ -71,12 +85,14 @@ def _lay_out(sheet: Sheet, columns: dict[str, Any]) -> tuple[Sheet, dict[str, st
     parts = layout.headers("product")
     if parts and "product" not in columns and not _is_whole_name(parts[0]):
         parts += [one for variant in VARIANTS for one in candidates(layout.unused(), (variant,))]
-    across = [one for one in layout.unused() if one not in parts and holds_numbers(sheet, one)]
-    across = [one for one in across if not is_total(one) and layout.is_open("units")]
-    for role in filter(
-        layout.is_open, ("prepack", "stock", *(() if across else ("product", "units")))
-    ):
+    across = _across(sheet, layout, parts) if layout.is_open("units") else []
+    needed = ["prepack", "stock"] if across else ["prepack", "stock", "product", "units"]
+    for role in filter(layout.is_open, needed):
         layout.report_missing(role, role)
+    if len(parts) > 1 and "product" not in columns:
+        layout.recognised["product"] = " and ".join(parts)
+    if across:
+        layout.recognised["units"] = ", ".join(across)
     layout.report_recognised()
     sheet.log.raise_faults()
 
@@ -91,13 +107,14 @@ def _lay_out(sheet: Sheet, columns: dict[str, Any]) -> tuple[Sheet, dict[str, st
     return layout.with_composites(sheet), layout.header
 
 
-def _amounts(sheet: Sheet, header: str, whole: bool) -> Floats:
-    """NaN for a blank, and infinity for the word `unlimited`."""
+def _amounts(sheet: Sheet, header: str, role: str) -> Floats:
+    """NaN for a blank, and infinity for an `unlimited` stock."""
     unlimited = passing(sheet.text(header), lambda text: text.lower() == "unlimited")
-    values = np.full(len(sheet), np.inf)
+    unlimited &= role == "stock"
+    values, whole = np.full(len(sheet), np.inf), role != "handling_cost"
     values[~unlimited] = sheet.without(unlimited).numbers(header)
-    bad = (values < 0) | (~unlimited & (values > limits.STOCK))
-    bad |= whole & (np.nan_to_num(values, posinf=0) % 1 > 0)
+    given = np.nan_to_num(values, posinf=0)
+    bad = (given < 0) | (given > limits.STOCK) | (whole & (given % 1 > 0))
     cause = f"must be a {'whole ' * whole}number from 0 to {limits.STOCK:,}"
     sheet.report(header, np.flatnonzero(bad), lambda _: Message("invalid_value", cause))
     return values
@@ -107,16 +124,16 @@ def _prepacks(sheet: Sheet, header: dict[str, str]) -> dict[str, dict[str, Any]]
     """A prepack's stock and handling cost may stand in each of its rows, or in just one."""
     names, products = (sheet.text(header[role]).to_pylist() for role in ("prepack", "product"))
     roles = [role for role in ("units", "stock", "handling_cost") if role in header]
-    values = {role: _amounts(sheet, header[role], role != "handling_cost") for role in roles}
+    values = {role: _amounts(sheet, header[role], role) for role in roles}
     for role in ("prepack", "product", "units"):
         blank = np.flatnonzero(sheet.column(header[role]).blank())
         sheet.report(header[role], blank, lambda _: Message("missing_value", "is blank"))
     sheet.log.raise_faults()
 
     prepacks: dict[str, dict[str, Any]] = {}
-    spelling: dict[str, str] = {}
+    first_rows: dict[str, int] = {}
     for row in np.argsort(sheet.rows, kind="stable").tolist():
-        name = spelling.setdefault(name_key(names[row]), names[row])
+        name = names[first_rows.setdefault(name_key(names[row]), row)]
         prepack = prepacks.setdefault(name, {"contents": {}})
         if products[row] in prepack["contents"]:
             sheet.at(row).fault("repeated_rows", f"{name!r} has {products[row]!r} a second time")
@@ -126,4 +143,7 @@ def _prepacks(sheet: Sheet, header: dict[str, str]) -> dict[str, dict[str, Any]]
             if prepack.setdefault(role, value) != value:
                 cause = f"differs from an earlier row of {name!r}; it is that of a whole carton"
                 sheet.at(row, header[role]).fault("prepack_differs", cause)
+    for row in first_rows.values():
+        if "stock" not in prepacks[names[row]]:
+            sheet.at(row, header["stock"]).fault("missing_value", "is blank")
     return prepacks
