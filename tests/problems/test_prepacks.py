@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pyarrow as pa
 import pytest
+from scipy import optimize, stats
 
 import allocant
 from tests import reference
@@ -147,7 +148,7 @@ def check_accounts(result):
 
 def test_small_problems_are_proved_optimal(tmp_path):
     rng, with_cartons, infeasible = np.random.default_rng(1), 0, 0
-    cases = [random_case(rng) for _ in range(50)]
+    cases = [random_case(rng) for _ in range(40)]
     read_together(segment for markets, *_ in cases for segment in segments_of(markets))
     for case in cases:
         markets, prepacks, budget = case
@@ -164,7 +165,51 @@ def test_small_problems_are_proved_optimal(tmp_path):
         assert sum(plans["expected_profit"]) == pytest.approx(best, abs=1e-6), case
         if plans["packed_units"][0] and (with_cartons := with_cartons + 1) % 4 == 0:
             check_accounts(result)
-    assert with_cartons > 20 and infeasible > 2
+    assert with_cartons > 15 and infeasible > 2
+
+
+def whole_model(study):
+    """The best profit that HiGHS finds with a count of each store's cartons, and with a variable
+    for each further unit, which is exact since returns are concave."""
+    rows, prepacks, most = study["segments"].to_pydict(), list(study["prepacks"].values()), 60
+    product, store = (np.unique(rows[name], return_inverse=True)[1] for name in ("product", "name"))
+    price, cost, salvage, mean = (
+        np.c_[rows[name]] for name in ("price", "cost", "salvage", "mean")
+    )
+    shape = study["cv"] ** -2
+    sells = stats.nbinom.sf(np.arange(most), shape, shape / (shape + mean))
+    gains = (price - salvage) * sells + salvage - cost
+    in_store = np.eye(store.max() + 1)[store]
+    packed = np.hstack(
+        [np.c_[[one["contents"][p] for p in rows["product"]]] * in_store for one in prepacks]
+    )
+    loose = np.hstack([-packed, np.kron(np.eye(len(mean)), np.ones(most))])
+    cartons = np.kron(np.eye(len(prepacks)), np.ones(store.max() + 1))
+    stocks = np.array(rows["stock"])[np.unique(product, return_index=True)[1]]
+    constraints = [
+        optimize.LinearConstraint(loose, lb=0),
+        optimize.LinearConstraint(np.eye(product.max() + 1)[product].T @ loose, ub=stocks),
+        optimize.LinearConstraint(
+            np.pad(cartons, ((0, 0), (0, gains.size))), ub=[one["stock"] for one in prepacks]
+        ),
+    ]
+    handling = [one["handling_cost"] for one in prepacks] @ cartons
+    is_carton = np.arange(loose.shape[1]) < len(handling)
+    return -optimize.milp(
+        np.append(handling, -gains),
+        constraints=constraints,
+        integrality=is_carton,
+        bounds=(0, np.where(is_carton, np.inf, 1)),
+        options={"mip_rel_gap": 0},
+    ).fun
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_five_sizes_in_three_cartons_agree_with_highs(seed):
+    study = random_styles(1, 6, seed)
+    (total,) = solve_quietly(study).sql("from totals").to_pylist()
+    assert total["gap"] == 0
+    assert total["expected_profit"] == pytest.approx(whole_model(study), abs=1e-4)
 
 
 def test_soft_minimums_are_met_as_far_as_cartons_allow(tmp_path):

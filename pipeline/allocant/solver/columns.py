@@ -67,8 +67,8 @@ class Columns(ABC):
     """Member i is block i, and has just one alternative."""
 
     @abstractmethod
-    def improve(self, charges: Floats) -> bool:
-        """Bring in every block's best choice at these charges. Say if that changed the value."""
+    def _bring_in_best(self, charges: Floats) -> None:
+        """Every block's best choice at these charges."""
 
     @abstractmethod
     def starts(self, charges: Floats, units: Floats) -> list[Start]:
@@ -77,6 +77,12 @@ class Columns(ABC):
     @abstractmethod
     def list_within(self, charges: Floats, gap: float, most: int) -> bool:
         """Bring in every choice that loses at most the gap. False if they are far past `most`."""
+
+    def improve(self, charges: Floats) -> bool:
+        """Make the value at these charges that over all columns. Say if that changed it."""
+        before = self.respond(charges).value
+        self._bring_in_best(charges)
+        return bool(self.respond(charges).value > before + self.noise(charges))
 
     def _options(self, entries: Integers) -> tuple[Integers, Integers]:
         """For each option of some entries' menus: its entry, and its row in the menus."""

@@ -161,11 +161,9 @@ class Relaxation(Columns):
                 return
             self.menus = refine(self.profiles, menus, wanted, self._signal)
 
-    def improve(self, charges: Floats) -> bool:
-        before = self.respond(charges).value
+    def _bring_in_best(self, charges: Floats) -> None:
         self.add_prices(charges, np.inf, most=3)
         self.sample(charges, 0.0)
-        return bool(self.respond(charges).value > before + self.noise(charges))
 
     def starts(self, charges: Floats, units: Floats) -> list[Start]:
         """Each group's best price, and of equal ones the highest."""

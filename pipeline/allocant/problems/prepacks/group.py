@@ -1,13 +1,13 @@
 """Solve one group of products with its cartons, or say why it has no plan.
 
-In both functions each member has a profile of its own, with a `pack` of 1.
+Here each member has a profile of its own, with a `pack` of 1.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from allocant.arrays import Floats, Integers, Signal
+from allocant.arrays import Flags, Floats, Integers, Signal
 from allocant.model.problem import Problem
 from allocant.phrases import named
 from allocant.problems.prepacks.mixes import Mixes, Returns, to_returns
@@ -58,32 +58,36 @@ def _best_pro_rata(problem: Problem, packing: Packing, returns: Returns) -> Inte
     return max(shipments, key=lambda one: _profit(problem, packing, returns, one).sum())
 
 
+def _turnover(returns: Returns) -> float:
+    """About the money that is at stake, which sets the scale of the dual's smoothing."""
+    peaks, sizes = _peaks(returns), np.abs(np.nan_to_num(returns.profit, neginf=0))
+    revenue = returns.price[peaks] @ (peaks - returns.first)
+    return float(np.maximum(sizes[peaks], sizes[returns.first]).sum() + 0.1 * revenue + 1e-9)
+
+
+def _lacks_units(problem: Problem) -> Flags:
+    """The products whose minimums could not be met even if all their units were loose."""
+    sizes, stocks = problem.markets["size"], problem.markets["stock"]
+    needs = shipment_ranges(problem.profiles, problem.profile, sizes, stocks)["needs"]
+    return np.asarray(problem.any_member(needs < 0) | (problem.total(needs) > stocks))
+
+
 def solve_group(problem: Problem, packing: Packing, signal: Signal) -> Plan:
     markets, limits, count = problem.markets, packing.limits, len(problem.members)
-    problem = with_caps(
-        problem, limits._replace(rows=limits.rows[:count], weights=limits.weights[:count])
-    )
-    packing = packing._replace(max_units=problem.field("max_units"))
+    of_members = limits._replace(rows=limits.rows[:count], weights=limits.weights[:count])
+    problem = with_caps(problem, of_members)
     returns = to_returns(problem, packing, signal)
-    rule = _best_pro_rata(problem, packing, returns)
-    mixes = Mixes(packing, returns, rule, signal)
-    kept_value = markets["unallocated_value"][problem.market_of()]
-    kept_value = np.append(kept_value, packing.holds @ kept_value)
+    rule = _best_pro_rata(problem, packing._replace(max_units=returns.sizes - 1), returns)
     nothing = np.full(len(markets), -np.inf)
     no_plan = Plan(0 * rule, returns.price[returns.first], nothing, nothing, 0.0)
 
+    kept_value = markets["unallocated_value"][problem.market_of()]
+    kept_value = np.append(kept_value, packing.holds @ kept_value)
+    mixes = Mixes(packing, returns, rule, signal)
     mixes.improve(kept_value)
-    needs = shipment_ranges(problem.profiles, problem.profile, markets["size"], markets["stock"])
-    if (
-        mixes.respond(kept_value).value == -np.inf
-        or (problem.total(needs["needs"]) > markets["stock"]).any()
-    ):
+    if _lacks_units(problem).any() or mixes.respond(kept_value).value == -np.inf:
         return no_plan
-    peaks = _peaks(returns)
-    revenue = returns.price[peaks] @ (peaks - returns.first)
-    allowed = np.where(np.isfinite(returns.profit), returns.profit, 0)
-    turnover = np.maximum(abs(allowed[peaks]), abs(allowed[returns.first])).sum() + 0.1 * revenue
-    dual = solve_dual(mixes, limits, kept_value, turnover + 1e-9, signal)
+    dual = solve_dual(mixes, limits, kept_value, _turnover(returns), signal)
     stock_value = float(markets["unallocated_value"] @ markets["stock"])
     found = search_plans(Search(mixes, limits, dual, kept_value, signal, _CORE_SCALE), stock_value)
     if found.plan is None:
@@ -103,10 +107,7 @@ def solve_group(problem: Problem, packing: Packing, signal: Signal) -> Plan:
 def explain(problem: Problem, proved: bool) -> list[str]:
     """Why a group has no plan, and what a planner can change: a reason for each product."""
     markets = problem.markets
-    needs = shipment_ranges(problem.profiles, problem.profile, markets["size"], markets["stock"])
-    short = problem.any_member(needs["needs"] < 0)
-    short |= problem.total(needs["needs"]) > markets["stock"]
-    if len(failed := np.flatnonzero(short)):
+    if len(failed := np.flatnonzero(_lacks_units(problem))):
         names = problem.scenario_column("scenario").take(failed).to_pylist()
         reasons = dict(zip(failed.tolist(), reasons_for(problem, failed), strict=True))
         shared = (

@@ -208,8 +208,8 @@ class Mixes(Columns):
         self.block, self.member, self.menu, self.alternative = np.zeros((4, 0), np.int64)
         self.mix = np.zeros((0, packing.slots.shape[1]), np.int64)
         self.menus = self._menus(self.member, self.member)
-        for share in (0, 1, 2):
-            self._listed(share * packing.split(rule)[1])
+        for factor in (0, 1, 2):  # With too few and too many, the first multipliers stay modest.
+            self._listed(factor * packing.split(rule)[1])
 
     def _menus(self, item: Integers, given: Integers) -> Menus:
         """For members that are `given` so many packed units, and slots so many cartons."""
@@ -238,7 +238,9 @@ class Mixes(Columns):
         """Bring in those of these mixes that are new. Gives the alternative of each."""
         packing, known = self._packing, len(self.block)
         blocks, mixes = np.append(self.block, block), np.vstack([self.mix, mix])
-        _, first, same = np.unique(numbered(blocks, *mixes.T), True, True)
+        _, first, same = np.unique(
+            numbered(blocks, *mixes.T), return_index=True, return_inverse=True
+        )
         new = np.sort(first[first >= known])
         block, mix = blocks[new], mixes[new]
 
@@ -283,20 +285,16 @@ class Mixes(Columns):
         worths, mixes = self._best(charges, count, 0.0)
         self._add(np.nonzero(worths > -np.inf)[0], mixes[worths > -np.inf])
 
-    def improve(self, charges: Floats) -> bool:
-        before = self.respond(charges).value
+    def _bring_in_best(self, charges: Floats) -> None:
         self._add_best(charges, _MIXES_A_ROUND)
-        return bool(self.respond(charges).value > before + self.noise(charges))
 
     def starts(self, charges: Floats, units: Floats) -> list[Start]:
         """The rule's cartons, and the mean cartons rounded down and rounded evenly. The mixes that
         are a carton away from the last come in too."""
         packing, slots = self._packing, slice(len(self._pack), None)
         self._add_best(charges, _MIXES_TO_SEARCH)
-        down, even = (
-            (units[slots] + 1e-3).astype(np.int64),
-            packing.apportioned(units[slots], slots),
-        )
+        down = (units[slots] + 1e-3).astype(np.int64)
+        even = packing.apportioned(units[slots], slots)
         for wheel in packing.slots.T:
             for change in (-1, 1):
                 self._listed(np.maximum(even + change * np.isin(np.arange(len(even)), wheel), 0))

@@ -8,7 +8,7 @@ import pyarrow as pa
 from allocant.arrays import Flags, Floats, Integers
 from allocant.messages import Log, weighed
 from allocant.model.problem import Problem
-from allocant.phrases import counted, named
+from allocant.phrases import named
 from allocant.problems import prepacks
 from allocant.problems.job import Job
 from allocant.problems.outcomes import finite, merged, rule_table, with_columns
@@ -62,9 +62,8 @@ def _warn_of_barred(problem: Problem, barred: Flags, demand: Floats, log: Log) -
     if units := float(demand[barred].sum()):
         stores = problem.member_column("segment").filter(barred).unique().to_pylist()
         cause = (
-            f"{named('segment', stores, 4)} cannot get some prepacks, for want of any demand or "
-            f"room for one of the products in them. That concerns {counted(barred.sum(), 'line')}; "
-            "give that product a `mean` or a `like` there"
+            f"{named('segment', stores, 4)} cannot get some prepacks, since a product in them is "
+            "not planned there or is at its maximum. If it has never sold there, give it a `mean`"
         )
         log.warn("cartons_barred", cause, weighed(units, demand.sum()), units=units)
 
@@ -91,10 +90,8 @@ def _tables(job: Job, groups: list[_Group]) -> Tables:
     for rows, packing, plan in groups:
         members, cartons = problem.member_rows(rows), packing.split(plan.shipment)[1]
         solution.units[members], solution.price[members] = packing.units(plan.shipment), plan.price
-        packed[members], handling[members] = (
-            packing.packed(cartons),
-            packing.handling(plan.shipment),
-        )
+        packed[members] = packing.packed(cartons)
+        handling[members] = packing.handling(plan.shipment)
         solution.profit[rows], rule_profit[rows] = plan.profit, plan.rule_profit
         budget[rows], barred[members] = packing.limits.budget, packing.barred
         own_units = np.maximum(problem.members["current_units"][members], 0)

@@ -90,8 +90,9 @@ class Cartons(Kind):
         if None not in stocks:
             cartons = f"{sent:,} of {counted(sum(filter(None, stocks)), 'carton')}"
         packed = plans.total("packed_units")
-        loose = counted(plans.total("allocated") - packed, "loose unit")
-        phrase = f"sends {cartons}, with {counted(packed, 'unit')}, and {loose} of their products"
+        phrase = f"sends {counted(packed, 'unit')} in {cartons}"
+        if loose := plans.total("allocated") - packed:
+            phrase += f", and {counted(loose, 'loose unit')} of the same products"
         if handling := plans.total("handling_cost"):
             phrase += f"; handling costs {plans.money(handling)}"
         yield stated(phrase, "It")
