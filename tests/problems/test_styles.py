@@ -108,8 +108,25 @@ def test_one_price_for_a_style_or_its_zones_is_the_best(seed):
     check(*random_style(np.random.default_rng(seed), 1, 1 + seed % 3, prices=4))
 
 
+@pytest.mark.parametrize("distribution", ["normal", "lognormal", "uniform"])
+def test_on_a_long_ladder_one_price_earns_what_the_best_fixed_one_does(distribution):
+    _, rows = random_style(np.random.default_rng(2), 1, 1)
+    rows = [
+        row | {"stock": 40, "max_units": 40, "alpha": 9 * row.pop("mean"), "mean": None}
+        for row in rows
+    ]
+    study = {"curve": "exponential", "beta": 0.1, "cost": 6, "cv": 0.4, "min_fill_rate": 0.9}
+    study |= {"distribution": distribution}
+    shared = solved(study, rows, price_min=5, price_max=40, price_step=0.1)
+    each = solved(study, rows, price_by=None, grid={"price": {"start": 5, "stop": 40, "step": 0.1}})
+    assert [profit_of(shared)] == pytest.approx(
+        column(each, "select max(expected_profit) from totals")
+    )
+
+
 @pytest.mark.parametrize("seed", range(30))
-def test_a_path_is_the_best_and_its_baseline_the_best_level_one(seed):
+def test_a_path_is_the_best_and_its_baseline_the_best_level_one(seed, monkeypatch):
+    monkeypatch.setattr("allocant.problems.styles.options._FEW_PATHS", 100 * (seed % 2))
     zones = 1 + (seed % 3 == 0)
     shared, rows = random_style(np.random.default_rng(seed), 4 if zones == 1 else 2, zones)
     profits, result = check(shared, rows)
@@ -328,6 +345,7 @@ def test_a_case_may_have_its_own_price_by():
         (WORKED | {"budget": 50}, "features_clash", "budget"),
         (WORKED | {"min_fill_rate": 0.5}, "features_clash", "min_fill_rate"),
         (WORKED | {"replenish": "season", "periods": 3}, "features_clash", "replenish"),
+        (WORKED | {"price_group": None, "max_markdowns": 1}, "features_clash", "max_markdowns"),
         (WORKED | {"elapsed": 3}, "conflicting_fields", "elapsed"),
         (WORKED | {"elapsed": 1, "past_prices": [20, 14]}, "wrong_length", "past_prices"),
         (WORKED | {"current_price": 7}, "no_path", "current_price"),

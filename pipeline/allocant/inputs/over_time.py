@@ -13,6 +13,7 @@ from allocant.schema.fields import CHOICES, FIELDS
 
 _USUAL_SERVICE = 0.95
 _ONGOING = CHOICES["replenish"].index("ongoing")
+_ONE_PATH = Fix("price_group", "all", "for one path in all segments")
 _OF_REPLENISHMENT = ("periods", "review_period", "lead_time", "service_level")
 _OF_PATHS = ("max_markdowns", "past_prices")
 """The other fields over time are of both."""
@@ -60,7 +61,7 @@ def _idle(fields: Resolver, replenished: Flags, on_path: Flags) -> Iterator[Find
             fixes = [Fix("replenish", "ongoing", "to plan a top-up")]
             if name in _OF_PATHS:
                 cause = "changes nothing unless a price group has `price_periods`"
-                fixes = [Fix("price_group", "all", "for one path in all segments")]
+                fixes = [_ONE_PATH]
             yield Finding(given, name, "no_effect", cause, tuple(fixes), Severity.MEDIUM)
         fields.clear(~used, name)
 
@@ -75,6 +76,12 @@ def _one_share_each(market: Resolver, rows: Flags, name: str) -> Finding:
 def resolve_periods(market: Resolver, usual_periods: int, on_path: Flags) -> Iterator[Finding]:
     """`period_shares` splits the `periods` of a replenished market, or else its `price_periods`."""
     fields, replenished = market.fields, ~market.among("replenish", "none")
+    by_segment = (fields["price_periods"] > 1) & ~on_path & ~replenished
+    for name in ("max_markdowns", "elapsed"):
+        given = by_segment & market.has(name) & (fields[name] != FIELDS[name].unset)
+        cause = "needs a price group, since each segment otherwise marks down by its own stock"
+        yield Finding(given, name, "features_clash", cause, (_ONE_PATH,))
+        market.clear(given, name)
     yield from _idle(market, replenished, on_path)
     lacking = ~replenished & market.has("period_shares") & ~market.given("price_periods")
     yield Finding(lacking, "price_periods", "missing_field", "missing; `period_shares` needs it")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from allocant.arrays import Floats, sums
+from allocant.arrays import Floats
 from allocant.messages import Fix
 from allocant.model.price_lists import MOST_SHARED_PRICES
 from allocant.model.problem import Problem
@@ -34,8 +34,8 @@ _GROUP_SECONDS = 0.03
 _PERIOD_SECONDS = 1.5e-8
 """For one period of one path in one segment."""
 _UNIT_SECONDS, _UNIT_BYTES = 3e-6, 1000
-"""For a unit of stock in a segment's table of sales. Noise in the periods takes 15 times the
-room."""
+"""For a unit of stock in a segment's table of sales."""
+_NOISE_GRIDS = 10
 _FEWER_PATHS = "set `max_markdowns`, or use fewer prices or `price_periods`"
 
 
@@ -54,13 +54,8 @@ def _clashes(problem: Problem) -> Iterator[Refusal]:
     beside_cartons = differs_in_group(problem, packed[problem.market_of()].astype(np.int64))
     chosen = problem.any_member(beside_cartons & (problem.field("steps") > 0))
     yield clash(chosen, "price_by", "`prepacks`", "the cartons are planned for a fixed price")
-    path = "a price group's `price_periods`"
-    yield clash(
-        on_path & sets(problem, "min_fill_rate"),
-        "min_fill_rate",
-        path,
-        "demand then depends on the path",
-    )
+    path, reason = "a price group's `price_periods`", "demand then depends on the path"
+    yield clash(on_path & sets(problem, "min_fill_rate"), "min_fill_rate", path, reason)
     for name in ("price_periods", "elapsed", "max_markdowns", "repricing"):
         differs = differs_in_group(problem, 1.0 * markets[name][problem.market_of()])
         differs &= (name != "repricing") | on_path[problem.market_of()]
@@ -103,7 +98,7 @@ def _refusals(problem: Problem) -> Iterator[Refusal]:
 def _efforts(problem: Problem, sizes: Sizes) -> Iterator[Effort]:
     """A group's setup is shared among its members. One price is screened as in any price group."""
     groups = groups_of(problem)
-    setup = _GROUP_SECONDS / sums(groups, np.ones(len(groups)))[groups]
+    setup = _GROUP_SECONDS / np.bincount(groups)[groups]
     yield Effort(problem.total(setup), "use fewer price groups", parallel=True)
     if not (on_path := follows_path(problem)).any():
         return
@@ -113,7 +108,7 @@ def _efforts(problem: Problem, sizes: Sizes) -> Iterator[Effort]:
     memory = 20 * periods * np.maximum.reduceat(paths, problem.starts) + 100 * problem.total(prices)
     yield Effort(seconds * on_path, _FEWER_PATHS, memory=memory * on_path)
     units = sizes.units[problem.profile]
-    room = units * _UNIT_BYTES * np.where(problem.members["period_cv"] > 0, 15, 1)
+    room = units * _UNIT_BYTES * np.where(problem.members["period_cv"] > 0, _NOISE_GRIDS, 1)
     seconds = problem.total(units + problem.field("stock_in_place")) * _UNIT_SECONDS
     memory = np.maximum.reduceat(room, problem.starts)
     yield Effort(seconds * on_path, LARGER_UNITS, memory=memory * on_path)

@@ -26,7 +26,7 @@ from allocant.runtime.compiled import entry, kernel, leaf
 
 _CELLS = 96
 """Of the grid. They are equal in the root of the exposure."""
-_NOISE_STEPS = 4
+_NOISE_STEPS = 2
 """The grid's steps for each unit of the root of the number of periods that the noise is spread
 on."""
 _LEAST_LOG, _LEAST_CHANCE = -600.0, 1e-290
@@ -57,11 +57,13 @@ def _fill_sales(
         for stock in range(count, end):
             if stock >= first:
                 out[stock - first] += weight * sales
-            tail = max(tail - chance, 0.0)
-            sales += tail
+            tail -= chance
+            sales += max(tail, 0.0)
             chance *= odds * (1.0 + variance * stock) / (stock + 1)
             if chance < _LEAST_CHANCE:
-                chance = tail = 0.0
+                for place in range(max(stock + 1 - first, 0), len(out)):
+                    out[place] += weight * sales
+                break
 
 
 @leaf

@@ -12,9 +12,7 @@ from allocant.problems.outcomes import merged, rule_table
 from allocant.problems.styles import least_in_group
 from allocant.problems.styles.course import evaluate_paths, with_paths
 from allocant.problems.styles.demand import learned_stores, to_demand
-from allocant.problems.styles.ladders import (
-    ladders,
-)
+from allocant.problems.styles.ladders import ladders
 from allocant.problems.styles.options import PricePaths, Prices
 from allocant.problems.styles.search import best_prices, try_choice
 from allocant.problems.upfront.solve import Evaluated, evaluate, upfront_tables
@@ -49,10 +47,8 @@ def _styles(options: Prices) -> list[Prices]:
     """
     problem, groups, market = options.problem, options.groups, options.problem.market_of()
     competes = (problem.markets["stock"] > 0) & ~problem.unlimited()
-    pools, style = (
-        numbered(market, np.where(competes[market], 0, groups)),
-        groups.astype(np.float64),
-    )
+    pools = numbered(market, np.where(competes[market], 0, groups))
+    style = groups.astype(np.float64)  # The lowest number is passed on until nothing changes.
     while ((joined := least_in_group(groups, least_in_group(pools, style))) < style).any():
         style = joined
     order = np.argsort(style, kind="stable")
@@ -113,9 +109,8 @@ def _solve_alike(job: Job) -> Tables:
         options = PricePaths(problem, ladders(problem), to_demand(problem, learned_stores(problem)))
     chosen = _chosen(job, options)
     [evaluated] = job.workers.run("solving", [Task(_shared_out, (options, chosen.prices), 1)], 1)
-    tables = upfront_tables(
-        job, evaluated, {"gap": np.maximum.reduceat(chosen.gap, problem.starts)}
-    )
+    gaps = np.maximum.reduceat(chosen.gap, problem.starts)
+    tables = upfront_tables(job, evaluated, {"gap": gaps})
     if not isinstance(options, PricePaths):
         return tables
     steady = np.where(problem.markets["baselines"], problem.total(chosen.steady_profit), np.nan)
