@@ -10,6 +10,7 @@ from benchmarks import (
     false_alarms,
     fitting,
     prepacks,
+    outputs,
     replay,
     replenishment,
     solving,
@@ -22,6 +23,7 @@ PARTS = {"solving": solving.report, "cluster": cluster.report, "startup": startu
 PARTS["fitting"] = lambda _: fitting.main()
 PARTS["false_alarms"] = false_alarms.report
 PARTS["assortment"] = assortment.report
+PARTS["outputs"] = outputs.report
 PARTS["zipkin"], PARTS["seasons"] = replenishment.zipkin, replenishment.seasons
 PARTS["replenishment"] = replenishment.speed
 PARTS["replay"], PARTS["replay_speed"] = replay.public, replay.speed

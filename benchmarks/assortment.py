@@ -45,7 +45,7 @@ def write_history(path: Path, products: int) -> int:
     return sum(map(len, days))
 
 
-def _run(folder: Path, *command: str) -> tuple[float, float, float]:
+def run_timed(folder: Path, *command: str) -> tuple[float, float, float]:
     """A new process's seconds on the clock and on the processors, and its peak memory in GiB."""
     began = time.perf_counter()
     with (folder / "log.txt").open("w") as log:
@@ -64,11 +64,11 @@ def report(folder: Path) -> None:
     )
     print("|--:" * 8 + "|")
     apart(write_history, folder / "sales.csv", 20)
-    _run(folder, "allocant", *PLAN.split())  # It compiles the kernels.
+    run_timed(folder, "allocant", *PLAN.split())  # It compiles the kernels.
     for products in 1_000, 5_000:
         rows = apart(write_history, folder / "sales.csv", products)
-        seconds, used, peak = _run(folder, "allocant", *PLAN.split())
-        peer_seconds, _, peer_peak = _run(folder, sys.executable, "-c", PEER)
+        seconds, used, peak = run_timed(folder, "allocant", *PLAN.split())
+        peer_seconds, _, peer_peak = run_timed(folder, sys.executable, "-c", PEER)
         print(
             f"| {products:,} | {rows:,} | {seconds:.1f} | {used:.1f} | {seconds / unit:.1f} "
             f"| {seconds / peer_seconds:.0f} | {peak:.2f} | {peak / peer_peak:.1f} |",

@@ -137,7 +137,7 @@ class Result:
 
         file = Path(path)
         check_target(file, (".html", ".htm"), replace=True)
-        with self.connected(curve=True) as connection:
+        with self.connected() as connection:
             page = report_html(connection, [self._name])
         with written_whole(file, replace=True) as partial:
             partial.write_text(page, encoding="utf-8", newline="\n")

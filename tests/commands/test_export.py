@@ -9,6 +9,7 @@ from openpyxl.utils.escape import unescape
 from allocant.output.export import files as exports
 from allocant.output.export import workbook
 from allocant.results.database import VIEWS
+from allocant.summary.records import Column, Table, Unit
 from tests.commands.studies import ODD_NAMES, STUDIES
 
 
@@ -21,14 +22,9 @@ def test_a_workbook_has_a_formatted_sheet_for_each_view(allocant, built, tmp_pat
     book = openpyxl.load_workbook(tmp_path / "plan.xlsx")
     assert not out
     assert book.sheetnames[:2] == ["plans", "allocations"]
-    assert set(VIEWS) - set(book.sheetnames) == {
-        "labels",
-        "markdowns",
-        "notes",
-        "schedule",
-        "shortfalls",
-        "rival_allocations",
-        "transfers",
+    assert set(book.sheetnames[2:]) == {
+        *("baselines", "risk", "warnings", "fits", "forecasts", "grid", "observations", "totals"),
+        *("profit_histogram", "paper_table_1", "paper_table_2", "stock_curve", "policy", "returns"),
     }
     assert {sheet.freeze_panes for sheet in book} == {"A2"}
     profit, infeasible = column(book["plans"], "expected_profit")
@@ -75,6 +71,16 @@ def test_values_that_a_cell_cannot_hold(tmp_path, capsys):
     assert (len(text), text[-6:]) == (32_767, "x[cut]")
     assert (infinity, numbers, f"{date:%F}") == ("inf", "[0.5, 1.5]", "2024-02-29")
     assert "the text of 1 cell is over Excel's limit" in capsys.readouterr().err
+
+
+def test_text_reads_back_as_it_was_in_every_run_of_rows(tmp_path):
+    texts = [" padded ", "a&<b>", "_x0041_", "<r>x</r>", "bell\x07", "\uffff", "two\nlines", None]
+    rows = [(texts[row % 8], row / 7 if row % 5 else None, row % 3 == 0) for row in range(9000)]
+    units = (Unit.TEXT, Unit.NUMBER, Unit.TEXT)
+    columns = list(map(Column, "abc", zip(*rows, strict=True), units))
+    workbook.write_workbook([Table("rows", columns)], tmp_path / "rows.xlsx")
+    _, *read = openpyxl.load_workbook(tmp_path / "rows.xlsx", read_only=True).active.values
+    assert [(text and unescape(text), *rest) for text, *rest in read] == rows
 
 
 def test_csv_holds_the_allocations_or_the_named_view(allocant, built, tmp_path):

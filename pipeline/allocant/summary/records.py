@@ -63,6 +63,8 @@ class Column(NamedTuple):
     """A few words on a cell, if any has them."""
     is_label: bool = False
     """It is one of the user's own columns, whose header is shown as it was typed."""
+    is_input: bool = False
+    """It is empty, for the reader to type whole numbers into."""
 
     def unless_zero(self) -> "Column":
         """Emptied if it would say nothing."""
@@ -79,6 +81,8 @@ class Table(NamedTuple):
     """The rows that it lacks, as `18 smaller segments`. The renderer says where to find them."""
     is_list: bool = True
     """Whether its rows are alike, so that a reader may want to filter them."""
+    names: int = 0
+    """How many of the first columns name a row, and so stay in view on a wide sheet."""
 
     @property
     def length(self) -> int:
