@@ -9,6 +9,8 @@ the mean
 
 Each store has its own size curve, and each style its own season. Promotions cut a style's price for
 two weeks, and a few colours are marked down for good. No shelf was ever empty, so sales are demand.
+
+FOLDER/next-monday gets the exports of a week later: that week's sales, and both stock files anew.
 """
 
 import argparse
@@ -23,6 +25,7 @@ import xlsxwriter
 
 FIRST_WEEK, WEEKS, COMING_WEEKS = date(2025, 1, 6), 60, 26
 ELASTICITY = 2.0
+SALES_HEADER = "Week,Store,SKU,Qty Sold,Unit Price"
 SIZES = ["S", "M", "L", "XL"]
 COLOURS = ["Black", "Navy", "White", "Olive", "Grey", "Red"]
 PLACES = "Airport Bridge Castle Dockside Eastgate Forum Garden Harbour Island Junction".split()  # noqa: SIM905
@@ -112,6 +115,15 @@ def _write_csv(file: Path, header: str, rows) -> None:
         csv.writer(stream, lineterminator="\n").writerows([header.split(","), *rows])
 
 
+def _write_stock(chain: Chain, folder: Path) -> None:
+    skus = [one.sku for one in chain.products]
+    counts = zip(chain.on_hand.T.flat, chain.in_transit.T.flat, strict=True)
+    rows = [(*at, *held) for at, held in zip(product(chain.stores, skus), counts, strict=True)]
+    _write_csv(folder / "stock.csv", "Store,SKU,On Hand,In Transit", rows)
+    rows = zip(skus, chain.warehouse, strict=True)
+    _write_csv(folder / "warehouse.csv", "SKU,Warehouse Stock", rows)
+
+
 def write_exports(chain: Chain, folder: Path) -> None:
     """Weekly sales without zero rows in a file a year, the stock, the products, the warehouse."""
     folder.mkdir(parents=True, exist_ok=True)
@@ -121,14 +133,9 @@ def write_exports(chain: Chain, folder: Path) -> None:
         sold = chain.sales[item, store, week], f"{chain.prices[item, week]:.2f}"
         years.setdefault(monday.year, []).append((monday, chain.stores[store], skus[item], *sold))
     for year, rows in years.items():
-        _write_csv(folder / f"sales-{year}.csv", "Week,Store,SKU,Qty Sold,Unit Price", rows)
+        _write_csv(folder / f"sales-{year}.csv", SALES_HEADER, rows)
 
-    counts = zip(chain.on_hand.T.flat, chain.in_transit.T.flat, strict=True)
-    rows = [(*at, *held) for at, held in zip(product(chain.stores, skus), counts, strict=True)]
-    _write_csv(folder / "stock.csv", "Store,SKU,On Hand,In Transit", rows)
-    rows = zip(skus, chain.warehouse, strict=True)
-    _write_csv(folder / "warehouse.csv", "SKU,Warehouse Stock", rows)
-
+    _write_stock(chain, folder)
     with xlsxwriter.Workbook(folder / "products.xlsx") as book:
         book.set_properties({"created": datetime(2026, 3, 2), "comments": "Synthetic data"})
         sheet = book.add_worksheet("Products")
@@ -138,6 +145,32 @@ def write_exports(chain: Chain, folder: Path) -> None:
         sheet.autofit()
 
 
+def write_next_monday(chain: Chain, folder: Path, seed: int = 1) -> None:
+    """The exports of a week later. The stores sold what they could of that week's demand.
+
+    The warehouse topped each up to three weeks of demand while its stock lasted, which is now in
+    transit, and received a week's demand itself.
+    """
+    rate, packs = chain.demand[:, :, 0], np.array([[one.pack] for one in chain.products])
+    held = chain.on_hand + chain.in_transit
+    sold = np.minimum(np.random.RandomState(seed).poisson(rate), held)
+    wanted = packs * np.ceil(np.maximum(3 * rate - held, 0) / packs).astype(int)
+    sent = np.diff(np.minimum(wanted.cumsum(1), chain.warehouse[:, None]), prepend=0)
+    received = packs[:, 0] * np.ceil(rate.sum(1) / packs[:, 0]).astype(int)
+    warehouse = chain.warehouse - sent.sum(1) + received
+
+    folder.mkdir(parents=True, exist_ok=True)
+    _write_stock(chain._replace(on_hand=held - sold, in_transit=sent, warehouse=warehouse), folder)
+    monday = FIRST_WEEK + timedelta(weeks=WEEKS)
+    rows = [
+        (monday, store, one.sku, units, f"{one.price:.2f}")
+        for store, sales in zip(chain.stores, sold.T, strict=True)
+        for one, units in zip(chain.products, sales, strict=True)
+        if units
+    ]
+    _write_csv(folder / f"sales-{monday}.csv", SALES_HEADER, rows)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Write a synthetic chain's exports.")
     parser.add_argument("folder", type=Path)
@@ -145,4 +178,6 @@ if __name__ == "__main__":
     parser.add_argument("--styles", type=int, default=7, help="Each has eight products.")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    write_exports(make_chain(options.stores, options.styles, options.seed), options.folder)
+    made = make_chain(options.stores, options.styles, options.seed)
+    write_exports(made, options.folder)
+    write_next_monday(made, options.folder / "next-monday", options.seed)

@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from allocant.readers import reader
-from examples.chain.make import make_chain, write_exports
+from examples.chain.make import make_chain, write_exports, write_next_monday
 from tests.workspaces import PROJECT, Workspace
 
 EXAMPLE = PROJECT / "examples/chain"
@@ -45,8 +45,9 @@ def lines(rows):
 
 def test_the_example_is_what_its_script_makes(tmp_path):
     write_exports(make_chain(), tmp_path)
-    for file in tmp_path.glob("*.csv"):
-        assert file.read_bytes() == (EXAMPLE / file.name).read_bytes()
+    write_next_monday(make_chain(), tmp_path / "next-monday")
+    for file in tmp_path.rglob("*.csv"):
+        assert file.read_bytes() == (EXAMPLE / file.relative_to(tmp_path)).read_bytes()
     books = [openpyxl.load_workbook(at / "products.xlsx") for at in (tmp_path, EXAMPLE)]
     assert list(books[0].active.values) == list(books[1].active.values)
 

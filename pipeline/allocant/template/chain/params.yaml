@@ -1,5 +1,6 @@
 # yaml-language-server: $schema=params.schema.json
 # A synthetic clothing chain, planned from its exports as they come. Edit, then run `dvc repro`.
+# data/next-monday holds the exports of a week later, to copy into data/inputs.
 studies:
   chain:
     segments: data/inputs/stock.csv # what each store holds of each product
