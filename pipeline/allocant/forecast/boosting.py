@@ -8,6 +8,7 @@ fitted to sales over that baseline, by Poisson deviance.
 
 Two forecasts that err in different ways are better averaged than chosen between. The result is a
 weighted geometric mean, in which the trees count for more as they have more series to learn from.
+They run on one thread, so that results repeat.
 
 Ke et al. (2017), "LightGBM: a highly efficient gradient boosting decision tree", Advances in Neural
 Information Processing Systems 30, for the method, which scikit-learn implements.

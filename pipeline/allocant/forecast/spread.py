@@ -8,6 +8,10 @@ The model's variance for the season (`estimation.prediction`) is rescaled to mat
 where the factors have mean 1. `rate` is the segment's own and `chain` is shared by a product's
 segments, and both last. `noise` is new in each period. A plan for one delivery needs only the
 total, but one that delivers again can learn what lasts.
+
+Outside the prices that a series has had, its standard deviation grows by half of what the curve
+adds there. The correlation of a product's segments is that of their past errors, raised for the
+error in the pooled coefficients, which they all share.
 """
 
 from dataclasses import dataclass

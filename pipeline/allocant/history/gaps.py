@@ -3,7 +3,10 @@
 A till exports no row for a period in which nothing sold, and a report may simply lack a week. A gap
 is a zero where a zero is likely: the series sells few units, or has gaps all along. A file of
 transactions, or mostly of such series, is a till's, and all its gaps are zeros. In a file that
-lists its zeros, none is.
+lists its zeros, none is. Rows for stockouts do not count as listed zeros.
+
+A series is slow if it sells whole units, and the mean of exp(-units) over its sales is above 1%. It
+is sporadic if it has four gaps or more, and one for every four rows.
 """
 
 from dataclasses import replace

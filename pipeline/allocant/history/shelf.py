@@ -9,7 +9,7 @@ The last two change only where several sales in a row agree on it: so many that 
 on single sales would rarely do so by chance. A change holds from the first of them until the next
 change. Each sale thus comes with the wait that follows it, whatever its price, and prices that move
 nothing show no elasticity. Where no sales agree, a series that often sells nothing has one price:
-its mean.
+its mean. Where the rows without sales have prices, and these show discounts too, all prices stand.
 """
 
 from dataclasses import replace

@@ -1,6 +1,6 @@
 """The terms in which a kind of problem states its rules: refusals, and estimates of work.
 
-The rates are those of the machine in docs/scale.md, and an estimate is good to a factor of about
+The rates are those of the Xeon in docs/benchmarks.md, and an estimate is good to a factor of about
 three. Only NumPy is used, so that checking a study stays quick.
 """
 

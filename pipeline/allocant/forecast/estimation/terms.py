@@ -2,6 +2,10 @@
 
 In order they are the segment's price, a rival's if there is one, the carryover of earlier prices if
 any price varies, the prices of the store's other products, and the controls.
+
+The other products' price is the mean of the store's other styles, weighted by revenue. Only the
+part that does not go with the segment's own price counts, so the elasticity keeps its meaning. In
+the coming season, a product without a price in the calendar counts at its usual one.
 """
 
 from typing import NamedTuple

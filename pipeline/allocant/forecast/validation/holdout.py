@@ -1,6 +1,9 @@
 """Forecasts of single periods that the coefficients have not seen, and their scores.
 
 They fill the `holdout_` columns of `fits`, and choose between a gamma and a lognormal spread.
+Slow sellers keep the negative binomial, whose variance is at least its mean, unless they clearly
+vary less than that. Periods are scored at their real prices and controls, without stockouts, and
+before any averaging of levels or models.
 
 Tashman (2000), "Out-of-sample tests of forecasting accuracy: an analysis and review",
 International Journal of Forecasting 16, 437-450.
