@@ -5,7 +5,7 @@ RUN = $(UV) run --frozen
 PYTEST = $(RUN) pytest -n auto --maxprocesses 4 --dist loadgroup --no-loadscope-reorder
 export DVC_NO_ANALYTICS = 1
 
-.PHONY: run test test-fast lint docs bench
+.PHONY: run test test-fast lint docs site bench
 
 run: $(UV)
 	$(RUN) --no-dev dvc repro
@@ -24,10 +24,16 @@ lint: $(UV)
 	$(RUN) ruff format --check
 	$(RUN) mypy
 
+# Rewrites what is made from the code, and the output that the pages show, and builds the manual.
 docs: $(UV)
 	$(RUN) python docs/tables.py
 	$(RUN) python docs/view_columns.py
 	$(RUN) allocant schema > params.schema.json
+	REWRITE_DOCS=1 $(RUN) pytest --quiet tests/test_docs.py -k followed
+	$(MAKE) site
+
+site: $(UV)
+	$(RUN) mkdocs build
 
 bench: $(UV)
 	$(RUN) --group bench python -m benchmarks $(ONLY)

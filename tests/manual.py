@@ -1,10 +1,14 @@
 """Do what a page of the manual says, as a reader would."""
 
+import os
 import re
 import shlex
+from difflib import SequenceMatcher
 from pathlib import Path
 
 from tests.workspaces import PROJECT, Workspace
+
+PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 
 
 def page(name):
@@ -25,29 +29,68 @@ def commands(script):
             pending = ""
 
 
+def excerpt(old, output):
+    """The lines of an output from the one most like an old excerpt's first to that like its last.
+
+    An empty excerpt takes the whole output.
+    """
+    if not old:
+        return output
+    lines, old = output.splitlines(keepends=True), old.splitlines(keepends=True)
+
+    def likest(line, start):
+        return max(range(start, len(lines)), key=lambda at: likeness(line, lines[at]))
+
+    first = likest(old[0], 0)
+    return "".join(lines[first : likest(old[-1], first) + 1])
+
+
+def likeness(one, other):
+    return SequenceMatcher(None, one.split(), other.split()).ratio()
+
+
+def check_shown(lead, block, output):
+    """A text block, which follows `lead` on its page, must be part of the output.
+
+    `make docs` sets REWRITE_DOCS, and the block is then brought up to date instead.
+    """
+    if block and block in output:
+        return
+    assert os.environ.get("REWRITE_DOCS"), f"Run `make docs`. This was printed:\n{output}"
+    old, new = (f"{lead}```text\n{lines}```" for lines in (block, excerpt(block, output)))
+    [file] = (file for file in PAGES if old in file.read_text())
+    file.write_text(file.read_text().replace(old, new))
+
+
 def follow(text, folder, allocant, programs=None):
-    """Save each CSV block, run each command, apply each diff, and find each text in the output.
+    """Save each file, run each command, apply each diff, and find each text in the output.
 
     `allocant` runs that command in a folder. Gives all that the commands printed.
     """
-    folder, printed, latest = Path(folder), "", ""
-    for before, language, block in re.findall(r"(.*?)```(\w+)\n(.*?)```", text, re.S):
+    folder, printed, latest, lead = Path(folder), "", "", ""
+    for found in re.finditer(r"(.*?)```(\w+)\n(.*?)```", text, re.S):
+        before, language, block = found.groups()
         if language == "csv":
             (folder / re.findall(r"`(\w+\.csv)`", before)[-1]).write_text(block)
+        elif language == "yaml" and (names := re.findall(r"as\s`(\w+\.yaml)`", before)):
+            (folder / names[-1]).write_text(block)
         elif language == "diff":
             old, new = (line[1:] for line in block.splitlines())
             params = folder / "params.yaml"
             assert old in params.read_text()
             params.write_text(params.read_text().replace(old, new))
         elif language == "text":
-            assert block in latest, latest
+            check_shown(lead + before, block, latest)
         elif language == "sh":
             for program, *words in commands(block):
                 if program == "cd":
-                    folder /= words[0]
+                    folder = (folder / words[0]).resolve()
                 elif program == "allocant":
                     latest = allocant(folder, *words).out
                     printed += latest
+                elif program == "cp":  # Its globs need a shell.
+                    Workspace(folder).run("sh", "-c", " ".join([program, *words]))
                 else:
                     Workspace(folder, programs).run(program, *words)
+        lead = "" if language == "text" else lead + found[0]
     return printed

@@ -1,11 +1,17 @@
-"""The docs stay true: their references match the code, and their examples run."""
+"""The docs stay true: their references match the code, and their examples run.
 
+`make docs` runs the tests with `followed` in their names, to rewrite the output that pages show.
+"""
+
+import csv
 import itertools
 import re
 import shutil
+from collections import Counter
 
 import openpyxl
 import pytest
+from ruamel.yaml import YAML
 from scipy import stats
 
 from allocant import solve
@@ -25,11 +31,12 @@ from allocant.workspace.scaffold import TEMPLATE
 from docs.tables import with_tables
 from docs.view_columns import queried_columns
 from tests import reference
-from tests.manual import blocks, commands, follow, page
+from tests.manual import PAGES, blocks, commands, follow, page
 from tests.markets import PAPER
 from tests.workspaces import PROJECT, Workspace
 
-PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+NAVIGATION = YAML(typ="safe").load(PROJECT / "mkdocs.yml")["nav"]
+JOBS = [name for part in NAVIGATION for entry in part.get("Jobs", []) for name in entry.values()]
 
 
 def built(root, source):
@@ -88,19 +95,62 @@ def test_a_cookbook_query_finds_rows(checkout, template, query):
         assert rows and all(cell is not None for cell in rows[0])
 
 
-@pytest.mark.parametrize("name", ["docs/export.md", "docs/history.md"])
-def test_a_pages_commands_run_in_a_new_workspace(allocant, template, name):
-    assert "Central" in follow(page(name), template, allocant)
+def test_the_export_page_can_be_followed(allocant, template):
+    assert "Central" in follow(page("docs/export.md"), template, allocant)
 
 
-def test_the_tutorial_can_be_followed(allocant, tmp_path, monkeypatch, slow):
-    for name, value in Workspace(tmp_path / "empty").env.items():  # Git's identity, for --save.
+@pytest.fixture
+def empty(tmp_path, monkeypatch):
+    """A folder in which Git has an identity, for `init` and `--save`."""
+    for name, value in Workspace(tmp_path / "empty").env.items():
         monkeypatch.setenv(name, value)
-    follow(page("docs/tutorial.md"), tmp_path / "empty", allocant)
+    return tmp_path / "empty"
+
+
+@pytest.mark.parametrize("name", sorted({*JOBS} - {"comparing.md", "styles.md"}))
+def test_a_job_can_be_followed_to_the_result_shown(allocant, empty, request, name):
+    """styles.md has a test of its own, and comparing.md one in tests/test_install.py."""
+    assert blocks(f"docs/{name}", "sh") and blocks(f"docs/{name}", "text")
+    folder = request.getfixturevalue("template") if name == "history.md" else empty
+    follow(page(f"docs/{name}"), folder, allocant)
+
+
+def shipments(file):
+    header, *rows, _ = openpyxl.load_workbook(file, data_only=True)["Shipments"].values
+    return [dict(zip(header, row, strict=True)) for row in rows]
+
+
+def test_the_tutorials_first_half_can_be_followed(allocant, empty, slow):
+    follow(page("docs/tutorial.md").split("## Every Monday")[0], empty, allocant)
     for file, stock in (("plan.xlsx", 180), ("short.xlsx", 144)):
-        sheet = openpyxl.load_workbook(tmp_path / "empty" / file, data_only=True)["Shipments"]
-        header, *_, total = sheet.values
-        assert "Zone" in header and total[header.index("Units")] == stock
+        rows = shipments(empty / file)
+        assert "Zone" in rows[0] and sum(row["Units"] for row in rows) == stock
+
+    def profit(mean, on_hand, units):
+        demand = stats.nbinom(1 / 0.3**2, 1 / (1 + mean * 0.3**2))
+        return 20 * demand.sf(range(on_hand + units)).sum() - 8 * units
+
+    stores = [(120, 10), (80, 35), (45, 0), (12, 30)]
+    returns = [{y: profit(*store, y) for y in range(0, 181, 6)} for store in stores]
+    plans = (plan for plan in itertools.product(*returns) if sum(plan) <= 180)
+    units = [row["Units"] for row in shipments(empty / "plan.xlsx")]
+    assert max(plans, key=lambda plan: sum(map(dict.get, returns, plan))) == (*units, 0)
+
+
+def test_the_weekly_routine_can_be_followed(allocant, empty, slow):
+    follow(page("docs/tutorial.md").split("## Every Monday")[1], empty, allocant)
+    shop, sent = Workspace(empty / "shop"), {}
+    for file, exports in (("march-02.xlsx", "."), ("march-09.xlsx", "next-monday")):
+        sent[file] = Counter()
+        for row in shipments(empty / file):
+            sent[file][row["Product"]] += row["Units"]
+        with (PROJECT / "examples/chain" / exports / "warehouse.csv").open() as stream:
+            stock = {row["SKU"]: int(row["Warehouse Stock"]) for row in csv.DictReader(stream)}
+        assert sent[file] <= Counter(stock)
+    assert 0 < sent["march-09.xlsx"].total() < sent["march-02.xlsx"].total()
+    assert shop.sql("select min(date)::text as day from forecasts") == [{"day": "2026-03-09"}]
+    assert not shop.run("git", "status", "--short").stdout
+    assert "Periods of cover" in (empty / "replay.html").read_text(encoding="utf-8")
 
 
 def test_each_job_can_be_done_from_a_sheet(allocant, tmp_path):
@@ -200,34 +250,17 @@ def test_the_python_example_prints_the_best_plan(capsys, tmp_path, monkeypatch):
     assert sorted(file.name for file in tmp_path.iterdir()) == ["plan.html", "plan.xlsx"]
 
 
-def test_the_readmes_plan_is_the_best_and_as_stated(allocant, tmp_path):
-    text = page("README.md").split("## Your own plan")[1].split("\n## ")[0]
-    follow(text, tmp_path, allocant)
-    header, *rows, _ = openpyxl.load_workbook(tmp_path / "plan.xlsx")["Shipments"].values
-    units = [row[header.index("Units")] for row in rows]
-    assert "Zürich gets {} units, Basel {}, Lugano {} and Davos none".format(*units) in text
-
-    def profit(mean, on_hand, units):
-        demand = stats.nbinom(1 / 0.3**2, 1 / (1 + mean * 0.3**2))
-        return 20 * demand.sf(range(on_hand + units)).sum() - 8 * units
-
-    stores = [(120, 10), (80, 35), (45, 0), (12, 30)]
-    returns = [{y: profit(*store, y) for y in range(0, 181, 6)} for store in stores]
-    plans = (plan for plan in itertools.product(*returns) if sum(plan) <= 180)
-    assert max(plans, key=lambda plan: sum(map(dict.get, returns, plan))) == (*units, 0)
+def test_the_readmes_query_can_be_followed(allocant, checkout):
+    _, query = page("README.md").split("\n## ")[0].split("The first run")
+    assert "1393228.48" in follow(query, checkout, allocant)
 
 
-@pytest.mark.parametrize(
-    ("name", "heading"),
-    [("README.md", "A chain in one command"), ("docs/chain.md", "From its exports")],
-)
-def test_the_chain_is_planned_as_stated(allocant, tmp_path, name, heading):
+def test_the_readmes_weekly_job_can_be_followed(allocant, tmp_path):
     shutil.copytree(PROJECT / "examples", tmp_path / "examples")
-    printed = follow(page(name).split(f"## {heading}")[1].split("\n## ")[0], tmp_path, allocant)
-    [file] = tmp_path.rglob("plan.xlsx")
-    header, *rows, _ = openpyxl.load_workbook(file)["Shipments"].values
-    assert "all 56 products" in printed and len({row[0] for row in rows}) == 10
-    assert {"Style", "Colour", "Size", "Cases"} <= set(header)
+    follow(page("README.md").split("## The weekly job")[1], tmp_path, allocant)
+    rows = shipments(tmp_path / "examples/chain/plan.xlsx")
+    assert len({row["Store"] for row in rows}) == 10
+    assert {"Style", "Colour", "Size", "Cases"} <= set(rows[0])
 
 
 def test_the_comparison_shown_is_what_compare_prints(tmp_path, capsys):
@@ -247,7 +280,7 @@ def test_every_stage_and_limit_is_stated():
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
-def test_links_lead_somewhere_and_the_readme_lists_every_page(path):
+def test_links_lead_somewhere_and_the_readme_and_the_site_list_every_page(path):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text()):
         file = path.parent / target if target else path
         assert file.exists(), target
@@ -255,16 +288,7 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page(path):
             headings = re.findall(r"^#+ (.*)", file.read_text(), re.M)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
     assert path.name == "README.md" or f"(docs/{path.name}" in page("README.md")
-
-
-def test_the_replenishment_page_can_be_followed(allocant, tmp_path):
-    assert "Harbour" in follow(page("docs/replenishment.md"), tmp_path, allocant)
-
-
-def test_the_replay_page_can_be_followed(allocant, tmp_path, monkeypatch, slow):
-    for name, value in Workspace(tmp_path).env.items():  # Git's identity, for `init`.
-        monkeypatch.setenv(name, value)
-    assert "Over the last 4 periods" in follow(page("docs/replay.md"), tmp_path, allocant)
+    assert path.name == "README.md" or f": {path.name}\n" in page("mkdocs.yml")
 
 
 def test_the_styles_page_can_be_followed(allocant, tmp_path):

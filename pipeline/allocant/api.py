@@ -54,17 +54,17 @@ class Result:
 
     @cached_property
     def plans(self) -> pa.Table:
-        """A row a scenario."""
+        """The view `plans`: each scenario's status, expected profit and units allocated."""
         return self._view("plans")
 
     @cached_property
     def allocations(self) -> pa.Table:
-        """A row a segment of a feasible scenario."""
+        """The view `allocations`: each segment's units and price, in each feasible scenario."""
         return self._view("allocations")
 
     @cached_property
     def forecasts(self) -> pa.Table:
-        """A row a coming period of each of those segments."""
+        """The view `forecasts`: each segment's demand in each coming period, at its price."""
         return self._view("forecasts")
 
     @contextmanager
@@ -211,22 +211,27 @@ def _with_curve(scenarios: Scenarios) -> Tables:
 def solve(study: Mapping[str, Any], *, name: str = "study") -> Result:
     """Solve a study, given as it stands under `studies` in params.yaml.
 
-    `segments`, each of `tables`, `forecast` and `history.file` may be a path, which starts from the
-    current folder, a pandas or Polars DataFrame, or an Arrow table. `name` fills the views' `study`
-    column. Bad input raises `InputError`; what is only doubtful goes to the `warnings` module and
-    to `Result.warnings`.
-
-    Example:
-
-    >>> import allocant
-    >>> stores = [{"name": "North", "mean": 40}, {"name": "South", "mean": 90}]
-    >>> result = allocant.solve(
-    ...     {"stock": 100, "segments": stores, "distribution": "poisson", "price": 10, "cost": 4}
-    ... )
-    >>> result.allocations["units"].to_pylist()
-    [28, 72]
-
     `print(result)` shows the plan, and `result.export("plan.xlsx")` writes its shipments.
+
+    Args:
+        study: Its keys and values. `segments`, each of `tables`, `forecast` and `history.file` may
+            be a path, which starts from the current folder, a pandas or Polars DataFrame, or an
+            Arrow table.
+        name: What the views' `study` column holds.
+
+    Returns:
+        The plans. What is doubtful goes to `Result.warnings` and to the `warnings` module.
+
+    Raises:
+        InputError: The input is bad. The error lists every fault.
+
+    Examples:
+        >>> import allocant
+        >>> stores = [{"name": "North", "mean": 40}, {"name": "South", "mean": 90}]
+        >>> study = {"stock": 100, "distribution": "poisson", "price": 10, "cost": 4}
+        >>> result = allocant.solve(study | {"segments": stores})
+        >>> result.allocations["units"].to_pylist()
+        [28, 72]
     """
     try:
         with beside_callers_memory():

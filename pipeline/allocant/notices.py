@@ -17,15 +17,15 @@ class Notice(NamedTuple):
 
 
 class HighSeverityWarning(UserWarning):
-    """The category of a notice in Python, by which a program can filter it or make it an error."""
+    """The plan may be wrong to ship. A program can filter this category, or make it an error."""
 
 
 class MediumSeverityWarning(UserWarning):
-    pass
+    """Something was assumed or left out, and it moves the plan."""
 
 
 class LowSeverityWarning(UserWarning):
-    pass
+    """Little is at stake, or it needs no action if it is right."""
 
 
 _CATEGORIES = {

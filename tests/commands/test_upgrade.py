@@ -93,7 +93,7 @@ def test_every_case_is_shown_and_exported(allocant, old):
 
 
 def upgrade(workspace):
-    steps = page("docs/workspace.md").split("### Upgrading\n")[1]
+    steps = page("docs/upgrading.md")
     for command in commands(re.search(r"```sh\n(.*?)```", steps, re.DOTALL)[1]):
         workspace.run(*command)
 

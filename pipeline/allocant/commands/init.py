@@ -17,7 +17,7 @@ def init(
     ] = False,
     chain: Annotated[
         bool,
-        typer.Option("--chain", help="Start from a synthetic chain's four exports instead."),
+        typer.Option("--chain", help="Start from a synthetic chain's exports instead."),
     ] = False,
 ) -> None:
     """Make a Git and DVC workspace with example studies, where `dvc repro` runs at once.
