@@ -33,7 +33,7 @@ docs: $(UV)
 	$(MAKE) site
 
 site: $(UV)
-	$(RUN) mkdocs build
+	NO_MKDOCS_2_WARNING=1 $(RUN) mkdocs build
 
 bench: $(UV)
 	$(RUN) --group bench python -m benchmarks $(ONLY)

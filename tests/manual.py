@@ -1,5 +1,6 @@
 """Do what a page of the manual says, as a reader would."""
 
+import math
 import os
 import re
 import shlex
@@ -9,6 +10,7 @@ from pathlib import Path
 from tests.workspaces import PROJECT, Workspace
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+FIGURE = r"[-+]?\d+(?:,\d{3})*(?:\.\d+)?"
 
 
 def page(name):
@@ -49,14 +51,30 @@ def likeness(one, other):
     return SequenceMatcher(None, one.split(), other.split()).ratio()
 
 
-def check_shown(lead, block, output):
+def nearly_shown(block, output):
+    """Whether the output has the block's words, and among them its largest figure to within 2%."""
+    words = (r"\s+".join(map(re.escape, part.split())) for part in re.split(FIGURE, block))
+    found = re.search(rf"\s*({FIGURE})\s*".join(words), output)
+    if not found:
+        return False
+    ours, theirs = (
+        max((abs(float(figure.replace(",", ""))) for figure in figures), default=0)
+        for figures in (re.findall(FIGURE, block), found.groups())
+    )
+    return math.isclose(ours, theirs, rel_tol=0.02)
+
+
+def check_shown(lead, block, output, exact):
     """A text block, which follows `lead` on its page, must be part of the output.
 
     `make docs` sets REWRITE_DOCS, and the block is then brought up to date instead.
     """
     if block and block in output:
         return
-    assert os.environ.get("REWRITE_DOCS"), f"Run `make docs`. This was printed:\n{output}"
+    if not os.environ.get("REWRITE_DOCS"):
+        will_do = block and not exact and nearly_shown(block, output)
+        assert will_do, f"Run `make docs`. This was printed:\n{output}"
+        return
     old, new = (f"{lead}```text\n{lines}```" for lines in (block, excerpt(block, output)))
     [file] = (file for file in PAGES if old in file.read_text())
     file.write_text(file.read_text().replace(old, new))
@@ -80,7 +98,8 @@ def follow(text, folder, allocant, programs=None):
             assert old in params.read_text()
             params.write_text(params.read_text().replace(old, new))
         elif language == "text":
-            check_shown(lead + before, block, latest)
+            # The example chain's forecast uses boosted trees, which differ between processors.
+            check_shown(lead + before, block, latest, "init --chain" not in text[: found.end()])
         elif language == "sh":
             for program, *words in commands(block):
                 if program == "cd":
