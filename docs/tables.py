@@ -18,7 +18,8 @@ def _settings(rows):
     lines = ["| Field | Default | Meaning |", "|---|---|---|"]
     for name, default, doc in rows:
         shown = "" if default is None else f" `{str(default).lower()}`"
-        lines.append(f"| `{name}` |{shown} | {doc} |")
+        meaning = doc.replace("*", r"\*")  # It multiplies, and Markdown would take it for italics.
+        lines.append(f"| `{name}` |{shown} | {meaning} |")
     return lines
 
 
