@@ -12,7 +12,7 @@ from allocant.forecast.demand import Demand, Estimates
 from allocant.history.lifetimes import last_sales, shortest_silence
 from allocant.history.runs import ratio
 from allocant.history.sales import Sales
-from allocant.messages import Fix, Log, Message, Severity, weighed
+from allocant.messages import Fix, Log, Message, Severity, noted_if_low, weighed
 from allocant.phrases import counted, figure, is_slip, some
 from allocant.schema.history import History
 
@@ -162,7 +162,7 @@ def _short_history_severity(sales: Sales, barely_seen: Flags, history: History) 
     severity = weighed(
         _units(sales, barely_seen, history), _units(sales, sales.panel.sold, history)
     )
-    return Severity.NOTE if severity is Severity.LOW and not new else severity
+    return severity if new else noted_if_low(severity)
 
 
 def _weak_elasticities(sales: Sales, estimates: Estimates, history: History) -> Iterator[Message]:
@@ -329,6 +329,5 @@ def warn_of_assumptions(sales: Sales, demand: Demand, log: Log) -> None:
             f"the forecast was far above anything sold so far in {counted(len(bounded), 'segment')}"
             f", such as {sales.name(largest)}, and is cut back to a few times the best sales"
         )
-        severity = weighed(units, means.sum(), Severity.MEDIUM)
-        severity = Severity.NOTE if severity is Severity.LOW else severity
+        severity = noted_if_low(weighed(units, means.sum(), Severity.MEDIUM))
         log.warn("forecast_bounded", cause, severity, units=units)
