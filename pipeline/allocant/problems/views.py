@@ -10,10 +10,12 @@ from allocant.problems import (
     soft_minimums,
     styles,
     transfers,
+    upfront,
 )
 from allocant.schema.stored import Additions
 
 _KINDS = [
+    upfront.ADDITIONS,
     booking.ADDITIONS,
     rival.ADDITIONS,
     markdowns.ADDITIONS,

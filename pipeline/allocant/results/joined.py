@@ -16,8 +16,18 @@ from allocant.problems.views import ADDITIONS
 from allocant.results.columns import view_columns
 from allocant.runtime.memory import nulls, taken
 from allocant.schema.fields import MARKET_FIELDS, MEMBER_FIELDS, PROFILE_FIELDS, Field
+from allocant.schema.records import list_sums, numbers
 
 _NAMES = ["scenario", "case_name", "product"]
+_FOR_COVER = [
+    "expected_demand",
+    "horizon",
+    "on_hand",
+    "in_transit",
+    "arriving",
+    "reserved",
+    "units",
+]
 _PRICE_BOUNDS = pa.array(["price_min", None, "price_max"])
 
 
@@ -70,6 +80,22 @@ def plans(study: str, tables: Mapping[str, pa.Table]) -> pa.Table:
     )
 
 
+def _covers(columns: Mapping[str, Any], tables: Mapping[str, pa.Table]) -> dict[str, Any]:
+    """Demand a period, and stock over that. Without periods of any sort, the season is one."""
+    table = pa.table({name: columns[name] for name in _FOR_COVER})
+    fits = tables.get("fits")
+    fitted = len(fits["period_means"][0]) if fits and "period_means" in fits.column_names else 1
+    rate = numbers(table, "expected_demand") / numbers(table, "horizon", fitted)
+    held = numbers(table, "on_hand") + numbers(table, "in_transit") + list_sums(table, "arriving")
+    held, stopped = np.maximum(held - numbers(table, "reserved"), 0), rate <= 0
+    divisor = np.where(stopped, 1, rate)
+    return {
+        "sales_rate": rate,
+        "cover_before": pa.array(held / divisor, mask=stopped),
+        "cover_after": pa.array((held + numbers(table, "units")) / divisor, mask=stopped),
+    }
+
+
 def allocations(stored: str, study: str, tables: Mapping[str, pa.Table]) -> pa.Table:
     """A segment of a feasible scenario, from the table of positions that `stored` names."""
     positions = tables.get(stored, tables["positions"][:0])
@@ -96,7 +122,7 @@ def allocations(stored: str, study: str, tables: Mapping[str, pa.Table]) -> pa.T
     columns = profiles | _fields(positions, MEMBER_FIELDS) | columns
     for name, added in _optional(positions, ADDITIONS.allocations).items():
         columns[name] = pc.coalesce(added, columns[name]) if name in columns else added
-    return _view("allocations", columns)
+    return _view("allocations", columns | _covers(columns, tables))
 
 
 JOINED: dict[str, Callable[[str, Mapping[str, pa.Table]], pa.Table]] = {

@@ -8,9 +8,16 @@ share out their stock in the same way, so the rules here hold for every market.
 """
 
 import numpy as np
+import pyarrow as pa
 
 from allocant.arrays import Flags
 from allocant.model.problem import Problem
+from allocant.schema.stored import Additions
+
+ADDITIONS = Additions(
+    plans={"shipment_gain": pa.float64()},
+    allocations={"reason": pa.string(), "shipment_gain": pa.float64()},
+)
 
 
 def applies(problem: Problem) -> Flags:

@@ -48,9 +48,9 @@ def _has_current(problem: Problem) -> Flags:
     return problem.any_member(problem.members["current_units"] >= 0)
 
 
-def _without_shipping_rules(problem: Problem, prices: Floats) -> Profiles:
-    """A profile for each member that allows any units, and has this price unless it is NaN."""
-    profiles = problem.profiles.at_prices(problem.profile, np.array(prices))
+def without_shipping_rules(profiles: Profiles, members: Integers, prices: Floats) -> Profiles:
+    """These profiles, but each allows any units, and has this price unless it is NaN."""
+    profiles = profiles.at_prices(members, np.array(prices))
     records = profiles.records
     records["price_periods"][~np.isnan(prices)] = 1
     records["min_units"], records["max_units"] = 0, UNBOUNDED
@@ -74,7 +74,9 @@ def fill_rates_hold(problem: Problem, measures: Records) -> Flags:
 def profit_as_sent(problem: Problem, units: Integers, prices: Floats, signal: Signal) -> Floats:
     """Each market's profit from a plan as it stands, whatever rules it breaks. A price may be NaN,
     for the best one."""
-    priced = problem.with_profiles(_without_shipping_rules(problem, prices))
+    priced = problem.with_profiles(
+        without_shipping_rules(problem.profiles, problem.profile, prices)
+    )
     returns = _returns(
         priced.profiles, priced.profile, units, _scarcity_prices(priced, units), signal
     )
@@ -175,7 +177,9 @@ def _off_the_ladder(problem: Problem, prices: Floats) -> Flags:
 
 def _underfilled(problem: Problem, units: Integers, prices: Floats, signal: Signal) -> Flags:
     """The members that miss their `min_fill_rate` at the price that they are valued at."""
-    priced = problem.with_profiles(_without_shipping_rules(problem, prices))
+    priced = problem.with_profiles(
+        without_shipping_rules(problem.profiles, problem.profile, prices)
+    )
     members, charged = priced.profile, _scarcity_prices(priced, units)
     chosen = ~priced.field("scarcity")
     charged[chosen] = best_offers(priced.profiles, members[chosen], units[chosen], signal).price

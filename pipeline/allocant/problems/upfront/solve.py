@@ -21,6 +21,7 @@ from allocant.problems.outcomes import (
     reason_column,
     rule_table,
     state_table,
+    with_columns,
 )
 from allocant.problems.upfront.baselines import (
     BASELINES,
@@ -29,6 +30,7 @@ from allocant.problems.upfront.baselines import (
     current_breaches,
 )
 from allocant.problems.upfront.reasons import reasons_for
+from allocant.problems.upfront.review import review_columns
 from allocant.return_tables.measures import MEASURES, measure
 from allocant.return_tables.tables import ReturnTables
 from allocant.schema.stored import Tables
@@ -185,8 +187,13 @@ def upfront_tables(
     best_units = pa.array(solution.best_units, mask=solution.best_units < 0)
     states = state_counts(problem.markets) // problem.markets["size"]
     no_prices = pa.nulls(len(best_units), pa.float64())
+    positions = upfront_positions(problem, solution, measures)
+    if problem.markets["baselines"].any() or problem.field("return_step").any():
+        review = review_columns(problem, solution, measures)
+        positions = with_columns(positions, review)
+        columns["shipment_gain"] = total(review["shipment_gain"])
     return {
-        "positions": upfront_positions(problem, solution, measures),
+        "positions": positions,
         "outcomes": outcome_table(problem, columns),
         "curves": curve_table(problem, solution.stock_curve),
         "states": state_table(problem, states, best_units, solution.value, no_prices),

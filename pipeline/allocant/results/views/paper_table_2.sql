@@ -23,6 +23,6 @@ select
 from stored_positions
 join stored_scenarios using (scenario_id)
 join stored_outcomes as outcomes using (scenario_id)
-where study = 'paper' and reason is null
+where study = 'paper' and outcomes.reason is null
 group by study, scenario, scenario_id
 order by scenario_id

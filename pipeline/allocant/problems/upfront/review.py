@@ -1,0 +1,137 @@
+"""For each line of a plan: why it gets no more, and what it adds over sending nothing."""
+
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from allocant.arrays import Flags, Floats, Integers, Records, sums
+from allocant.model.problem import Problem
+from allocant.model.tolerances import LIMIT_ROUNDING, NEAR_TIE
+from allocant.problems import shared_limits
+from allocant.problems.upfront.baselines import without_shipping_rules
+from allocant.return_tables.offers import best_offers
+from allocant.solver.solution import Solution
+
+
+class Reason(StrEnum):
+    """The values of `allocations.reason`. The first that holds is given."""
+
+    OVERRIDDEN = "overridden"
+    TOO_LATE = "would arrive too late"
+    NO_DEMAND = "no demand"
+    MAXIMUM = "at its maximum"
+    SHORT = "warehouse is short"
+    NO_SPACE = "no space"
+    BUDGET = "budget is spent"
+    ELSEWHERE = "better used elsewhere"
+    ALL_GO_OUT = "all stock must go out"
+    MINIMUM = "raised to its minimum"
+    LATER = "more can follow later"
+    FIXED_COST = "not worth the fixed cost"
+    LARGE_PACK = "a pack is too much"
+    ENOUGH = "has enough"
+    TOO_SLOW = "too slow to stock"
+    ENOUGH_NOW = "more would not pay"
+
+
+class _Lines:
+    """A plan's positions. Returns are worked out only for those whose answer depends on them."""
+
+    def __init__(self, problem: Problem, solution: Solution) -> None:
+        self._prices, self.units = solution.price, solution.units
+        reordered = problem.markets["reorder"].any()
+        members = (
+            problem.members.take(problem.in_order(solution.order)) if reordered else problem.members
+        )
+        self.problem, self.market = problem._replace(members=members), problem.market_of()
+        self.kept_value = problem.markets["unallocated_value"][self.market]
+        self.is_scarce = problem.markets["scarcity"][self.market]
+
+    def returns(self, rows: Flags, units: Integers) -> Floats:
+        """Whatever the shipping rules say; 0 in the other rows. A shared or scarce price stays."""
+        returns, problem = np.zeros(len(rows)), self.problem
+        if rows.any():
+            keeps_price = self.is_scarce[rows] | (problem.members["group"][rows] >= 0)
+            prices = np.where(keeps_price, self._prices[rows], np.nan)
+            profiles = without_shipping_rules(problem.profiles, problem.profile[rows], prices)
+            signal = np.zeros(2, np.int64)
+            returns[rows] = best_offers(
+                profiles, np.arange(len(prices)), units[rows], signal
+            ).profit
+        return returns
+
+    def gains(self, rows: Flags, more: Integers) -> Floats:
+        """What so many more units would add, beyond rounding error; 0 in the other rows."""
+        now, then = self.returns(rows, self.units), self.returns(rows, self.units + more)
+        return np.asarray(then - now - self.kept_value * more * rows - NEAR_TIE * np.abs(now))
+
+
+def _limits_reached(problem: Problem, units: Integers, more: Integers) -> tuple[Flags, Flags]:
+    """The members for which these further units would not fit the space, and the budget."""
+    if not shared_limits.applies(problem).any():
+        return np.zeros(len(units), bool), np.zeros(len(units), bool)
+
+    def is_full(group: Integers, weight: Floats, held: Integers, limit: Floats) -> Flags:
+        lowest = np.full(group.max() + 1, np.inf)
+        np.minimum.at(lowest, group, limit)
+        return np.asarray(
+            sums(group, weight * held)[group] + weight * more > lowest[group] * (1 + LIMIT_ROUNDING)
+        )
+
+    members, markets = problem.members, problem.markets[problem.market_of()]
+    on_shelf = problem.field("stock_in_place") + units
+    return (
+        is_full(shared_limits.shelves(problem), members["space"], on_shelf, members["space_limit"]),
+        is_full(markets["portfolio"], problem.field("cost"), units, markets["budget"]),
+    )
+
+
+def _reasons(lines: _Lines, demand: Floats) -> pa.Array:
+    problem, units = lines.problem, lines.units
+    pack, needed = problem.field("pack"), problem.field("min_units")
+    least = -(-np.maximum(problem.field("min_shipment"), 1) // pack) * pack
+    sent, stocked = units > 0, problem.field("stock_in_place") > 0
+    more = np.where(sent, pack, least)
+    at_maximum = units + more > problem.field("max_units")
+    short = (problem.markets["stock"] - problem.total(units))[lines.market] < more
+    no_space, no_money = _limits_reached(problem, units, more)
+    blocked = at_maximum | short | no_space | no_money
+    # An optimal plan leaves no gain that nothing blocks, and under scarcity a gain is not a line's.
+    is_open = (blocked | (problem.field("return_step") > 0) | ~sent) & ~lines.is_scarce
+    gain = lines.gains(is_open, more)
+    pays = np.where(lines.is_scarce, blocked, gain > 0)
+    unsent = ~sent & ~lines.is_scarce
+    single = lines.gains(unsent & (least > 1), np.ones_like(more)) + problem.field("fixed_cost")
+    tests = {
+        Reason.OVERRIDDEN: problem.members["override"] >= 0,
+        Reason.NO_DEMAND: ~sent & ~pays & (demand == 0) & (problem.field("steps") == 0),
+        Reason.MAXIMUM: pays & at_maximum,
+        Reason.SHORT: pays & short,
+        Reason.NO_SPACE: pays & no_space,
+        Reason.BUDGET: pays & no_money,
+        Reason.ELSEWHERE: pays,
+        Reason.ALL_GO_OUT: sent & problem.markets["allocate_all"][lines.market],
+        Reason.MINIMUM: sent & (units - np.maximum(pack, least * (units == least)) < needed),
+        Reason.FIXED_COST: unsent & (gain + problem.field("fixed_cost") > 0),
+        Reason.LARGE_PACK: unsent & (least > 1) & (single > 0),
+        Reason.ENOUGH: ~sent & stocked,
+        Reason.TOO_SLOW: ~sent,
+    }
+    first = np.select(list(tests.values()), list(range(len(tests))), len(tests))
+    return pa.array([*map(str, tests), str(Reason.ENOUGH_NOW)]).take(first)
+
+
+def review_columns(problem: Problem, solution: Solution, measures: Records) -> dict[str, Any]:
+    """`reason` and `shipment_gain` for each position."""
+    lines = _Lines(problem, solution)
+    sent, field = lines.units > 0, lines.problem.field
+    unmeasured = sent & ((field("return_step") > 0) | (field("price_periods") > 1))
+    ours = np.where(unmeasured, lines.returns(unmeasured, lines.units), measures["expected_profit"])
+    earns_anyway = (field("stock_in_place") > 0) | (field("shortage_cost") > 0) | unmeasured
+    nothing = lines.returns(sent & earns_anyway, np.zeros_like(lines.units))
+    return {
+        "reason": _reasons(lines, measures["expected_demand"]),
+        "shipment_gain": np.where(sent, ours - nothing - lines.kept_value * lines.units, 0.0),
+    }
