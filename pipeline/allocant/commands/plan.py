@@ -13,6 +13,12 @@ def plan(
         str | None,
         options.option("--forecast", "FILE", "Your own forecast by period, in place of a fit."),
     ] = None,
+    overrides: Annotated[
+        str | None,
+        options.option(
+            "--overrides", "FILE", "A shipment workbook whose `Override` column you filled."
+        ),
+    ] = None,
     stock: options.Stock = None,
     cost: options.Cost = None,
     price: options.Price = None,
@@ -48,7 +54,12 @@ def plan(
     )
     run_plan(
         Request(
-            files or [], history, study, settings=[*given, *(settings or [])], forecast=forecast
+            files or [],
+            history,
+            study,
+            settings=[*given, *(settings or [])],
+            forecast=forecast,
+            overrides=overrides,
         ),
         Delivery(outputs or [], style, save, scenario=scenario, everything=everything),
     )

@@ -17,7 +17,15 @@ from allocant.inputs.segments import Segments
 from allocant.messages import Fix, Log, Message, Severity, weighed
 from allocant.phrases import counted
 
-PLACE_COUNTS = ("on_hand", "in_transit", "reserved", "current_units", "arriving", "sold")
+PLACE_COUNTS = (
+    "on_hand",
+    "in_transit",
+    "reserved",
+    "current_units",
+    "arriving",
+    "sold",
+    "override",
+)
 """The fields that cannot be meant for several products or segments at once."""
 
 

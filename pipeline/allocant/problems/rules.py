@@ -11,6 +11,7 @@ from allocant.phrases import duration, named
 from allocant.problems.booking import rules as booking
 from allocant.problems.markdowns import rules as markdowns
 from allocant.problems.outcomes import with_columns
+from allocant.problems.overrides import rules as overrides
 from allocant.problems.prepacks import rules as prepacks
 from allocant.problems.replenishment import rules as replenishment
 from allocant.problems.rival import rules as rival
@@ -26,6 +27,7 @@ from allocant.runtime.workers import cores
 from allocant.schema.scenarios import SMALL_STOCK, Scenarios
 
 KINDS = [
+    overrides.RULES,
     transfers.RULES,
     booking.RULES,
     rival.RULES,

@@ -13,6 +13,7 @@ from allocant.model.problem import Coverage, Problem
 from allocant.problems import (
     booking,
     markdowns,
+    overrides,
     prepacks,
     replenishment,
     rival,
@@ -26,6 +27,7 @@ from allocant.problems.booking.solve import solve_booking
 from allocant.problems.job import Job, Source, made_source, stored_source
 from allocant.problems.markdowns.solve import solve_markdowns
 from allocant.problems.outcomes import finite, member_units, merged
+from allocant.problems.overrides.solve import solve_with_overrides
 from allocant.problems.plausibility import warn_of_plans
 from allocant.problems.prepacks.solve import solve_with_prepacks
 from allocant.problems.replenishment.solve import solve_replenishment
@@ -49,6 +51,7 @@ Method = tuple[Callable[[Problem], Flags], Callable[[Job], Tables]]
 """Which markets it takes, and how it solves them. Each of its tables has a `scenario_id`."""
 
 METHODS: list[Method] = [
+    (overrides.applies, solve_with_overrides),
     (transfers.applies, solve_transfers),
     (booking.applies, solve_booking),
     (rival.applies, solve_with_rival),

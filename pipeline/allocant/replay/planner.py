@@ -60,7 +60,9 @@ class Planner:
             fits = self._fitted[1]
             return with_active(fits, may_be_sold_out(fits) | all_active), (), self._past.labels
 
-        return read_study(study, self._root, fit, Log(), self._sheets)[0]
+        read = read_study(study, self._root, fit, Log(), self._sheets)[0]
+        no_overrides = {"override": pa.nulls(len(read.members), pa.int64())}  # They are for today.
+        return read._replace(members=with_columns(read.members, no_overrides))
 
     def _with_stock(self, read: Problem, rows: Integers, chain: Chain) -> Problem:
         """With a profile for each member, which is at these `rows` of the chain."""

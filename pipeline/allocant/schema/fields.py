@@ -270,6 +270,12 @@ MEMBER_FIELDS = {
         "Its price. If left out: the fixed price, or the latest in the history.",
         unset=math.nan,
     ),
+    "override": Field(
+        Count(Units),
+        "[Send just this many](review.md), whatever its shipping rules say, and plan the rest "
+        "around it.",
+        unset=-1,
+    ),
     "salvage_rate": Field(Number(Money), "`salvage` as a share of `cost`, in its place."),
     "holding_rate": Field(Number(Amount), "`holding_cost` as a share of `cost`, in its place."),
     "space": Field(Number(Amount), "The room that a unit takes.", 1),

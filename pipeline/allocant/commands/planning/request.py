@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from allocant.commands.planning.files import is_history, open_unknown, table_contents
+from allocant.commands.planning.overrides import read_overrides
 from allocant.commands.planning.several import with_files
 from allocant.inputs.sections import Study, check_section
 from allocant.inputs.study import SECTIONS
@@ -40,6 +41,7 @@ class Request(NamedTuple):
     settings: list[str]
     """Each is KEY=VALUE."""
     forecast: str | None = None
+    overrides: str | None = None
 
 
 class RequestedStudy(NamedTuple):
@@ -57,6 +59,8 @@ def requested_study(request: Request) -> RequestedStudy:
     parsed = (_with_roles_in_history(parse_setting(text)) for text in request.settings)
     settings = [{key: value} for setting in parsed for key, value in setting.items()]
     settings = _with_periods_in_history(settings)
+    if request.overrides:
+        settings.insert(0, {"override": read_overrides(request.overrides)})
     options = set().union(*settings)
     if not all(isinstance(setting.get("history", {}), dict) for setting in settings):
         cause = "must be a mapping; a history's file goes in --history"

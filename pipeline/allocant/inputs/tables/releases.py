@@ -118,7 +118,11 @@ def warn_of_newly_read(table: Table) -> None:
         name: before or NO_COLUMN
         for name, before in read.items()
         if name not in table.columns
-        and (name in table.recognised or table.header[name] != name or name == "reserved")
+        and (
+            name in table.recognised
+            or table.header[name] != name
+            or name in ("reserved", "override")
+        )
         if any(_matters(table, name, h) for h in table.headers_of(name) if h != before)
     }
     if new and not any(one.code == "assumed_stock_column" for one in table.sheet.log.warnings):

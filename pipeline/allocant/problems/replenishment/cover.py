@@ -24,7 +24,9 @@ def targets(means: Floats, cover: Floats) -> Floats:
 
 @leaf
 def shipment_bounds(store: Record, position: int, now: bool) -> tuple[int, int]:
-    """The fewest and the most units, in whole packs. `min_units` holds only for the plan of now."""
+    """The fewest and the most units, in whole packs. `min_units` and `override` hold only now."""
+    if now and store.override >= 0:
+        return store.override, store.override
     most = min(store.max_units, max(store.max_stock - position, 0)) // store.pack * store.pack
     most = most if most >= store.lot else 0
     needed = max(store.min_stock - position, store.min_units if now else 0)
@@ -62,6 +64,10 @@ def _share(
                 high = middle
             else:
                 low = middle
+    for row in range(len(stores)):
+        if now and stores[row].override >= 0:
+            out[row] = stores[row].override
+            stock -= out[row]
     for factor in (low, high):
         for row in range(len(stores)):
             more = _top_up(stores[row], factor * target[row], position[row], now) - out[row]

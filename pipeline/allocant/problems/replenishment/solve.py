@@ -1,10 +1,11 @@
 """Work out each store's returns, have the stock shared out by them, and say what to expect."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from allocant.arrays import Flags, Floats, Integers, Signal
 from allocant.messages import Fix, Log
@@ -20,10 +21,10 @@ from allocant.problems.replenishment.policy import season_returns
 from allocant.problems.replenishment.stores import Stores, to_stores
 from allocant.problems.replenishment.window import window_returns
 from allocant.problems.upfront.baselines import current_breaches
+from allocant.problems.upfront.review import Reason
 from allocant.runtime.workers import Task, split
 from allocant.schema.stored import Tables
 
-Output = TypeVar("Output")
 _TASK_STORES = 2000
 _SEASON_WEIGHT = 200
 """A season's store is about as much work as so many that get one shipment."""
@@ -55,12 +56,25 @@ def _returns(job: Job, stores: Stores, again: Flags) -> GivenReturns:
     return GivenReturns._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
+def _is_too_late(stores: Stores) -> Flags:
+    records = stores.records
+    return np.asarray((records["lead_time"] >= records["horizon"]) & (records["override"] < 0))
+
+
+def _reasons(stores: Stores, reasons: pa.Array) -> pa.Array:
+    """Those of one delivery, with the two that time adds."""
+    again = stores.ship_again().repeat(stores.markets["size"])
+    later = pc.and_(pc.equal(reasons, Reason.ENOUGH_NOW), pa.array(again))
+    reasons = pc.if_else(later, Reason.LATER, reasons)
+    return pc.if_else(_is_too_late(stores), Reason.TOO_LATE, reasons)
+
+
 def _shared_out(job: Job, ours: Flags, stores: Stores, given: GivenReturns) -> Tables:
     """By the later kinds, which keep all the shipping rules and limits."""
     problem = job.problem
     rows = np.flatnonzero(ours[problem.market_of()])
     profiles = problem.profiles.take(problem.profile).with_returns(rows, given)
-    too_late = rows[stores.records["lead_time"] >= stores.records["horizon"]]
+    too_late = rows[_is_too_late(stores)]
     profiles.records["max_units"][too_late] = profiles.records["min_units"][too_late] = 0
     markets = np.where(ours, problem.plans_only().markets, problem.markets)
     planned = problem.with_profiles(profiles)._replace(markets=markets)
@@ -229,6 +243,7 @@ def _with_outlook(
         "holding_cost": records["holding_cost"],
         "expected_holding_cost": records["holding_cost"] * by_store["held"],
         "horizon": records["horizon"],
+        "reason": _reasons(stores, tables["positions"]["reason"].combine_chunks().take(members)),
         **_planned_periods(problem, stores),
     }
     outcomes = {

@@ -21,11 +21,11 @@ from allocant.schema.records import list_rows
 from allocant.schema.value_types import UNBOUNDED
 from allocant.simulation.draws import moments_of
 
-_RULES = ["pack", "min_stock", "max_stock", "min_units"]
+_RULES = ["min_stock", "max_stock", "min_units"]
 _COSTS = ["cost", "shortage_cost", "fixed_cost"]
 STORE = np.dtype(
     [(name, np.int64) for name in ("lead_time", "review_period", "horizon", "shelf", "position")]
-    + [(name, np.int64) for name in (*_RULES, "max_units", "lot")]
+    + [(name, np.int64) for name in (*_RULES, "max_units", "pack", "lot", "override")]
     + [(name, np.float64) for name in (*_COSTS, "holding_cost", "planned_holding", "salvage")]
     + [
         (name, np.float64)
@@ -184,8 +184,9 @@ def _records(problem: Problem) -> Records:
     records = np.zeros(len(members), STORE)
     for name in (*_RULES, *_COSTS):
         records[name] = problem.field(name)
-    # A profile's `max_units` has the room under `max_stock` in it, which holds only for today.
+    # A profile's rules are for today: they take in the stock in place, and any override.
     records["max_units"] = _profile_column(problem, "max_units").fill_null(UNBOUNDED)
+    records["pack"], records["override"] = _profile_column(problem, "pack"), members["override"]
     records["lead_time"], records["review_period"] = members["lead_time"], markets["review_period"]
     records["ongoing"] = problem.chosen("replenish", "ongoing")[problem.market_of()]
     records["horizon"] = np.where(
@@ -193,7 +194,7 @@ def _records(problem: Problem) -> Records:
         records["lead_time"] + records["review_period"],
         markets["periods"] - markets["elapsed"],
     )
-    packs = -(-np.maximum(problem.field("min_shipment"), 1) // records["pack"])
+    packs = -(-np.maximum(np.array(_profile_column(problem, "min_shipment")), 1) // records["pack"])
     records["lot"] = packs * records["pack"]
     records["planned_holding"] = _holding_costs(problem, records)
     is_given = np.array(_profile_column(problem, "holding_cost").is_valid())

@@ -32,6 +32,7 @@ def _relaxed(problem: Problem) -> tuple[Profiles, Integers]:
     """
     profiles, count = problem.profiles.take(problem.profile), len(problem.members)
     records, soft = profiles.records, applies(problem)[problem.market_of()]
+    soft &= problem.members["override"] < 0
     any_units = profiles.take(np.arange(count))
     any_units.records["pack"], any_units.records["max_units"] = 1, UNBOUNDED
     any_units.records["min_shipment"] = 0
