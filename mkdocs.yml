@@ -21,6 +21,7 @@ nav:
       - Plan a chain, and the buy: chain.md
       - Plan from sales: history.md
       - Top up every week: replenishment.md
+      - Review and override a plan: review.md
       - Replay the past: replay.md
       - Ship prepacks: prepacks.md
       - Move stock between stores: transfers.md
