@@ -1,5 +1,6 @@
 """Replenishment against published optima and simulated seasons, and its speed on whole chains."""
 
+import itertools
 import time
 import warnings
 from pathlib import Path
@@ -36,37 +37,37 @@ def zipkin(_: Path) -> None:
     print(f"With a fixed cost {100 * (fixed / reference.WITH_FIXED_COST - 1):.2f}%.")
 
 
-def _season_cell(study: dict, seasons: int) -> tuple[str, str, str, str]:
-    """The plan's own gap and gain over one delivery; and by planning again in independent seasons,
-    its gain over the cover that is best in them, with the standard error."""
+def _own_figures(study: dict) -> list[str]:
+    """In percent, by the plan's own simulation: its gap, and its gains over two baselines."""
     result = allocant.solve(study)
-    [plan] = result.plans.to_pylist()
-    [once] = result.sql("from baselines where rule = 'one_delivery'").to_pylist()
+    [gap] = result.plans["gap"].to_pylist()
+    rules = {row["rule"]: row for row in result.sql("from baselines").to_pylist()}
+    gains = [
+        rules[name]["gain"] / rules[name]["expected_profit"] for name in ("one_delivery", "cover")
+    ]
+    return ["none" if share is None else f"{100 * share:.1f}" for share in (gap, *gains)]
+
+
+def _played(study: dict, seasons: int = 12) -> str:
+    """In percent: the gain from planning again each week of seasons that the reference draws, over
+    the cover that is best in those same seasons, with its standard error."""
     demand = reference.draw_seasons(study, seasons)
     earned = reference.play_seasons(study, demand, reference.planning_again(study))
     gain = 100 * (earned - reference.best_cover(study, demand)) / earned.mean()
-    gap = "none" if plan["gap"] is None else f"{100 * plan['gap']:.1f}"
-    over_one = f"{100 * once['gain'] / once['expected_profit']:.0f}"
-    return gap, over_one, f"{gain.mean():.1f}", f"{stats.sem(gain):.1f}"
+    return f"{gain.mean():.1f} ± {stats.sem(gain):.1f}"
 
 
 def seasons(_: Path) -> None:
     warnings.simplefilter("ignore")
-    print(
-        "| Seller | Stores | With | Gap to the bound | Gain over one delivery | Over tuned cover "
-        "| Its error |"
-    )
+    print("| Seller | Stores | With | Gap | Over one delivery | Over tuned cover | Played |")
     print("|---|--:|---|---|---|---|--:|")
-    for seller, weekly in (("Slow", 0.5), ("Fast", 6)):
-        for stores, count in ((50, 16), (300, 6)):
-            for name, fields in SEASON_CASES.items():
-                beds = (
-                    reference.bed_of(stores, weekly, k, **fields.get(weekly, fields))
-                    for k in SUPPLIES
-                )
-                *figures, errors = zip(*(_season_cell(bed, count) for bed in beds), strict=True)
-                cells = " | ".join(" / ".join(one) for one in figures)
-                print(f"| {seller} | {stores} | {name} | {cells} | {max(errors)} |", flush=True)
+    for stores, (seller, weekly) in itertools.product((50, 300), (("Slow", 0.5), ("Fast", 6))):
+        for name, fields in SEASON_CASES.items():
+            fields = fields.get(weekly, fields)
+            beds = [reference.bed_of(stores, weekly, supply, **fields) for supply in SUPPLIES]
+            cells = [" / ".join(one) for one in zip(*map(_own_figures, beds), strict=True)]
+            cells.append(_played(beds[1]) if stores == 50 else "")
+            print(f"| {seller} | {stores} | {name} | {' | '.join(cells)} |", flush=True)
 
 
 def chain(products: int, stores: int, weekly: float, periods: int, **fields: object) -> dict:
