@@ -16,6 +16,7 @@ from tests import reference_replenishment as reference
 SEASON_CASES = {
     "": {},
     "packs": {0.5: {"pack": 2}, 6: {"pack": 6}},
+    "large packs": {0.5: {"pack": 3}, 6: {"pack": 12}},
     "fixed costs": {0.5: {"fixed_cost": 5}, 6: {"fixed_cost": 20}},
     "`chain_cv` 0.3": {"chain_cv": 0.3},
     "lead time 1": {"lead_time": 1},

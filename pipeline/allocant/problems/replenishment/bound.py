@@ -33,13 +33,14 @@ _MOST_STATES, _MOST_POOLED = 2**24, 2**22
 
 
 def _is_exact(stores: Stores) -> bool:
-    """Whether the beliefs are those of Bayes' rule, and the programmes' costs those that are
-    paid."""
+    """Whether the beliefs are those of Bayes' rule, and the programmes' costs and rules those that
+    hold."""
     records = stores.records
     empty = records["unsure"] > 0
     learned = (records["exposure"] > 0) & ((records["sold"] > 0) | ~empty)
     approximate = learned & (empty | (stores.markets["chain_cv"][0] > 0))
     approximate |= records["planned_holding"] != records["holding_cost"]
+    approximate |= records["override"] >= 0
     return not (records["noise"].any() or approximate.any())
 
 
@@ -152,6 +153,10 @@ def upper_bound(stores: Stores, tables: Tables, signal: Signal) -> float:
     """For one product; NaN where none is proved."""
     if not _is_exact(stores):
         return np.nan
+    markets = stores.markets.copy()
+    odd_units = markets["stock"][0] % np.gcd.reduce(stores.records["pack"])  # They fill no pack.
+    markets["stock"] -= odd_units
+    stores = stores._replace(markets=markets)
 
     def multipliers(levels: int) -> Floats:
         return np.maximum(first_returns(stores, tables, levels)[1], kept_value(stores, True))
@@ -164,4 +169,6 @@ def upper_bound(stores: Stores, tables: Tables, signal: Signal) -> float:
     chains = learned.chain_levels(len(lagrangian))
     pooled = [_pooled(servable, learned, chain) for chain in chains]
     unserved = (stores.means - servable.means).sum(1) * learned.mean_at(chains[:, None]).mean(0)
-    return float(np.minimum(lagrangian, pooled).mean() - stores.records["shortage_cost"] @ unserved)
+    certain = markets["unallocated_value"][0] * odd_units
+    certain -= stores.records["shortage_cost"] @ unserved
+    return float(np.minimum(lagrangian, pooled).mean() + certain)
