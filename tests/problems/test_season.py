@@ -1,5 +1,7 @@
 """`replenish: season` against enumeration, the released model, and seasons that plan again."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -43,6 +45,17 @@ def test_tiny_chains_ship_nearly_as_enumeration_does_and_stay_under_the_bound():
         assert bound_of(plan) >= max(profits.values())
         shares.append(profits[tuple(plan["units"])] / max(profits.values()))
     assert np.mean(shares) > 0.99 and min(shares) > 0.95
+
+
+def test_units_that_fill_no_pack_add_only_their_own_worth_to_the_bound():
+    whole, odd = (bound_of(plan_of(TINY | {"pack": 3, "stock": stock})) for stock in (6, 8))
+    assert odd == pytest.approx(whole + 2 * TINY["unallocated_value"], rel=0.005)
+
+
+def test_the_risk_is_said_to_rest_on_the_chain_factor(allocant, tmp_path):
+    (tmp_path / "study.yaml").write_text(json.dumps(TINY | {"chain_cv": 0.3, "simulate": {}}))
+    out = allocant(tmp_path, "plan", "study.yaml").out
+    assert "`chain_cv` of 0.3" in out and "correlation" not in out
 
 
 @pytest.mark.parametrize("distribution", ["negative_binomial", "normal"])

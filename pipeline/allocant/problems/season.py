@@ -45,12 +45,19 @@ def simulate_problem(problem: Problem, solved: Tables, settings: Simulation) -> 
     kind = np.argmax([applies(problem) for applies, _ in SEASONS], axis=0)
     handling = prepacks.handling_costs(solved["outcomes"])
 
+    has_chain_factor = replenishment.applies(problem) | styles.follows_path(problem)
+
+    def dependence(plan: StoredPlan) -> dict[str, float]:
+        if has_chain_factor[plan.id]:
+            return {"chain_cv": problem.markets["chain_cv"][plan.id]}
+        return {"correlation": demand.correlation(plan.product)}
+
     def profits(plan: StoredPlan) -> Floats:
         return np.asarray(SEASONS[kind[plan.id]][1](plan, demand) - handling[plan.id])
 
     with progress("simulating", len(problem.members)) as report:
         seasons = (
-            (plan.id, profits(plan), demand.correlation(plan.product))
+            (plan.id, profits(plan), dependence(plan))
             for plan in stored_plans(problem, solved, report)
         )
         return risk_tables(seasons)

@@ -41,14 +41,14 @@ def _histogram(scenario: int, profits: Floats) -> list[dict[str, Any]]:
     return [dict(zip(HISTOGRAMS.names, (scenario, *row), strict=True)) for row in rows]
 
 
-def risk_tables(seasons: Iterable[tuple[int, Floats, float]]) -> Tables:
-    """From each scenario's id, its profit in every season, and the correlation of its demands."""
+def risk_tables(seasons: Iterable[tuple[int, Floats, dict[str, float]]]) -> Tables:
+    """From each scenario's id, its profit in every season, and what moves its demands together."""
     risks: list[dict[str, Any]] = []
     histograms = []
-    for scenario, profits, correlation in seasons:
+    for scenario, profits, dependence in seasons:
         if len(risks) < HISTOGRAM_SCENARIOS:
             histograms += _histogram(scenario, profits)
-        risks.append({"scenario_id": scenario, "correlation": correlation, **_measures(profits)})
+        risks.append({"scenario_id": scenario, **dependence, **_measures(profits)})
     return {
         "risks": pa.Table.from_pylist(risks, RISKS),
         "histograms": pa.Table.from_pylist(histograms, HISTOGRAMS),

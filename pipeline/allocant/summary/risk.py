@@ -29,7 +29,11 @@ _MEASURES = {
 
 def correlation_phrase(risk: Row) -> str:
     """What the range rests on. Results without a `correlation` were drawn with none."""
-    correlation = risk.get("correlation")
+    correlation, chain_cv = risk.get("correlation"), risk.get("chain_cv")
+    if chain_cv:
+        return f"assumes that the stores move together, by a `chain_cv` of {chain_cv:.2g}"
+    if chain_cv == 0:
+        return "assumes independent stores; if they move together, set `chain_cv`"
     if not correlation:
         return "assumes independent segments; if they move together, set `simulate.correlation`"
     return f"assumes a correlation of {correlation:.2g} between segments (`simulate.correlation`)"
