@@ -53,6 +53,11 @@ class Outlook(NamedTuple):
     """What the plan earns more than the rule, in the same seasons."""
 
 
+def _servable(stores: Stores, demand: Integers) -> Integers:
+    """Each season's demand, without that which comes before any stock can."""
+    return np.asarray((demand * stores.may_have_stock().T[: len(demand), None]).sum((0, 2)))
+
+
 def _typical_seasons(stores: Stores) -> Integers:
     """Demand in seasons that are evenly spread over the range of its total (stratified sampling),
     which is most of what profit varies with."""
@@ -60,13 +65,24 @@ def _typical_seasons(stores: Stores) -> Integers:
     seasons = int(np.clip(_DRAWS // cells, _FEWEST_SEASONS, _MOST_SEASONS))
     random = generator("outlook")
     demand = draw_demand(stores, _CANDIDATES * seasons, random)
-    ranked = np.argsort(demand.sum((0, 2)), kind="stable").reshape(seasons, _CANDIDATES)
+    ranked = np.argsort(_servable(stores, demand), kind="stable").reshape(seasons, _CANDIDATES)
     return demand[:, ranked[np.arange(seasons), _CANDIDATES // 2 - np.arange(seasons) % 2]]
+
+
+def _luck(stores: Stores, demand: Integers, profits: Floats) -> Floats:
+    """What each store earned because these seasons' demand is above its known mean: the regression
+    of profit on that demand, as a control variate."""
+    totals = _servable(stores, demand)
+    expected = (stores.means * stores.may_have_stock()).sum(1) * stores.records["level"]
+    if not totals.var():
+        return np.zeros(len(expected))
+    slope = np.polyfit(totals, profits, 1)[0]
+    return np.asarray(slope * (totals.mean() / expected.sum() - 1) * expected)
 
 
 def _covering(stores: Stores, cover: float) -> Policy:
     """The rule learns each store's rate from its sales as they stand, and knows when the season
-    ends."""
+    ends. A cover longer than the season is that multiple of all the demand to come."""
     records, sizes = stores.records, stores.markets["size"]
 
     def policy(period: int, chain: Chain, evidence: Evidence) -> Integers:
@@ -75,6 +91,7 @@ def _covering(stores: Stores, cover: float) -> Policy:
         means = np.pad(stores.means[:, period:], ((0, 0), (0, 1)))
         learned = stores.beliefs(evidence._replace(unsure=0 * evidence.unsure))
         target = learned.mean_at(learned.chain_mean) * targets(means, records["lead_time"] + cover)
+        target *= np.maximum((records["lead_time"] + cover) / np.maximum(records["horizon"], 1), 1)
         target *= period + records["lead_time"] < records["horizon"]
         return cover_shipments(records, sizes, target, chain.position, chain.warehouse, not period)
 
@@ -84,14 +101,14 @@ def _covering(stores: Stores, cover: float) -> Policy:
 def _best_cover(stores: Stores, demand: Integers) -> tuple[float, float]:
     """The best of `COVERS` and its profit, by ever smaller steps from the best so far. A third of
     the seasons are enough to choose it."""
-    covers = COVERS[: np.searchsorted(COVERS, len(demand)) + 1]
+    covers = COVERS[: np.searchsorted(COVERS, 2 * len(demand)) + 1]
 
     @cache
     def profit(place: int) -> float:
         return float(play(stores, _covering(stores, covers[place]), demand[:, 1::3]).profit.mean())
 
-    best = len(covers) // 2
-    for step in (len(covers) // 3, 2, 1):
+    best = max(range(2, len(covers), 4), key=profit)
+    for step in (2, 1):
         around = (max(best - step, 0), best, min(best + step, len(covers) - 1))
         best = max(around, key=profit)
     played = play(stores, _covering(stores, covers[best]), demand)
@@ -107,6 +124,8 @@ def season_outlook(stores: Stores, units: Integers, ships_again: bool, signal: S
     cover, cover_profit = _best_cover(stores, demand) if market["baselines"] else (np.nan, np.nan)
     cover_gain = profit - cover_profit
     if ships_again:
+        luck = _luck(stores, demand, played.profit)
+        profit, by_store["profit"] = profit - luck.sum(), by_store["profit"] - luck
         # Demand is known exactly, so the seasons need only say what share of it is met.
         scale = stores.means.sum(1) * records["level"] / np.maximum(by_store["demand"], 1e-100)
         by_store |= {name: by_store[name] * scale for name in ("demand", "sales", "revenue")}
