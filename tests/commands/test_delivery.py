@@ -6,12 +6,12 @@ import signal
 import stat
 import subprocess
 import sys
-import zipfile
 from pathlib import Path
 
 import pytest
 
 from allocant import solve
+from allocant.output.export import workbook
 from allocant.workspace import scaffold
 from allocant.workspace.params import read_studies
 
@@ -80,7 +80,7 @@ def test_a_link_that_leads_to_no_file_is_refused(allocant, tmp_path, target, cau
 
 def test_a_sheet_that_a_workbook_cannot_hold(allocant, tmp_path, monkeypatch):
     (tmp_path / "plan.xlsx").write_text("last week")
-    monkeypatch.setattr(zipfile, "ZIP64_LIMIT", 2000)
+    monkeypatch.setattr(workbook, "_MOST_BYTES", 2000)
     err = allocant(tmp_path, *PLAN, "-o", "plan.xlsx", code=1).err
     assert "plan.xlsx: could not be written" in err and "2 GiB" in err and "warning:" in err
     assert (tmp_path / "plan.xlsx").read_text() == "last week"

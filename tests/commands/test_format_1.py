@@ -44,7 +44,7 @@ def test_a_view_that_they_lack_is_empty_and_a_column_null(allocant, stored):
 
 
 def test_the_commands_open_them(allocant, stored):
-    assert "1a: expected profit 1,393,228.48" in allocant(stored, "show").out
+    assert "the expected profit is 1,393,228.48" in allocant(stored, "show").out
     allocant(stored, "export", "plan.xlsx")
     allocant(stored, "report")
     assert "1,393,228" in (stored / "data/report.html").read_text(encoding="utf-8")

@@ -192,7 +192,8 @@ def test_a_case_is_printed_with_all_its_products(plan, tmp_path):
     (tmp_path / "t.csv").write_text("product,name,mean\nTea,a,3\nJam,a,4\n")
     cases = "cases={base: {}, dear: {price: 20}}"
     out = plan("t.csv", "--stock", 9, *CERTAIN, "--set", cases, "--scenario", "dear").out
-    assert "dear/Tea: expected profit 48.00" in out and "dear/Jam: expected profit 64.00" in out
+    assert "dear/Tea: expected sales 60.00, margin 48.00" in out
+    assert "dear/Jam: expected sales 80.00, margin 64.00" in out
     assert "base" not in out
 
 

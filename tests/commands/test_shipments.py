@@ -27,6 +27,7 @@ CHAIN = CERTAIN | {
     "cases": {"base": {}, "cheap": {"cost": 1}, "short": {"min_units": 6, "stock": {"Jam": 1}}},
 }
 HEADER = ("Store", "Product", "Zone", "Case size", "Cases", "Units", "Price")
+REVIEW = ("Rate of sale", "Cover before", "Cover after", "Reason")
 ROWS = [
     (*HEADER, "Cost value", "Retail value"),
     ("Zürich", "Tea", "=City", 6, 2, 12, 10, 48, 120),
@@ -38,7 +39,8 @@ ROWS = [
 def sheets(file):
     book = openpyxl.load_workbook(file, data_only=True)
     for sheet in book:
-        assert all(any(cell.value is not None for cell in cells[1:]) for cells in sheet.columns)
+        for header, *cells in sheet.columns:
+            assert any(cell.value is not None for cell in cells) == (header.value != "Override")
         assert sheet.sheet_properties.pageSetUpPr.fitToPage and sheet.print_title_rows == "$1:$1"
     return {sheet.title: list(sheet.values) for sheet in book}
 
@@ -55,7 +57,14 @@ def exported(tmp_path):
 def test_a_workbook_leads_with_the_first_cases_deliveries_store_by_store(exported, tmp_path):
     book = exported(CHAIN)
     assert list(book)[:3] == ["Shipments", "Summary", "Assumptions"]
-    assert book["Shipments"] == [*ROWS, ("Total", None, None, None, 7, 22, None, 88, 220)]
+    assert [row[:9] for row in book["Shipments"]] == [
+        *ROWS,
+        ("Total", None, None, None, 7, 22, None, 88, 220),
+    ]
+    assert [row[9:] for row in book["Shipments"][:2]] == [
+        (*REVIEW, "Override"),
+        (12, 0, 1, "more would not pay", None),
+    ]
     summary = dict(book["Summary"])
     assert (summary["Expected revenue"], summary["Expected profit"]) == (270, 270 - 88)
     assert len(book["Details"]) == 1 + 4 + 1 and book["Details"][0][:3] == HEADER[:3]
@@ -84,6 +93,7 @@ def test_the_csv_keeps_its_accents_in_excel_and_runs_no_formula(tmp_path):
     solve(CHAIN).export(file := tmp_path / "plan.csv")
     assert file.read_bytes().startswith(b"\xef\xbb\xbfStore,")
     rows = list(csv.reader(file.read_text(encoding="utf-8-sig").splitlines()))
+    assert rows[0] == [*ROWS[0], *REVIEW]
     assert len(rows) == len(ROWS) and rows[1][:6] == ["Zürich", "Tea", "'=City", "6", "2", "12"]
 
 
@@ -96,7 +106,7 @@ def test_each_method_has_its_own_sheets_and_words(exported):
     assert seats["Shipments"][0][:2] == ("Segment", "Booking limit") and "Policy" in seats
     assert seats["Shipments"][-1][:3] == ("b", 9, 0)
     cuts = exported(ladder | {"stock": 0, "on_hand": 9, "price_periods": 3})
-    assert cuts["Shipments"][0] == ("Store", "Units", "Opening price") and "Schedule" in cuts
+    assert cuts["Shipments"][0][:3] == ("Store", "Units", "Opening price") and "Schedule" in cuts
     assert {(row[2], row[-1]) for row in cuts["Markdowns"][1:]} == {(9, 5)}
     assert exported(PAPER | {"rival": {}})["Rival"][-1][1] == 30
 

@@ -125,8 +125,9 @@ def test_an_own_plan_that_is_ahead_is_said_to_break_rules(connection, page):
     # Both sell the 6 in place for 60. Then the plan sells 12 units, and the planner 19, at 6 each.
     phrase = "(24.1%) less than your own plan, which does not keep to the stock and pack sizes"
     lines = study_text(connection, "top_up").splitlines()
-    assert lines[2] == "base: expected profit <b>132.00"
-    assert lines[4] == f"  <b>42.00 {phrase}"
+    assert lines[2] == "Expected sales <b>180.00, margin <b>108.00"
+    assert lines[3] == "  this shipment adds <b>72.00 over sending nothing"
+    assert lines[5] == f"  <b>42.00 {phrase}"
     assert "  a little more stock would add <b>6.00 a unit" in lines
     assert "units price in place your plan" in squeezed(lines[-3])
     assert f"It earns <b>42.00 {phrase}." in page.study("top_up").text
@@ -135,17 +136,20 @@ def test_an_own_plan_that_is_ahead_is_said_to_break_rules(connection, page):
 
 def test_the_figures_count_stock_in_place(page):
     text = page.study("top_up").text
-    assert "Expected revenue <b>180 Margin on sales 60.0% Sell-through 100%" in text
+    assert "Sales <b>180 Margin <b>108 Added by this shipment <b>72.00" in text
+    assert "Margin on sales 60.0% Sell-through 100%" in text
     assert "Demand served 60.0%" in text
 
 
 @pytest.mark.filterwarnings("ignore:study")
-def test_a_profit_above_the_revenue_is_explained(tmp_path):
+def test_a_profit_above_the_revenue_is_no_headline(tmp_path):
     # 2 of the 50 sell for 10 each, and the other 48 fetch 3.
     study = CERTAIN | {"stock": 5, "segments": ["a"], "mean": 2, "on_hand": 50, "salvage": 3}
     allocant.solve(study).report(tmp_path / "plan.html")
     text = Markup((tmp_path / "plan.html").read_text("utf-8")).text
-    assert "profit of 164." in text and "count 144 for the units left over" in text
+    assert "for expected sales of 20.00 and a margin of 12.00." in text
+    assert text.count("164") == 1 and "profit of 164 takes the stock in place as paid for" in text
+    assert "counts 144 for the units left over" in text
 
 
 def test_the_buy(connection, page):
@@ -155,16 +159,17 @@ def test_the_buy(connection, page):
         "spends €40.00 of the budget of €40.00; each €100.00 more would add about €150.00" in text
     )
     buy = page.study("buy")
-    assert "buy 12 units and send them to 2 segments, for an expected profit of €72.00." in buy.text
+    assert "buy 12 units and send them to 2 stores, for expected sales of €120 and" in buy.text
     assert "spends €40.00 of the budget" in buy.card("Budget").text
     assert "svg" not in buy.card("Budget").tags
 
 
 def test_products_add_up_under_shared_limits(connection, page):
     text = study_text(connection, "chain")
-    assert text.splitlines()[2:4] == [
-        "base, both products: expected profit 72.00",
-        "  12 units, which cost 48.00; expected revenue 120.00",
+    assert text.splitlines()[2:5] == [
+        "For both products: expected sales 120.00, margin 72.00",
+        "  this shipment adds an expected profit of 72.00 over sending nothing",
+        "  12 units, which cost 48.00",
     ]
     assert "fills 60.0% of the space; 1 of 2 segments at 95% or more" in text
     assert text.count("than your own plan") == 1
@@ -178,7 +183,7 @@ def test_products_add_up_under_shared_limits(connection, page):
 
 
 def test_an_unproved_plan_is_shown_and_said_to_be_so(unproved, compared):
-    phrase = "not proved to be the best plan: another may earn up to 0.013% more"
+    phrase = "within 0.013% of the best plan"
     with database.opened(unproved / RESULTS) as connection:
         text = study_text(connection, "chain")
         html = Markup(report_html(connection, ["chain"])).text
@@ -204,7 +209,7 @@ def test_protection_levels_are_ceryans(connection, page):
 
 def test_a_policy_is_given_in_words_and_drawn(connection, page):
     text = study_text(connection, "coats")
-    assert "cuts: expected profit 5.61" in text  # Rao and Jelvis's clearance.
+    assert "cuts: expected sales 5.61" in text  # Rao and Jelvis's clearance.
     assert "repricing adds that" in text
     assert text.count("never goes back up") == 1
     coats = page.study("coats")
@@ -270,8 +275,8 @@ def test_unequal_sellers_are_drawn(edited):
 def test_the_brief_form_fits_a_screen(connection):
     lines = list(brief_lines(connection, [*STUDIES]))
     assert [line.split()[0] for line in lines[1:8]] == [*STUDIES]
-    assert lines[3].split()[:3] == ["chain", "2", "72.00"]
-    assert "top_up, base: expected profit <b>132.00" in lines
+    assert lines[3].split()[:4] == ["chain", "2", "120.00", "72.00"]
+    assert "top_up: expected sales <b>180.00, margin <b>108.00" in lines
     assert len(lines) < 24
 
 
@@ -288,11 +293,12 @@ def test_a_fragment_leaves_the_connection_and_the_notebook_alone(connection):
 @pytest.mark.parametrize(
     ("study", "said"),
     [
-        ("buy", "units sent: 12 -> 14"),
+        ("buy", "units 12 -> 14 (+2, +16.7%); up in 1 store"),
         (
             "chain",
-            "Totals over products chain, base: profit 72.00 -> 60.00 (-12.00, -16.7%) "
-            "products 2; units 12 -> 10; spend 48.00 -> 40.00",
+            "Changed shipments chain: units 12 -> 10 (-2, -16.7%); down in 2 lines "
+            "products 2; cost of the units 48.00 -> 40.00 sales 120.00 -> 100.00; "
+            "margin 72.00 -> 60.00 profit 72.00 -> 60.00 (-12.00, -16.7%)",
         ),
         ("seats", "profit change protected"),
         ("seats", " 14 -> "),

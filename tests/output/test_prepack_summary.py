@@ -40,7 +40,7 @@ def sheets(study, folder):
 def test_the_shipment_list_has_cartons_and_loose_units(tmp_path):
     study = {"segments": segments(), "prepacks": {"=A": CARTON | {"stock": 3}}}
     book = sheets(study, tmp_path)
-    assert [row[:5] + row[6:] for row in book["Shipments"]] == [
+    assert [row[:5] + row[6:8] for row in book["Shipments"]] == [
         ("Store", "Prepack", "Cartons", "Product", "Units", "Cost value", "Retail value"),
         ("a", "=A", 2, None, 6, 48, 120),
         ("a", None, None, "Tee-M", 1, 8, 20),

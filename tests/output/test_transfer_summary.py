@@ -60,7 +60,7 @@ def test_every_output_lists_the_moves_and_their_gain(told):
     text, page, sheets, rows = told(ONE)
     assert page.texts[1] == (
         "Move 6 units between 3 stores to gain 54.00 over leaving the stock in place, "
-        "for an expected profit of 94.00."
+        "for expected sales of 100 and a margin of 60.00."
     )
     assert "move 6 units between 3 stores, in 2 transfers 54.00 (135.0%) more than leaving" in text
     for shown in (text, page.text):
@@ -89,7 +89,10 @@ def test_where_no_move_pays_it_says_so(told):
 def test_moves_that_a_minimum_forces_claim_no_gain(told):
     # Mall's one unit sells for 10, and costs 11 to send.
     text, page, *_ = told(ONE | {"transfer_cost": 11, "min_stock": 1})
-    assert page.texts[1] == "Move 1 unit between 2 stores, for an expected profit of 39.00."
+    assert (
+        page.texts[1]
+        == "Move 1 unit between 2 stores, for expected sales of 50.00 and a margin of 30.00."
+    )
     assert "less than leaving the stock in place, which does not keep to minimums" in text
 
 

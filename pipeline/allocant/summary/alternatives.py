@@ -1,4 +1,4 @@
-"""The leading plan beside the others: cases, products, the axes of a grid, and all scenarios."""
+"""The leading plan beside the others: cases, the axes of a grid, and all scenarios."""
 
 from collections.abc import Iterator
 
@@ -21,7 +21,7 @@ from allocant.summary.charts import (
 from allocant.summary.formats import MISSING, is_zero, price
 from allocant.summary.kind import Decision
 from allocant.summary.overview import Overview
-from allocant.summary.plan import columns_by_plan, gap_phrase
+from allocant.summary.plan import columns_by_plan, gap_phrase, is_unproved
 from allocant.summary.plans import Plans, Row
 from allocant.summary.records import Column, Statement, Table, Unit, filled, stated
 from allocant.summary.study import NOT_PROVED
@@ -85,7 +85,7 @@ def _leading_place(rows: list[Row]) -> int | None:
     return next((place for place, row in enumerate(rows) if row["leads"]), None)
 
 
-def _profit_chart(overview: Overview, by: str, rows: list[Row], subject: str, note: str) -> Chart:
+def _case_chart(overview: Overview, rows: list[Row], note: str) -> Chart:
     """All the rows in their own order if they fit, or else the highest and the lowest."""
     ranked, drawn = _ranked(rows), rows
     if len(rows) > MOST_ROWS:
@@ -95,17 +95,17 @@ def _profit_chart(overview: Overview, by: str, rows: list[Row], subject: str, no
             note += f" The {MOST_ROWS - _LOWEST} highest and {_LOWEST} lowest of {len(ranked):,}."
         if len(ranked) < len(rows):
             note += f" Leaves out {len(rows) - len(ranked):,} with no plan."
-    title, top, bottom = f"Profit by {by}", ranked[0], ranked[-1]
+    title, top, bottom = "Profit by case", ranked[0], ranked[-1]
     spread = top["profit"] - bottom["profit"]
     if is_zero(spread) and len(ranked) == len(rows):
-        return Chart(title, subject, "They all earn the same.")
+        return Chart(title, "", "They all earn the same.")
     if is_zero(spread):
         finding = "Those with a plan earn the same." if len(ranked) > 1 else "Only one has a plan."
     else:
         finding = f"{named(top['name'])} earns {overview.money(spread)} more than "
         finding += f"{named(bottom['name'])}, the lowest."
     names, profits = ([row[key] for row in drawn] for key in ("name", "profit"))
-    return Chart(title, subject, finding, money_bars(names, profits, _leading_place(drawn)), note)
+    return Chart(title, "", finding, money_bars(names, profits, _leading_place(drawn)), note)
 
 
 def comparison_charts(overview: Overview) -> Iterator[Chart]:
@@ -114,11 +114,7 @@ def comparison_charts(overview: Overview) -> Iterator[Chart]:
         "semi join leading_portfolio using (point) order by id",
         case=overview.shown["case_name"],
     )
-    products = [
-        {"name": row["product"], "profit": row["expected_profit"], "leads": row is overview.shown}
-        for row in overview.lead.products.rows
-    ]
-    several = len(products) > 1
+    several = len(overview.lead.products) > 1
     if len(cases) > 1:
         note = sentences(
             "Expected profit, summed over the products." if several else "Expected profit.",
@@ -127,9 +123,7 @@ def comparison_charts(overview: Overview) -> Iterator[Chart]:
             and "A case that covers fewer products than another counts as having no plan.",
             overview.axes and "Every case has the what-if values of the plan above.",
         )
-        yield _profit_chart(overview, "case", cases, "", note)
-    if len(products) > MOST_ROWS:  # A few are read more easily in the table of products.
-        yield _profit_chart(overview, "product", products, overview.describe(), "Expected profit.")
+        yield _case_chart(overview, cases, note)
 
 
 def _swing(values: list[Row]) -> tuple[float, float]:
@@ -214,7 +208,7 @@ def _every_plan(overview: Overview) -> Iterator[Table]:
         for row in segments.records()
     }
     names = segments.distinct("segment")
-    columns = [Column("Segment", names)]
+    columns = [Column(overview.lead.plans.noun.capitalize(), names)]
     for plan in sorted(rows, key=lambda row: row["product"] or ""):
         texts = [cells.get((plan["scenario"], name), MISSING) for name in names]
         columns.append(Column(overview.label(plan), texts, Unit.NUMBER))
@@ -229,9 +223,9 @@ def _best_scenarios(overview: Overview) -> Table:
     additions = [kind for kind in kinds if kind not in decisions]
     stocks = ["unlimited" if stock is None else stock for stock in plans["stock"]]
     profits = ["no plan" if profit is None else profit for profit in plans["expected_profit"]]
-    remarks = [NOT_PROVED if status == "feasible" else None for status in plans["status"]]
+    remarks = [NOT_PROVED if is_unproved(plan) else None for plan in plans.rows]
     columns = [
-        Column("Scenario", [overview.label(plan) for plan in plans.rows]),
+        Column("Plan", [overview.label(plan) for plan in plans.rows]),
         Column("Stock", stocks, Unit.COUNT).unless_zero(),
         *columns_by_plan(plans, decisions, lambda kind: kind.plan_columns()),
         Column("Expected profit", profits, Unit.MONEY, remarks=remarks),
@@ -240,11 +234,11 @@ def _best_scenarios(overview: Overview) -> Table:
         *columns_by_plan(plans, additions, lambda kind: kind.plan_columns()),
         plans.column("1 season in 20 earns under", "profit_p05", Unit.MONEY),
     ]
-    title, notes = f"all {total} scenarios", []
+    title, notes = f"all {total} plans", []
     if len(plans) < total:
-        title = f"the best {len(plans)} of {total:,} scenarios"
+        title = f"the best {len(plans)} of {total:,} plans"
         notes.append(Statement(sentence="`allocant export` writes them all."))
-    notes.append(stated(gap_phrase(plans.rows), "* Is"))
+    notes.append(stated(gap_phrase([*filter(is_unproved, plans.rows)]), "* Is"))
     return Table(title, filled(columns), notes=notes)
 
 

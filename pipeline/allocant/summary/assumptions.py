@@ -42,10 +42,20 @@ _MEANINGS = {
     "current_price": "The price in your own plan, or the latest in the history.",
 }
 """For a reader who does not write studies, where a field's own description is for one who does."""
+_NAMES = {
+    "alpha": "level of demand",
+    "beta": "response to price",
+    "cross": "response to the rival",
+    "cv": "forecast error",
+    "sd": "forecast error in units",
+}
+"""For the fields whose names are symbols."""
+_FITTED = ("curve", "alpha", "beta", "cross", "multipliers", "weights", "lifts")
+"""A fit's own terms, which tell a reader nothing."""
 
 
 def _value_text(value: Any) -> str:
-    if isinstance(value, list):
+    if isinstance(value, tuple):
         return ", ".join(map(_value_text, value))
     if isinstance(value, float):
         return f"{value:,.6g}" if abs(value) < 1e5 else formats.quantity(value)
@@ -54,10 +64,10 @@ def _value_text(value: Any) -> str:
 
 def _values_text(values: list[Any]) -> str:
     """One value, or the range or the list of those that the segments have."""
-    texts = list(dict.fromkeys(map(_value_text, values)))
-    if len(texts) > 1 and isinstance(values[0], int | float):
-        return f"{_value_text(min(values))} to {_value_text(max(values))}"
-    return some(texts, 5, "; ")
+    if isinstance(values[0], int | float) and not isinstance(values[0], bool):
+        return " to ".join(dict.fromkeys(map(_value_text, (min(values), max(values)))))
+    distinct = dict.fromkeys(tuple(one) if isinstance(one, list) else one for one in values)
+    return some([_value_text(one) for one in distinct], 5, "; ")
 
 
 def _plain(markdown: str) -> str:
@@ -76,16 +86,22 @@ def _values(plans: Plans, segments: Rows, name: str) -> list[Any]:
 def assumptions(plans: Plans, decisions: Sequence[Decision]) -> Table:
     """The fields that are not at their defaults, and those that a decision always states."""
     rows = [("figures", "expected values", "Averages over the seasons that demand could bring.")]
-    if plans.study.row("from fits where study = $study and observations > 0 limit 1"):
-        meaning = "Past sales give the curve and the spread. The future is taken to be like them."
+    if plans.segments.given("sales_rate"):
+        meaning = "Demand in that time. Cover is the stock over it, with the units on their way."
+        period = plans.study.calendar.noun
+        rows.append(("rate of sale", f"units a {period}", meaning))
+    if is_fitted := plans.study.row("from fits where study = $study and observations > 0 limit 1"):
+        meaning = "Past sales give its level and its spread. The future is taken to be like them."
         rows.append(("demand", "fitted to the history", meaning))
     segments = plans.segments.grouped("segment")
     for name, field in FIELDS.items():
-        if all(name in decision.unused_fields for decision in decisions):
+        is_unused = all(name in decision.unused_fields for decision in decisions)
+        if is_unused or (is_fitted and name in _FITTED):
             continue
         values = _values(plans, segments, name)
         is_stated = any(name in decision.stated_fields for decision in decisions)
-        if values and (is_stated or any(value != field.default for value in values)):
-            rows.append((name, _values_text(values), _MEANINGS.get(name) or _plain(field.doc)))
+        if values and (is_stated or values.count(field.default) < len(values)):
+            meaning = _MEANINGS.get(name) or _plain(field.doc).replace("segment", plans.noun)
+            rows.append((_NAMES.get(name, name), _values_text(values), meaning))
     columns = map(Column, ["Setting", "Value", "Meaning"], zip(*rows, strict=True))
     return Table("Assumptions", list(columns), is_list=False)

@@ -6,12 +6,10 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from allocant.summary.charts import Chart, money_bars
-from allocant.summary.formats import MoneyFormat, percent
+from allocant.summary.formats import HALF_A_CENT, MoneyFormat, percent
 from allocant.summary.plans import Plans
 from allocant.summary.records import Figure, Unit
 from allocant.summary.words import capitalised, listed, sentences
-
-_HALF_A_CENT = 0.005
 
 
 class Rule(NamedTuple):
@@ -58,7 +56,7 @@ class Baseline(NamedTuple):
 
     @property
     def is_level(self) -> bool:
-        return abs(self.gain) < _HALF_A_CENT
+        return abs(self.gain) < HALF_A_CENT
 
     def figure(self, label: str) -> Figure:
         return Figure(label, 0 if self.is_level else self.gain, Unit.MONEY)
@@ -83,6 +81,21 @@ def summed_baselines(plans: Plans, rules: Mapping[str, Rule]) -> list[Baseline]:
     return sorted(baselines, key=lambda one: (one.lacking > 0, round(one.gain, 6)))
 
 
+def override_cost(plans: Plans) -> float | None:
+    """What the plans would earn more without their overrides. It is negative if those gain, as they
+    can by setting a shipping rule aside."""
+    for one in summed_baselines(plans, {"no_overrides": Rule("no overrides", of_thumb=False)}):
+        if not one.lacking:
+            return 0.0 if one.is_level else -one.gain
+    return None
+
+
+def override_phrase(cost: float, money: MoneyFormat) -> str:
+    if cost < 0:
+        return f"your overrides add {money(-cost)}, since they set shipping rules aside"
+    return f"your overrides cost {money(cost) if cost else 'nothing'}"
+
+
 def _leading(baselines: list[Baseline]) -> list[Baseline]:
     """Those worth a sentence: the planner's own plan, simpler models, the best rule of thumb."""
     complete = [one for one in baselines if not one.lacking]
@@ -99,7 +112,7 @@ def gain_figures(baselines: list[Baseline]) -> Iterator[Figure]:
 
 def difference(gain: float, other_profit: float, other: str, money: MoneyFormat) -> str:
     """`12.00 (3%) more than ...`, `... less than ...` or `the same as ...`."""
-    if abs(gain) < _HALF_A_CENT:
+    if abs(gain) < HALF_A_CENT:
         return f"the same as {other}"
     ratio = abs(gain) / other_profit if other_profit >= 0.01 else 0
     share = f" ({percent(ratio)})" if ratio >= 0.0005 else ""
@@ -136,10 +149,14 @@ def gain_phrases(plans: Plans, baselines: list[Baseline]) -> Iterator[str]:
 
 def gain_charts(plans: Plans, baselines: list[Baseline], subject: str) -> Iterator[Chart]:
     baselines = [one for one in baselines if one.products == len(plans)]
-    if all(one.is_level or one.lacking for one in baselines):
+    is_said = len(baselines) == 1 and plans.is_long  # By a sentence, on a page that is full.
+    if is_said or all(one.is_level or one.lacking for one in baselines):
         return
     names = ["This plan", *(one.rule.label or capitalised(one.rule.name) for one in baselines)]
-    profits = [None if one.lacking else one.profit for one in baselines]
+    ours, measure = plans.total("expected_profit"), "Expected profit"
+    if plans.outcome.profit is None and plans.outcome.gain is not None:
+        ours, measure = plans.outcome.gain, "What each adds over sending nothing"
+    others = [None if one.lacking else ours - one.gain for one in baselines]
     finding = ""
     if best := next((one for one in baselines if one.rule.of_thumb and not one.lacking), None):
         other = f"the best rule of thumb, {best.rule.name}"
@@ -148,11 +165,11 @@ def gain_charts(plans: Plans, baselines: list[Baseline], subject: str) -> Iterat
         "Against other ways to plan",
         subject,
         finding,
-        money_bars(names, [plans.total("expected_profit"), *profits], strong=0),
+        money_bars(names, [ours, *others], strong=0),
         sentences(
-            "Expected profit, the best first.",
+            f"{measure}, the best first.",
             best and "Rules of thumb keep to the same limits, and are priced in the same way.",
             *(one.rule.meaning for one in baselines),
-            plans.shown["order"] == "best" and "The rules serve segments in the given order.",
+            plans.shown["order"] == "best" and "The rules keep to the given order.",
         ),
     )

@@ -151,11 +151,10 @@ def _fit_chart(overview: Overview, fit: Row, planned: Row | None) -> Chart:
 
 def fit_charts(overview: Overview) -> Iterator[Chart]:
     """Fitted curves over the sales that they came from, the shown product's largest first."""
-    product = overview.shown["product"]
+    product, segments = overview.shown["product"], overview.lead.products.shown_segments
+    if segments and not {"optimal", "scarcity"} & set(segments.distinct("pricing")):
+        return  # No price is chosen, so the curve decides nothing.
     fits = overview.views.rows(_FITS, product=product)
-    if not fits:
-        return
-    segments = overview.lead.products.shown_segments
     wanted = {fit["segment"] for fit in fits if fit["product"] in (None, product)}
     rows = segments.take([name in wanted for name in segments["segment"]]).records()
     planned = {row["segment"]: row for row in rows}

@@ -7,6 +7,9 @@ from decimal import Decimal
 MISSING = "\N{EN DASH}"
 MoneyFormat = Callable[[float], str]
 _NEGLIGIBLE = 1e-7
+HALF_A_CENT = 0.005
+SLIGHT_GAP = 1e-4
+"""A plan that is proved to be this near the best is not remarked on."""
 
 
 def is_zero(value: float) -> bool:

@@ -101,7 +101,7 @@ class Decision(Kind, ABC):
 
     @abstractmethod
     def action(self) -> str:
-        """What to do, as the start of a sentence: `Send all 30 units to 4 segments`."""
+        """What to do, as the start of a sentence: `Send all 30 units to 4 stores`."""
 
     def headline(self, outcome: str) -> str:
         return f"{self.action()}, for {outcome}."
@@ -110,6 +110,11 @@ class Decision(Kind, ABC):
     def of_products(self) -> str:
         """To follow a number of units."""
         return f" of {len(self.plans):,} products" if len(self.plans) > 1 else ""
+
+    @property
+    def leads_with_products(self) -> bool:
+        """Whether each product's total matters more than who gets it."""
+        return False
 
     @abstractmethod
     def stock_phrase(self) -> str:
@@ -127,9 +132,10 @@ class Decision(Kind, ABC):
         """Sentences on what the profit makes of the stock in place."""
         segments = self.plans.segments
         if segments.total("in_place"):
-            yield "Stock in place is taken as paid for, so profit does not count its cost."
+            profit = self.plans.money(self.plans.total("expected_profit"))
+            yield f"The expected profit of {profit} takes the stock in place as paid for."
             if (leftovers := segments.total("salvage", "expected_leftover")) > 0:
-                yield f"It does count {self.plans.money(leftovers)} for the units left over."
+                yield f"It also counts {self.plans.money(leftovers)} for the units left over."
 
     def key_figures(self) -> Iterable[Figure]:
         """Few, to stand under the headline."""
@@ -146,6 +152,14 @@ class Decision(Kind, ABC):
     def highlights(self, most: int) -> Iterable[Table]:
         """What to show of many products where there is no room for the `tables` of each."""
         return ()
+
+    def totals(self, most: int | None) -> Iterable[Table]:
+        """Sums over the products of a long plan, for a page."""
+        return ()
+
+    def exceptions(self, most: int) -> Iterable[Table]:
+        """The few lines of a long plan that a reader of its page should look at."""
+        return self.highlights(most)
 
     @abstractmethod
     def orders(self) -> Table:

@@ -65,7 +65,8 @@ class Overview:
     def headline(self) -> str:
         if not self.counts.feasible:
             several = self.counts.scenarios > 1
-            where = f" in any of the {self.counts.scenarios:,} scenarios" if several else ""
+            noun = "product" if self.counts.portfolios == 1 else "what-if"
+            where = f" in any of the {self.counts.scenarios:,} {noun}s" if several else ""
             return f"No plan meets the rules{where}."
         headline = self.lead.headline()
         if self.has_grid:  # A grid's first point is no advice.
@@ -117,14 +118,13 @@ class Overview:
 
     def subject(self, plan: Row) -> Subject:
         if plan["portfolio"] != self.shown["portfolio"]:
-            return Subject(short(self.label(plan)), f"Case {short(plan['portfolio'])}", leads=False)
+            portfolio = f"Case {short(self.views.label(plan['portfolio']))}"
+            return Subject(short(self.label(plan)), portfolio, leads=False)
         product = plan["product"] if len(self.lead.products) > 1 else ""
         return Subject(self.describe(product), self.describe(), leads=True)
 
     def label(self, plan: Row) -> str:
-        """A scenario's name, less the `base/` that starts all those of a study without cases."""
-        name = str(plan["scenario"])
-        return name if self.counts.cases > 1 else name.removeprefix("base/")
+        return self.views.label(plan["scenario"])
 
 
 @contextmanager

@@ -6,16 +6,18 @@ from typing import Any
 
 from allocant.phrases import counted
 from allocant.summary import risk
-from allocant.summary.assumptions import assumptions
 from allocant.summary.baselines import (
     OWN_PLAN,
     Baseline,
     difference,
     gain_figures,
     gain_phrases,
+    override_cost,
+    override_phrase,
     summed_baselines,
 )
-from allocant.summary.formats import gap_percent, is_zero
+from allocant.summary.exceptions import product_exceptions
+from allocant.summary.formats import HALF_A_CENT, SLIGHT_GAP, gap_percent, is_zero
 from allocant.summary.kind import Decision, Kind, kinds_of
 from allocant.summary.plans import Plans, Row, is_feasible
 from allocant.summary.records import (
@@ -29,9 +31,13 @@ from allocant.summary.records import (
     stacked,
     stated,
 )
-from allocant.summary.words import listed, named, uncapitalised, unmarked
+from allocant.summary.totals import by_product, descending
+from allocant.summary.words import listed, named, sentence, sentences, uncapitalised
 
-_FORECAST_ROWS = 20_000
+
+def is_unproved(plan: Row) -> bool:
+    """Whether another plan may earn enough more to be worth a reader's notice."""
+    return plan["status"] == "feasible" and (plan["gap"] is None or plan["gap"] > SLIGHT_GAP)
 
 
 def gap_phrase(plans: Sequence[Row]) -> str:
@@ -41,8 +47,7 @@ def gap_phrase(plans: Sequence[Row]) -> str:
         return ""
     if None in gaps:
         return "near the best plan by a tested method, but not proved to be it"
-    gap = max(gaps)
-    return f"not proved to be the best plan: another may earn up to {gap_percent(gap)} more"
+    return f"within {gap_percent(max(gaps))} of the best plan"
 
 
 def columns_by_plan(
@@ -60,10 +65,6 @@ def columns_by_plan(
         column._replace(cells=[cells.get((header, scenario)) for scenario in plans["scenario"]])
         for header, column in columns.items()
     ]
-
-
-def _given(figures: Iterable[Figure]) -> list[Figure]:
-    return [figure for figure in figures if figure.value is not None]
 
 
 class PlanSummary:
@@ -87,8 +88,8 @@ class PlanSummary:
         return PlanSummary(self.products.only([plan]), self._all_kinds, self)
 
     @property
-    def profit(self) -> float:
-        return float(self.plans.total("expected_profit"))
+    def leads_with_products(self) -> bool:
+        return len(self.plans) > 1 and all(one.leads_with_products for one in self.decisions)
 
     @cached_property
     def baselines(self) -> list[Baseline]:
@@ -97,12 +98,41 @@ class PlanSummary:
 
     # Sentences
 
+    def sales_phrase(self) -> str:
+        """The start of a terminal's headline. The `results` follow."""
+        outcome, money = self.plans.outcome, self.plans.money
+        margin = "" if outcome.margin is None else f", margin {money(outcome.margin)}"
+        return f"expected sales {money(outcome.sales)}{margin}"
+
+    def results(self) -> Iterator[str]:
+        """What the shipment adds, and the profit. Without stock in place they are mostly one."""
+        (_, _, gain, profit), money = self.plans.outcome, self.plans.money
+        is_profit = gain is not None and profit is not None and abs(gain - profit) < HALF_A_CENT
+        if gain is not None and gain < -HALF_A_CENT:
+            yield f"this shipment loses {money(-gain)} against sending nothing"
+        elif gain is not None:
+            amount = sentences(is_profit and "an expected profit of", money(gain))
+            yield f"this shipment adds {amount} over sending nothing"
+        if profit is not None and not is_profit:
+            result = "loss" if profit < -HALF_A_CENT else "profit"
+            yield f"the expected {result} is {money(abs(profit))}"
+
+    def dates(self) -> str:
+        """As `2 weeks, 2026-03-02 to 2026-03-15`. Empty if the study has none."""
+        horizon = int(self.plans.segments.numbers("horizon").max(initial=0))
+        elapsed = self.plans.shown["elapsed"] or 0
+        calendar = self.plans.study.calendar
+        return calendar.span(elapsed if horizon else 0, horizon)
+
     def headline(self) -> str:
-        result = "loss" if self.profit < 0 and not is_zero(self.profit) else "profit"
-        outcome = f"an expected {result} of {self.plans.money(abs(self.profit))}"
+        (sales, margin, _, _), money = self.plans.outcome, self.plans.money
+        outcome = "no sales" if is_zero(sales) else f"expected sales of {money(sales)}"
+        if margin is not None and not is_zero(sales):
+            outcome += f" and a margin of {money(margin)}"
         *others, last = self.decisions
         first, *rest = [*(decision.action() for decision in others), last.headline(outcome)]
-        return "; ".join([first, *map(uncapitalised, rest)])
+        decided = "; ".join([first, *map(uncapitalised, rest)])
+        return sentences(decided, sentence(next(self.results(), "")))
 
     def _order(self) -> Statement:
         plan, money = self.plans.shown, self.plans.money
@@ -115,23 +145,25 @@ class PlanSummary:
             phrase += ", in the best order below"
             text = f"Serving them in the order {order} adds {money(gain)} to the given order."
             if is_zero(gain):
-                text = "No order of the segments beats the given one."
+                text = "No order beats the given one."
         return Statement(phrase if len(self.plans) == 1 else "", text * (plan["segments"] > 1))
 
     def statements(self) -> Iterator[Statement]:
-        """What to know beside the profit. Some may be empty."""
+        """What to know beside the headline. Some may be empty."""
         plans = self.plans
-        stock = "; ".join(decision.stock_phrase() for decision in self.decisions)
-        if len(plans) > 1 and (revenue := plans.total("expected_revenue")) is not None:
-            stock += f"; expected revenue {plans.money(revenue)}"
-        yield Statement(phrase=stock)
+        yield Statement(phrase="; ".join(decision.stock_phrase() for decision in self.decisions))
+        if not self._portfolio and (dates := self.dates()):
+            yield Statement(phrase=f"for {dates}")
         if plans.shown["order"] == "best":
             yield self._order()
         if not self._portfolio:
-            yield stated(gap_phrase(plans.rows), "It is")
+            if any(map(is_unproved, plans.rows)):
+                yield stated(gap_phrase(plans.rows), "It is")
             for kind in self.kinds:
                 yield from kind.portfolio_statements()
         if not (self._portfolio and any(kind.couples_products for kind in self._portfolio.kinds)):
+            if (cost := override_cost(plans)) is not None:
+                yield stated(override_phrase(cost, plans.money))
             for phrase in gain_phrases(plans, self.baselines):
                 has_stock = plans.total("allocated") or plans.segments.total("in_place")
                 yield stated(phrase, "It earns") if has_stock else Statement(phrase)
@@ -147,78 +179,56 @@ class PlanSummary:
             yield f"The totals leave out {counted(len(self.failed), 'product')} with no plan."
         yield from dict.fromkeys(text for one in self.decisions for text in one.caveats())
         yield from (kind.caveat.sentence for kind in self.kinds)
+        if not any(map(is_unproved, self.plans.rows)):
+            yield stated(gap_phrase(self.plans.rows), "It is").sentence
 
     def risk(self) -> list[Listing]:
-        return risk.range_listings(self.plans.view("risk").records(), self.plans.money)
+        return risk.range_listings(self.plans)
 
     def listings(self, everything: bool) -> list[Listing]:
         return [listing for kind in self.kinds for listing in kind.listings(everything)]
 
     def failures(self) -> list[str]:
-        return [f"{row['scenario']} has no feasible plan: {row['reason']}" for row in self.failed]
+        label = self.products.study.label
+        return [
+            f"{label(row['scenario']) or 'the study'} has no feasible plan: {row['reason']}"
+            for row in self.failed
+        ]
 
     # Figures
 
-    def _sell_through(self) -> Figure:
+    def sell_through(self) -> Figure:
         on_sale = sum(decision.units_on_sale() for decision in self.decisions)
         sales = self.plans.segments.total("expected_sales")
         return Figure("Sell-through", sales / on_sale if on_sale else None, Unit.SHARE)
 
+    def outcome_figures(self) -> Iterator[Figure]:
+        outcome = self.plans.outcome
+        yield Figure("Sales", outcome.sales, Unit.MONEY)
+        yield Figure("Margin", outcome.margin, Unit.MONEY)
+        yield Figure("Added by this shipment", outcome.gain, Unit.MONEY)
+        yield Figure("Cost of your overrides", override_cost(self.plans), Unit.MONEY)
+
     def key_figures(self) -> list[Figure]:
         """Those that stand under the headline."""
-        segments = self.plans.segments
+        segments, (revenue, margin, _, profit) = self.plans.segments, self.plans.outcome
         sales, demand = segments.total("expected_sales"), segments.total("expected_demand")
-        # An earlier release stored no revenue.
-        revenue = self.plans.total("expected_revenue") or segments.total("price", "expected_sales")
-        cost = segments.total("cost", "expected_sales")
         figures = [
-            Figure("Expected profit", self.profit, Unit.MONEY),
-            *(gain_figures(self.baselines) if sales else []),
+            *self.outcome_figures(),
             *(figure for decision in self.decisions for figure in decision.key_figures()),
-            Figure("Expected revenue", revenue or None, Unit.MONEY),
-            Figure("Margin on sales", 1 - cost / revenue if revenue and cost else None, Unit.SHARE),
-            self._sell_through(),
+            Figure("Expected profit", profit, Unit.MONEY),
+            *(gain_figures(self.baselines) if sales else []),
+            Figure("Margin on sales", margin / revenue if margin and revenue else None, Unit.SHARE),
+            self.sell_through(),
             Figure("Demand served", sales / demand if demand else None, Unit.SHARE),
         ]
-        return _given(figures)
-
-    def _quality(self) -> str:
-        if self.failed:
-            return f"Incomplete: no plan for {counted(len(self.failed), 'product')}. See Warnings."
-        if phrase := gap_phrase(self.plans.rows):
-            return f"Keeps every limit. It is {phrase}."
-        return "Optimal: no plan earns more under these assumptions."
-
-    def account(self, choice: str | None) -> list[Figure]:
-        """From the stock to the profit, step by step. `choice` says which plan of several it is."""
-        plans = self.plans
-        grave = sum(row["severity"] == "high" for row in plans.study.warnings)
-        complete = [one for one in self.baselines if one.products - one.lacking == len(plans)]
-        complete.sort(key=lambda one: one.rule != OWN_PLAN)
-        figures = [
-            Figure("Study", plans.study.name),
-            Figure("Case", choice),
-            Figure("Plan", self._quality()),
-            Figure(
-                "Before you ship", f"Read the {counted(grave, 'high warning')}." if grave else None
-            ),
-            *(figure for decision in self.decisions for figure in decision.stock_figures()),
-            Figure("Expected units sold", plans.segments.total("expected_sales"), Unit.QUANTITY),
-            self._sell_through(),
-            Figure("Expected revenue", plans.total("expected_revenue"), Unit.MONEY),
-            *(figure for kind in self.kinds for figure in kind.amounts()),
-            Figure("Expected profit", self.profit, Unit.MONEY),
-            *(one.figure(f"Gain over {one.rule.name}") for one in complete),
-            *(figure for kind in self.kinds for figure in kind.figures()),
-            *(risk.range_figures(plans.view("risk").records()) if len(plans) == 1 else []),
-        ]
-        return _given(figures)
+        return [figure for figure in figures if figure.value is not None]
 
     # Tables
 
-    def tables(self, most: int | None, detailed: bool = True) -> list[Table]:
+    def tables(self, most: int | None) -> list[Table]:
         """What to do, to be read on a screen, in at `most` so many rows a table."""
-        own = (table for decision in self.decisions for table in decision.tables(most, detailed))
+        own = (table for decision in self.decisions for table in decision.tables(most, True))
         return [*self.portfolio_tables(most), *own]
 
     def portfolio_tables(self, most: int | None) -> list[Table]:
@@ -229,65 +239,55 @@ class PlanSummary:
         own = (table for decision in self.decisions for table in decision.highlights(most))
         return [*self.portfolio_tables(most), *own]
 
-    def product_table(self) -> Table:
+    def review_tables(self, most_totals: int, most_exceptions: int) -> list[Table]:
+        """What stands for the `tables` of a long plan on a page."""
+        return [
+            *(table for one in self.decisions for table in one.totals(most_totals)),
+            *self.portfolio_tables(most_totals),
+            *(table for one in self.decisions for table in one.exceptions(most_exceptions)),
+        ]
+
+    def product_table(self, in_full: bool = False) -> Table:
+        """Empty for one product. `in_full` is for a workbook."""
+        products, plans = self.products, self.plans
+        if len(products) == 1 or not plans:
+            return Table("Products", [])
+        places = {scenario: place for place, scenario in enumerate(plans["scenario"])}
+
         def decided(kind: Kind) -> Iterable[Column]:
             return kind.product_columns() if isinstance(kind, Decision) else ()
 
-        products = self.products
+        def padded(column: Column) -> Column:
+            """With an empty cell for each product that has no plan."""
+            rows = map(places.get, products["scenario"])
+            return column._replace(
+                cells=[row if row is None else column.cells[row] for row in rows]
+            )
+
+        sales, *results = map(padded, by_product(plans).outcome())
+        profits = products.column("Expected profit", "expected_profit", Unit.MONEY, summed=True)
+        shows_profit = plans.outcome.gain is None and plans.outcome.profit is not None
         columns = [
             products.column("Product", "product", Unit.TEXT),
             *columns_by_plan(products, self._all_kinds, decided),
-            products.column("Expected revenue", "expected_revenue", Unit.MONEY, summed=True),
-            products.column("Expected profit", "expected_profit", Unit.MONEY, summed=True),
-            products.column("One more unit adds", "marginal_value", Unit.MONEY),
+            sales._replace(header="Expected revenue") if in_full else sales,
+            *results,
+            *([profits] if in_full or shows_profit else []),
+            products.column("One more unit adds", "marginal_value", Unit.MONEY).spare(),
+            *([padded(product_exceptions(plans))] if in_full and plans.noun == "store" else []),
         ]
-        return Table("Products", columns if len(products) > 1 else [])
+        return Table("Products", filled(columns), names=1)
+
+    def leading_products(self, most: int) -> Table:
+        """Those that ship the most units, and among equals those that sell the most."""
+        sums = by_product(self.plans)
+        units = sums.of(self.plans.segments.numbers("units").clip(0))
+        ranked = sorted(descending(sums.of("sales")), key=lambda place: -units[place])
+        planned = [row for row, plan in enumerate(self.products.rows) if is_feasible(plan)]
+        return self.product_table().head([planned[place] for place in ranked], most, "product")
 
     def orders(self) -> Table:
         """All that is to be carried out, as one list."""
         orders = stacked([decision.orders() for decision in self.decisions])
-        return orders._replace(columns=filled(orders.columns) or orders.columns)
-
-    def _warning_table(self) -> Table:
-        rows = [{"severity": "high", "message": failure} for failure in self.failures()]
-        rows += self.plans.study.warnings
-        severities = Column("Severity", [row["severity"] for row in rows])
-        messages = Column("Warning", [unmarked(row["message"]) for row in rows])
-        return Table("Warnings", [severities, messages], is_list=False)
-
-    def _forecast_table(self) -> Table:
-        """Empty for one period, which the shipments show, and for more rows than anyone reads."""
-        segments, columns = self.plans.segments, []
-        query = "select max(len(period_means)) as periods from fits where study = $study"
-        periods = self.plans.study.row(query)["periods"] or 1
-        if periods > 1 and periods * len(segments) <= _FORECAST_ROWS:
-            rows = self.plans.view("forecasts")
-            columns = [
-                rows.column("Product", "product", Unit.TEXT),
-                rows.column("Segment", "segment", Unit.TEXT),
-                rows.column("Period", "period", Unit.COUNT),
-                rows.column("Date", "date", Unit.DATE),
-                rows.column("Price", "price", Unit.PRICE),
-                rows.column("Demand", "mean", Unit.QUANTITY, summed=True),
-                rows.column("Standard deviation", "sd", Unit.QUANTITY),
-            ]
-        return Table("Forecast", columns)
-
-    def sheets(self, choice: str | None) -> Iterator[Table]:
-        """Every table in full, the orders first. Empty tables and columns are left out."""
-        account = self.account(choice)
-        items = [Column("Item", [figure.label for figure in account]), Column("Value", account)]
-        by_title: dict[str, list[Table]] = {}
-        for table in [
-            *(decision.orders() for decision in self.decisions),
-            Table("Summary", items, is_list=False),
-            assumptions(self.plans, self.decisions),
-            self._warning_table(),
-            self.product_table(),
-            *(table for kind in self.kinds for table in kind.sheets()),
-            self._forecast_table(),
-        ]:
-            by_title.setdefault(table.title, []).append(table)
-        for table in map(stacked, by_title.values()):
-            if table.length:
-                yield table._replace(columns=filled(table.columns))
+        columns = [column for column in orders.columns if not column.is_input]
+        return orders._replace(columns=filled(columns) or columns)

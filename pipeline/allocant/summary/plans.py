@@ -1,19 +1,19 @@
 """A study's rows of the views. Results of an earlier release have nulls in the later columns."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection
 
-from allocant.arrays import Floats
+from allocant.arrays import Floats, Integers
 from allocant.schema.records import list_sums
 from allocant.summary import formats
+from allocant.summary.periods import Calendar
 from allocant.summary.records import Column, Unit
 
 Row = dict[str, Any]
@@ -27,6 +27,14 @@ NUMBERED_PLANS = """(
     from plans where study = $study
 )"""
 """The study's rows of `plans`, in which `id` is the stored order."""
+LONG = 60
+"""The lines of about a printed page. A longer plan is told by its totals and exceptions."""
+_OF_PRODUCTS = """
+    select header, list(product), list(value)
+    from (select distinct header, product, value from labels where study = $study)
+    where product is not null
+    group by header having count(*) = count(distinct product)
+"""
 
 
 def is_feasible(plan: Row) -> bool:
@@ -55,13 +63,37 @@ class StudyViews:
         return next(iter(self.rows(query, **values)), {})
 
     @cached_property
-    def labels(self) -> dict[str, dict[tuple[str | None, str], str]]:
-        """The columns of the user's table that are no fields: by header, product and segment."""
-        query = "select header, product, segment, value from labels where study = $study"
-        labels: dict[str, dict[tuple[str | None, str], str]] = defaultdict(dict)
-        for header, product, segment, value in self.run(query).fetchall():
-            labels[header][product, segment] = value
-        return labels
+    def labels(self) -> dict[str, pa.Table]:
+        """The columns of the user's table that are no fields, by header. A row has a `product`,
+        which is null if it holds for all, a `segment` and a `value`."""
+        query = "from labels where study = $study"
+        rows = self.connection.sql(query, params={"study": self.name}).to_arrow_table()
+        headers = rows["header"].unique().to_pylist()
+        return {header: rows.filter(pc.equal(rows["header"], header)) for header in headers}
+
+    @cached_property
+    def product_labels(self) -> dict[str, dict[str, str]]:
+        """Those that have one value for each product, by header and product."""
+        rows = self.run(_OF_PRODUCTS).fetchall()
+        found = {header: dict(zip(*pairs, strict=True)) for header, *pairs in rows}
+        return {header: found[header] for header in self.labels if header in found}
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        query = """
+            select min(first_date), min(period_days), coalesce(max(len(period_means)), 1)
+            from fits where study = $study
+        """
+        return Calendar(*self.run(query).fetchall()[0])
+
+    @cached_property
+    def has_cases(self) -> bool:
+        return bool(self.row("from plans where study = $study and case_name <> 'base' limit 1"))
+
+    def label(self, name: str) -> str:
+        """A scenario's or portfolio's name, less the `base` that starts all those of a study
+        without cases. It is empty for the only one."""
+        return name if self.has_cases else name.removeprefix("base").removeprefix("/")
 
     @cached_property
     def totals(self) -> dict[str, Row]:
@@ -72,6 +104,19 @@ class StudyViews:
     def warnings(self) -> list[Row]:
         """The gravest first."""
         return self.rows("from warnings where study = $study")
+
+
+def _listed(values: pa.ChunkedArray) -> list[Any]:
+    """As `to_pylist`, which makes an object of each value first and so takes ten times as long."""
+    if values.null_count == len(values):
+        return [None] * len(values)
+    if pa.types.is_string(values.type):
+        return list(values.to_numpy().tolist())
+    if not (pa.types.is_integer(values.type) or pa.types.is_floating(values.type)):
+        return list(values.to_pylist())
+    cells = values.fill_null(0).to_numpy().astype(object)
+    cells[values.is_null().to_numpy()] = None
+    return list(cells.tolist())
 
 
 class Rows:
@@ -95,11 +140,14 @@ class Rows:
         return self._picked(self._table.column(name))
 
     def __getitem__(self, name: str) -> list[Any]:
-        return list(self._array(name).to_pylist())
+        return _listed(self._array(name))
 
     def numbers(self, name: str, null: float = 0) -> Floats:
         values = self._array(name).to_numpy().astype(float)
         return np.where(np.isnan(values), null, values)
+
+    def rounded(self, name: str, decimals: int) -> list[float | None]:
+        return _listed(pc.round(self._array(name), decimals))
 
     def total(self, *factors: str) -> float:
         """The sum of a column, or of the product of several."""
@@ -107,10 +155,10 @@ class Rows:
 
     def given(self, name: str) -> list[Any]:
         """The values that are not null."""
-        return list(self._array(name).drop_null().to_pylist())
+        return _listed(self._array(name).drop_null())
 
     def distinct(self, name: str) -> list[Any]:
-        return list(self._array(name).unique().to_pylist())
+        return _listed(pa.chunked_array([self._array(name).unique()]))
 
     def column(self, header: str, name: str, unit: Unit, summed: bool = False) -> Column:
         cells = self[name]
@@ -127,10 +175,14 @@ class Rows:
         """The places from the largest value down, whatever its sign. Equals keep their order."""
         return np.argsort(-np.abs(self.numbers(name)), kind="stable")
 
+    def groups(self, name: str) -> Integers:
+        """Each row's place among the `distinct` values of a column."""
+        values = self._array(name).combine_chunks().dictionary_encode(null_encoding="encode")
+        return np.asarray(values.indices, np.int64)
+
     def grouped(self, name: str) -> "Rows":
         """Rows with one value stand together, in the order in which the values first appear."""
-        groups = self._array(name).combine_chunks().dictionary_encode().indices
-        return self.take(groups.to_numpy().argsort(kind="stable"))
+        return self.take(self.groups(name).argsort(kind="stable"))
 
     @cached_property
     def _runs(self) -> dict[str, Any]:
@@ -148,6 +200,38 @@ class Rows:
 
     def records(self) -> list[Row]:
         return list(self.table().to_pylist()) if len(self) else []
+
+
+class Outcome(NamedTuple):
+    """What plans are expected to bring, in money."""
+
+    sales: float
+    margin: float | None
+    """Sales less the cost of the units sold. None if they have no cost."""
+    gain: float | None
+    """What the shipment adds over sending nothing. None if there is none, or it is not known."""
+    profit: float | None
+    """The expected profit, unless it would mislead. It takes stock in place as free and counts what
+    is left over, so it can pass the margin and even the sales."""
+
+
+def _label_columns(labels: dict[str, pa.Table], lines: pa.Table) -> dict[str, pa.ChunkedArray]:
+    """For each line its own value, or else that of its segment."""
+    names = {name: lines[name].unique().drop_null() for name in ("product", "segment")}
+
+    def keys(rows: pa.Table) -> tuple[Any, Any]:
+        """A number for each row's pair of names, and for its segment alone; null if not planned."""
+        product, segment = (pc.index_in(rows[name], names[name]).cast("int64") for name in names)
+        product = pc.if_else(rows["product"].is_null(), 0, pc.add(product, 1))
+        return pc.add(pc.multiply(product, len(names["segment"])), segment), segment
+
+    columns, wanted = {}, keys(lines)
+    for header, cells in labels.items():
+        known = keys(cells)[0].combine_chunks()
+        lookups = wanted if cells["product"].null_count else wanted[:1]
+        places = pc.coalesce(*(pc.index_in(one, known) for one in lookups))
+        columns[f"label {header}"] = cells["value"].take(places)
+    return columns
 
 
 class Plans:
@@ -199,8 +283,8 @@ class Plans:
 
     @cached_property
     def segments(self) -> Rows:
-        """`allocations`, with the stock `in_place` before the plan and `on_sale` after it, and the
-        units that are sent `loose`."""
+        """`allocations`, with the stock `in_place` before the plan and `on_sale` after it, the
+        units that are sent `loose`, the `sales` and their `margin` in money, and the labels."""
         if self._source:
             return self._source.segments.of(self["scenario"])
         table = self.view("allocations").table()
@@ -211,8 +295,37 @@ class Plans:
         in_place = pc.max_element_wise(pc.subtract(pc.add(on_hand, in_transit), reserved), 0)
         on_sale = pc.add(in_place, table["units"])
         loose = pc.subtract(table["units"], table["packed_units"].fill_null(0))
-        table = table.append_column("loose", loose)
-        return Rows(table.append_column("in_place", in_place).append_column("on_sale", on_sale))
+        sold = table["expected_sales"]
+        # An earlier release stored no revenue.
+        sales = pc.coalesce(table["expected_revenue"], pc.multiply(table["price"], sold))
+        margin = pc.subtract(sales, pc.multiply(table["cost"].fill_null(0), sold))
+        added = {"in_place": in_place, "on_sale": on_sale, "loose": loose}
+        added |= {"sales": sales, "margin": margin}
+        added |= _label_columns(self.study.labels, table)
+        for name, column in added.items():
+            table = table.append_column(name, column)
+        return Rows(table)
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        rows, profit = self.segments, self.total("expected_profit")
+        sales, margin = rows.total("sales"), rows.total("margin")
+        most = margin if rows.total("in_place") else sales
+        return Outcome(
+            sales,
+            margin if rows.total("cost") else None,
+            self.total("shipment_gain") if self.total("allocated") else None,
+            profit if profit <= most + formats.HALF_A_CENT else None,
+        )
+
+    @property
+    def noun(self) -> str:
+        """What a reader calls a segment. Those that buy in turn are kinds of customer."""
+        return "segment" if self.rows and self.rows[0]["selling"] == "sequential" else "store"
+
+    @property
+    def is_long(self) -> bool:
+        return bool(self.total("segments") > LONG)
 
     @property
     def shown_segments(self) -> Rows:
@@ -224,12 +337,8 @@ class Plans:
         return Column("Product", [products[scenario] for scenario in rows["scenario"]])
 
     def label_columns(self, segments: Rows) -> list[Column]:
-        """The user's own columns."""
-        if not self.study.labels:
-            return []
-        keys = list(zip(segments["product"], segments["segment"], strict=True))
-        columns = []
-        for header, values in self.study.labels.items():
-            cells = [values.get(key) or values.get((None, key[1])) for key in keys]
-            columns.append(Column(header, cells, is_label=True))
-        return columns
+        """The user's own columns, for some rows of `segments`."""
+        return [
+            Column(header, segments[f"label {header}"], is_label=True)
+            for header in self.study.labels
+        ]

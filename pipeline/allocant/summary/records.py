@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
+from allocant.phrases import counted
 from allocant.summary.words import sentence, sentences
 
 
@@ -63,8 +64,13 @@ class Column(NamedTuple):
     """A few words on a cell, if any has them."""
     is_label: bool = False
     """It is one of the user's own columns, whose header is shown as it was typed."""
+    is_spare: bool = False
+    """A screen that is short of room leaves it out, the first such column first."""
     is_input: bool = False
     """It is empty, for the reader to type whole numbers into."""
+
+    def spare(self) -> "Column":
+        return self._replace(is_spare=True)
 
     def unless_zero(self) -> "Column":
         """Emptied if it would say nothing."""
@@ -88,10 +94,17 @@ class Table(NamedTuple):
     def length(self) -> int:
         return len(self.columns[0].cells) if self.columns else 0
 
+    def head(self, ranked: Sequence[int], most: int | None, noun: str) -> "Table":
+        """The first of these rows, each a `noun`, in the columns that have any cell for them."""
+        rows = ranked[:most]
+        columns = [one._replace(cells=[one.cells[row] for row in rows]) for one in self.columns]
+        left_out = counted(len(ranked) - len(rows), f"more {noun}") * (len(rows) < len(ranked))
+        return self._replace(columns=filled(columns), left_out=left_out)
+
 
 def filled(columns: Iterable[Column]) -> list[Column]:
-    """Without the empty ones."""
-    return [column for column in columns if any(cell is not None for cell in column.cells)]
+    """Without the empty ones, but for those that are to be typed into."""
+    return [one for one in columns if one.is_input or one.cells.count(None) < len(one.cells)]
 
 
 def stacked(tables: Sequence[Table]) -> Table:

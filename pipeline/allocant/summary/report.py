@@ -4,22 +4,20 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from allocant.summary.alternatives import comparison_charts, grid_charts, scenario_tables
-from allocant.summary.baselines import OWN_PLAN, gain_charts
+from allocant.summary.baselines import gain_charts
 from allocant.summary.charts import Chart
 from allocant.summary.curves import fit_charts, stock_charts
 from allocant.summary.overview import Overview, opened_overview
 from allocant.summary.plan import PlanSummary
-from allocant.summary.plans import Row
-from allocant.summary.records import Column, Figure, Table, Unit, filled
+from allocant.summary.records import Figure, Table
 from allocant.summary.replay import ReplaySummary
 from allocant.summary.risk import risk_charts
+from allocant.summary.sizes import styles
 from allocant.summary.study import StudySummary
 from allocant.summary.warnings import WarningGroup, warning_groups
 from allocant.summary.words import sentence
 
-_MOST_PRODUCTS = 50
-_MOST_DETAILED = 600
-"""A longer table has the decision alone."""
+_MOST_TOTALS, _MOST_EXCEPTIONS = 5000, 8
 _FIRST_WITH_KIND = """
     from study_plans
     where status <> 'infeasible' and portfolio = (
@@ -33,6 +31,7 @@ _FIRST_WITH_KIND = """
 class Report(NamedTuple):
     name: str
     currency: str | None
+    dates: str
     headline: str
     detail: str
     scope: str
@@ -44,21 +43,29 @@ class Report(NamedTuple):
     warnings: list[WarningGroup]
     charts: list[Chart]
     other_tables: list[Table]
+    """Those to look something up in."""
     replay: ReplaySummary
 
 
-def _own_gain(lead: PlanSummary, plan: Row) -> float | None:
-    product = lead.of_product(plan)
-    baselines = product.baselines if product.plans else []
-    return next((one.gain for one in baselines if one.rule == OWN_PLAN), None)
+def _tables(lead: PlanSummary, most_rows: int, brief: bool) -> tuple[list[Table], list[Table]]:
+    """Those to read, and those to look something up in. Of a long plan, the lines are the second.
 
-
-def _product_tables(lead: PlanSummary) -> Iterator[Table]:
-    if 1 < len(lead.plans) <= _MOST_PRODUCTS:
-        table = lead.product_table()
-        gains = [_own_gain(lead, plan) for plan in lead.products.rows]
-        columns = [*table.columns, Column("Gain over your plan", gains, Unit.MONEY)]
-        yield table._replace(columns=filled(column.unless_zero() for column in columns))
+    So are its products, unless they are the decision or no styles sum them up.
+    """
+    if not lead.plans:
+        return [], []
+    if brief or not lead.plans.is_long:
+        products = [lead.product_table()] if lead.leads_with_products or not brief else []
+        return [
+            *(one.head(range(one.length), most_rows, "product") for one in products),
+            *lead.tables(most_rows),
+        ], []
+    products = [lead.leading_products(_MOST_TOTALS)]
+    review = lead.review_tables(_MOST_TOTALS, _MOST_EXCEPTIONS)
+    lines = [table for one in lead.decisions for table in one.tables(most_rows, detailed=False)]
+    if lead.leads_with_products or not styles(lead.plans):
+        return [*products, *review], lines
+    return review, [*lines, *products]
 
 
 def _kinds_charts(overview: Overview) -> Iterator[Chart]:
@@ -78,7 +85,8 @@ def _charts(overview: Overview) -> Iterator[Chart]:
         of_all = overview.describe(f"{len(plans):,} products") if len(plans) > 1 else subject
         yield from gain_charts(plans, overview.lead.baselines, of_all)
         yield from _kinds_charts(overview)
-        yield from stock_charts(overview)
+        if len(plans) == 1 or not plans.is_long:  # One product says little of a chain.
+            yield from stock_charts(overview)
         yield from comparison_charts(overview)
         yield from grid_charts(overview)
         yield from risk_charts(plans, subject)
@@ -89,20 +97,23 @@ def study_report(study: StudySummary, most_rows: int, brief: bool = False) -> Re
     """A `brief` one has no charts, and only the tables of the decision."""
     with opened_overview(study) as overview:
         lead = overview.lead
-        lines = min(lead.plans.total("segments"), most_rows)
-        tables = [] if brief else list(_product_tables(lead))
-        tables += lead.tables(most_rows, detailed=lines <= _MOST_DETAILED)
+        subject = overview.describe(grid=False)
+        tables, others = (
+            [table._replace(subject=subject) for table in part if table.length]
+            for part in _tables(lead, most_rows, brief)
+        )
         return Report(
             study.name,
             overview.shown["currency"],
+            lead.dates() if lead.plans else "",
             overview.headline(),
             overview.detail(),
             overview.scope(),
             sentence(overview.among()),
             lead.key_figures() if lead.plans else [],
-            [table._replace(subject=overview.describe(grid=False)) for table in tables],
+            tables,
             warning_groups(overview),
             [] if brief else list(_charts(overview)),
-            [] if brief else list(scenario_tables(overview)),
+            [] if brief else [*others, *scenario_tables(overview)],
             ReplaySummary(study.views),
         )

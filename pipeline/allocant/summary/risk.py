@@ -27,35 +27,35 @@ _MEASURES = {
 }
 
 
-def correlation_phrase(risk: Row) -> str:
+def _basis(risk: Row, plans: Plans) -> str:
     """What the range rests on. Results without a `correlation` were drawn with none."""
-    correlation, chain_cv = risk.get("correlation"), risk.get("chain_cv")
+    correlation, chain_cv, places = risk.get("correlation"), risk.get("chain_cv"), f"{plans.noun}s"
     if chain_cv:
         return f"assumes that the stores move together, by a `chain_cv` of {chain_cv:.2g}"
     if chain_cv == 0:
         return "assumes independent stores; if they move together, set `chain_cv`"
     if not correlation:
-        return "assumes independent segments; if they move together, set `simulate.correlation`"
-    return f"assumes a correlation of {correlation:.2g} between segments (`simulate.correlation`)"
+        return f"assumes independent {places}; if they move together, set `simulate.correlation`"
+    return f"assumes a correlation of {correlation:.2g} between {places} (`simulate.correlation`)"
 
 
 def _range(risk: Row, money: MoneyFormat) -> str:
     return f"in ten earn from {money(risk['profit_p05'])} to {money(risk['profit_p95'])}"
 
 
-def range_listings(risks: list[Row], money: MoneyFormat) -> list[Listing]:
+def range_listings(plans: Plans) -> list[Listing]:
     return [
-        Listing(f"nine simulated seasons {_range(risk, money)}", [correlation_phrase(risk)])
-        for risk in risks
+        Listing(f"nine simulated seasons {_range(risk, plans.money)}", [_basis(risk, plans)])
+        for risk in plans.view("risk").records()
         if risk["profit_p05"] is not None
     ]
 
 
-def range_figures(risks: list[Row]) -> Iterator[Figure]:
-    for risk in risks:
+def range_figures(plans: Plans) -> Iterator[Figure]:
+    for risk in plans.view("risk").records():
         yield Figure("One season in 20 earns less than", risk["profit_p05"], Unit.MONEY)
         yield Figure("One season in 20 earns more than", risk["profit_p95"], Unit.MONEY)
-        yield Figure("That range", unmarked(correlation_phrase(risk)))
+        yield Figure("That range", unmarked(_basis(risk, plans)))
 
 
 def _spread(risk: Row, money: MoneyFormat) -> str:
@@ -88,5 +88,5 @@ def risk_charts(plans: Plans, subject: str) -> Iterator[Chart]:
             subject,
             _spread(risk, plans.money),
             _drawing(risk, shown.view("profit_histogram").records()),
-            f"From {counted(risk['draws'], 'simulated season')}. This {correlation_phrase(risk)}.",
+            f"From {counted(risk['draws'], 'simulated season')}. This {_basis(risk, plans)}.",
         )

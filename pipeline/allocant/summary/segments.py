@@ -36,6 +36,48 @@ def _context(decision: Decision, rows: Rows) -> Iterator[Column]:
         yield rows.column("Price group", "price_group", Unit.TEXT)
 
 
+def _review(plans: Plans, rows: Rows) -> Iterator[Column]:
+    """How fast each line sells, how long its stock lasts, and why it gets no more."""
+    period = plans.study.calendar.noun
+    if _has_periods(rows):
+        yield rows.column(f"Sells a {period}", "sales_rate", Unit.QUANTITY)
+    pairs = zip(rows["cover_before"], rows["cover_after"], strict=True)
+    covers = [
+        None if None in pair else " to ".join(dict.fromkeys(map(formats.quantity, pair)))
+        for pair in pairs
+    ]
+    yield Column(cover_header(plans), covers, Unit.NUMBER).spare()
+    yield rows.column("Reason", "reason", Unit.TEXT).spare()
+
+
+def cover_header(plans: Plans) -> str:
+    period = plans.study.calendar.noun
+    return "Cover" if period == "period" else f"{period.capitalize()}s of cover"
+
+
+def _has_periods(rows: Rows) -> bool:
+    """Otherwise the rate of sale is the demand."""
+    return 0 < rows.total("sales_rate") < 0.99 * rows.total("expected_demand")
+
+
+def _earnings(plans: Plans, rows: Rows) -> Column:
+    """As in the headline: the profit only where it does not mislead."""
+    if plans.outcome.gain is not None and rows.total("in_place"):
+        return rows.column("Adds", "shipment_gain", Unit.MONEY)
+    if plans.outcome.profit is None:
+        return rows.column("Margin", "margin", Unit.MONEY)
+    return rows.column("Profit", "expected_profit", Unit.MONEY)
+
+
+def line_names(plans: Plans, rows: Rows) -> list[Column]:
+    """For a screen. More than one of the user's own columns would push the units off a phone."""
+    return [
+        *([plans.product_column(rows)] if len(plans) > 1 else []),
+        rows.column(plans.noun.capitalize(), "segment", Unit.TEXT),
+        *filled(plans.label_columns(rows))[:1],
+    ]
+
+
 def screen_table(
     decision: Decision,
     title: str,
@@ -44,35 +86,40 @@ def screen_table(
     beside: Sequence[Column] | None,
     price: str = "",
 ) -> Table:
-    """Who gets what, at what price. Unless `beside` is None, it says what to expect as well.
+    """Who gets what, at what price and why. Unless `beside` is None, it says what to expect too.
 
     `beside` holds the decision's columns that go before the fill rate; `price` is a header.
     """
-    plans = decision.plans
-    labels = filled(plans.label_columns(rows))[:_MOST_LABELS]
-    bounds = rows["price_bound"]
+    plans, bounds = decision.plans, rows["price_bound"]
     prices = rows.column(price or price_header(decision), "price", Unit.PRICE)
     columns = [
-        *([plans.product_column(rows)] if len(plans) > 1 else []),
-        rows.column("Segment", "segment", Unit.TEXT),
-        *labels[:1],  # More would push the units off a phone.
+        *line_names(plans, rows),
         *decided,
         prices._replace(remarks=[bound and f"at {bound}" for bound in bounds]),
     ]
     notes = []
     if reached := sorted({BOUNDS[bound] for bound in bounds if bound}):
         notes.append(f"* The {' or '.join(reached)} price.")
-    if kept := decision.worth_kept_back():
-        notes.append(f"The units kept back add {formats.money(kept)} to the segments' profits.")
     if beside is not None:
+        earnings = _earnings(plans, rows)
         columns += [
-            *labels[1:],
+            *filled(plans.label_columns(rows))[1:_MOST_LABELS],
             *_context(decision, rows),
-            *beside,
-            rows.column("Fill rate", "fill_rate", Unit.SHARE),
-            rows.column("Profit", "expected_profit", Unit.MONEY),
+            *(
+                one.spare() if one.header == "Demand" and _has_periods(rows) else one
+                for one in beside
+            ),
+            rows.column("Fill rate", "fill_rate", Unit.SHARE).spare(),
+            earnings,
         ]
-        notes.append("Demand, fill rate and profit are what to expect on average.")
+        notes.append("Demand, fill rate and money are what to expect on average.")
+        if (kept := decision.worth_kept_back()) and earnings.header == "Profit":
+            notes.append(f"The units kept back add {formats.money(kept)} to these profits.")
+    if plans.noun == "store":
+        columns += _review(plans, rows)
+        notes.append(
+            "Cover is how long the stock lasts, before and after." * any(rows["cover_after"])
+        )
     return Table(title, filled(columns), notes=[Statement(sentence=note) for note in notes])
 
 
@@ -92,7 +139,20 @@ def sheet(
         else label
         for label in plans.label_columns(rows)
     ]
-    return Table(title, [*names, *labels, *figures])
+    return Table(title, [*names, *labels, *figures], names=1 + any(plans["product"]))
+
+
+def review_columns(rows: Rows) -> list[Column]:
+    """For a sheet, whose headers do not change with the length of a period."""
+    headers = {
+        "sales_rate": "Rate of sale",
+        "cover_before": "Cover before",
+        "cover_after": "Cover after",
+    }
+    return [
+        *(Column(header, rows.rounded(name, 4), Unit.QUANTITY) for name, header in headers.items()),
+        rows.column("Reason", "reason", Unit.TEXT),
+    ]
 
 
 def outcome_columns(rows: Rows, left_over: bool = True) -> list[Column]:

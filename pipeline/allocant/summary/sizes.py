@@ -31,13 +31,8 @@ class _Grid(NamedTuple):
 
 def _product_labels(plans: Plans, usual: frozenset[str]) -> dict[str, dict[str, str]]:
     """The labels with one of these headers that have one value for each product."""
-    labels, planned = {}, set(plans["product"])
-    for header, cells in plans.study.labels.items():
-        if header_key(header) in usual:
-            pairs = {(of, value) for (of, _), value in cells.items() if of and of in planned}
-            if pairs and len(by_product := dict(pairs)) == len(pairs):
-                labels[header] = by_product
-    return labels
+    labels = plans.study.product_labels
+    return {header: labels[header] for header in labels if header_key(header) in usual}
 
 
 def _sizes(plans: Plans) -> dict[str, str]:
@@ -59,6 +54,18 @@ def _grid(plans: Plans) -> _Grid | None:
         rest = re.sub(f"(?i){_SEPARATOR}+{re.escape(size)}(?={_SEPARATOR}|$)", "", name, count=1)
         named.places[name] = (rest,), size
     return next(filter(_Grid.is_usable, [labelled, named] if labels else [named]), None)
+
+
+def styles(plans: Plans) -> tuple[str, list[str | None]] | None:
+    """A header and each product's style, if some share one: a label, or the name less the size."""
+    products = plans["product"]
+    for header, values in _product_labels(plans, _OF_A_STYLE - _COLOUR - _FIT).items():
+        if len(set(cells := [values.get(name) for name in products])) < len(cells):
+            return header, cells
+    if (grid := _grid(plans)) is None:
+        return None
+    names = {name: " ".join(filter(None, style)) for name, (style, _) in grid.places.items()}
+    return " and ".join(grid.headers), [names.get(name) for name in products]
 
 
 def _size_order(size: str) -> tuple[int, float]:

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from allocant.summary.kind import Kind, kinds_sql
-from allocant.summary.plan import PlanSummary, columns_by_plan
+from allocant.summary.plan import PlanSummary, columns_by_plan, is_unproved
 from allocant.summary.plans import NUMBERED_PLANS, Plans, Row, StudyViews
 from allocant.summary.records import Column, Statement, Table, Unit, filled
 
@@ -69,22 +69,18 @@ class StudySummary:
         return [PlanSummary(plans.only(group), self.kinds) for group in groups.values()]
 
     def outline(self) -> Row:
-        """The first feasible plan with its portfolio's `profit`, and counts for the whole study."""
+        """The first feasible plan, and counts for the whole study."""
         return self.views.row(f"""
             with numbered as {NUMBERED_PLANS},
             first as (from numbered order by status = 'infeasible', id limit 1)
             select
-                study, scenario, currency, status,
+                study, scenario, status, gap,
                 (select count(*) from numbered) as scenarios,
                 (select count(*) from numbered where status = 'infeasible') as infeasible,
                 (
                     select count(*) from warnings
                     where study = $study and severity is distinct from 'low'
-                ) as warnings,
-                (
-                    select sum(numbered.expected_profit order by numbered.id) from numbered
-                    where numbered.portfolio = first.portfolio
-                ) as profit
+                ) as warnings
             from first
         """)
 
@@ -100,12 +96,12 @@ class StudySummary:
             from plans join ranks using (scenario) where study = $study order by rank
         """
         plans = Plans(self.views, self.views.rows(query, most=most))
-        remarks = [NOT_PROVED if status == "feasible" else None for status in plans["status"]]
+        remarks = [NOT_PROVED if is_unproved(plan) else None for plan in plans.rows]
         columns = [
             plans.column("Rank", "rank", Unit.COUNT),
             Column("Expected profit", plans["expected_profit"], Unit.MONEY, remarks=remarks),
             *columns_by_plan(plans, self.kinds, lambda kind: kind.plan_columns()),
-            plans.column("Scenario", "scenario", Unit.TEXT),
+            Column("Plan", [*map(self.views.label, plans["scenario"])]),
         ]
         return Table("Ranking", filled(columns))
 

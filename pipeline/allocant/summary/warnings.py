@@ -11,6 +11,8 @@ from allocant.summary.words import listed, named
 
 _MOST = 100
 """In each group. The rest are counted."""
+_NAMED = 3
+"""The places that a warning names. It counts the rest, or says that it holds for all."""
 _SEGMENT = "coalesce(product || ' / ', '') || segment"
 _REASONS = """
     select reason, min(id) as id, count(*) as members, min_by(scenario, id, 3) as names
@@ -18,7 +20,7 @@ _REASONS = """
     group by reason
 """
 _AT_BOUNDS = f"""
-    select price_bound, count(*) as members, min(name, 6) as names, scenarios
+    select price_bound, count(*) as members, min(name, {_NAMED}) as names, scenarios
     from (
         select price_bound, {_SEGMENT} as name, count(*) as scenarios
         from allocations where study = $study and price_bound is not null
@@ -27,7 +29,7 @@ _AT_BOUNDS = f"""
     group by price_bound, scenarios
 """
 _FIT_NOTES = f"""
-    select notes, count(*) as members, min({_SEGMENT}, 6) as names
+    select notes, count(*) as members, min({_SEGMENT}, {_NAMED}) as names
     from fits where study = $study and notes <> ''
     group by notes
 """
@@ -77,27 +79,35 @@ def _first(overview: Overview, query: str, order: str) -> tuple[int, list[Row]]:
     return rows[0]["total"] if rows else 0, rows
 
 
-def _names(row: Row) -> str:
+def _names(row: Row, everyone: int = 0) -> str:
+    if row["members"] == everyone > _NAMED:
+        return "Everywhere"
     return listed([named(name) for name in row["names"]], total=row["members"])
 
 
 def _infeasible(overview: Overview) -> WarningGroup:
     """Every reason, in place of the stored warnings, which tell only of the first few."""
     total, rows = _first(overview, _REASONS, "id")
-    messages = [f"{_names(row)}: {row['reason']}" for row in rows]
-    return WarningGroup("scenarios with no plan", Severity.HIGH, total, messages)
+    messages = []
+    for row in rows:
+        names = [*filter(None, map(overview.views.label, row["names"]))]
+        place = f"{_names(row | {'names': names})}: " if names else ""
+        messages.append(place + row["reason"])
+    return WarningGroup("no feasible plan", Severity.HIGH, total, messages)
 
 
 def _bounds(overview: Overview) -> WarningGroup:
     total, rows = _first(overview, _AT_BOUNDS, "scenarios desc, price_bound")
     messages, several = [], overview.counts.portfolios > 1
     for row in rows:
-        how_often = f" in {counted(row['scenarios'], 'scenario')}" if several else ""
-        messages.append(f"{_names(row)}: at the {BOUNDS[row['price_bound']]} price{how_often}")
+        place = _names(row, overview.lead.plans.total("segments"))
+        how_often = f" in {counted(row['scenarios'], 'plan')}" if several else ""
+        messages.append(f"{place}: at the {BOUNDS[row['price_bound']]} price{how_often}")
     return WarningGroup("prices at an end of their range", Severity.LOW, total, messages)
 
 
 def _fit_notes(overview: Overview) -> WarningGroup:
     total, rows = _first(overview, _FIT_NOTES, "members desc, names")
-    messages = [f"{_names(row)}: {row['notes']}" for row in rows]
+    fits = overview.views.row("select count(*) as fits from fits where study = $study")["fits"]
+    messages = [f"{_names(row, fits)}: {row['notes']}" for row in rows]
     return WarningGroup("the sales history", Severity.LOW, total, messages)

@@ -21,17 +21,26 @@ def page(awkward):
 @pytest.mark.parametrize(
     ("study", "headline"),
     [
-        ("paper", "Send all 30 units to 4 segments, for an expected profit of 1,393,228."),
+        (
+            "paper",
+            "Send all 30 units to 4 stores, for expected sales of 4,062,163 and a margin of "
+            "2,165,714. This shipment adds an expected profit of 1,393,228 over sending nothing.",
+        ),
         (
             "one",
-            "Send 8 of the 10 units to 1 segment and keep 2 back, for an expected profit of 48.00.",
+            "Send 8 of the 10 units to 1 store and keep 2 back, for expected sales of 80.00 and a "
+            "margin of 48.00. This shipment adds an expected profit of 48.00 over sending nothing.",
         ),
-        ("infeasible", "No plan meets the rules in any of the 13 scenarios."),
-        ("no_stock", "There is no stock to send, which leaves an expected profit of 0."),
-        ("no_demand", "Send nothing and keep all 10 units back, for an expected profit of 0."),
+        ("infeasible", "No plan meets the rules in any of the 13 what-ifs."),
+        ("no_stock", "There is no stock to send, which leaves no sales. The expected profit is 0."),
+        (
+            "no_demand",
+            "Send nothing and keep all 10 units back, for no sales. The expected profit is 0.",
+        ),
         (
             "loss",
-            "Send 5 of the 10 units to 1 segment and keep 5 back, for an expected loss of 6.47.",
+            "Send 5 of the 10 units to 1 store and keep 5 back, for expected sales of 13.53 and a "
+            f"margin of {MINUS}4.51. This shipment loses 6.47 against sending nothing.",
         ),
     ],
 )
@@ -60,10 +69,13 @@ def test_the_best_order_is_spelled_out(page):
 def test_segments_show_units_demand_and_price(page):
     packs = page.study("packs")
     assert packs.card("Units against demand").texts[1:5] == ["a", "4 / 8.0", "b", "6 / 8.0"]
-    assert "Units Price Demand Fill rate Profit a 4 10.00 8.0 50.0% 24.00 b 6" in packs.text
+    assert (
+        "Units Price Demand Fill rate Profit Cover Reason a 4 10.00 8.0 50.0% 24.00 0.0 to 0.5 "
+        in packs.text
+    )
     assert packs.html.index("Shipments") < packs.html.index("<figure>")
-    assert not packs.cards("Price by segment")
-    assert page.study("paper").card("Price by segment").texts[2:4] == ["s1", "175,000.00"]
+    assert not packs.cards("Price by store")
+    assert page.study("paper").card("Price by store").texts[2:4] == ["s1", "175,000.00"]
 
 
 @pytest.mark.parametrize(

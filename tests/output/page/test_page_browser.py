@@ -54,12 +54,21 @@ def test_it_opens_offline_and_fits_the_window(browser, request, report, width):
     assert found["smallest"] >= 10.5
 
 
-def test_a_long_shipment_table_prints_whole(browser, large):
-    hidden = """() => [...document.querySelectorAll("div.table .scroll")].map(
+def test_a_long_table_is_searched_on_a_screen_and_cut_short_in_print(browser, large):
+    clipped = """() => [...document.querySelectorAll("div.table .scroll")].map(
         box => Math.max(box.scrollHeight - box.clientHeight, box.scrollWidth - box.clientWidth)
     )"""
     with browser.new_page(viewport={"width": 703, "height": 800}, offline=True) as page:
         page.goto(large.as_uri())
-        assert max(page.evaluate(hidden)) > 1000
+        lines = page.locator("#products details.table").first
+        lines.locator("summary").click()
+        assert lines.locator(".search span").inner_text() == "The first 200 of 2,000 found"
+        lines.locator("input").fill("NORTH 999")
+        [found] = lines.locator("tbody tr:visible").all_inner_texts()
+        assert found.split()[:3] == ["Product", "999", "north"]
+        assert max(page.evaluate(clipped)) > 1000
         page.emulate_media(media="print")
-        assert max(page.evaluate(hidden)) <= 1
+        assert max(page.evaluate(clipped)) <= 1
+        products = page.locator("#products div.table").first
+        assert products.locator("tbody tr:visible").count() == 60
+        assert "At most 60 lines are printed" in products.inner_text()

@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
+from functools import lru_cache
 from html import escape
 from typing import Any
 
@@ -69,13 +70,7 @@ class SheetData:
             cell = (cell - _DAY_ZERO).days
         if not isinstance(cell, str | list | dict | date) and math.isfinite(cell):
             return f'" s="{style}"><v>{cell}</v></c>'
-        text = str(flat(cell))
-        if _is_too_long(text):
-            kept = text.encode("utf-16-le")[: 2 * CELL_LENGTH - 10]
-            text = kept.decode("utf-16-le", "ignore") + "[cut]"
-        text = _NOT_IN_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", escape(text, quote=False))
-        space = ' xml:space="preserve"' if text != text.strip() else ""
-        return f'" s="{style}" t="inlineStr"><is><t{space}>{text}</t></is></c>'
+        return _text_content(str(flat(cell)), style)
 
     def _contents(self, cells: Any, style: int) -> tuple[pa.Array, Floats | int]:
         """Those of a run of a column's cells, and the lengths of their texts."""
@@ -138,3 +133,13 @@ class SheetData:
 def _is_too_long(text: str) -> bool:
     """Excel counts in units of UTF-16."""
     return 2 * len(text) > CELL_LENGTH and len(text.encode("utf-16-le")) > 2 * CELL_LENGTH
+
+
+@lru_cache(2**16)
+def _text_content(text: str, style: int) -> str:
+    if _is_too_long(text):
+        kept = text.encode("utf-16-le")[: 2 * CELL_LENGTH - 10]
+        text = kept.decode("utf-16-le", "ignore") + "[cut]"
+    text = _NOT_IN_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", escape(text, quote=False))
+    space = ' xml:space="preserve"' if text != text.strip() else ""
+    return f'" s="{style}" t="inlineStr"><is><t{space}>{text}</t></is></c>'

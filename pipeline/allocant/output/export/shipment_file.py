@@ -16,6 +16,7 @@ from allocant.results.lookup import check_names
 from allocant.summary.plan import PlanSummary
 from allocant.summary.records import Column, Table
 from allocant.summary.replay import ReplaySummary
+from allocant.summary.sheets import plan_sheets
 
 
 class ChosenPlan(NamedTuple):
@@ -69,9 +70,11 @@ def write_shipments(plan: ChosenPlan, file: Path, replace: bool) -> None:
         if partial.suffix == ".csv":
             _write_csv(_as_arrow(plan.summary.orders()), partial)
         else:
-            heading = plan.study if plan.name == "base" else f"{plan.study}, {plan.name}"
+            heading = ", ".join(
+                filter(None, [plan.study, plan.summary.plans.study.label(plan.name)])
+            )
             printing = Printing(heading, plan.summary.plans.shown["currency"] or "")
-            write_workbook(plan.summary.sheets(plan.choice), partial, printing)
+            write_workbook(plan_sheets(plan.summary, plan.choice), partial, printing)
 
 
 def shipment_notes(plan: ChosenPlan) -> list[str]:

@@ -7,6 +7,7 @@ part by part, with each sheet's cells from `sheet_data.py` put in.
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -166,11 +167,15 @@ def _write_sheet(
     last = table.length + any(column.summed for column in table.columns)
     extent = xl_range(0, 0, last, len(table.columns) - 1)
     size = file.write(re.sub('(?<=<dimension ref=")[^"]*', extent, before).encode())
-    for part, cells in data.parts():
-        if (size := size + len(part)) > _MOST_BYTES:
-            raise OSError("a sheet would pass 2 GiB; a .csv file has no such limit")
-        file.write(part)
-        done(cells)
+    parts = data.parts()
+    with ThreadPoolExecutor(1) as thread:  # It makes the next part while this one is compressed.
+        coming = thread.submit(next, parts, None)
+        while found := coming.result():
+            coming, (part, cells) = thread.submit(next, parts, None), found
+            if (size := size + len(part)) > _MOST_BYTES:
+                raise OSError("a sheet would pass 2 GiB; a .csv file has no such limit")
+            file.write(part)
+            done(cells)
     file.write(after.encode())
     if data.cut_cells:
         warn(

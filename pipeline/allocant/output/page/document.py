@@ -1,7 +1,12 @@
-"""Studies' reports as HTML. All text is escaped, and only a chart's drawing is markup."""
+"""Studies' reports as HTML. All text is escaped, and only a chart's drawing is markup.
 
+The page's policy allows one script, by its digest: the one that searches a long table.
+"""
+
+from base64 import b64encode
 from collections.abc import Sequence
 from functools import cache
+from hashlib import sha256
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,14 +17,15 @@ from allocant.output.formats import cell_texts
 from allocant.phrases import counted
 from allocant.problems.summary import summarise
 from allocant.results.database import Connection
-from allocant.runtime.console import printable
+from allocant.runtime.console import printable, progress
 from allocant.summary import formats
+from allocant.summary.plans import LONG
 from allocant.summary.records import Column, Figure, Table, Unit
 from allocant.summary.report import study_report
 from allocant.summary.words import around_settings, capitalised, sentences
 from allocant.version import VERSION
 
-_MOST_ROWS = 5000
+_MOST_ROWS = 20_000
 _ROWS_IN_VIEW = 13
 """On a screen, a longer table scrolls."""
 _FRAGMENT_ROWS, _FRAGMENT_WARNINGS = 15, 5
@@ -33,6 +39,8 @@ class _TableText(NamedTuple):
     text_columns: list[int]
     """The rest hold numbers."""
     note: str
+    is_long: bool
+    """It can be searched, and only its first rows are printed."""
 
 
 def _texts(column: Column) -> list[str]:
@@ -54,9 +62,10 @@ def _laid_out(table: Table, more: str = "") -> _TableText:
         list(zip(*map(_texts, table.columns), strict=True)),
         [place for place, column in enumerate(table.columns) if column.unit is Unit.TEXT],
         sentences(
-            table.left_out and f"Leaves out {table.left_out}. {more}",
             *(note.sentence for note in table.notes),
+            table.left_out and f"Leaves out {table.left_out}. {more}",
         ),
+        table.length > LONG,
     )
 
 
@@ -78,6 +87,7 @@ def _templates() -> jinja2.Environment:
     )
     templates.filters |= {"counted": counted, "around_settings": around_settings}
     templates.filters |= {"laid_out": _laid_out, "figure_text": _figure_text}
+    templates.globals["printed_rows"] = LONG
     return templates
 
 
@@ -89,14 +99,21 @@ def study_html(connection: Connection, name: str) -> dict[str, str]:
     """A study's `entry` in the page's list, and its `section`. They depend on its rows alone."""
     from allocant.output.page.drawing import legend, svg  # Matplotlib is slow to load.
 
-    report = study_report(summarise(connection, name, formats.money), _MOST_ROWS)
-    section = _render("section", study=report, svg=svg, legend=legend)
+    with progress("drawing the page", 2) as done:
+        report = study_report(summarise(connection, name, formats.money), _MOST_ROWS)
+        done(1)
+        section = _render("section", study=report, svg=svg, legend=legend)
     return {"entry": _render("entry", study=report), "section": section}
 
 
 def page_html(studies: list[dict[str, str]]) -> str:
     """The page, from what `study_html` gave for each study."""
-    return printable(_render("page", studies=studies, version=VERSION))
+    is_searched = any('<input type="search"' in study["section"] for study in studies)
+    script = _render("search").strip() if is_searched else ""
+    digest = b64encode(sha256(script.encode()).digest()).decode()
+    return printable(
+        _render("page", studies=studies, version=VERSION, script=script, digest=digest)
+    )
 
 
 def report_html(connection: Connection, studies: list[str]) -> str:

@@ -1,7 +1,9 @@
 """A summary as text for a person, kept short by saying what is left out and how to see it."""
 
 import shlex
-from collections.abc import Iterable, Iterator
+import shutil
+import sys
+from collections.abc import Iterable, Iterator, Sequence
 
 from allocant.output.formats import cell_texts
 from allocant.output.terminal.layout import columns, one_line
@@ -9,13 +11,13 @@ from allocant.phrases import counted
 from allocant.problems.summary import summarise
 from allocant.results.database import Connection
 from allocant.runtime.console import tagged
-from allocant.summary.formats import amount, count, in_currency
-from allocant.summary.plan import PlanSummary
-from allocant.summary.plans import Row
-from allocant.summary.records import Listing, Statement, Table, Unit, filled
+from allocant.summary.formats import count
+from allocant.summary.plan import PlanSummary, is_unproved
+from allocant.summary.plans import Row, StudyViews
+from allocant.summary.records import Column, Listing, Statement, Table, Unit
 from allocant.summary.replay import ReplaySummary
 from allocant.summary.study import NOT_PROVED, StudySummary
-from allocant.summary.words import uncapitalised
+from allocant.summary.words import capitalised, uncapitalised
 
 SCENARIOS = 12
 """A study with more is summarised."""
@@ -23,6 +25,8 @@ ROWS = 12
 """A table with more shows those with the most units."""
 _HEADING, _SCREENS = 6, 80
 """About the lines above a plan's rows, and those of two screens."""
+_WIDTH = 110
+"""A table drops its spare columns to fit this, or a terminal that is wider."""
 _BRIEF_ROWS = 6
 _EXTREMES = 3
 _WARNINGS = 20
@@ -41,35 +45,50 @@ def _listing_lines(listings: Iterable[Listing], more: str) -> Iterator[str]:
         yield from (f"    {line}" for line in ([more] if is_left_out else lines))
 
 
-def _table_lines(tables: Iterable[Table], more: str) -> Iterator[str]:
+def _aligned(shown: Sequence[Column]) -> list[str]:
     """A row's remarks stand at its end."""
+    texts = [
+        [one.header if one.is_label else uncapitalised(one.header), *cell_texts(one, cents=True)]
+        for one in shown
+    ]
+    left = [place for place, one in enumerate(shown) if one.unit is Unit.TEXT]
+    for remarks in filter(None, (one.remarks for one in shown)):
+        left.append(len(texts))
+        texts.append(["", *(remark or "" for remark in remarks)])
+    lines = list(columns(zip(*texts, strict=True), left, indent=2))
+    room = max(_WIDTH, shutil.get_terminal_size().columns if sys.stdout.isatty() else 0)
+    spare = next((one for one in shown if one.is_spare), None)
+    if spare and max(map(len, lines)) > room:
+        return _aligned([one for one in shown if one is not spare])
+    return lines
+
+
+def _table_lines(tables: Iterable[Table], more: str) -> Iterator[str]:
     for place, table in enumerate(table for table in tables if table.length):
         if place:
             yield f"  {uncapitalised(table.title)}:"
-        texts = [
-            [
-                one.header if one.is_label else uncapitalised(one.header),
-                *cell_texts(one, cents=True),
-            ]
-            for one in table.columns
-        ]
-        left = [place for place, one in enumerate(table.columns) if one.unit is Unit.TEXT]
-        for remarks in filter(None, (one.remarks for one in table.columns)):
-            left.append(len(texts))
-            texts.append(["", *(remark or "" for remark in remarks)])
-        yield from columns(zip(*texts, strict=True), left, indent=2)
+        yield from _aligned(table.columns)
         if table.left_out:
             yield from _listing_lines([Listing(f"and {table.left_out}", is_left_out=True)], more)
         yield from _statement_lines(table.notes)
 
 
-def _infeasible_block(plan: Row) -> Block:
-    return [f"{plan['scenario']}: infeasible", f"  {plan['reason']}"]
+def _named(text: str, *names: str) -> str:
+    """The only plan of a study has no name."""
+    name = ", ".join(filter(None, names))
+    return f"{name}: {text}" if name else capitalised(text)
 
 
-def _heading(name: str, summary: PlanSummary) -> Block:
-    heading = f"{name}: expected profit {summary.plans.money(summary.profit)}"
-    return [heading, *_statement_lines(summary.statements())]
+def _infeasible_block(study: StudyViews, plan: Row, *names: str) -> Block:
+    return [_named("infeasible", *names, study.label(plan["scenario"])), f"  {plan['reason']}"]
+
+
+def _heading(summary: PlanSummary, *names: str) -> Block:
+    return [
+        _named(summary.sales_phrase(), *names),
+        *(f"  {result}" for result in summary.results()),
+        *_statement_lines(summary.statements()),
+    ]
 
 
 def _totals_block(portfolio: PlanSummary) -> Block:
@@ -77,18 +96,20 @@ def _totals_block(portfolio: PlanSummary) -> Block:
     which = "both products" if products == 2 else f"all {products:,} products"
     if portfolio.failed:
         which = f"{counted(products, 'product')} with a plan"
-    return _heading(f"{portfolio.plans.shown['portfolio']}, {which}", portfolio)
+    name = portfolio.plans.study.label(portfolio.plans.shown["portfolio"])
+    return _heading(portfolio, name, which if name else f"For {which}")
 
 
 def _has_totals(portfolio: PlanSummary) -> bool:
     return len(portfolio.plans) > 1 and not portfolio.failed
 
 
-def _plan_block(summary: PlanSummary, most: int | None, more: str) -> Block:
+def _plan_block(summary: PlanSummary, most: int | None, more: str, *names: str) -> Block:
+    study = summary.products.study
     if summary.failed:
-        return _infeasible_block(summary.failed[0])
+        return _infeasible_block(study, summary.failed[0], *names)
     return [
-        *_heading(summary.plans.shown["scenario"], summary),
+        *_heading(summary, *names, study.label(summary.plans.shown["scenario"])),
         *_listing_lines(summary.risk(), more),
         *_table_lines(summary.tables(most), more),
         *_listing_lines(summary.listings(everything=most is None), more),
@@ -106,7 +127,8 @@ def _plan_blocks(
     for portfolio in study.portfolios(scenario):
         if _has_totals(portfolio):
             advice = more or _show_command(study, portfolio.plans.shown["portfolio"])
-            tables = _table_lines(portfolio.portfolio_tables(most), advice)
+            products = [portfolio.product_table()] if portfolio.leads_with_products else []
+            tables = _table_lines([*products, *portfolio.portfolio_tables(most)], advice)
             yield [*_totals_block(portfolio), *tables]
         for plan in portfolio.products.rows:
             if scenario in (None, plan["scenario"], plan["portfolio"]):
@@ -120,13 +142,14 @@ def _summarised_blocks(study: StudySummary, more: str | None) -> Iterator[Block]
         for portfolio in filter(_has_totals, study.portfolios()):
             advice = more or _show_command(study, portfolio.plans.shown["portfolio"])
             yield [*_totals_block(portfolio), *_table_lines(portfolio.highlights(ROWS), advice)]
-    more = more or f"{_show_command(study, 'NAME')}    (or --all)"
+    name = "NAME" if study.views.has_cases else "base/NAME"
+    more = more or f"{_show_command(study, name)}    (or --all)"
     extremes, failed = study.extremes(_EXTREMES), study.infeasible(_EXTREMES)
-    others = counted(study.counts.scenarios - extremes.length - len(failed), "more scenario")
-    left_out = Listing(f"Left out: {others}, and all segments", is_left_out=True)
+    others = counted(study.counts.scenarios - extremes.length - len(failed), "more plan")
+    left_out = Listing(f"Left out: {others}, and every line", is_left_out=True)
     yield [
         *_table_lines([extremes], more),
-        *(f"  {line}" for plan in failed for line in _infeasible_block(plan)),
+        *(f"  {line}" for plan in failed for line in _infeasible_block(study.views, plan)),
         *_listing_lines([left_out], more),
     ]
 
@@ -137,27 +160,18 @@ def _is_long(portfolio: PlanSummary) -> bool:
     return len(portfolio.products) > 1 and lines > _SCREENS
 
 
-def _leading_products(portfolio: PlanSummary) -> Table:
-    """Those that earn the most, in the columns that a screen has room for."""
-    table = portfolio.product_table()
-    profits = [plan["expected_profit"] for plan in portfolio.products.rows]
-    planned = [row for row, profit in enumerate(profits) if profit is not None]
-    rows = sorted(planned, key=lambda row: -profits[row])[:ROWS]
-    kept = [one._replace(cells=[one.cells[row] for row in rows]) for one in table.columns]
-    return table._replace(columns=filled(kept))
-
-
 def _chain_blocks(study: StudySummary, portfolio: PlanSummary, more: str | None) -> Iterator[Block]:
     """One plan of many products: its totals, and a line for each of the leading products."""
     more = more or shlex.join(["allocant", "show", study.name, "--all"])
-    products, failed = _leading_products(portfolio), portfolio.failed[:_EXTREMES]
+    products, failed = Table("Products", []), portfolio.failed[:_EXTREMES]
     if portfolio.plans:
+        products = portfolio.leading_products(ROWS)._replace(left_out="")
         yield [*_totals_block(portfolio), *_table_lines(portfolio.highlights(ROWS), more)]
     others = len(portfolio.products) - products.length - len(failed)
-    which = f"{counted(others, 'more product')}, and all segments" if others else "all segments"
+    which = f"{counted(others, 'more product')}, and every line" if others else "every line"
     yield [
         *_table_lines([products], more),
-        *(f"  {line}" for plan in failed for line in _infeasible_block(plan)),
+        *(f"  {line}" for plan in failed for line in _infeasible_block(study.views, plan)),
         *_listing_lines([Listing(f"Left out: {which}", is_left_out=True)], more),
     ]
 
@@ -183,7 +197,9 @@ def study_text(
     """
     summary = summarise(connection, study)
     counts = summary.counts
-    title = f"Study {study}: {counted(counts.scenarios, 'scenario')}"
+    title = f"Study {study}"
+    if counts.scenarios > 1:
+        title += f": {counted(counts.scenarios, 'plan' if counts.portfolios > 1 else 'product')}"
     if counts.feasible < counts.scenarios:
         title += f", {counts.scenarios - counts.feasible:,} infeasible"
     if everything or scenario is not None:
@@ -223,25 +239,38 @@ def study_warnings(connection: Connection, study: str, everything: bool) -> list
     ]
 
 
-def _outline_cells(outline: Row) -> list[str]:
+def _outline_cells(outline: Row, portfolio: PlanSummary) -> list[str]:
     remarks = [
         outline["infeasible"] and f"{outline['infeasible']:,} infeasible",
-        outline["status"] == "feasible" and NOT_PROVED,
+        NOT_PROVED * is_unproved(outline),
         outline["warnings"] and counted(outline["warnings"], "warning"),
     ]
-    money = in_currency(amount, outline["currency"])
-    profit = "no plan" if outline["profit"] is None else money(outline["profit"])
-    return [outline["study"], count(outline["scenarios"]), profit, ", ".join(filter(None, remarks))]
+    amounts = ["no plan", ""]
+    if plans := portfolio.plans:
+        sales, margin, _, _ = plans.outcome
+        amounts = [plans.money(sales), "" if margin is None else plans.money(margin)]
+    return [
+        outline["study"],
+        count(outline["scenarios"]),
+        *amounts,
+        ", ".join(filter(None, remarks)),
+    ]
 
 
 def brief_lines(connection: Connection, studies: list[str]) -> Iterator[str]:
     """A workspace on about one screen: a line for each study, and the first plan of them all."""
-    outlines = [summarise(connection, study).outline() for study in studies]
-    header = ["study", "scenarios", "first plan's profit", ""]
-    yield from columns([header, *map(_outline_cells, outlines)], left=(0, 3))
-    shown = min(outlines, key=lambda outline: outline["profit"] is None)
-    study = summarise(connection, shown["study"])
-    *_, plan = _plan_blocks(study, shown["scenario"], _BRIEF_ROWS, more=None)
-    plan[0] = f"{study.name}, {plan[0]}"
+    summaries = [summarise(connection, study) for study in studies]
+    outlines = [study.outline() for study in summaries]
+    firsts = [
+        study.portfolios(outline["scenario"])[0]
+        for study, outline in zip(summaries, outlines, strict=True)
+    ]
+    header = ["study", "plans", "first plan's sales", "margin", ""]
+    yield from columns([header, *map(_outline_cells, outlines, firsts)], left=(0, 4))
+    shown = min(range(len(studies)), key=lambda place: not firsts[place].plans)
+    study, scenario = summaries[shown], outlines[shown]["scenario"]
+    plan = next(row for row in firsts[shown].products.rows if row["scenario"] == scenario)
+    more = _show_command(study, scenario)
+    block = _plan_block(firsts[shown].of_product(plan), _BRIEF_ROWS, more, study.name)
     yield ""
-    yield from _joined([plan, ["For a study's plans and warnings: allocant show STUDY"]])
+    yield from _joined([block, ["For a study's plans and warnings: allocant show STUDY"]])

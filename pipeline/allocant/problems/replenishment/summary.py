@@ -42,9 +42,9 @@ class _Replenishment(Deliveries):
         }
 
     def _horizon(self) -> str:
-        """As in `3 periods`, or `2 to 4 periods`."""
+        """As in `3 weeks`, or `2 to 4 periods`."""
         horizons = self.plans.segments.given("horizon")
-        longest = counted(max(horizons), "period")
+        longest = counted(max(horizons), self.plans.study.calendar.noun)
         return longest if min(horizons) == max(horizons) else f"{min(horizons)} to {longest}"
 
     def statements(self) -> Iterator[Statement]:

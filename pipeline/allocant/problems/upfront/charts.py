@@ -56,7 +56,7 @@ def _prices(rows: Rows) -> Chart:
     stars = ["" if units else " *" for units in rows["on_sale"]]
     values = [formats.price(price) + star for price, star in zip(prices, stars, strict=True)]
     return Chart(
-        "Price by segment",
+        "Price by store",
         drawing=ByRow(rows["segment"], values, marks, (-0.01 * end, 1.02 * end)),
         note=sentences(
             highest.max() > end and f"Ranges are cut off at {formats.price(end)}.",
@@ -71,14 +71,14 @@ def _all_units(rows: Rows) -> Chart:
     end = 1.05 * max(units.max(), demand.max()) or 1
     size = 6 if len(drawn) < 100 else 3.5
     marks: list[Mark] = [
-        Points(demand[drawn], units[drawn], BLUE, "A segment", size=size, opacity=0.6),
+        Points(demand[drawn], units[drawn], BLUE, "A store", size=size, opacity=0.6),
         Line([0, end], [0, end], GREY, "Units equal demand", width=1),
     ]
     title = "Units sent and in place" if rows.total("in_place") else "Units sent"
     short, empty = int((units < demand).sum()), int((units == 0).sum())
     return Chart(
-        f"Units in all {len(rows):,} segments",
-        finding=f"Units are below expected demand in {counted(short, 'segment')}"
+        f"Units in all {len(rows):,} stores",
+        finding=f"Units are below expected demand in {counted(short, 'store')}"
         + (f", and there are none in {empty:,}." if empty else "."),
         drawing=Plane("Expected demand", title, marks, "y", (0, end), (0, end)),
         note=sentences(
@@ -94,15 +94,15 @@ def _all_prices(plans: Plans, rows: Rows) -> Iterator[Chart]:
         return
     drawing: ByRow | Plane
     if len(counts) <= _MOST_PRICES:
-        values = [counted(count, "segment") for count in counts.values()]
+        values = [counted(count, "store") for count in counts.values()]
         drawing = ByRow([*counts], values, [Bars([*counts.values()], BLUE, thickness=0.64)])
     else:
         heights, edges = np.histogram(prices, _BINS)
         gap = 0.05 * (edges[1] - edges[0])
         boxes = zip(edges[:-1] + gap, edges[1:] - gap, 0 * heights, heights, strict=True)
-        drawing = Plane("Price", "Segments", [Boxes([*boxes], BLUE)], "y", y_limits=(0, None))
+        drawing = Plane("Price", "Stores", [Boxes([*boxes], BLUE)], "y", y_limits=(0, None))
     finding = f"Prices run from {plans.price(prices[0])} to {plans.price(prices[-1])}."
-    yield Chart(f"Prices in all {len(prices):,} segments served", finding=finding, drawing=drawing)
+    yield Chart(f"Prices in all {len(prices):,} stores served", finding=finding, drawing=drawing)
 
 
 def _prices_differ(rows: Rows) -> bool:
@@ -114,7 +114,7 @@ def _prices_differ(rows: Rows) -> bool:
 def segment_charts(plans: Plans, with_prices: bool) -> Iterator[Chart]:
     rows = plans.shown_segments
     if len(rows) > MOST_ROWS:
-        note = f"The {MOST_ROWS} of {len(rows):,} segments that get the most units."
+        note = f"The {MOST_ROWS} of {len(rows):,} stores that get the most units."
         yield _units(rows.take(rows.ranked("units")[:MOST_ROWS]), note)
         yield _all_units(rows)
     elif len(rows) > 1:

@@ -5,12 +5,14 @@ from typing import ClassVar
 
 from allocant.phrases import counted
 from allocant.problems.upfront.charts import segment_charts
-from allocant.summary import segments
+from allocant.summary import exceptions, segments
 from allocant.summary.baselines import Rule
 from allocant.summary.charts import Chart
 from allocant.summary.kind import Decision, Subject
-from allocant.summary.records import Column, Figure, Table, Unit
+from allocant.summary.plans import Rows
+from allocant.summary.records import Column, Figure, Statement, Table, Unit
 from allocant.summary.sizes import size_table
+from allocant.summary.totals import descending, total_tables
 
 
 def _worth(header: str, units: list[int], prices: list[float | None]) -> Column:
@@ -18,12 +20,17 @@ def _worth(header: str, units: list[int], prices: list[float | None]) -> Column:
     return Column(header, cells, Unit.MONEY, summed=True).unless_zero()
 
 
+def _override(rows: Rows) -> Column:
+    """`plan --overrides` reads what is typed into it."""
+    return Column("Override", [None] * len(rows), Unit.COUNT, is_input=True)
+
+
 class Deliveries(Decision):
     applies = "true"
     rules: ClassVar = {
         "proportional": Rule("shares by demand"),
         "priority": Rule(
-            "filling in order", "Filling in order meets each segment's forecast in turn."
+            "filling in order", "Filling in order meets each store's forecast in turn."
         ),
         "equal": Rule("equal shares"),
     }
@@ -34,12 +41,16 @@ class Deliveries(Decision):
         """Whether every stock is unlimited."""
         return all(stock is None for stock in self.plans["stock"])
 
+    @property
+    def leads_with_products(self) -> bool:
+        return self._buys
+
     def action(self) -> str:
         stock, sent = self.plans.total("stock"), self.plans.total("allocated")
         rows, products = self.plans.segments, self.of_products
         everyone = len(rows.distinct("segment"))
         served = len(rows.take(rows.numbers("units") > 0).distinct("segment"))
-        where = counted(everyone, "segment")
+        where = counted(everyone, "store")
         if served < everyone:
             where = f"{served:,} of the {where}"
         if stock is None:
@@ -91,17 +102,44 @@ class Deliveries(Decision):
     def amounts(self) -> list[Figure]:
         return segments.season_amounts(self)
 
-    def tables(self, most: int | None, detailed: bool) -> Iterator[Table]:
-        noun = "smaller line" if len(self.plans) > 1 else "smaller segment"
-        rows, left_out = segments.largest(self.plans.segments, most, noun)
+    def portfolio_statements(self) -> Iterator[Statement]:
+        """A page has their tables."""
+        if self.plans.is_long:
+            yield Statement(phrase=exceptions.exception_phrase(self.plans))
+
+    def _lines(self, title: str, rows: Rows, detailed: bool) -> Table:
         units = [rows.column("Units", "units", Unit.COUNT)]
+        in_place = rows.column("In place", "in_place", Unit.COUNT).unless_zero()
+        if not detailed:
+            return segments.screen_table(self, title, rows, [*units, in_place], None)
         beside = [
-            rows.column("In place", "in_place", Unit.COUNT).unless_zero(),
+            in_place,
             rows.column("Your plan", "current_units", Unit.COUNT),
             rows.column("Demand", "expected_demand", Unit.QUANTITY),
         ]
-        table = segments.screen_table(self, "Shipments", rows, units, beside if detailed else None)
-        yield table._replace(left_out=left_out)
+        return segments.screen_table(self, title, rows, units, beside)
+
+    def tables(self, most: int | None, detailed: bool) -> Iterator[Table]:
+        """A long list opens on the lines that get something."""
+        noun = "smaller line" if len(self.plans) > 1 else "smaller store"
+        rows, left_out = segments.largest(self.plans.segments, most, noun)
+        if self.plans.is_long:
+            rows = rows.take((rows.numbers("units") == 0).argsort(kind="stable"))
+        yield self._lines("Shipments", rows, detailed)._replace(left_out=left_out)
+
+    def totals(self, most: int | None) -> Iterator[Table]:
+        for table in total_tables(self.plans):
+            names, units, *_ = table.columns
+            noun = names.header.lower()
+            yield table.head(descending(units.cells), most, noun)._replace(
+                title=f"Totals by {noun}"
+            )
+
+    def exceptions(self, most: int) -> Iterator[Table]:
+        yield from exceptions.exception_tables(self.plans, most)
+        rows = self.plans.segments
+        if sent := rows.take(rows.numbers("units") > 0):
+            yield self._lines("Largest shipments", sent.take(sent.ranked("units")[:most]), False)
 
     def orders(self) -> Table:
         """A row for each delivery. A plan that sends nothing lists all segments, for the prices."""
@@ -122,6 +160,8 @@ class Deliveries(Decision):
             prices,
             _worth("Cost value", units, rows["cost"]),
             _worth("Retail value", units, list(prices.cells)),
+            *segments.review_columns(rows),
+            _override(rows),
         ]
         orders = segments.sheet(self.plans, "Shipments", rows, columns)
         for kind in self.additions:
@@ -136,7 +176,12 @@ class Deliveries(Decision):
             rows.column("In cartons", "packed_units", Unit.COUNT, summed=True),
             rows.column("Your units", "current_units", Unit.COUNT, summed=True),
             *segments.outcome_columns(rows),
+            rows.column("Shipment adds", "shipment_gain", Unit.MONEY, summed=True),
+            exceptions.line_exceptions(rows),
+            *segments.review_columns(rows),
+            _override(rows),
         ]
+        yield from total_tables(self.plans)
         yield size_table(self.plans)
         yield segments.sheet(self.plans, "Details", rows, columns)
 
@@ -151,6 +196,9 @@ class Deliveries(Decision):
         yield self.plans.column("Cost value", "spend", Unit.MONEY, summed=True)
 
     def charts(self, subject: Subject) -> Iterator[Chart]:
+        """They are of one product, which says little of a chain."""
+        if len(self.plans) > 1 and self.plans.is_long:
+            return
         with_prices = not any(kind.charts_prices for kind in self.additions)
         for chart in segment_charts(self.plans, with_prices):
             yield chart._replace(subject=subject.plan)

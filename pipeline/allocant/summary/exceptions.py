@@ -1,0 +1,133 @@
+"""What to look at in a long plan: products that run short, empty shelves and overstock.
+
+The thresholds only choose what is shown. They play no part in a plan.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from allocant.arrays import Flags, Floats
+from allocant.phrases import counted
+from allocant.summary.plans import Plans, Rows
+from allocant.summary.records import Column, Statement, Table, Unit, filled
+from allocant.summary.segments import cover_header, line_names
+from allocant.summary.totals import by_product, descending
+
+_WELL_SERVED = 0.95
+_TIMES_DEMAND = 3
+
+
+def _lost_sales(rows: Rows) -> Floats:
+    return rows.numbers("price") * (
+        rows.numbers("expected_demand") - rows.numbers("expected_sales")
+    )
+
+
+def _stays_empty(rows: Rows) -> Flags:
+    return np.asarray((rows.numbers("on_sale") == 0) & (rows.numbers("expected_demand") > 0))
+
+
+def _excess(rows: Rows) -> Floats:
+    """The units in place beyond a few times the demand, where they come to a pack or more."""
+    excess = np.floor(rows.numbers("in_place") - _TIMES_DEMAND * rows.numbers("expected_demand"))
+    return np.where(excess >= rows.numbers("pack", 1), excess, 0)
+
+
+def _runs_short(plans: Plans) -> Flags:
+    """For each product: much demand is lost, and the warehouse has no more or never had enough."""
+    sums, rows = by_product(plans), plans.segments
+    stock, kept = (np.array(plans[name], float) for name in ("stock", "unallocated"))
+    has_a_pack = kept[rows.groups("scenario")] >= rows.numbers("pack", 1)
+    could_get_more = sums.of(has_a_pack.astype(float)) > 0
+    demand = sums.of("expected_demand")
+    is_scarce = np.isfinite(stock) & ~could_get_more | (stock + sums.of("in_place") < demand)
+    return np.asarray(is_scarce & (sums.of("expected_sales") < _WELL_SERVED * demand))
+
+
+def product_exceptions(plans: Plans) -> Column:
+    return Column("Exception", ["runs short" if one else None for one in _runs_short(plans)])
+
+
+def line_exceptions(rows: Rows) -> Column:
+    words = np.array([None, "stays empty", "overstock"])
+    return Column("Exception", words[_stays_empty(rows) + 2 * (_excess(rows) > 0)].tolist())
+
+
+def exception_phrase(plans: Plans) -> str:
+    """Empty if there are none."""
+    rows = plans.segments
+    counts = {
+        "products that run short": _runs_short(plans).sum() * (len(plans) > 1),
+        "shelves that stay empty": _stays_empty(rows).sum(),
+        "overstocked": (_excess(rows) > 0).sum(),
+    }
+    return "; ".join(f"{name}: {count:,}" for name, count in counts.items() if count)
+
+
+def _short_products(plans: Plans, most: int) -> Table:
+    sums, short = by_product(plans), _runs_short(plans)
+    lost = sums.of(_lost_sales(plans.segments))
+    columns = [
+        plans.column("Product", "product", Unit.TEXT),
+        plans.column("Units available", "stock", Unit.COUNT),
+        sums.count("In place", "in_place").unless_zero(),
+        Column("Demand", sums.of("expected_demand").tolist(), Unit.QUANTITY),
+        sums.served(),
+        Column("Sales lost", lost.tolist(), Unit.MONEY),
+    ]
+    note = (
+        f"The warehouse has too little to serve {_WELL_SERVED:.0%} of the demand for "
+        f"{counted(short.sum(), 'product')}. They lose sales of {plans.money(lost[short].sum())}."
+    )
+    table = Table("Products that run short", columns, notes=[Statement(sentence=note)])
+    return table.head([row for row in descending(lost) if short[row]], most, "product")
+
+
+def _worst(rows: Rows, stake: Floats, most: int) -> tuple[Rows, str]:
+    """Those with the most at stake, and a phrase for the rest."""
+    left_out = counted(len(rows) - most, "more line") * (len(rows) > most)
+    return rows.take(descending(stake)[:most]), left_out
+
+
+def _empty_shelves(plans: Plans, empty: Rows, most: int) -> Table:
+    lost = _lost_sales(empty)
+    rows, left_out = _worst(empty, lost, most)
+    columns = [
+        *line_names(plans, rows),
+        rows.column("Demand", "expected_demand", Unit.QUANTITY),
+        Column("Sales lost", _lost_sales(rows).tolist(), Unit.MONEY),
+        rows.column("Reason", "reason", Unit.TEXT),
+    ]
+    note = (
+        f"There is demand, no stock and no shipment on {counted(len(empty), 'line')}. "
+        f"That loses sales of {plans.money(lost.sum())}."
+    )
+    return Table("Shelves that stay empty", filled(columns), "", [Statement("", note)], left_out)
+
+
+def _overstock(plans: Plans, over: Rows, most: int) -> Table:
+    rows, left_out = _worst(over, _excess(over) * over.numbers("price"), most)
+    columns = [
+        *line_names(plans, rows),
+        rows.column("In place", "in_place", Unit.COUNT),
+        rows.column("Demand", "expected_demand", Unit.QUANTITY),
+        rows.column(cover_header(plans), "cover_before", Unit.QUANTITY),
+        Column("Excess at retail", (_excess(rows) * rows.numbers("price")).tolist(), Unit.MONEY),
+    ]
+    note = (
+        f"Stock in place is a pack or more above {_TIMES_DEMAND} times the demand on "
+        f"{counted(len(over), 'line')}, by {counted(int(_excess(over).sum()), 'unit')} in all."
+    )
+    return Table("Overstock", filled(columns), "", [Statement("", note)], left_out)
+
+
+def exception_tables(plans: Plans, most: int) -> Iterator[Table]:
+    """Each has the rows with the most money at stake."""
+    rows = plans.segments
+    if len(plans) > 1 and _runs_short(plans).any():
+        yield _short_products(plans, most)
+    if empty := rows.take(_stays_empty(rows)):
+        yield _empty_shelves(plans, empty, most)
+    if over := rows.take(_excess(rows) > 0):
+        yield _overstock(plans, over, most)
