@@ -85,14 +85,15 @@ def test_the_table_is_short_and_says_what_it_left_out(compared):
         "  studies.sweep.grid.stock.stop: 40 -> 41",
         "  studies.limits.cases.capped.min_units: (not set) -> 11",
         "  studies.chain: removed",
-        "sweep          41      41  +2.00 to +40.00",
-        "  sweep, base/stock=41: profit 287.00",
-        "  sweep, base/stock=1: profit 6.00",
-        "  limits, capped: had profit 15.50; the segments' minimums add up to 11 units",
-        "  odd, base: profit 120.00 -> 180.00 (+60.00, +50.0%)\n    kept back: 80 -> 70",
-        "    and 4 more segments",
-        "    a           40  10.00 -> 11.00         +40.00",
-        "  and 34 more scenarios",
+        "Changed shipments\n  odd: units 20 -> 30 (+10, +50.0%); up in 10 stores",
+        "sweep      41      41  +2.00 to +40.00",
+        "  sweep, stock=41: 41 units, profit 287.00",
+        "  sweep, stock=1: 1 unit, profit 6.00",
+        "  limits, capped: had 7 units, profit 15.50; the segments' minimums add up to 11 units",
+        "  odd: units 20 -> 30; profit 120.00 -> 180.00 (+60.00, +50.0%)\n    kept back: 80 -> 70",
+        "    and 4 more stores",
+        "    a         40  10.00 -> 11.00         +40.00",
+        "  and 34 more plans",
         "To see what is left out, add --all",
     ]:
         assert f"\n{line}" in out
@@ -109,6 +110,19 @@ def test_all_shows_every_change_as_text(compared):
 
 def test_an_untouched_study(compared):
     assert compared("paper").splitlines()[2:] == ["No input changed.", "", "No plan changed."]
+
+
+def test_fuller_stores_that_get_less_are_no_gain(tmp_path, capsys):
+    """Each store sells 8 either way. With 6 in place it needs 2, and the profit is 24 higher."""
+    study = CERTAIN | {"stock": 50, "segments": ["a", "b"], "mean": 8}
+    pair = (Workspace(tmp_path / str(n)).build({"s": study | {"on_hand": n}}) for n in (0, 6))
+    out = comparer(*pair, capsys)()
+    assert out.splitlines()[2:5] == [
+        "Changed shipments",
+        "  s: units 16 -> 4 (-12, -75.0%); down in 2 stores",
+        "    sales 160.00; margin 96.00",
+    ]
+    assert "the shipment adds 96.00 -> 24.00" in out and "profit" not in out
 
 
 def spare_stock(means):
@@ -140,7 +154,7 @@ def test_the_moves_that_changed(tmp_path, capsys):
         "many": "8",
         "same": "0",
     }
-    table = "from segment to segment units moved depot a 5 -> 4 depot c 2 -> 0 depot d 0 -> 7"
+    table = "from to units moved depot a 5 -> 4 depot c 2 -> 0 depot d 0 -> 7"
     assert " ".join(compared("few").split()).endswith(table)
     assert "and 2 more moves" in compared("many")
     assert "more" not in compared("many", everything=True)

@@ -64,8 +64,8 @@ def what_if(clone):
 def test_the_documented_what_if(clone, what_if):
     _, comparison, experiments, metrics, _ = what_if
     assert "studies.shop.stock: 30 -> 25" in comparison
-    assert "shop, base: profit 180.00 -> 150.00 (-30.00, -16.7%)" in comparison
-    assert "north    30 -> 25  10.00" in " ".join(comparison.splitlines())
+    assert "shop: units 30 -> 25; profit 180.00 -> 150.00 (-30.00, -16.7%)" in comparison
+    assert "north  30 -> 25  10.00" in " ".join(comparison.splitlines())
     assert re.search(r"\[less\].* 150 .* 25", experiments)
     assert "pipeline/" not in experiments
     assert re.search(r"shop.profit.base +180.0 +150.0 +-30.0", metrics)
@@ -161,7 +161,7 @@ def test_a_rebuild_in_a_new_workspace_inside_a_repository(allocant, tmp_path, mo
     monkeypatch.setenv("PATH", os.pathsep.join([str(Path(shutil.which("git")).parent), os.defpath]))
     out = allocant(workspace.root / "data", "compare", "HEAD", "--rebuild").out
     assert "data/inputs/shop.csv: changed" in out
-    assert "shop, base: profit 180.00 -> 120.00" in out
+    assert "shop: units 30 -> 20; profit 180.00 -> 120.00" in out
 
 
 def test_a_failed_rebuild_says_why_and_keeps_nothing(allocant, clone):

@@ -92,43 +92,130 @@ select
 from segment_changes
 join scenario_changes using (study, scenario);
 
--- As in the view `totals`. The first release's results lack it, and `portfolio` and `spend` too.
-create macro portfolios(plans, allocations) as table
-with spent as (
-    select study, scenario, sum(cost * units) as spend from query_table(allocations) group by all
+-- What each plan ships and brings, as in summary/plans.py. The first release stored no `portfolio`
+-- and no revenue. Units that move between stores count once, and booking limits have no sum.
+create macro outcomes(plans, allocations) as table
+with lines as (
+    select
+        study,
+        scenario,
+        sum(greatest(units, 0)) as received,
+        sum(cost * units order by position) as spend,
+        sum(coalesce(expected_revenue, price * expected_sales) order by position) as sales,
+        sum(coalesce(cost, 0) * expected_sales order by position) as cost_of_sales,
+        bool_or(greatest(on_hand, in_transit, list_sum(arriving), 0) > 0) as has_stock
+    from query_table(allocations)
+    where study in (from chosen)
+    group by all
 )
 
 select
     study,
-    case_name || scenario[len(case_name) + len(product) + 2:] as portfolio,
-    count(*) as products,
-    sum(allocated) as allocated,
-    sum(coalesce(plan.spend, spent.spend)) as spend,
-    sum(expected_profit order by scenario) as profit
+    scenario,
+    product,
+    coalesce(
+        portfolio, case_name || scenario[len(case_name) + len(product) + 2:], scenario
+    ) as portfolio,
+    if(selling = 'sequential', 'segment', 'store') as noun,
+    if(transfers, received, allocated)::bigint as units,
+    coalesce(plan.spend, lines.spend) as spend,
+    sales,
+    sales - cost_of_sales as margin,
+    shipment_gain as gain,
+    expected_profit as profit,
+    has_stock
 from query_table(plans) as plan
-left join spent using (study, scenario)
-where study in (from chosen) and product is not null
-group by 1, 2
-having count(expected_profit) = count(*);
+join lines using (study, scenario);
 
--- The portfolios of several products that differ.
-create view total_changes as
+-- `by_profit` says whether profit measures the change. With stock in place it does not, since more
+-- of that stock raises the profit while less is shipped.
+create table outcome_changes as
 select
     study,
-    portfolio,
-    a.profit as old_profit,
-    b.profit as new_profit,
-    b.profit - a.profit as profit_change,
-    a.products as old_products,
-    b.products as new_products,
-    a.allocated::bigint as old_allocated,
-    b.allocated::bigint as new_allocated,
+    scenario,
+    coalesce(b.product, a.product) as product,
+    coalesce(b.portfolio, a.portfolio) as portfolio,
+    coalesce(b.noun, a.noun) as noun,
+    not (coalesce(a.has_stock, false) or coalesce(b.has_stock, false)) as by_profit,
+    a.units as old_units,
+    b.units as new_units,
     a.spend as old_spend,
-    b.spend as new_spend
-from portfolios('old.plans', 'old.allocations') as a
-join portfolios('new.plans', 'new.allocations') as b using (study, portfolio)
-where greatest(a.products, b.products) > 1
-    and (differs(a.profit, b.profit) or differs(a.spend, b.spend) or a.allocated <> b.allocated);
+    b.spend as new_spend,
+    a.sales as old_sales,
+    b.sales as new_sales,
+    a.margin as old_margin,
+    b.margin as new_margin,
+    a.gain as old_gain,
+    b.gain as new_gain,
+    a.profit as old_profit,
+    b.profit as new_profit
+from outcomes('old.plans', 'old.allocations') as a
+full join outcomes('new.plans', 'new.allocations') as b using (study, scenario);
+
+-- The lines whose units differ.
+create view line_changes as
+select study, portfolio, scenario, product, segment, units_change, line.old_units, line.new_units
+from segment_changes as line
+join outcome_changes using (study, scenario)
+where units_change <> 0;
+
+-- The portfolios with a plan in both revisions whose shipments differ, or whose sums over products do.
+create table shipment_changes as
+with lines as (
+    select
+        study,
+        portfolio,
+        countif(units_change > 0) as up,
+        countif(units_change < 0) as down,
+        sum(abs(units_change)) as shifted
+    from line_changes
+    group by all
+),
+
+totals as (
+    select
+        study,
+        portfolio,
+        min(noun) as noun,
+        bool_and(by_profit) as by_profit,
+        count(old_units) as old_products,
+        count(new_units) as new_products,
+        sum(columns('^(old|new)_') order by scenario)
+    from outcome_changes
+    group by study, portfolio
+    having count(old_units) > 0 and count(new_units) > 0
+)
+
+select
+    totals.* replace (old_units::bigint as old_units, new_units::bigint as new_units),
+    coalesce(up, 0)::bigint as up,
+    coalesce(down, 0)::bigint as down,
+    coalesce(shifted, 0) as shifted
+from totals
+left join lines using (study, portfolio)
+where shifted > 0 or (
+    greatest(old_products, new_products) > 1
+    and (differs(old_profit, new_profit) or differs(old_spend, new_spend))
+);
+
+create view named_cases as
+select study, bool_or(case_name <> 'base') as has_cases
+from (select study, case_name from old.plans union select study, case_name from new.plans)
+group by study;
+
+-- Every scenario, as a person is told of it. `shifted` counts the units that its lines differ by.
+create view plan_changes as
+select
+    scenario_changes.*,
+    outcome_changes.* exclude (study, scenario, old_profit, new_profit),
+    has_cases,
+    coalesce(shifted, 0) as shifted
+from scenario_changes
+join named_cases using (study)
+left join outcome_changes using (study, scenario)
+left join (
+    select study, scenario, sum(abs(units_change)) as shifted from line_changes group by all
+) using (study, scenario);
 
 -- Allocant's replays that differ.
 create view replay_changes as

@@ -17,7 +17,7 @@ from allocant.results.lookup import Row, check_names, fetch
 from allocant.revisions.changes import SCENARIOS, SEGMENTS, Figure, find_changes, item_figures
 from allocant.revisions.edits import input_edits
 from allocant.revisions.revision import Revision
-from allocant.summary.formats import amount, count, gap_percent, price
+from allocant.summary.formats import SLIGHT_GAP, amount, count, gap_percent, price
 
 MOST_SCENARIOS = 6
 """Under each heading, without --all."""
@@ -25,11 +25,11 @@ MOST_ROWS = 6
 """In each table under a scenario."""
 MOST_EDITS = 20
 _HEADINGS = {
-    "added": "Added scenarios",
-    "removed": "Removed scenarios",
-    "now_infeasible": "Scenarios that became infeasible",
-    "now_feasible": "Scenarios that became feasible",
-    "changed": "Changed scenarios, largest first",
+    "added": "Added plans",
+    "removed": "Removed plans",
+    "now_infeasible": "Plans that became infeasible",
+    "now_feasible": "Plans that became feasible",
+    "changed": "Changed plans, largest first",
 }
 _POSITION = Figure("main.segments", "position", "position", "count")
 _FORMATS: dict[str, Callable[[Any], str]] = {
@@ -84,14 +84,44 @@ def _singular(noun: str) -> str:
     return noun.removesuffix("s")
 
 
-def _title(row: Row) -> str:
-    return one_line(f"  {row['study']}, {row['scenario']}")
+def _title(row: Row, name: str = "scenario") -> str:
+    """Without the `base` that starts every name in a study without cases."""
+    label = row[name] if row["has_cases"] else row[name].removeprefix("base").removeprefix("/")
+    return one_line("  " + ", ".join(filter(None, [row["study"], label])))
 
 
-def _profit_change(row: Row) -> str:
-    old, change = row["old_profit"], row["profit_change"]
+def _change(row: Row, name: str, form: Callable[[Any], str]) -> str:
+    """`30 -> 25 (-5, -16.7%)`, or `30` if the two read the same."""
+    old, change = row[f"old_{name}"], row[f"new_{name}"] - row[f"old_{name}"]
+    if not _reads_differently(row, name, form):
+        return form(old)
     share = f", {change / old:+z,.1%}" if old >= 0.01 else ""
-    return f"profit {amount(old)} -> {amount(row['new_profit'])} ({amount(change, '+')}{share})"
+    return f"{_old_to_new(row, name, form)} ({'+' * (change > 0)}{form(change)}{share})"
+
+
+def _result(row: Row) -> str:
+    """The profit, or with stock in place what the shipment adds, or else the margin."""
+    if row["by_profit"]:
+        return f"profit {_change(row, 'profit', amount)}"
+    if row["old_units"] + row["new_units"] and None not in (row["old_gain"], row["new_gain"]):
+        return f"the shipment adds {_change(row, 'gain', amount)}"
+    return f"margin {_change(row, 'margin', amount)}"
+
+
+def _shipment_lines(row: Row) -> Iterator[str]:
+    """Of a portfolio."""
+    several = max(row["old_products"], row["new_products"]) > 1
+    noun = "line" if several else row["noun"]
+    moves = [f"{way} in {counted(row[way], noun)}" for way in ("up", "down") if row[way]]
+    lines = ", ".join(moves) or f"the same in each {noun}"
+    yield f"{_title(row, 'portfolio')}: units {_change(row, 'units', count)}; {lines}"
+    if several:
+        products, spend = _old_to_new(row, "products", count), _old_to_new(row, "spend", amount)
+        yield f"    products {products}; cost of the units {spend}"
+    money = [f"{name} {_old_to_new(row, name, amount)}" for name in ("sales", "margin")]
+    yield f"    {'; '.join(money)}"
+    if several and not (result := _result(row)).startswith("margin"):
+        yield f"    {result}"
 
 
 def _proof(gap: float | None) -> str:
@@ -101,8 +131,13 @@ def _proof(gap: float | None) -> str:
 def _outcome(row: Row) -> str:
     """Of a scenario that has a plan in one revision at most."""
     was_lost = row["change"] in ("removed", "now_infeasible")
-    profit = row["old_profit" if was_lost else "new_profit"]
-    outcome = "infeasible" if profit is None else f"profit {amount(profit)}"
+    side = "old" if was_lost else "new"
+    if row[f"{side}_profit"] is None:
+        return "infeasible"
+    measure = "profit" if row["by_profit"] else "margin"
+    outcome = (
+        f"{counted(row[f'{side}_units'], 'unit')}, {measure} {amount(row[f'{side}_{measure}'])}"
+    )
     if row["change"] == "now_infeasible":
         return f"had {outcome}; {one_line(row['new_reason'])}"
     return outcome
@@ -110,12 +145,10 @@ def _outcome(row: Row) -> str:
 
 def _plan_lines(row: Row, figures: list[Figure]) -> Iterator[str]:
     """What has changed in a plan beside its profit and its segments."""
-    if row["old_unallocated"] is None or row["new_unallocated"] is None:  # Unlimited stock.
-        if _reads_differently(row, "allocated", count):
-            yield f"units sent: {_old_to_new(row, 'allocated', count)}"
-    elif _reads_differently(row, "unallocated", count):
+    kept = (row["old_unallocated"], row["new_unallocated"])
+    if None not in kept and _reads_differently(row, "unallocated", count):
         yield f"kept back: {_old_to_new(row, 'unallocated', count)}"
-    if row["old_gap"] or row["new_gap"]:
+    if max(row["old_gap"] or 0, row["new_gap"] or 0) > SLIGHT_GAP:
         yield _old_to_new(row, "gap", _proof)
     for figure in figures:
         if figure.rows == SCENARIOS and _is_worth_showing(row, figure):
@@ -128,14 +161,15 @@ def _table(cells: dict[str, list[str]], names: int) -> Iterator[str]:
     return columns(rows, left=tuple(range(names)), indent=4)
 
 
-def _segment_table(segments: list[Row], figures: list[Figure]) -> Iterator[str]:
+def _segment_table(plan: Row, segments: list[Row], figures: list[Figure]) -> Iterator[str]:
     """Units, price and profit, and any other figure that differs in one of these segments."""
     cells = {
-        "segment": [row["segment"] for row in segments],
+        plan["noun"]: [row["segment"] for row in segments],
         "units": [_old_to_new(row, "units", count) for row in segments],
         "price": [_old_to_new(row, "price", price) for row in segments],
-        "profit change": [amount(row["profit_change"], "+") for row in segments],
     }
+    if plan["by_profit"]:
+        cells["profit change"] = [amount(row["profit_change"], "+") for row in segments]
     for figure in [_POSITION, *figures]:
         if figure.rows == SEGMENTS and any(_is_worth_showing(row, figure) for row in segments):
             cells[figure.label] = [_figure_text(row, figure) for row in segments]
@@ -146,7 +180,10 @@ def _item_table(items: list[Row], figures: list[Figure]) -> Iterator[str]:
     """Items of a kind's own. The columns that are not figures name them."""
     compared = {column for figure in figures for column in figure.columns()}
     keys = [column for column in items[0] if column not in compared]
-    cells = {key.replace("_", " "): [str(item[key]) for item in items] for key in keys}
+    cells = {
+        key.replace("_segment", "").replace("_", " "): [str(item[key]) for item in items]
+        for key in keys
+    }
     cells |= {figure.label: [_figure_text(item, figure) for item in items] for figure in figures}
     return _table(cells, names=len(keys))
 
@@ -154,13 +191,15 @@ def _item_table(items: list[Row], figures: list[Figure]) -> Iterator[str]:
 def _study_table(connection: database.Connection) -> Iterator[str]:
     query = """
         select study, count(*), countif(change <> 'unchanged'),
-            min(profit_change), max(profit_change)
-        from scenario_changes group by study order by min(rank)
+            min(profit_change) filter (by_profit), max(profit_change) filter (by_profit)
+        from plan_changes group by study order by min(rank)
     """
-    table = [["study", "scenarios", "differ", "profit change"]]
+    table = [["study", "plans", "differ", "profit change"]]
     for study, total, differ, low, high in connection.sql(query).fetchall():
         span = " to ".join(dict.fromkeys([amount(low, "+"), amount(high, "+")]))
         table.append([study, f"{total:,}", f"{differ:,}", span if differ else ""])
+    if not any(row[-1] for row in table[1:]):
+        table = [row[:-1] for row in table]
     return columns(table, left=(0,))
 
 
@@ -199,27 +238,44 @@ class _Brief:
             self.is_cut = True
             yield f"{' ' * indent}and {counted(total - shown, f'more {noun}')}"
 
-    def _totals(self) -> Iterator[str]:
-        query = "from total_changes order by abs(profit_change) desc, study, portfolio"
+    def _largest_lines(self, row: Row) -> Iterator[str]:
+        query = """
+            from line_changes where study = $study and portfolio = $portfolio
+            order by abs(units_change) desc, scenario, segment limit $most
+        """
+        names = {name: row[name] for name in ("study", "portfolio")}
+        if lines := fetch(self.connection, query, **names, most=MOST_ROWS):
+            cells = {
+                "product": [line["product"] or "" for line in lines],
+                row["noun"]: [line["segment"] for line in lines],
+                "units": [_old_to_new(line, "units", count) for line in lines],
+            }
+            yield from _table(cells, names=2)
+
+    def _shipments(self) -> Iterator[str]:
+        """Each portfolio's totals, and the largest changes among several products' lines."""
+        query = """
+            from shipment_changes join named_cases using (study)
+            order by shifted desc, abs(new_profit - old_profit) desc, study, portfolio
+        """
         rows = fetch(self.connection, query)
         shown = rows[: self._most(MOST_SCENARIOS)]
         if shown:
-            yield from ("", "Totals over products")
+            yield "Changed shipments"
         for row in shown:
-            yield one_line(f"  {row['study']}, {row['portfolio']}: {_profit_change(row)}")
-            yield (
-                f"    products {_old_to_new(row, 'products', count)}; "
-                f"units {_old_to_new(row, 'allocated', count)}; "
-                f"spend {_old_to_new(row, 'spend', amount)}"
-            )
-        yield from self._more(len(rows), len(shown), "total")
+            yield from _shipment_lines(row)
+            if max(row["old_products"], row["new_products"]) > 1:
+                yield from self._largest_lines(row)
+        yield from self._more(len(rows), len(shown), "plan")
+        if shown:
+            yield ""
 
     def _changed_plan(self, row: Row, segments: list[Row]) -> Iterator[str]:
-        yield f"{_title(row)}: {_profit_change(row)}"
+        yield f"{_title(row)}: units {_old_to_new(row, 'units', count)}; {_result(row)}"
         yield from (f"    {line}" for line in _plan_lines(row, self.figures))
         if segments:
-            yield from _segment_table(segments, self.figures)
-        yield from self._more(row["changed_segments"], len(segments), "segment", indent=4)
+            yield from _segment_table(row, segments, self.figures)
+        yield from self._more(row["changed_segments"], len(segments), row["noun"], indent=4)
         for name, figures in item_figures(self.figures).items():
             if items := row[name][: self._most(MOST_ROWS)]:
                 yield from _item_table(items, figures)
@@ -227,13 +283,16 @@ class _Brief:
 
     def _scenarios(self, change: str, total: int) -> Iterator[str]:
         """Those with one value of the column `change`."""
-        leading = "from scenario_changes where change = $change order by rank limit $most"
+        leading = "from plan_changes where change = $change order by shifted desc, rank limit $most"
         values = {"change": change, "most": self._most(MOST_SCENARIOS)}
         rows = fetch(self.connection, leading, **values)
         if change == "changed":
             query = f"""
                 from ranked_segments semi join ({leading}) using (rank)
-                where $rows is null or segment_rank <= $rows order by rank, segment_rank
+                qualify row_number() over (
+                    partition by rank order by abs(units_change) desc, segment_rank
+                ) <= coalesce($rows, count(*) over ())
+                order by rank, abs(units_change) desc, segment_rank
             """
             found = fetch(self.connection, query, **values, rows=self._most(MOST_ROWS))
             segments = {rank: [*group] for rank, group in groupby(found, lambda row: row["rank"])}
@@ -241,9 +300,10 @@ class _Brief:
                 yield from self._changed_plan(row, segments.get(row["rank"], []))
         else:
             yield from (f"{_title(row)}: {_outcome(row)}" for row in rows)
-        yield from self._more(total, len(rows), "scenario")
+        yield from self._more(total, len(rows), "plan")
 
     def lines(self, edits: list[str]) -> Iterator[str]:
+        yield from self._shipments()
         shown = edits[: self._most(MOST_EDITS)]
         yield "Changed inputs" if edits else "No input changed."
         yield from (f"  {one_line(edit)}" for edit in shown)
@@ -253,7 +313,6 @@ class _Brief:
         totals = dict(self.connection.sql(query).fetchall())
         if changes := [change for change in _HEADINGS if change in totals]:
             yield from _study_table(self.connection)
-            yield from self._totals()
         else:
             yield "No plan changed."
         yield from _replay_lines(self.connection)
