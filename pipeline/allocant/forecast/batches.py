@@ -19,7 +19,8 @@ from allocant.runtime.cluster import open_workers
 from allocant.runtime.workers import Task
 from allocant.schema.history import History
 
-_ROWS = 150_000
+_ROWS = 350_000
+"""The most in a batch. Each trains its own trees, so larger ones trade memory for time."""
 _BYTES_A_ROW = 700
 
 
@@ -31,6 +32,7 @@ def fit_in_batches(
     _, family = np.unique(labels, return_inverse=True)
     if count == 1 or not family.any():
         return fit_panel(panel, season, cycles, history)
+    count += count % 2  # Cores come in pairs.
     batches = [np.flatnonzero(family % count == number) for number in np.unique(family % count)]
     sizes = [int(runs.lengths[series].sum()) for series in batches]
     tasks = (
