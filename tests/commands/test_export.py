@@ -7,7 +7,7 @@ import pytest
 from openpyxl.utils.escape import unescape
 
 from allocant.output.export import files as exports
-from allocant.output.export import workbook
+from allocant.output.export import sheet_data, workbook
 from allocant.results.database import VIEWS
 from allocant.summary.records import Column, Table, Unit
 from tests.commands.studies import ODD_NAMES, STUDIES
@@ -73,7 +73,9 @@ def test_values_that_a_cell_cannot_hold(tmp_path, capsys):
     assert "the text of 1 cell is over Excel's limit" in capsys.readouterr().err
 
 
-def test_text_reads_back_as_it_was_in_every_run_of_rows(tmp_path):
+@pytest.mark.parametrize("addressed", [0, 9000])
+def test_text_reads_back_as_it_was_in_every_run_of_rows(tmp_path, monkeypatch, addressed):
+    monkeypatch.setattr(sheet_data, "ADDRESSED_ROWS", addressed)
     texts = [" padded ", "a&<b>", "_x0041_", "<r>x</r>", "bell\x07", "\uffff", "two\nlines", None]
     rows = [(texts[row % 8], row / 7 if row % 5 else None, row % 3 == 0) for row in range(9000)]
     units = (Unit.TEXT, Unit.NUMBER, Unit.TEXT)

@@ -6,7 +6,9 @@ import openpyxl
 import pyarrow as pa
 import pytest
 
-from allocant import solve
+from allocant import InputError, solve
+from allocant.commands.planning.overrides import read_overrides
+from allocant.output.export import sheet_data
 from allocant.output.page.document import report_html
 from allocant.output.terminal.text import study_text
 from allocant.summary.periods import Calendar
@@ -122,6 +124,17 @@ def test_the_cost_of_overrides_is_told(tmp_path):
     assert "Cost of your overrides 12.00" in page_of(result).text
     summary = dict(book_of(result, tmp_path)["Summary"].values)
     assert summary["Cost of your overrides"] == pytest.approx(12)
+
+
+@pytest.mark.parametrize("addressed", [0, 100])
+def test_an_untouched_workbook_is_read_and_has_no_overrides(
+    chain, tmp_path, monkeypatch, addressed
+):
+    monkeypatch.setattr(sheet_data, "ADDRESSED_ROWS", addressed)
+    chain.export(tmp_path / "plan.xlsx")
+    with pytest.raises(InputError) as error:
+        read_overrides(str(tmp_path / "plan.xlsx"))
+    assert [message.code for message in error.value.messages] == ["no_overrides"]
 
 
 @pytest.mark.parametrize(("gap", "is_told"), [(1e-5, False), (2e-4, True)])

@@ -22,6 +22,9 @@ from allocant.output.rows import flat
 from allocant.summary.records import Column, Figure, Unit
 
 CELL_LENGTH = 32_767
+ADDRESSED_ROWS = 100_000
+"""The format lets a cell go without its address, which halves the file and the time to compress it.
+A few libraries need it, so only a longer sheet does without."""
 _BATCH = 2**13
 _LINE_HEIGHT = 15
 _DAY_ZERO, _FIRST_DAY = date(1899, 12, 30), date(1900, 3, 1)
@@ -59,17 +62,17 @@ class SheetData:
         """How many texts were too long for a cell."""
 
     def _content(self, cell: Any, style: int) -> str:
-        """A cell's element, from just after its address."""
+        """A cell's element, from just after its address, if it has one."""
         if isinstance(cell, Figure):
             return self._content(cell.value, self._styles[cell.unit, "figure"])
         if cell is None:
-            return f'" s="{style}"/>'
+            return f' s="{style}"/>'
         if isinstance(cell, bool):
-            return f'" s="{style}" t="b"><v>{cell:d}</v></c>'
+            return f' s="{style}" t="b"><v>{cell:d}</v></c>'
         if isinstance(cell, date) and cell >= _FIRST_DAY:
             cell = (cell - _DAY_ZERO).days
         if not isinstance(cell, str | list | dict | date) and math.isfinite(cell):
-            return f'" s="{style}"><v>{cell}</v></c>'
+            return f' s="{style}"><v>{cell}</v></c>'
         return _text_content(str(flat(cell)), style)
 
     def _contents(self, cells: Any, style: int) -> tuple[pa.Array, Floats | int]:
@@ -78,7 +81,7 @@ class SheetData:
         if isinstance(cells, pa.ChunkedArray):
             cells = cells.combine_chunks()
             if not pa.types.is_string(cells.type):
-                parts = (f'" s="{style}"><v>', cells.cast(pa.string()), "</v></c>")
+                parts = (f' s="{style}"><v>', cells.cast(pa.string()), "</v></c>")
                 numbers = pc.binary_join_element_wise(*parts, "")
                 return numbers.fill_null(self._content(None, style)), 0
             distinct = cells.dictionary_encode(null_encoding="encode")
@@ -96,7 +99,8 @@ class SheetData:
         for place, column in enumerate(self._columns):
             style = self._styles[column.unit, roles[place]]
             contents, lengths = self._contents(cells[place], style)
-            parts += [f'<c r="{xl_col_to_name(place)}', numbers, contents]
+            address = [f'<c r="{xl_col_to_name(place)}', numbers, '"']
+            parts += [*(address if len(column.cells) <= ADDRESSED_ROWS else ["<c"]), contents]
             if self._ruled or first == 1:  # Not all spreadsheets work the height out on opening.
                 lines = np.maximum(lines, np.ceil(lengths / (self._widths[place] - 3)))
         points = pa.array(_LINE_HEIGHT * lines + 3 * (first == 1), mask=(lines == 1) & (first > 1))
@@ -113,8 +117,8 @@ class SheetData:
             content = self._content("Total" if place == 0 else None, style)
             if column.summed:
                 formula = f"<f>SUBTOTAL(109,{name}2:{name}{length + 1})</f>"
-                content = f'" s="{style}">{formula}<v>{pc.sum(column.cells).as_py() or 0}</v></c>'
-            cells.append(f'<c r="{name}{length + 2}{content}')
+                content = f' s="{style}">{formula}<v>{pc.sum(column.cells).as_py() or 0}</v></c>'
+            cells.append(f'<c r="{name}{length + 2}"{content}')
         return f'<row r="{length + 2}">{"".join(cells)}</row>'.encode()
 
     def parts(self) -> Iterator[tuple[bytes, int]]:
@@ -142,4 +146,4 @@ def _text_content(text: str, style: int) -> str:
         text = kept.decode("utf-16-le", "ignore") + "[cut]"
     text = _NOT_IN_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", escape(text, quote=False))
     space = ' xml:space="preserve"' if text != text.strip() else ""
-    return f'" s="{style}" t="inlineStr"><is><t{space}>{text}</t></is></c>'
+    return f' s="{style}" t="inlineStr"><is><t{space}>{text}</t></is></c>'
