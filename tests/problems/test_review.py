@@ -130,3 +130,11 @@ def test_what_is_typed_into_a_workbook_is_read_back(allocant, tmp_path):
     assert "differs from the 0" in allocant(tmp_path, *words, code=2).err
     type_in("Details", ("007", "Jug"), "two")
     assert re.search("Details.*row.*Override", allocant(tmp_path, *words, code=2).err)
+
+
+def test_overrides_are_read_by_the_studys_settings(allocant, tmp_path):
+    (tmp_path / "s.csv").write_text("Store,Forecast\nMall,9\n")
+    (tmp_path / "typed.csv").write_text('Store,Override\nMall,"1,200"\n')
+    words = ["plan", "s.csv", "--stock", 2000, "--cost", 4, "--price", 10, "--format", "json"]
+    words += ["--overrides", "typed.csv", "--set", 'read.decimal="."']
+    assert allocant(tmp_path, *words).json[0]["units"] == 1200

@@ -19,13 +19,14 @@ _SHEETS = ("Shipments", "Details")
 """The second has the lines that get nothing, too."""
 
 
-def _sheets(file: str) -> list[Sheet]:
+def _sheets(file: str, read: ReadSettings) -> list[Sheet]:
     """Those that have the column. A planner may have deleted one of a workbook's."""
     names = _SHEETS if Path(file).suffix.lower() == ".xlsx" else [None]
     words, sheets, errors = Vocabulary.of([_STORE, _PRODUCT, _OVERRIDE], frozenset()), [], []
     for name in names:
+        settings = read.model_copy(update={"sheet": name, "header_row": None})
         try:
-            sheet = read_source(file, Path(), words, ReadSettings(sheet=name), key="file")
+            sheet = read_source(file, Path(), words, settings, key="file")
         except InputError as error:
             errors.append(error)
         else:
@@ -36,9 +37,9 @@ def _sheets(file: str) -> list[Sheet]:
     return [sheet for sheet in sheets if sheet.has(_STORE) and sheet.has(_OVERRIDE)]
 
 
-def read_overrides(file: str) -> dict[str, Any]:
+def read_overrides(file: str, read: ReadSettings) -> dict[str, Any]:
     """The value of the field `override`: units by store, or by product and store."""
-    sheets, log = _sheets(file), Log()
+    sheets, log = _sheets(file, read), Log()
     found: dict[tuple[str | None, str], int] = {}
     if not sheets:
         cause = (

@@ -207,7 +207,7 @@ class Preview:
             [case.get("stock") for case in mappings_in(self._study.get("cases"))]
         )
         products = [name for name in self._products if not any(name in own for own in by_product)]
-        if "stock" in self._options and isinstance(stock, int) and len(products) > 1:
+        if "stock" in self._options and isinstance(stock, int) and stock and len(products) > 1:
             each = f"{counted(len(products), 'product')} ({some(products, 3)})"
             cause = f"a stock of {stock:,} is taken for each of {each}"
             fix = Fix("stock", {products[0]: "N"}, "to give one its own without a column `stock`")

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from allocant.commands.planning.files import is_history, open_unknown, table_contents
 from allocant.commands.planning.overrides import read_overrides
 from allocant.commands.planning.several import with_files
-from allocant.inputs.sections import Study, check_section
+from allocant.inputs.sections import Study, check_section, read_settings
 from allocant.inputs.study import SECTIONS
 from allocant.messages import Fix, InputError, Log, Message
 from allocant.readers.sheet import Sheet
@@ -59,8 +59,6 @@ def requested_study(request: Request) -> RequestedStudy:
     parsed = (_with_roles_in_history(parse_setting(text)) for text in request.settings)
     settings = [{key: value} for setting in parsed for key, value in setting.items()]
     settings = _with_periods_in_history(settings)
-    if request.overrides:
-        settings.insert(0, {"override": read_overrides(request.overrides)})
     options = set().union(*settings)
     if not all(isinstance(setting.get("history", {}), dict) for setting in settings):
         cause = "must be a mapping; a history's file goes in --history"
@@ -78,6 +76,10 @@ def requested_study(request: Request) -> RequestedStudy:
     if written:
         name, study = _from_yaml(Path(written[0]), name)
     study = _with_settings(study, settings)
+    if request.overrides:
+        read = read_settings(study, Log()) or ReadSettings()  # Its faults are told later.
+        study = _with_settings(study, [{"override": read_overrides(request.overrides, read)}])
+        options.add("override")
     sheets: dict[str, Sheet] = {}
     has_forecast = study.get("forecast") is not None
     if (
