@@ -90,6 +90,10 @@ def test_planning_again_earns_what_is_expected_and_more_than_cover(fields):
     assert plan["gap"] is None if "period_cv" in fields else 0 < plan["gap"] < 0.025
 
 
+def test_a_lead_times_safety_stock_is_counted_before_ample_stock_is_sent_out():
+    assert plan_of(bed_of(51, 0.5, 1.4, lead_time=2))["gap"] < 0.015
+
+
 def test_the_baselines_are_those_of_an_independent_simulation():
     study = bed_of(30, 0.5, 1, lead_time=1, chain_cv=0.2)
     plan, demand = plan_of(study), reference.draw_seasons(study, 600)

@@ -19,7 +19,7 @@ import numpy as np
 from allocant.arrays import Floats, Integers, Record, Signal
 from allocant.model.profiles import GivenReturns
 from allocant.problems.replenishment.beliefs import Beliefs, Evidence
-from allocant.problems.replenishment.counts import MOST_CELLS, Counts, about, mean_of
+from allocant.problems.replenishment.counts import MOST_CELLS, Counts, about, add_scaled, mean_of
 from allocant.problems.replenishment.cover import shipment_bounds
 from allocant.problems.replenishment.programme import add_values, bracket, can_arrive
 from allocant.problems.replenishment.stores import Stores
@@ -68,6 +68,15 @@ def _add_needs(
             fall = values[place, cell] - values[place + 1, cell]
             fall += (stock - cell) * (values[place, cell + 1] - values[place + 1, cell + 1] - fall)
             out[place] += weight * fall / (multipliers[place + 1] - multipliers[place])
+
+
+@leaf
+def _add_safety_stock(lead_time: int, shortfall: float, needs: Floats) -> None:
+    """The programmes choose a shipment one period ahead. With a longer lead time, what a store is
+    sent beyond the `shortfall` of its mean demand grows with the root of the periods it covers."""
+    growth = math.sqrt((max(lead_time, 1) + 1) / 2) - 1.0
+    for place in range(len(needs)):
+        needs[place] += growth * max(needs[place] - max(shortfall, 0.0), 0.0)
 
 
 @leaf
@@ -129,7 +138,7 @@ def _fill_returns(
     out[:] = 0.0
     for level in range(levels):
         rates, needs = now.rates[season, level], np.zeros(len(tables.multipliers) - 1)
-        shelves, ships_again = [], False
+        shelves, ships_again, own = [], False, np.empty(len(needs))
         for row in range(len(records)):
             store, unit = records[row], tables.unit[tables.programme[row]]
             arrival = min(period + store.lead_time, store.horizon)
@@ -140,7 +149,11 @@ def _fill_returns(
             shelves.append(
                 projected_shelf(shelf, arriving, means, rates[row], noise, unit, scratch)
             )
-            _add_needs(tables, row, arrival, rates[row], mean_of(shelves[row]), needs)
+            found, own[:] = mean_of(shelves[row]), 0.0
+            _add_needs(tables, row, arrival, rates[row], found, own)
+            demand = rates[row] * stores.means[row, arrival : store.horizon].sum()
+            _add_safety_stock(store.lead_time, demand - found * unit, own)
+            add_scaled(needs, 1.0, own)
             ships_again |= can_arrive(store, arrival + store.review_period)
         multiplier = tables.multipliers[0]
         if ships_again:
