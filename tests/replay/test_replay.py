@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,11 @@ import pytest
 from scipy import optimize
 
 from allocant import InputError
+from allocant.output.streams import Format
+from allocant.revisions.comparison import print_comparison
+from allocant.revisions.revision import Revision
+from allocant.workspace.digests import disk_files
+from allocant.workspace.paths import RESULTS
 from tests.random_markets import solve_quietly
 from tests.replay import vn2
 from tests.workspaces import Workspace
@@ -213,7 +219,7 @@ def test_the_command_names_the_winner_first_and_writes_its_files(allocant, tmp_p
     assert "--last" in allocant(tmp_path, *words[:-2], code=2).err
 
 
-def test_in_a_workspace_it_is_cached_measured_and_compared(allocant, tmp_path, monkeypatch, slow):
+def test_in_a_workspace_it_is_cached_measured_and_compared(tmp_path, monkeypatch, capsys, slow):
     from allocant.replay import run
 
     runs, replay_study = [], run.replay_study
@@ -237,8 +243,15 @@ def test_in_a_workspace_it_is_cached_measured_and_compared(allocant, tmp_path, m
     runs.clear()
     workspace.build({"past": study | {"currency": "$"}, "other": other | {"stock": 2}})
     assert not runs
+    shutil.copytree(tmp_path / RESULTS, tmp_path / "before")
     workspace.build({"past": study | {"holding_cost": 2}, "other": other})
     assert runs
+    revisions = (
+        Revision(name, tmp_path / folder, {"past": study}, disk_files(tmp_path))
+        for name, folder in (("old", "before"), ("new", RESULTS))
+    )
+    print_comparison(*revisions, studies=[], style=Format.table, everything=False, segments=False)
+    assert f"{metrics['past']['replay']['base']['profit']:,.2f}" in capsys.readouterr().out
 
 
 @pytest.mark.slow
