@@ -126,8 +126,10 @@ def test_what_is_typed_into_a_workbook_is_read_back(allocant, tmp_path):
     type_in("Details", ("B.1", "=Mug"), 3)
     rows = allocant(tmp_path, *words, "--format", "json").json
     assert [(row["override"], row["units"]) for row in rows[1:]] == [(3, 3), (0, 0)]
-    type_in("Details", ("007", "Jug"), 2)
-    assert "differs from the 0" in allocant(tmp_path, *words, code=2).err
+    allocant(tmp_path, *words, "-o", "plan.xlsx")
+    assert allocant(tmp_path, *words, "--format", "json").json == rows  # The new workbook has them.
+    type_in("Details", ("B.1", "=Mug"), 2)
+    assert "differs from the 3" in allocant(tmp_path, *words, code=2).err
     type_in("Details", ("007", "Jug"), "two")
     assert re.search("Details.*row.*Override", allocant(tmp_path, *words, code=2).err)
 

@@ -20,9 +20,13 @@ def _worth(header: str, units: list[int], prices: list[float | None]) -> Column:
     return Column(header, cells, Unit.MONEY, summed=True).unless_zero()
 
 
-def _override(rows: Rows) -> Column:
-    """`plan --overrides` reads what is typed into it."""
-    return Column("Override", [None] * len(rows), Unit.COUNT, is_input=True)
+def _override(rows: Rows, of_shipments: bool) -> Column:
+    """`plan --overrides` reads it. An override in force stands on one sheet, so that it has one
+    place to be changed: with the shipments, if its units are all on one line there."""
+    is_one_line = (rows.numbers("units") > 0) & (rows.numbers("packed_units") == 0)
+    shown = zip(rows["override"], (is_one_line == of_shipments).tolist(), strict=True)
+    cells = [units if here else None for units, here in shown]
+    return Column("Override", cells, Unit.COUNT, is_input=True)
 
 
 class Deliveries(Decision):
@@ -161,7 +165,7 @@ class Deliveries(Decision):
             _worth("Cost value", units, rows["cost"]),
             _worth("Retail value", units, list(prices.cells)),
             *segments.review_columns(rows),
-            _override(rows),
+            _override(rows, of_shipments=True),
         ]
         orders = segments.sheet(self.plans, "Shipments", rows, columns)
         for kind in self.additions:
@@ -179,7 +183,7 @@ class Deliveries(Decision):
             rows.column("Shipment adds", "shipment_gain", Unit.MONEY, summed=True),
             exceptions.line_exceptions(rows),
             *segments.review_columns(rows),
-            _override(rows),
+            _override(rows, of_shipments=False),
         ]
         yield from total_tables(self.plans)
         yield size_table(self.plans)
