@@ -152,6 +152,16 @@ def test_the_weekly_routine_can_be_followed(allocant, empty, slow):
     assert not shop.run("git", "status", "--short").stdout
     assert "Periods of cover" in (empty / "replay.html").read_text(encoding="utf-8")
 
+    book = empty / "march-09.xlsx"
+    line, typed = shipments(book)[0], openpyxl.load_workbook(book)
+    typed["Shipments"].cell(2, list(line).index("Override") + 1, line["Units"] + 1)
+    typed.save(book)
+    [[_, *words]] = commands(blocks("docs/tutorial.md", "console")[0])
+    allocant(shop.root, *words)
+    reviewed = shipments(empty / "march-09-reviewed.xlsx")
+    units = {(row["Store"], row["Product"]): row["Units"] for row in reviewed}
+    assert units[line["Store"], line["Product"]] == line["Units"] + 1
+
 
 def test_each_job_can_be_done_from_a_sheet(allocant, tmp_path):
     printed = follow(page("docs/plan.md"), tmp_path, allocant)
