@@ -2,5 +2,6 @@
 
 from pathlib import Path
 
-VERSION = "0.1.0"
+VERSION = "0.3.0"
+"""Declared here alone: the build reads it too."""
 PACKAGE = Path(__file__).parent
