@@ -94,6 +94,8 @@ class Decision(Kind, ABC):
     """Fields that the assumptions give even at their defaults."""
     unused_fields: ClassVar[Sequence[str]] = ()
     """Fields that they never give."""
+    inaction: ClassVar[str] = "sending nothing"
+    """What `plans.shipment_gain` is measured against."""
 
     def __init__(self, plans: Plans, additions: Sequence[Kind]) -> None:
         super().__init__(plans)

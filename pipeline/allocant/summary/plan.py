@@ -109,10 +109,10 @@ class PlanSummary:
         (_, _, gain, profit), money = self.plans.outcome, self.plans.money
         is_profit = gain is not None and profit is not None and abs(gain - profit) < HALF_A_CENT
         if gain is not None and gain < -HALF_A_CENT:
-            yield f"this shipment loses {money(-gain)} against sending nothing"
+            yield f"this shipment loses {money(-gain)} against {self.decisions[-1].inaction}"
         elif gain is not None:
             amount = sentences(is_profit and "an expected profit of", money(gain))
-            yield f"this shipment adds {amount} over sending nothing"
+            yield f"this shipment adds {amount} over {self.decisions[-1].inaction}"
         if profit is not None and not is_profit:
             result = "loss" if profit < -HALF_A_CENT else "profit"
             yield f"the expected {result} is {money(abs(profit))}"

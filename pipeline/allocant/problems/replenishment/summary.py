@@ -87,6 +87,7 @@ class TopUps(_Replenishment):
 class Season(_Replenishment):
     applies = f"replenish = 'season' and {_FOLLOWS_PERIODS}"
     stated_fields = ("review_period", "lead_time", "unallocated_value", "salvage")
+    inaction = "waiting for the next one"
     caveat = Statement(
         "plan again at each review, with `elapsed` and `sold`",
         "Profit is that of the rest of the season, if it is planned again at each review with the "
