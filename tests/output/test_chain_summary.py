@@ -11,6 +11,7 @@ from allocant.commands.planning.overrides import read_overrides
 from allocant.output.export import sheet_data
 from allocant.output.page.document import report_html
 from allocant.output.terminal.text import study_text
+from allocant.schema.reading import ReadSettings
 from allocant.summary.periods import Calendar
 from tests.commands.studies import CERTAIN
 from tests.output.page.studies import Markup
@@ -133,7 +134,7 @@ def test_an_untouched_workbook_is_read_and_has_no_overrides(
     monkeypatch.setattr(sheet_data, "ADDRESSED_ROWS", addressed)
     chain.export(tmp_path / "plan.xlsx")
     with pytest.raises(InputError) as error:
-        read_overrides(str(tmp_path / "plan.xlsx"))
+        read_overrides(str(tmp_path / "plan.xlsx"), ReadSettings())
     assert [message.code for message in error.value.messages] == ["no_overrides"]
 
 
