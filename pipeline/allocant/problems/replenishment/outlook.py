@@ -3,7 +3,6 @@
 One shipment's figures are worked out. A season that is planned again at every review is simulated.
 """
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -80,39 +79,43 @@ def _luck(stores: Stores, demand: Integers, profits: Floats) -> Floats:
     return np.asarray(slope * (totals.mean() / expected.sum() - 1) * expected)
 
 
-def _covering(stores: Stores, cover: float) -> Policy:
-    """The rule learns each store's rate from its sales as they stand, and knows when the season
-    ends. A cover longer than the season is that multiple of all the demand to come."""
+def _covering(stores: Stores, covers: Floats) -> Policy:
+    """The rule at each of these covers, for as many equal runs of seasons.
+
+    It learns each store's rate from its sales as they stand, and knows when the season ends. A
+    cover longer than the season is that multiple of all the demand to come.
+    """
     records, sizes = stores.records, stores.markets["size"]
+    spans = records["lead_time"] + covers[:, None]
+    multiples = np.maximum(spans / np.maximum(records["horizon"], 1), 1)
 
     def policy(period: int, chain: Chain, evidence: Evidence) -> Integers:
         if not chain.warehouse.any():
             return np.zeros_like(chain.shelf)
         means = np.pad(stores.means[:, period:], ((0, 0), (0, 1)))
+        forecasts = multiples * [targets(means, span) for span in spans]
+        forecasts *= period + records["lead_time"] < records["horizon"]
         learned = stores.beliefs(evidence._replace(unsure=0 * evidence.unsure))
-        target = learned.mean_at(learned.chain_mean) * targets(means, records["lead_time"] + cover)
-        target *= np.maximum((records["lead_time"] + cover) / np.maximum(records["horizon"], 1), 1)
-        target *= period + records["lead_time"] < records["horizon"]
+        rates = learned.mean_at(learned.chain_mean)
+        target = rates * forecasts.repeat(len(rates) // len(covers), axis=0)
         return cover_shipments(records, sizes, target, chain.position, chain.warehouse, not period)
 
     return policy
 
 
 def _best_cover(stores: Stores, demand: Integers) -> tuple[float, float]:
-    """The best of `COVERS` and its profit, by ever smaller steps from the best so far. A third of
+    """The best of `COVERS` and its profit: of every fourth, and then of those around it. A third of
     the seasons are enough to choose it."""
     covers = COVERS[: np.searchsorted(COVERS, 2 * len(demand)) + 1]
 
-    @cache
-    def profit(place: int) -> float:
-        return float(play(stores, _covering(stores, covers[place]), demand[:, 1::3]).profit.mean())
+    def profits(tried: Floats, seasons: Integers) -> Floats:
+        played = play(stores, _covering(stores, tried), np.tile(seasons, (1, len(tried), 1)))
+        return np.asarray(played.profit.reshape(len(tried), -1).mean(1))
 
-    best = max(range(2, len(covers), 4), key=profit)
-    for step in (2, 1):
-        around = (max(best - step, 0), best, min(best + step, len(covers) - 1))
-        best = max(around, key=profit)
-    played = play(stores, _covering(stores, covers[best]), demand)
-    return float(covers[best]), float(played.profit.mean())
+    rough = 2 + 4 * profits(covers[2::4], demand[:, 1::3]).argmax()
+    around = covers[rough - 2 : rough + 3]
+    best = around[[profits(around, demand[:, 1::3]).argmax()]]
+    return float(best[0]), float(profits(best, demand)[0])
 
 
 def season_outlook(stores: Stores, units: Integers, ships_again: bool, signal: Signal) -> Outlook:
