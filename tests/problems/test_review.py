@@ -100,6 +100,11 @@ def test_cover_is_stock_over_the_demand_of_a_period():
     assert idle["cover_before"] is None
 
 
+def test_a_store_that_a_short_season_passes_over_is_not_called_too_slow():
+    study = SHOP | {"replenish": "season", "periods": 6, "mean": [60, 60, 1], "stock": 20}
+    assert column(study | {"holding_cost": 0.1}, "reason")[2] == Reason.SHORT
+
+
 def test_the_manual_has_every_reason_and_its_example_runs(allocant, tmp_path):
     text = page("docs/review.md")
     assert set(re.findall(r"^\| `([a-z ]+)` \|", text, re.M)) - {"reason"} == set(Reason)

@@ -62,10 +62,17 @@ def _is_too_late(stores: Stores) -> Flags:
 
 
 def _reasons(stores: Stores, reasons: pa.Array) -> pa.Array:
-    """Those of one delivery, with the two that time adds."""
-    again = stores.ship_again().repeat(stores.markets["size"])
-    later = pc.and_(pc.equal(reasons, Reason.ENOUGH_NOW), pa.array(again))
-    reasons = pc.if_else(later, Reason.LATER, reasons)
+    """Those of one delivery, with what time changes: stock that is held back may follow later, or
+    be needed by other stores if the season's demand is more than there is."""
+    records, sizes, again = stores.records, stores.markets["size"], stores.ship_again()
+    unmet = np.maximum(stores.means.sum(1) * records["level"] - records["position"], 0)
+    is_short = np.add.reduceat(unmet, stores.starts) > stores.markets["stock"]
+    for old, markets, new in [
+        (Reason.ENOUGH_NOW, again, Reason.LATER),
+        (Reason.TOO_SLOW, again & is_short, Reason.SHORT),
+    ]:
+        rows = pc.and_(pc.equal(reasons, old), pa.array(markets.repeat(sizes)))
+        reasons = pc.if_else(rows, new, reasons)
     return pc.if_else(_is_too_late(stores), Reason.TOO_LATE, reasons)
 
 
