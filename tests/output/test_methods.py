@@ -171,7 +171,7 @@ def test_products_add_up_under_shared_limits(connection, page):
         "  this shipment adds an expected profit of 72.00 over sending nothing",
         "  12 units, which cost 48.00",
     ]
-    assert "fills 60.0% of the space; 1 of 2 segments at 95% or more" in text
+    assert "fills 60.0% of the space; 1 of 2 stores at 95% or more" in text
     assert text.count("than your own plan") == 1
     assert "42.00 (140.0%) more than your own plan\n" in text
     assert "both products" in study_text(connection, "chain", "base/cap")

@@ -28,7 +28,7 @@ CERTAIN = SHOP | {"cv": 0}
     ],
 )
 def test_an_infeasible_scenario_says_why_and_the_others_are_solved(fields, reason, stock):
-    with pytest.warns(UserWarning, match="scenario 'bad' is infeasible"):
+    with pytest.warns(UserWarning, match="the plan for 'bad' is infeasible"):
         result = allocant.solve(SHOP | {"stock": stock, "cases": {"bad": fields, "good": {}}})
     bad, good = result.plans.to_pylist()
     assert (bad["status"], bad["expected_profit"], good["status"]) == (

@@ -85,7 +85,7 @@ def test_the_bounds_that_the_search_assumes_under_a_fixed_sd(kind, sd):
 def test_a_price_on_its_bound_is_flagged_and_warned_of():
     study = {"stock": 900, "segments": ["low", "inside", "high"], "cost": 1, "price_step": 0.1}
     study |= {"curve": "linear", "alpha": 100, "beta": [30, 10, 1], "distribution": "normal"}
-    with pytest.warns(UserWarning, match="decides 2 prices in 1 scenario"):
+    with pytest.warns(UserWarning, match="decides 2 prices in 1 plan"):
         result = allocant.solve(study | {"cv": 0, "price_min": 2.7, "price_max": 8.05})
     assert result.allocations["price"].to_pylist() == [2.7, 5.5, 8.0]
     assert result.allocations["price_bound"].to_pylist() == ["price_min", None, "price_max"]

@@ -285,7 +285,7 @@ def segment_notes(sales: Sales, demand: Demand, history: History) -> pa.Array:
         ),
         (
             (stockouts > 0) & (stockouts < runs.lengths),
-            "stockout in {}, treated as censored",
+            "stockout in {}, when demand may have been above the sales",
             stockouts,
         ),
         (

@@ -239,10 +239,14 @@ def _message(
 ) -> Message:
     """A row that the grid repeats is named once, and its units are counted once.
 
-    A warning is weighed by its share of the units or, if it counts none, of the rows.
+    A warning is weighed by its share of the units or, if it counts none, of the rows. One that
+    holds for all of many rows names none.
     """
     rows, first = np.unique(origins[finding.rows], return_index=True)
-    place = place_of(rows) + ((f"field {finding.field!r}",) if finding.field else ())
+    is_general = finding.warning and len(rows) == len(np.unique(origins)) > 3
+    place = (() if is_general else place_of(rows)) + (
+        (f"field {finding.field!r}",) if finding.field else ()
+    )
     weights = np.ones(len(origins)) if finding.units is None else finding.units
     weights = np.where(np.isfinite(weights), weights, 0)
     units = None if finding.units is None else float(weights[finding.rows][first].sum())

@@ -111,7 +111,7 @@ class _Compared:
             return name
         if pc.count_distinct(scenarios["product"]).as_py() == len(scenarios):
             return f"{name} for {scenarios['product'][scenario].as_py()!r}"
-        return f"{name} in {scenarios['scenario'][scenario].as_py()!r}"
+        return f"{name} in {scenarios['scenario'][scenario].as_py().removeprefix('base/')!r}"
 
 
 def warn_of_plans(problem: Problem, outcomes: pa.Table, positions: pa.Table, log: Log) -> None:
@@ -128,13 +128,17 @@ def warn_of_plans(problem: Problem, outcomes: pa.Table, positions: pa.Table, log
             on_bound &= ~np.isclose(compared.plan("price"), compared.fit(bound), rtol=0.01)
     if len(scenarios := positions["scenario_id"].to_numpy()[on_bound]):
         which = counted(len(scenarios), "price")
-        which += f" in {counted(len(np.unique(scenarios)), 'scenario')}"
+        which += f" in {counted(len(np.unique(scenarios)), 'plan')}"
         cause = f"the bound price_min or price_max decides {which}. A wider range may earn more"
         log.warn(
             "price_on_bound",
             f"{cause}; `allocations.price_bound` marks each",
             Severity.LOW,
         )
+
+
+def _plan(scenario: str) -> str:
+    return "the plan" if scenario == "base" else f"the plan for {scenario.removeprefix('base/')!r}"
 
 
 def _infeasible(problem: Problem, outcomes: pa.Table, log: Log) -> None:
@@ -145,10 +149,10 @@ def _infeasible(problem: Problem, outcomes: pa.Table, log: Log) -> None:
     names, reasons = problem.scenario_column("scenario"), outcomes["reason"]
     first = np.flatnonzero(failed)[:_SHOWN]
     cause = ". And ".join(
-        f"scenario {names[row].as_py()!r} is infeasible: {reasons[row].as_py()}" for row in first
+        f"{_plan(names[row].as_py())} is infeasible: {reasons[row].as_py()}" for row in first
     )
     if more := failed.sum() - len(first):
-        cause += f". {more:,} more scenarios are infeasible; see `plans.reason`"
+        cause += f". {more:,} more plans are infeasible; see `plans.reason`"
     units = float(problem.markets["stock"][failed & ~problem.unlimited()].sum())
     log.warn(
         "infeasible",

@@ -79,7 +79,7 @@ class Markdowns(Kind):
                 lines.append(NEVER_RAISED)
             yield Listing(f"prices in {name}:", lines)
         if others := len(stocked) - len(shown):
-            yield Listing(f"and rules for {counted(others, 'more segment')}", is_left_out=True)
+            yield Listing(f"and rules for {counted(others, 'more store')}", is_left_out=True)
 
     def sheets(self) -> Iterator[Table]:
         """The rules that change a price. Where none applies, the price stays."""
@@ -146,7 +146,7 @@ class Markdowns(Kind):
         if len(schedules) < len(stocked):
             note = (
                 f"This chart and the price rules are of the {len(schedules)} of "
-                f"{len(stocked):,} segments with the most stock. {_ALL_RULES}"
+                f"{len(stocked):,} stores with the most stock. {_ALL_RULES}"
             )
         return Chart(
             "Stock running down",

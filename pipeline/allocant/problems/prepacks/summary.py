@@ -114,7 +114,7 @@ class Cartons(Kind):
         if len(prepacks) > _MOST_COLUMNS:
             rows, left_out = segments.largest(sent.grouped("segment"), most, "smaller line")
             columns = [
-                rows.column("Segment", "segment", Unit.TEXT),
+                rows.column("Store", "segment", Unit.TEXT),
                 rows.column("Prepack", "prepack", Unit.TEXT),
                 rows.column("Cartons", "cartons", Unit.COUNT),
                 rows.column("Units", "units", Unit.COUNT),
@@ -128,7 +128,7 @@ class Cartons(Kind):
             zip(zip(sent["prepack"], sent["segment"], strict=True), sent["cartons"], strict=True)
         )
         columns = [
-            Column("Segment", stores),
+            Column("Store", stores),
             *(
                 Column(
                     name, [cartons.get((name, one), 0) for one in stores], Unit.COUNT, is_label=True
@@ -139,9 +139,7 @@ class Cartons(Kind):
             Column("All units", [units[store] for store in stores], Unit.COUNT),
         ]
         others = len(units) - len(stores)
-        yield Table(
-            "Cartons", columns, left_out=counted(others, "smaller segment") if others else ""
-        )
+        yield Table("Cartons", columns, left_out=counted(others, "smaller store") if others else "")
 
     def with_orders(self, orders: Table, plans: Plans) -> Table:
         """Each store's cartons come first, and then its loose units."""

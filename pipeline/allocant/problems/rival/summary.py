@@ -96,7 +96,7 @@ class Rival(Kind):
     def _side_by_side(self, subject: str) -> Iterator[Chart]:
         rows, note = self.plans.shown_segments, ""
         if len(rows) > MOST_ROWS:
-            note = f"The {MOST_ROWS} of {len(rows):,} segments to which you send the most units."
+            note = f"The {MOST_ROWS} of {len(rows):,} stores to which you send the most units."
             rows = rows.take(rows.ranked("units")[:MOST_ROWS])
         for what, ours, theirs, form in (
             ("prices", rows["price"], rows["rival_price"], formats.price),

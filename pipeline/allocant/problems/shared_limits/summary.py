@@ -95,7 +95,7 @@ class Space(Kind):
         full = sum(row["used"] >= _NEARLY_FULL * row["room"] for row in self._shelves)
         return (
             f"fills {percent(used / room if room else 1)} of the space; "
-            f"{full:,} of {counted(len(self._shelves), 'segment')} at {_NEARLY_FULL:.0%} or more"
+            f"{full:,} of {counted(len(self._shelves), 'store')} at {_NEARLY_FULL:.0%} or more"
         )
 
     def portfolio_statements(self) -> Iterator[Statement]:
@@ -116,6 +116,6 @@ class Space(Kind):
             ByRow(names, values, marks, (0, max(*used, *room) or 1)),
             sentences(
                 len(rows) < total
-                and f"{len(rows)} of the {total:,} segments, from the fullest to the emptiest."
+                and f"{len(rows)} of the {total:,} stores, from the fullest to the emptiest."
             ),
         )

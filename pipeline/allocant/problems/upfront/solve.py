@@ -9,7 +9,7 @@ import pyarrow as pa
 from allocant.arrays import Floats, Integers, Records, Signal
 from allocant.messages import Fix, Log, Severity, weighed
 from allocant.model.problem import Problem
-from allocant.phrases import counted, named
+from allocant.phrases import counted
 from allocant.problems.job import Job, check_states
 from allocant.problems.outcomes import (
     Breaches,
@@ -109,7 +109,8 @@ def _warn_of_kept_stock(problem: Problem, solution: Solution, log: Log) -> None:
         return
     what = f"{kept[rows[0]]:,} of {counted(stock[rows[0]], 'unit')} are kept back"
     if len(problem.stored.scenarios) > 1:
-        what += f" in {named('scenario', [problem.scenario_column('scenario')[rows[0]].as_py()])}"
+        name = problem.scenario_column("scenario")[rows[0]].as_py()
+        what += f" in {name.removeprefix('base/')!r}"
     if len(rows) > 1:
         what += f", and a tenth or more in {len(rows) - 1:,} more"
     cause = f"{what}. The plan takes them to be worth their `cost` still"
