@@ -238,11 +238,12 @@ def _far_or_unseen_prices(compared: _Compared) -> None:
         which = compared.worst(
             far, _apart(price, recent), lambda i: f"{_money(price[i])} against {_money(recent[i])}"
         )
+        is_chosen = (far & ~compared.is_fixed()).any()
+        advice = ". `price_min` and `price_max` keep it closer" if is_chosen else ""
         compared.warn(
             far,
             "price_far_from_recent",
-            f"the planned price is far from the recent one: {which}. `price_min` and `price_max` "
-            "keep it closer",
+            f"the planned price is far from the recent one: {which}{advice}",
             Severity.MEDIUM,
             _KEEP_PRICES,
         )
