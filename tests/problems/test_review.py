@@ -105,6 +105,11 @@ def test_a_store_that_a_short_season_passes_over_is_not_called_too_slow():
     assert column(study | {"holding_cost": 0.1}, "reason")[2] == Reason.SHORT
 
 
+def test_a_line_under_its_soft_minimum_names_what_is_lacking():
+    study = SHOP | {"stock": 12, "pack": 6, "min_stock": 1, "minimums": "soft"}
+    assert column(study, "reason")[2] == Reason.SHORT
+
+
 def test_the_manual_has_every_reason_and_its_example_runs(allocant, tmp_path):
     text = page("docs/review.md")
     assert set(re.findall(r"^\| `([a-z ]+)` \|", text, re.M)) - {"reason"} == set(Reason)

@@ -109,8 +109,8 @@ def _warn(problem: Problem, lacking: Integers, all_needed: float, log: Log) -> N
 def _solve_short(job: Job, all_needed: float) -> Tables:
     problem = job.problem
     relaxed, needed = _relaxed(problem)
+    relaxed.records["soft_minimum"] = needed
     charged = relaxed.take(np.arange(len(needed)))
-    charged.records["soft_minimum"] = needed
     charged.records["shortfall_cost"] = _big_m(problem, needed)[problem.market_of()]
     first = job.solve_as_later_kind(job.with_problem(problem.with_profiles(charged).plans_only()))
 

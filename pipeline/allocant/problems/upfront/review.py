@@ -101,7 +101,7 @@ def _reasons(lines: _Lines, demand: Floats) -> pa.Array:
     # An optimal plan leaves no gain that nothing blocks, and under scarcity a gain is not a line's.
     is_open = (blocked | (problem.field("return_step") > 0) | ~sent) & ~lines.is_scarce
     gain = lines.gains(is_open, more)
-    pays = np.where(lines.is_scarce, blocked, gain > 0)
+    pays = np.where(lines.is_scarce, blocked, gain > 0) | (units < problem.field("soft_minimum"))
     unsent = ~sent & ~lines.is_scarce
     single = lines.gains(unsent & (least > 1), np.ones_like(more)) + problem.field("fixed_cost")
     tests = {
