@@ -14,12 +14,12 @@ from allocant.inputs.fitted import Fits, reconcile
 from allocant.inputs.grid import ParameterGrid
 from allocant.inputs.layers import MODES, Codec, Layer, Rank, unset
 from allocant.inputs.over_time import choose_on_paths, follows_path
-from allocant.inputs.overrides import Layers, read_fields
 from allocant.inputs.price_by import price_groups, read_price_by
 from allocant.inputs.resolver import Finding, Resolver
 from allocant.inputs.rules import resolve_markets, resolve_segments
 from allocant.inputs.sections import Study, check_keys
 from allocant.inputs.segments import Segments
+from allocant.inputs.set_fields import Layers, read_fields
 from allocant.messages import Fix, Log, Message, Severity, weighed
 from allocant.phrases import named
 from allocant.readers.headers import header_key

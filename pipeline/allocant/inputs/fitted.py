@@ -36,10 +36,10 @@ from allocant.inputs.layers import (
     unset,
     with_default,
 )
-from allocant.inputs.overrides import read_fields
 from allocant.inputs.resolver import Finding
 from allocant.inputs.sections import Study
 from allocant.inputs.segments import Key, Segments
+from allocant.inputs.set_fields import read_fields
 from allocant.inputs.variants import Catalogue, Variant, variants_by_part
 from allocant.messages import Fix, Log, Severity
 from allocant.phrases import suggestion

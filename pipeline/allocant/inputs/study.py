@@ -18,7 +18,6 @@ from allocant.inputs.grid import read_grid
 from allocant.inputs.joining import Given
 from allocant.inputs.layers import Codec
 from allocant.inputs.matching import in_spelling_of, with_names_respelt
-from allocant.inputs.overrides import rows_given
 from allocant.inputs.prepacks import matched, read_prepacks, with_prepacks
 from allocant.inputs.scenarios import scenario_tables
 from allocant.inputs.sections import (
@@ -34,6 +33,7 @@ from allocant.inputs.sections import (
     replay_settings,
 )
 from allocant.inputs.segments import Segments, listed_segments
+from allocant.inputs.set_fields import rows_given
 from allocant.inputs.sold_out import restate_stopped
 from allocant.messages import Fix, InputError, Log, Message
 from allocant.runtime import limits

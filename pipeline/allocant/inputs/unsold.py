@@ -11,9 +11,9 @@ from allocant.arrays import Flags, Floats
 from allocant.inputs.fitted import Fits
 from allocant.inputs.joining import Given
 from allocant.inputs.layers import Layer, Rank, ranked, unset
-from allocant.inputs.overrides import rows_given
 from allocant.inputs.sections import Study, field_sources
 from allocant.inputs.segments import Key, Segments
+from allocant.inputs.set_fields import rows_given
 from allocant.messages import Fix, Log, Severity, weighed
 from allocant.phrases import figure, is_slip, named, some, suggestion
 
