@@ -11,6 +11,7 @@ from scipy import stats
 from allocant import InputError
 from allocant.problems.upfront.review import Reason
 from tests.manual import follow, page
+from tests.markets import PAPER
 from tests.random_markets import solve_quietly
 
 SHOP = {"segments": ["a", "b", "c"], "mean": [8, 3, 0.1], "distribution": "poisson", "stock": 40}
@@ -108,6 +109,10 @@ def test_a_store_that_a_short_season_passes_over_is_not_called_too_slow():
 def test_a_line_under_its_soft_minimum_names_what_is_lacking():
     study = SHOP | {"stock": 12, "pack": 6, "min_stock": 1, "minimums": "soft"}
     assert column(study, "reason")[2] == Reason.SHORT
+
+
+def test_under_scarcity_pricing_a_warehouse_that_is_emptied_is_not_called_short():
+    assert set(column(PAPER, "reason")) == {Reason.ELSEWHERE}
 
 
 def test_the_manual_has_every_reason_and_its_example_runs(allocant, tmp_path):

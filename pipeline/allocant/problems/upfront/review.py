@@ -108,7 +108,7 @@ def _reasons(lines: _Lines, demand: Floats) -> pa.Array:
         Reason.OVERRIDDEN: problem.members["override"] >= 0,
         Reason.NO_DEMAND: ~sent & ~pays & (demand == 0) & (problem.field("steps") == 0),
         Reason.MAXIMUM: pays & at_maximum,
-        Reason.SHORT: pays & short,
+        Reason.SHORT: pays & short & ~lines.is_scarce,
         Reason.NO_SPACE: pays & no_space,
         Reason.BUDGET: pays & no_money,
         Reason.ELSEWHERE: pays,
