@@ -33,9 +33,9 @@ IDENTITY = {"NAME": "Allocant tests", "EMAIL": "tests@example.invalid"}
 
 
 def solver_file():
-    """A file of the solver that no stage but `solve` imports, by its path in the package."""
+    """A file of the solver that only the stages that plan import, by its path in the package."""
     imported = {stage: source_files(PACKAGE / f"stages/{stage}.py") for stage in STAGES}
-    files = imported.pop("solve").difference(*imported.values())
+    files = (imported.pop("solve") & imported.pop("replays")).difference(*imported.values())
     return min(file.relative_to(PACKAGE) for file in files if file.match("solver/[a-z]*.py"))
 
 

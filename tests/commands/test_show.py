@@ -9,6 +9,7 @@ from tests.workspaces import Workspace
 
 
 def test_the_papers_plan_is_whole_in_a_narrow_terminal(allocant, built, monkeypatch):
+    reason = "better used elsewhere"
     monkeypatch.setenv("COLUMNS", "20")
     assert allocant(built.root / "data", "show", "--scenario", "1a").out.splitlines()[2:] == [
         "1a: expected sales 4,062,163.39, margin 2,165,713.68",
@@ -17,10 +18,10 @@ def test_the_papers_plan_is_whole_in_a_narrow_terminal(allocant, built, monkeypa
         "  14,968.09 (1.1%) more than the best rule of thumb (equal shares)",
         "  a little more stock would lose 46,026.36 a unit",
         "  store  units       price  demand  fill rate      profit       cover  reason",
-        "  s1         5  175,000.00     3.0      97.2%   72,916.67  0.0 to 1.7  warehouse is short",
-        "  s2         7  185,714.29     4.4      95.6%  169,274.19  0.0 to 1.6  warehouse is short",
-        "  s3         9  207,142.86     5.9      94.6%  351,846.69  0.0 to 1.5  warehouse is short",
-        "  s4         9  257,894.74     7.4      84.5%  799,190.93  0.0 to 1.2  warehouse is short",
+        "  s1         5  175,000.00     3.0      97.2%   72,916.67  0.0 to 1.7  " + reason,
+        "  s2         7  185,714.29     4.4      95.6%  169,274.19  0.0 to 1.6  " + reason,
+        "  s3         9  207,142.86     5.9      94.6%  351,846.69  0.0 to 1.5  " + reason,
+        "  s4         9  257,894.74     7.4      84.5%  799,190.93  0.0 to 1.2  " + reason,
     ]
 
 

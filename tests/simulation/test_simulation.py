@@ -11,7 +11,6 @@ from scipy import stats
 import allocant
 from allocant.schema.simulation import Simulation
 from allocant.simulation.correlation import Seasons
-from allocant.summary.risk import correlation_phrase
 from allocant.workspace.params import read_studies
 from tests.markets import SHOP
 from tests.random_markets import DISTRIBUTIONS, as_study, random_market, solve_quietly
@@ -97,8 +96,12 @@ def test_without_correlation_the_draws_are_those_of_format_1(monkeypatch):
     pytest.fail("no stored study was simulated")
 
 
-def test_the_interval_says_what_it_assumes():
-    interval = {"profit_p05": 1, "profit_p95": 2}
-    assert "independent segments" in correlation_phrase(interval)
-    assert "simulate.correlation" in correlation_phrase(interval | {"correlation": 0.0})
-    assert "correlation of 0.35" in correlation_phrase(interval | {"correlation": 0.352})
+@pytest.mark.parametrize(
+    ("correlation", "words"), [(0, "assumes independent"), (0.352, "correlation of 0.35")]
+)
+def test_the_interval_says_what_it_assumes(correlation, words, allocant, tmp_path):
+    (tmp_path / "s.csv").write_text("Store,Forecast\nMall,9\nPier,4\n")
+    options = ["--stock", 20, "--cost", 4, "--price", 10]
+    setting = f"simulate.correlation={correlation}"
+    out = allocant(tmp_path, "plan", "s.csv", *options, "--set", setting).out
+    assert words in out and "simulate.correlation" in out
