@@ -1,7 +1,7 @@
 """Seasons of random demand under a plan that ships now, and plans again at every review."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,10 @@ from allocant.problems.replenishment.beliefs import (
 from allocant.problems.replenishment.policy import later_shipments, opening_chain
 from allocant.problems.replenishment.stores import Stores
 from allocant.problems.replenishment.tables import Tables, kept_value
+from allocant.schema.simulation import Simulation
 from allocant.simulation.chain import Chain, advance
 
+_DRAWS_AT_ONCE = 2**20
 Policy = Callable[[int, Chain, Evidence], Integers]
 """The shipments of a review period, from its number, the stock and the sales so far."""
 
@@ -49,6 +51,13 @@ def draw_demand(stores: Stores, seasons: int, random: np.random.Generator) -> In
     rates = learned.mean_at(chain) * factor(1 / learned.shape, seasons, len(records))
     noise = factor(records["noise"], periods, seasons, len(records))
     return np.asarray(random.poisson(stores.means.T[:periods, None] * rates * noise))
+
+
+def demand_batches(stores: Stores, settings: Simulation, product: str | None) -> Iterator[Integers]:
+    """A simulation's seasons, as many at a time as keep its memory small."""
+    random, batch = generator(settings.seed, product), max(_DRAWS_AT_ONCE // stores.means.size, 1)
+    for seasons in np.diff([*range(0, settings.draws, batch), settings.draws]):
+        yield draw_demand(stores, seasons, random)
 
 
 def play(stores: Stores, policy: Policy, demand: Integers) -> Played:
