@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -44,6 +44,11 @@ class Header(NamedTuple):
     known: int  # how many known names it holds
     matches: int  # how many known or usual ones
     filled: int  # how many of its cells are not blank
+
+
+def named_headers(columns: Mapping[str, str | Sequence[str]]) -> list[str]:
+    """All those in a setting `columns`, which gives each role one header or several."""
+    return [h for one in columns.values() for h in ([one] if isinstance(one, str) else one)]
 
 
 def find_header(

@@ -20,7 +20,7 @@ from allocant.readers.cells import distinct, passing
 from allocant.readers.composite import renumbered, respelt
 from allocant.readers.dates import is_date, read_counters
 from allocant.readers.grid import unpivot
-from allocant.readers.headers import Vocabulary
+from allocant.readers.headers import Vocabulary, named_headers
 from allocant.readers.names import is_total
 from allocant.readers.reader import read_source
 from allocant.readers.recognition import Layout, candidates
@@ -80,7 +80,7 @@ def read_forecast(
         raise InputError(log.faults)
     columns = settings.columns.model_dump(exclude_none=True)
     if _KEY not in opened:
-        named = [h for one in columns.values() for h in ([one] if isinstance(one, str) else one)]
+        named = named_headers(columns)
         words = Vocabulary.of([*_HEADERS.keys() - {"id"}, *named], all_keys(_HEADERS))
         opened[_KEY] = read_source(settings.file, root, words, settings.read or read, key=_KEY)
     sheet, header = _lay_out(opened[_KEY].copy(), columns)

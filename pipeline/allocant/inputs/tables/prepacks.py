@@ -11,7 +11,7 @@ from allocant.inputs.tables.counts import holds_numbers
 from allocant.messages import InputError, Log, Message, Severity
 from allocant.readers.cells import passing
 from allocant.readers.grid import unpivot
-from allocant.readers.headers import Vocabulary
+from allocant.readers.headers import Vocabulary, named_headers
 from allocant.readers.names import is_total, name_key
 from allocant.readers.reader import read_source
 from allocant.readers.recognition import Layout, candidates
@@ -52,7 +52,7 @@ def read_prepack_table(study: Study, root: Path, log: Log) -> dict[str, dict[str
     if not (settings and read):
         raise InputError(own.faults)
     columns = settings.columns.model_dump(exclude_none=True)
-    named = [h for one in columns.values() for h in ([one] if isinstance(one, str) else one)]
+    named = named_headers(columns)
     words = Vocabulary.of([*_HEADERS, *named], all_keys(_HEADERS))
     sheet = read_source(settings.file, root, words, settings.read or read, key="prepacks.file")
     sheet, header = _lay_out(sheet, columns)
