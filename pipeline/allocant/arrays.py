@@ -43,6 +43,13 @@ def sums(bins: Integers, values: Floats | Integers, size: int = 0) -> Floats:
     return np.asarray(np.bincount(bins, values, size), np.float64)
 
 
+def least_in_group(groups: Integers, values: Floats | Integers) -> Floats:
+    """For each item, the least value in its group; infinite if all are NaN. Groups may be -1."""
+    least = np.full(groups.max(initial=-1) + 2, np.inf)  # The last is for the group -1.
+    np.fmin.at(least, groups, values)
+    return least[groups]
+
+
 def numbered(*columns: NDArray[Any]) -> Integers:
     """For each row of these columns, its rank among the distinct rows."""
     order = np.lexsort(columns[::-1])

@@ -19,7 +19,7 @@ lies in ruling out options. Under a budget or a limit on space, `shared_limits/`
 import numpy as np
 import pyarrow as pa
 
-from allocant.arrays import Flags, Floats, Integers
+from allocant.arrays import Flags, Floats, Integers, least_in_group
 from allocant.model.problem import Problem
 from allocant.problems import shared_limits
 from allocant.schema.stored import Additions
@@ -29,13 +29,6 @@ PRICE_PATHS = pa.schema(
     | dict.fromkeys(["last_price", "price", "expected_stock", "expected_sales"], pa.float64())
 )
 ADDITIONS = Additions(tables={"price_paths": PRICE_PATHS}, plans={"price_cuts": pa.int64()})
-
-
-def least_in_group(groups: Integers, values: Floats | Integers) -> Floats:
-    """For each member, the least value in its group; infinite if all are NaN."""
-    least = np.full(groups.max() + 2, np.inf)  # The last is for the group -1.
-    np.fmin.at(least, groups, values)
-    return least[groups]
 
 
 def differs_in_group(problem: Problem, values: Floats | Integers) -> Flags:

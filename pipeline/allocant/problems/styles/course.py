@@ -6,14 +6,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from allocant.arrays import Flags, Floats, Integers, numbered, sums
+from allocant.arrays import Flags, Floats, Integers, least_in_group, numbered, sums
 from allocant.messages import Fix, Log, Severity, weighed
 from allocant.model.problem import Problem
 from allocant.model.tolerances import SAME_PRICE_ON_LADDER
 from allocant.phrases import counted
 from allocant.problems.markdowns import SCHEDULE
 from allocant.problems.outcomes import finite, with_columns
-from allocant.problems.styles import PRICE_PATHS, least_in_group
+from allocant.problems.styles import PRICE_PATHS
 from allocant.problems.styles.ladders import past_prices, prices_in_force
 from allocant.problems.styles.options import PricePaths
 from allocant.problems.upfront.baselines import BASELINES, rule_plans

@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from allocant.arrays import Floats, Integers, numbered, places
+from allocant.arrays import Floats, Integers, least_in_group, numbered, places
 from allocant.model.price_lists import shared_prices
 from allocant.model.problem import Problem
 from allocant.model.tolerances import SAME_PRICE_ON_LADDER
-from allocant.problems.styles import least_in_group
 from allocant.runtime import limits
 from allocant.schema.records import list_rows
 

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocant.arrays import Floats, Integers, Signal, numbered
+from allocant.arrays import Floats, Integers, Signal, least_in_group, numbered
 from allocant.model.problem import Problem
 from allocant.problems.job import Job
 from allocant.problems.outcomes import merged, rule_table
-from allocant.problems.styles import least_in_group
 from allocant.problems.styles.course import evaluate_paths, with_paths
 from allocant.problems.styles.demand import learned_stores, to_demand
 from allocant.problems.styles.ladders import ladders
