@@ -16,7 +16,6 @@ lies in ruling out options. Under a budget or a limit on space, `shared_limits/`
     search.py    The best option for each group, or a bound on what it misses.
 """
 
-import numpy as np
 import pyarrow as pa
 
 from allocant.arrays import Flags, Floats, Integers, least_in_group
