@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from allocant.arrays import Flags, Floats, Integers, Records, places
 from allocant.model.problem import Problem
 from allocant.runtime.memory import taken
+from allocant.schema.records import numbers
 from allocant.schema.stored import CURVES, OUTCOMES, RULES, STATES, Tables
 
 Breaches = Mapping[str, Flags]
@@ -49,6 +50,18 @@ def outcome_table(problem: Problem, columns: Mapping[str, Any]) -> pa.Table:
     count = len(problem.markets)
     nulls = {field.name: pa.nulls(count, field.type) for field in OUTCOMES}
     return pa.table(nulls | {"scenario_id": problem.ids, "gap": np.zeros(count)} | dict(columns))
+
+
+def objectives(outcomes: pa.Table) -> Floats:
+    """The figure by which two plans of a market are compared; minus infinity without a plan.
+
+    It is the `expected_profit`, unless the kind gives an `objective` that reaches further in time.
+    """
+    profit = numbers(outcomes, "expected_profit", -np.inf)
+    if "objective" not in outcomes.column_names:
+        return profit
+    objective = numbers(outcomes, "objective", np.nan)
+    return np.where(np.isnan(objective), profit, objective)
 
 
 def reason_column(infeasible: Flags, reasons: Sequence[str]) -> Any:

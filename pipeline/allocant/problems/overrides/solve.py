@@ -1,11 +1,12 @@
 """Plan with the overridden quantities as the only ones allowed, and again without them."""
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from allocant.arrays import Floats
 from allocant.model.problem import Problem
 from allocant.problems.job import Job
-from allocant.problems.outcomes import merged, rule_table
+from allocant.problems.outcomes import merged, objectives, rule_table, with_columns
 from allocant.schema.records import copied, numbers
 from allocant.schema.stored import Tables
 
@@ -18,26 +19,28 @@ def _forced(problem: Problem) -> Problem:
     return problem.with_profiles(profiles)
 
 
-def _worth(job: Job, problem: Problem) -> Floats:
-    """A figure by which two plans of a market can be compared.
+def _without_overrides(problem: Problem) -> Problem:
+    members = copied(problem.members)
+    members["override"] = -1
+    return problem._replace(members=members)
 
-    It is what the plan maximises, which for a top-up reaches past the profit that is shown. A
-    season's plan maximises a bound that differs from plan to plan, so its profit is worked out.
-    """
-    seasons = problem.chosen("replenish", "season")
-    markets = np.where(seasons, problem.markets, problem.plans_only().markets)
-    wanted = job.with_problem(problem._replace(markets=markets))
-    outcomes = job.solve_as_later_kind(wanted)["outcomes"]
-    return numbers(outcomes, "expected_profit", -np.inf)
+
+def _with_true_breaches(rules: pa.Table, free_rules: pa.Table) -> pa.Table:
+    """The planner's own plan is held to the shipping rules as given, and not to the overrides."""
+    free = free_rules.filter(pc.equal(free_rules["rule"], "current"))
+    breaks = free["breaks"].take(pc.index_in(rules["scenario_id"], free["scenario_id"]))
+    is_current = pc.equal(rules["rule"], "current")
+    return with_columns(rules, {"breaks": pc.if_else(is_current, breaks, rules["breaks"])})
 
 
 def solve_with_overrides(job: Job) -> Tables:
-    forced, free = _forced(job.problem), job.problem._replace(members=copied(job.problem.members))
-    free.members["override"] = -1
-    tables = job.solve_as_later_kind(job.with_problem(forced)._replace(log=job.log))
-    if not forced.markets["baselines"].any():
-        return tables
+    problem = job.problem
+    forced = job.solve_as_later_kind(job.with_problem(_forced(problem))._replace(log=job.log))
+    if not problem.markets["baselines"].any():
+        return forced
+    free = job.solve_as_later_kind(job.with_problem(_without_overrides(problem)))
     with np.errstate(invalid="ignore"):
-        cost = _worth(job, free) - _worth(job, forced)
-    profit = numbers(tables["outcomes"], "expected_profit", np.nan) + cost
-    return merged(tables, {"rules": rule_table(forced, ["no_overrides"], profit[:, None])})
+        cost = objectives(free["outcomes"]) - objectives(forced["outcomes"])
+    profit = numbers(forced["outcomes"], "expected_profit", np.nan) + cost
+    forced["rules"] = _with_true_breaches(forced["rules"], free["rules"])
+    return merged(forced, {"rules": rule_table(problem, ["no_overrides"], profit[:, None])})

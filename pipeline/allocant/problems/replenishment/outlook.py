@@ -138,6 +138,4 @@ def season_outlook(stores: Stores, units: Integers, ships_again: bool, signal: S
         profit = float(by_store["profit"].sum() + kept)
     bound = upper_bound(stores, tables, signal)
     cover += records["lead_time"].mean()
-    return Outlook(
-        float(np.fmin(profit, bound)), by_store, played.by_period, bound, cover, cover_gain
-    )
+    return Outlook(profit, by_store, played.by_period, bound, cover, cover_gain)

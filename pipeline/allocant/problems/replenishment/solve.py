@@ -13,7 +13,7 @@ from allocant.model.problem import Problem
 from allocant.model.profiles import GivenReturns
 from allocant.problems import prepacks, shared_limits
 from allocant.problems.job import Job
-from allocant.problems.outcomes import member_units, merged, rule_table, with_rows
+from allocant.problems.outcomes import member_units, merged, objectives, rule_table, with_rows
 from allocant.problems.replenishment import STOCK_BY_PERIOD, applies
 from allocant.problems.replenishment.cover import cover_shipments, targets
 from allocant.problems.replenishment.outlook import COVERS, Outlook, one_shipment, season_outlook
@@ -233,6 +233,8 @@ def _with_outlook(
         profit[row], bound[row] = outlook.profit, outlook.bound
         if not shared_limits.applies(problem)[row]:
             cover[row], cover_gain[row] = outlook.cover, outlook.cover_gain
+    objective = np.where(ongoing, objectives(tables["outcomes"])[ours], profit)
+    profit = np.where(bound < profit, bound, profit)  # A simulated mean may pass the bound.
     if seasons.any():
         once = _one_delivery(job, ours, problem, stores) if again.any() else profit
         one_delivery[seasons] = np.where(again, once, profit)[seasons]
@@ -257,6 +259,7 @@ def _with_outlook(
         "expected_revenue": np.where(feasible, problem.total(by_store["revenue"]), np.nan),
         "expected_profit": profit,
         "given_order_profit": profit,
+        "objective": objective,
         "gap": gap,
         "best_cover": cover,
     }
