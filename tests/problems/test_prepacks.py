@@ -329,3 +329,16 @@ def test_too_many_mixes_are_refused_before_any_work():
     with pytest.raises(allocant.InputError) as error:
         solve_quietly(study)
     assert codes(error.value.messages) == ["too_long"]
+
+
+@pytest.mark.parametrize("fields", [{}, {"replenish": "ongoing"}])
+def test_your_own_plan_needs_whole_packs_only_of_a_product_that_no_carton_holds(fields):
+    study = {"segments": pa.table({"product": ["Cap", "Tee"], "name": ["Mall", "Mall"]})}
+    study |= {"mean": 5, "distribution": "poisson", "price": 10, "cost": 4, "budget": 500}
+    study |= {"stock": 12, "pack": 6, "current_units": 5}
+    study["prepacks"] = {"Five": {"contents": {"Tee": 5}, "stock": 2}}
+    query = (
+        "select product, breaks from baselines join plans using (scenario) where rule = 'current'"
+    )
+    own = solve_quietly(study | fields).sql(query).to_pylist()
+    assert {row["product"]: row["breaks"] for row in own} == {"Cap": "pack", "Tee": None}

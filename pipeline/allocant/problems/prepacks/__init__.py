@@ -57,6 +57,16 @@ def applies(problem: Problem) -> Flags:
     return packed | (shared_limits.applies(problem) & problem.any_product(packed))
 
 
+def by_the_unit(problem: Problem) -> Problem:
+    """A product in a prepack may get any number of units, since cartons add to its packs."""
+    packed = in_a_prepack(problem)
+    if not packed.any():
+        return problem
+    profiles = problem.profiles.take(problem.profile)
+    profiles.records["pack"][packed[problem.market_of()]] = 1
+    return problem.with_profiles(profiles)
+
+
 def contents(problem: Problem) -> pa.Table:
     """`CONTENTS`, with each row's `market`."""
     lists = problem.scenario_column("prepacks").combine_chunks()

@@ -145,4 +145,6 @@ def solve_with_prepacks(job: Job) -> Tables:
     )
     plans = job.workers.run("solving", tasks, len(problem.markets))
     groups = [_Group(*group, plan) for group, plan in zip(packed, plans, strict=True)]
-    return _tables(job._replace(problem=problem), groups)
+    reported = prepacks.by_the_unit(job.problem)
+    reported.members["group"] = -1
+    return _tables(job._replace(problem=reported), groups)

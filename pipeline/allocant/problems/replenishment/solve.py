@@ -263,9 +263,8 @@ def _with_outlook(
         "gap": gap,
         "best_cover": cover,
     }
-    rules = rule_table(
-        problem, ["cover", "one_delivery", "current"], baselines, current_breaches(problem)
-    )
+    breaches = current_breaches(prepacks.by_the_unit(problem))
+    rules = rule_table(problem, ["cover", "one_delivery", "current"], baselines, breaches)
     stock = _stock_table(problem.ids[seasons], outlooks, problem.unlimited()[seasons])
     return merged(tables, {"rules": rules}) | {
         "positions": with_rows(tables["positions"], members, positions),
