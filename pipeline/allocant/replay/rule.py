@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from allocant.arrays import Flags, Floats, Integers, sums
-from allocant.problems import shared_limits
 from allocant.problems.replenishment.cover import cover_shipments
 from allocant.problems.replenishment.outlook import COVERS
 from allocant.problems.replenishment.policy import opening_chain
@@ -81,6 +80,7 @@ class CoverRule:
         self._length = known.units.shape[1] + _LONGEST_COVER
         self._plain = Averages(known, np.ones(self._length))
         self._seasonal: dict[int, Averages] = {}
+        self._cut_back = cutting_back(ledger.problem, ledger.stores)
 
     def demand(self, setting: Setting, period: int, start: int) -> Floats:
         """The rule's forecast for its cover, with seasonal factors from before `start`."""
@@ -93,31 +93,18 @@ class CoverRule:
         seasonal = self._seasonal[start].demand(period, setting.average, setting.cover)
         return np.where(setting.seasonal, seasonal, plain)
 
-    def _within_limits(self, units: Integers, position: Integers) -> Integers:
-        problem = self._ledger.problem
-        profiles = problem.profiles.take(problem.profile)
-        profiles.records["stock_in_place"] = position
-        return cutting_back(problem.with_profiles(profiles), self._ledger.stores)(units)
-
     def rule(self, setting: Setting, start: int, end: float = np.inf) -> Rule:
         """For the periods from `start`. In a season it covers none from `end` on."""
         ledger, records = self._ledger, self._ledger.records
-        is_limited = shared_limits.applies(ledger.problem).any()
+        sizes = ledger.stores.markets["size"]
 
         def shipments(period: int, chain: Chain) -> Integers:
             remaining = np.where(ledger.is_season, end - period, np.inf)
-            target = self.demand(
-                setting._replace(cover=np.minimum(setting.cover, remaining)), period, start
-            )
-            in_time = records["lead_time"] < remaining
-            sizes, position = ledger.stores.markets["size"], chain.position
-            units = (
-                cover_shipments(records, sizes, target * in_time, position, chain.warehouse, True)
-                * in_time
-            )
-            return (
-                np.array(list(map(self._within_limits, units, position))) if is_limited else units
-            )
+            in_time, position = records["lead_time"] < remaining, chain.position
+            capped = setting._replace(cover=np.minimum(setting.cover, remaining))
+            target = self.demand(capped, period, start) * in_time
+            units = cover_shipments(records, sizes, target, position, chain.warehouse, now=True)
+            return np.array(list(map(self._cut_back, units * in_time, position)))
 
         return shipments
 

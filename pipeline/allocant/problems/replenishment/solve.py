@@ -97,20 +97,21 @@ def _worth(problem: Problem, stores: Stores, given: GivenReturns, units: Integer
     )
 
 
-def cutting_back(problem: Problem, stores: Stores) -> Callable[[Integers], Integers]:
-    """Gives a function that cuts shipments evenly to fit any budget and space."""
+def cutting_back(problem: Problem, stores: Stores) -> Callable[[Integers, Integers], Integers]:
+    """Gives a function that cuts shipments evenly to fit any budget, and any space beside the
+    stock in place."""
     if not shared_limits.applies(problem).any():
-        return lambda units: units
-    from allocant.problems.shared_limits.limits import to_limits  # SciPy's matrices load slowly.
+        return lambda units, in_place: units
+    from allocant.problems.shared_limits.limits import empty_limits  # SciPy loads slowly.
 
     parts = [
-        (problem.member_rows(rows), to_limits(problem.take(rows)))
+        (problem.member_rows(rows), empty_limits(problem.take(rows)))
         for rows in shared_limits.portfolios(problem)
     ]
 
-    def cut_back(units: Integers) -> Integers:
+    def cut_back(units: Integers, in_place: Integers) -> Integers:
         for members, limits in parts:
-            units[members] = limits.cut_back(units[members])
+            units[members] = limits.beside(in_place[members]).cut_back(units[members])
         units -= units % stores.records["pack"]
         return np.where(units >= stores.records["lot"], units, 0)
 
@@ -145,7 +146,7 @@ def _best_top_up(problem: Problem, stores: Stores, given: GivenReturns) -> tuple
         target = targets(stores.means, records["lead_time"] + cover)[None]
         position, stock = records["position"][None], markets["stock"][None]
         [units] = cover_shipments(records, markets["size"], target, position, stock, True)
-        units, handling = pack(within_limits(units))
+        units, handling = pack(within_limits(units, records["position"]))
         worths.append(_worth(problem, stores, given, units) - handling)
     worth, group = np.array(worths), prepacks.groups(problem)  # A group has one cover.
     best = np.argmax([np.bincount(group, one)[group] for one in worth], axis=0)

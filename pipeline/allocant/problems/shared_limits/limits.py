@@ -32,6 +32,11 @@ class Limits(NamedTuple):
     def budget(self) -> float:
         return float(self.bounds[-1])
 
+    def beside(self, in_place: Integers) -> "Limits":
+        """What is left once each member's stock in place has taken its space."""
+        taken = sums(self.rows[:, SPACE], self.weights[:, SPACE] * in_place, len(self.bounds))
+        return self._replace(bounds=np.maximum(self.bounds - taken, 0))
+
     def used(self, units: Integers | Floats) -> Floats:
         taken = self.weights * units[:, None]
         return np.asarray(sums(self.rows.ravel(), taken.ravel(), len(self.bounds)))
@@ -96,20 +101,20 @@ class Limits(NamedTuple):
 
 def to_limits(problem: Problem) -> Limits:
     """Those of one portfolio. The stock in place has already taken its space."""
-    markets, members = problem.markets, problem.members
-    records = problem.profiles.records[problem.profile]
-    shelf = shelves(problem)
-    space = np.full(shelf.max() + 1, np.inf)
-    np.minimum.at(space, shelf, members["space_limit"])
-    room = np.maximum(
-        space * (1 + LAST_DIGITS) - sums(shelf, members["space"] * records["stock_in_place"]), 0
-    )
+    return empty_limits(problem).beside(problem.field("stock_in_place"))
+
+
+def empty_limits(problem: Problem) -> Limits:
+    """Those of one portfolio whose segments hold nothing."""
+    markets, members, shelf = problem.markets, problem.members, shelves(problem)
+    room = np.full(shelf.max() + 1, np.inf)
+    np.minimum.at(room, shelf, members["space_limit"] * (1 + LAST_DIGITS))
     stock = np.where(markets["stock"] == UNBOUNDED, np.inf, markets["stock"])
     bounds = np.concatenate([stock, room, [markets["budget"].min()]])
     last = np.full(len(members), len(bounds) - 1)
     return Limits(
         rows=np.column_stack([problem.market_of(), len(markets) + shelf, last]),
-        weights=np.column_stack([np.ones(len(members)), members["space"], records["cost"]]),
+        weights=np.column_stack([np.ones(len(members)), members["space"], problem.field("cost")]),
         bounds=bounds,
         exact=np.append(markets["allocate_all"], np.zeros(len(room) + 1, bool)),
     )
