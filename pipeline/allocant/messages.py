@@ -13,6 +13,9 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
+STORE = "store"
+"""What a message calls a segment, unless the study's segments are fare classes or the like."""
+
 
 class Severity(StrEnum):
     """From the gravest down."""
@@ -167,6 +170,8 @@ class Log:
     """It starts the place of all that `fault` and `warn` add."""
     faults: list[Message] = field(default_factory=list)
     warnings: list[Message] = field(default_factory=list)
+    noun: str = STORE
+    """What its messages call a segment."""
 
     def at(self, *place: str) -> "Log":
         """A log that adds to the same lists, from further in."""

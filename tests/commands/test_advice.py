@@ -222,7 +222,7 @@ CASES = [
         options="--cost 4 --price 10",
         only=FIRST,
     ),
-    beside("never_sold", "Store,On Hand\nAsh,3\nBay,1\nSt. Ives,4", SEGMENT="Ash"),
+    beside("never_sold", "Store,On Hand\nAsh,3\nBay,1\nSt. Ives,4", STORE="Ash"),
     sheet("column_as_label", "name,mean,Budget\nAsh,30,500\nBay,9,700"),
     beside(
         "different_goods",
@@ -319,7 +319,7 @@ CASES = [
         "--price 9 --set transfers=true",
         COST=1,
     ),
-    beside("not_in_history", "Store,Cost\nAsh,3\nSt. Ives,4", SEGMENT="Bay", UNITS=9),
+    beside("not_in_history", "Store,Cost\nAsh,3\nSt. Ives,4", STORE="Bay", UNITS=9),
     sheet("missing_field", f"{STORES}\nCove,", only=FIRST, UNITS=9),
     sales(
         "promotions_unrecorded",

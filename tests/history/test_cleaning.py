@@ -92,7 +92,7 @@ def test_zeros_without_a_price_are_kept(tmp_path):
 @pytest.mark.parametrize(
     ("row", "cause"),
     [
-        ([START + 420, "", 4, 5], "no segment"),
+        ([START + 420, "", 4, 5], "no store"),
         (["", "a", 4, 5], "no date"),
         ([START + 420, "a", 4, ""], "no units"),
         ([START + 420, "a", "", 5], "no price"),

@@ -46,14 +46,14 @@ def test_a_table_of_stores_or_of_products_counts_for_all_of_the_other(tmp_path, 
 
 def test_a_row_that_matches_nothing_is_one_clear_fault(tmp_path):
     (fault,) = faults(study(tmp_path, "name,product\nNorth,Mug\nSuoth,Mug\n"))
-    assert "segment 'Suoth'" in fault and "row 3" in fault
+    assert "store 'Suoth'" in fault and "row 3" in fault
     assert "not in the history" in fault and "did you mean 'South'?" in fault
 
 
 def test_what_the_table_leaves_out_is_named(tmp_path):
     made = study(tmp_path, "name,product\nNorth,Mug\n")
     products, segments = warning(made, "products_left_out"), warning(made, "segments_left_out")
-    assert "product 'Tea Cup'" in products.cause and "segment 'South' for 'Mug'" in segments.cause
+    assert "product 'Tea Cup'" in products.cause and "store 'South' for 'Mug'" in segments.cause
     assert (products.units, segments.units) == about((30 + 200, 50))
 
 

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from allocant.runtime import limits
-from tests.inputs.shop import error, faults, settings
+from tests.inputs.shop import error, faults, settings, warning
 from tests.markets import PAPER, SHOP
 from tests.messages import codes
 from tests.workspaces import Workspace
@@ -15,23 +15,23 @@ from tests.workspaces import Workspace
     ("change", "message"),
     [
         ({"alpa": 3}, "unknown key 'alpa'; did you mean 'alpha'?"),
-        ({"cost": None}, "segments 's1', 's2', 's3', 's4', field 'cost': missing"),
+        ({"cost": None}, "stores 's1', 's2', 's3', 's4', field 'cost': missing"),
         ({"stock": None}, "field 'stock': missing"),
         ({"alpha": math.nan}, "field 'alpha': must be a finite number"),
         ({"stock": -1}, "field 'stock': must be greater than or equal to 0, not -1"),
         ({"stock": 2.5}, "must be a whole number, not 2.5"),
         ({"stock": True}, "must be a number, not true"),
         ({"stock": [1, 2]}, "field 'stock': must be"),
-        ({"cases": {"x": {"b1": {"s2": 10}}}}, "case 'x', segment 's2', field 'b1': 10 must be ab"),
-        ({"beta": [1e-5, 2e-5]}, "field 'beta': the list has 2 values for 4 segments"),
-        ({"beta": [0, 0, "x", 0]}, "segment 's3', field 'beta': 'x' is not a number"),
-        ({"segments": ["a", "b", "a", "c"]}, "segment 'a', field 'segments': the name is repeated"),
-        ({"segments": []}, "names no segments"),
+        ({"cases": {"x": {"b1": {"s2": 10}}}}, "case 'x', store 's2', field 'b1': 10 must be ab"),
+        ({"beta": [1e-5, 2e-5]}, "field 'beta': the list has 2 values for 4 stores"),
+        ({"beta": [0, 0, "x", 0]}, "store 's3', field 'beta': 'x' is not a number"),
+        ({"segments": ["a", "b", "a", "c"]}, "store 'a', field 'segments': the name is repeated"),
+        ({"segments": []}, "names no stores"),
         ({"segments": "nowhere.csv"}, "nowhere.csv"),
         ({"cost": "100,000"}, "field 'cost': '100,000' is not a number"),
         ({"cost": "$5"}, "'$5' is not a number"),
         ({"cost": 0}, "must be above 0 under scarcity pricing"),
-        ({"salvage": {"s9": 1}}, "unknown segment 's9'; did you mean"),
+        ({"salvage": {"s9": 1}}, "unknown store 's9'; did you mean"),
         ({"distribution": "gama"}, "unknown choice 'gama'; did you mean 'gamma'?"),
         ({"distribution": "gamma"}, "field 'cv': missing"),
         ({"cv": 0.1, "sd": 2}, "give `cv` or `sd`, not both"),
@@ -50,7 +50,7 @@ from tests.workspaces import Workspace
         ({"grid": {"stock": 5}}, "must be a list of values"),
         ({"grid": {"stock": {"start": 1, "stop": 5}}}, "'grid.stock.step': missing"),
         ({"grid": {"stock": {"start": 1, "stop": 5, "step": 0}}}, "never lead from 1.0 to 5.0"),
-        ({"grid": {"beta": {"s5": [0]}}}, "unknown segment 's5'"),
+        ({"grid": {"beta": {"s5": [0]}}}, "unknown store 's5'"),
         ({"grid": {"b2": [5, 50]}}, "40 must be above `b2`, which is 50"),
         ({"simulate": {"draw": 5}}, "unknown key 'draw'; did you mean 'draws'?"),
         ({"history": {"file": "x", "columns": {"unit": "u"}}}, "did you mean 'units'?"),
@@ -112,7 +112,7 @@ studies:
         "study 'a', field 'price': '$5'",
         "study 'a', field 'cost': '100,000'",
         "study 'a', grid, field 'pack': 000 looks like the end of a number typed with a comma",
-        "study 'a', case 'low', segment 'y', field 'salvage': must be a finite number",
+        "study 'a', case 'low', store 'y', field 'salvage': must be a finite number",
         "study 'a', case 'low': unknown key 'colour'",
         "study 'b', field 'segments': DVC would not notice edits",
     ]:
@@ -153,7 +153,7 @@ def test_a_tables_faults_name_file_row_and_column(tmp_path):
 
 def test_a_blank_forecast_is_named_as_one():
     (fault,) = faults(SHOP | {"segments": [{"name": "a", "mean": 5}, {"name": "b"}]})
-    assert "segment 'b', field 'mean': missing" in fault
+    assert "store 'b', field 'mean': missing" in fault
 
 
 def test_too_many_draws_come_with_the_most_that_fit():
@@ -175,3 +175,14 @@ def test_a_misspelt_header_is_a_fault_only_beside_a_missing_field(tmp_path):
     made = SHOP | {"segments": file}
     assert codes(error(made | {"price": None}).messages) == ["missing_field", "misspelt_header"]
     assert codes(error(made | {"min_units": 3, "max_units": 2}).messages) == ["conflicting_fields"]
+
+
+@pytest.mark.parametrize(("selling", "noun"), [("upfront", "store"), ("sequential", "segment")])
+def test_messages_say_store_unless_the_segments_buy_in_turn(selling, noun, tmp_path):
+    (table := tmp_path / "t.csv").write_text("Location,Forecast\nAsh,20\nElm,30\n")
+    study = {"segments": str(table), "selling": selling, "stock": 9, "distribution": "poisson"}
+    study |= {"price": 9, "cost": 4}
+    assert f"'Location' as {noun}," in warning(study, "columns_taken").cause
+    unknown, missing = error(study | {"cost": {"Ash": 4, "Oak": 4}}).messages
+    assert unknown.cause.startswith(f"unknown {noun} 'Oak'")
+    assert missing.place[1].startswith(f"{noun} 'Elm'")

@@ -88,7 +88,7 @@ def test_a_table_holds_a_market_a_product(tmp_path, stock_column, stock, expecte
 
 
 def test_salvage_above_cost_is_solved_with_a_warning():
-    with pytest.warns(UserWarning, match="segment 'south', field 'salvage': 5 is above `cost`"):
+    with pytest.warns(UserWarning, match="store 'south', field 'salvage': 5 is above `cost`"):
         result = allocant.solve(SHOP | {"salvage": {"south": 5}, "stock": 500})
     assert result.plans["unallocated"].to_pylist() == [0]
 

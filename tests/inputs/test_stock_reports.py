@@ -262,7 +262,7 @@ def test_an_empty_column_of_names_is_named(tmp_path):
 def test_a_store_borrows_the_demand_of_just_the_product_that_it_never_sold(tmp_path):
     sales = SALES | {"JUG": {"Elm": 12, "Oak": 30}}
     made = chain(tmp_path, plain_report(), sales=sales)
-    assert Plan(made).message("never_sold").fixes[0].value == {"JUG": {"Yew": "SEGMENT"}}
+    assert Plan(made).message("never_sold").fixes[0].value == {"JUG": {"Yew": "STORE"}}
     plan = Plan(made | {"like": {"JUG": {"Yew": "Oak"}}})
     demand = [plan.rows[of, "Yew"]["expected_demand"] for of in ("JUG", "MUG")]
     assert demand == pytest.approx([30, 10], rel=0.05) and not plan.warned

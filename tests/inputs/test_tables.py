@@ -37,7 +37,7 @@ def test_usual_headers_are_taken_and_said_in_one_line(table):
     fields = [[row[name] for name in ("mean", "price", "cost", "pack")] for row in plan.values()]
     assert list(plan) == [("Mug", "007"), ("Mug", "008")]
     assert fields == [[30, 10, 4, 6], [20, 12, 5, 1]]
-    assert "'Store' as name" in said and "'Case Pack' as pack" in said
+    assert "'Store' as store" in said and "'Case Pack' as pack" in said
 
 
 def test_the_users_own_columns_are_kept(table, tmp_path):

@@ -90,8 +90,8 @@ def _report(
 ) -> None:
     """Say what became of each segment's `counts` periods without rows."""
     if counts.any():
-        segments = counted(np.count_nonzero(counts), "segment")
-        cause = f"{counted(counts.sum(), 'period')} without rows, in {segments}, {fate}"
+        series = panel.counted(counts > 0)
+        cause = f"{counted(counts.sum(), 'period')} without rows, in {series}, {fate}"
         units = log.at_stake(panel.runs.sum(panel.units)[counts > 0])
         log.weigh(code, cause, units, severity, [fix] if fix else [])
 

@@ -203,7 +203,7 @@ def judge(read: Reader, report: Callable[[float], None] = lambda _: None) -> Sal
     if stock := source.lookups.get("on_hand"):
         # Without dates, each segment's last row is of the last period.
         counts = stock if "date" in layout.header else replace(stock, time=None)
-        on_hand = latest_on_hand(counts, series, log)
+        on_hand = latest_on_hand(counts, panel, series, log)
         # Only a sale empties a shelf, so one that is empty now has been since the last.
         since = np.where((on_hand == 0) & lately_sold(panel, axis), last_sales(panel), panel.span)
         panel = replace(panel, stockout=panel.stockout | (panel.period > panel.runs.each(since)))

@@ -161,7 +161,7 @@ def _take_by_cells(sheet: Sheet, layout: Layout, usual: bool) -> None:
         if _cells_fit(sheet, found[0], role):
             layout.assign(role, found[0])
             effect = ", so a period that ends with none is a stockout" if role == "on_hand" else ""
-            cause = f"column {found[0]!r} is taken as `{role}`{effect}"
+            cause = f"column {found[0]!r} is taken as the {layout.said(role)}{effect}"
             fix = layout.fix(role, NO_COLUMN, "to ignore it")
             sheet.log.warn("assumed_column", cause, Severity.LOW, fixes=[fix])
 
@@ -191,7 +191,9 @@ def _ask_for_columns(sheet: Sheet, layout: Layout) -> None:
         layout.report_missing("units", "units", count_rows)
     for role in filter(layout.is_open, ("segment", "date")):
         if fixes := [layout.fix(role, h, f"if it is {h!r}") for h in likely[role][:3]]:
-            sheet.log.fault("missing_column", f"no column {role!r} either", fixes=fixes)
+            sheet.log.fault(
+                "missing_column", f"no column for the {layout.said(role)} either", fixes=fixes
+            )
 
 
 def _take_given(sheet: Sheet, layout: Layout, history: History) -> list[str]:
@@ -300,7 +302,7 @@ def _explain_absent(sheet: Sheet, layout: Layout) -> None:
         fix = layout.fix("segment", _likeliest(sheet, layout, "segment"), "if there is one")
         if sheet.grid.files:
             fix = layout.fix("segment", FILE_COLUMN, "if each file is one")
-        cause = f"no segment column, so all rows are one segment{unused}"
+        cause = f"no column of stores, so all rows are one store{unused}"
         sheet.log.warn("no_segment_column", cause, severity, fixes=[fix])
     if layout.is_open("price") and "revenue" not in layout.header:
         fix = layout.fix("price", _likeliest(sheet, layout, "price"), "if there is one")

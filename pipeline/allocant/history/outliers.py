@@ -26,8 +26,8 @@ def find_outliers(rows: Rows, period: Integers) -> list[tuple[Flags, str, str]]:
     prices = _lone_extremes(runs, rows.price, above=7, below=7)
     sales = _lone_extremes(runs, rows.units, above=20, below=np.inf, least=5 if are_counts else 0)
     return [
-        (prices, "outlying_price", "a lone price far from the segment's others"),
-        (sales, "outlying_sales", "lone sales far above the segment's others"),
+        (prices, "outlying_price", "a lone price far from the store's others"),
+        (sales, "outlying_sales", "lone sales far above the store's others"),
         (_stray_periods(period), "outlying_date", "a date far from all others"),
     ]
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from allocant.arrays import Flags, Floats, Integers, numbered, sums
 from allocant.history.runs import Runs, ratio
+from allocant.phrases import counted
 
 _CEILING = 5  # times a segment's best sales
 _FEW_ORDERS = 10
@@ -160,6 +161,10 @@ class Panel:
     def measured(self) -> Flags:
         """Whether a segment sold something, and shows its demand in two periods or more."""
         return self.sold & (self.runs.sum(~self.censored) > 1)
+
+    def counted(self, series: Flags) -> str:
+        """As `3 stores`. Among several products, each product in each store is a line."""
+        return counted(np.count_nonzero(series), "line" if len(self.products) > 1 else "store")
 
     def subset(self, keep: Flags) -> Self:
         """The periods marked in `keep`, without the segments that have none."""

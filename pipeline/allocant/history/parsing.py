@@ -19,7 +19,7 @@ from allocant.messages import Fix, Message, Severity
 from allocant.phrases import some, suggestion
 from allocant.readers.cells import distinct
 from allocant.readers.names import ONE_SEGMENT, is_total, name_key, respell, warn_of_cut_codes
-from allocant.readers.recognition import NO_COLUMN, Layout
+from allocant.readers.recognition import NO_COLUMN, Layout, role_word
 from allocant.readers.sheet import OddCells, Sheet
 from allocant.schema.history import History
 
@@ -204,7 +204,7 @@ def _excluded_names(
     for name in respell(history.exclude, meaning).values():
         excluded += meaning.get(name, [])
         if name not in meaning and not is_total(name):  # a total may have been left out already
-            cause = f"`exclude` names {name!r}, which is no segment or product"
+            cause = f"`exclude` names {name!r}, which is no store or product"
             sheet.log.fault("unknown_name", cause + suggestion(name, meaning))
     return pa.array(excluded, pa.string())
 
@@ -220,7 +220,8 @@ def _without_blanks(rows: Rows, layout: Layout, history: History, log: RowLog) -
     unwanted = np.zeros(len(undated), bool)
     for role, blank in blanks.items():
         fixes = [fill_down] if role in repeated else []
-        rows.report(blank & ~unwanted, log, f"blank_{role}", f"left out: no {role}", fixes=fixes)
+        fate = f"left out: no {role_word(role)}"
+        rows.report(blank & ~unwanted, log, f"blank_{role}", fate, fixes=fixes)
         unwanted |= blank
     if unwanted.all():
         raise log.no_rows_left()

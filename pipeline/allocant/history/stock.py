@@ -12,7 +12,6 @@ from allocant.history.periods import TimeAxis
 from allocant.history.rows import RowLog
 from allocant.history.runs import Array, Runs
 from allocant.messages import Severity
-from allocant.phrases import counted
 from allocant.readers.reporting import input_error
 
 _FRESH_DAYS = 7
@@ -70,12 +69,12 @@ def joined_values(role: str, lookup: Lookup, panel: Panel, series: Series, log: 
             before = np.r_[values, np.nan][latest(own, period, wanted, panel.period)]
             found = np.where(np.isnan(found), before, found)
     if lacking.all() or (np.isnan(found).all() and role in _LASTING):
-        cause = f"no row gives `{role}` for a segment, product and period of the history"
+        cause = f"no row gives `{role}` for a store, product and period of the history"
         raise input_error("unmatched_join", lookup.label, cause)
     # A list of stockouts or promotions need not name those that had none.
     is_list = role not in _LASTING and lookup.values.min() == lookup.values.max()
     if lacking.any() and not is_list:
-        cause = f"{lookup.label} has no `{role}` for {counted(int(lacking.sum()), 'segment')}"
+        cause = f"{lookup.label} has no `{role}` for {panel.counted(lacking)}"
         log.weigh("partial_join", cause, log.at_stake(panel.runs.sum(panel.units)[lacking]))
     elif np.isnan(found).all() and role != "on_hand":
         cause = f"{lookup.label} has no `{role}` for any period of the history"
@@ -100,7 +99,7 @@ def ends_sold_out(lookups: dict[str, Lookup], series: Series) -> Flags:
     return out
 
 
-def latest_on_hand(lookup: Lookup, series: Series, log: RowLog) -> Floats:
+def latest_on_hand(lookup: Lookup, panel: Panel, series: Series, log: RowLog) -> Floats:
     """Each series' last count, unless it is stale: over a week or a period before the end.
 
     An empty shelf stays empty, and a count that never changes is today's, repeated in every row.
@@ -113,10 +112,8 @@ def latest_on_hand(lookup: Lookup, series: Series, log: RowLog) -> Floats:
     age = series.end - lookup.time.view(np.int64)[at]
     stale = (stock > 0) & (age > (_FRESH_DAYS if series.axis else 1))
     if stale.any():
-        cause = (
-            f"the last count of stock is too old to use for {counted(int(stale.sum()), 'segment')}"
-            "; a stock report can give it"
-        )
+        cause = f"the last count of stock is too old to use for {panel.counted(stale)}"
+        cause += "; a stock report can give it"
         log.weigh("stale_stock", cause, log.at_stake(stock[stale]), total=log.at_stake(stock))
     return np.where(stale, np.nan, stock)
 

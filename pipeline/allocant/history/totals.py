@@ -35,7 +35,7 @@ def warn_of_totals(
 ) -> None:
     by_segment = pc.dictionary_encode(segments).indices.to_numpy().astype(np.int64)
     for kind, names, group in [
-        ("segment", segments, panel.product),
+        ("store", segments, panel.product),
         ("product", products, by_segment),
     ]:
         if totals := _totals(panel, names, group):
@@ -54,7 +54,7 @@ def warn_of_totals(
     if 0 < len(warehouses := list(filter(is_no_store, places))) < len(places) / 2:
         is_one = np.asarray(pc.is_in(segments, pa.array(warehouses)))
         if units := log.at_stake(panel.runs.sum(panel.units)[is_one]):
-            cause = f"the rows of {named('segment', warehouses, 3)} count as sales"
+            cause = f"the rows of {named('store', warehouses, 3)} count as sales"
             fix = Fix("history.exclude", [*history.exclude, *warehouses], "if they went to stores")
             log.weigh("warehouse_sales", cause, units, fixes=[fix])
 

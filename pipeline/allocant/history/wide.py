@@ -15,7 +15,7 @@ from allocant.readers.dates import is_date, is_month_name, read_counters
 from allocant.readers.grid import unpivot
 from allocant.readers.headers import header_key
 from allocant.readers.names import is_total
-from allocant.readers.recognition import NO_COLUMN, Layout, candidates
+from allocant.readers.recognition import NO_COLUMN, Layout, candidates, role_word
 from allocant.readers.reporting import input_error
 from allocant.readers.sheet import Sheet
 from allocant.readers.usual_headers import PARTS_OF_YEAR, PLACE, PROMOTION, YEAR
@@ -91,11 +91,10 @@ def with_names_down(sheet: Sheet, headers: Sequence[str], layout: Layout) -> She
     if not layout.is_open("product") or (stores and layout.is_open("segment")):
         role = "segment"
     if not layout.is_open(role):
-        cause = "a list of `units` stands for products or segments, but both have a column"
+        cause = "a list of `units` stands for products or stores, but both have a column"
         raise input_error("units_across", sheet.label, cause)
-    cause = (
-        f"the columns {some(list(map(repr, headers)), 4)} are taken as the units of a {role} each"
-    )
+    cause = f"the columns {some(list(map(repr, headers)), 4)} are taken as the units of a "
+    cause += f"{role_word(role)} each"
     if role == "product" and layout.is_open("segment"):
         fix = layout.fix("product", NO_COLUMN, "if they are stores")
         sheet.log.warn("products_across", cause, fixes=[fix])

@@ -5,6 +5,7 @@ grid. A rival is the same market with its own fields on top of those.
 """
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,8 +88,10 @@ def _without_headers(
             elif header_key(value) in map(
                 header_key, segments.labels()["header"].unique().to_pylist()
             ):
-                cause = f"{value!r} is taken as one label for all segments, and not as that column"
-                fix = Fix(f"columns.{name}", value, "for each segment's own")
+                cause = (
+                    f"{value!r} is taken as one label for all {log.noun}s, and not as that column"
+                )
+                fix = Fix(f"columns.{name}", value, f"for each {log.noun}'s own")
                 log.at(f"field {name!r}").warn("header_as_label", cause, Severity.HIGH, fixes=[fix])
     return kept
 
@@ -179,6 +182,7 @@ class _CaseReader:
         """Apply the rules to one seller's layers. `seller` starts the place of what they find, and
         `across` says that price groups reach across products."""
         segments, grid, codec = self._segments, self._grid, self._codec
+        place = partial(segments.place, noun=self._log.noun)
         products, rows = grid.markets.origins, grid.segments.origins
         modes = filter(layers.market.__contains__, MODES)
         of_market = {name: layers.market[name].take(segments.market) for name in modes}
@@ -198,7 +202,7 @@ class _CaseReader:
             findings = reconcile(
                 layer, self._fits, self._keys, rows, in_periods, replenish > 0, on_path, codec
             )
-            self._record(findings, rows, segments.place, case, seller)
+            self._record(findings, rows, place, case, seller)
             fitted = np.zeros(len(segments.products))
             np.fmax.at(fitted, segments.market[rows], layer["chain_cv"].values)
             lacking = (market.has("periods") | has_path) & ~market.has("chain_cv")
@@ -208,7 +212,7 @@ class _CaseReader:
         no_source = Finding(segment.has("like") & (not self._fits), "like", "no_history", cause)
         scopes = segments.market[rows] * (not across)
         findings_of_rules = resolve_segments(segment, scopes, has_rival, replenish, on_path)
-        self._record([no_source, *findings_of_rules], rows, segments.place, case, seller)
+        self._record([no_source, *findings_of_rules], rows, place, case, seller)
         fields = segment.fields | {name: layer[name].values for name in BY_PERIOD if name in layer}
         return Seller(market.fields, fields, market.given("unallocated_value"))
 
@@ -260,7 +264,7 @@ def _warn_of_overridden(of_study: Layer, segments: Segments, grid: ParameterGrid
     """A study's value that every segment overrides is a what-if that does nothing."""
     of_rows = segments.segment_fields | segments.market_fields
     varied = {axis.field for axis in grid.axes}
-    source = f"the column in {segments.file}" if segments.file else "every segment's own value"
+    source = f"the column in {segments.file}" if segments.file else f"every {log.noun}'s own value"
     for name, (_, ranks) in of_study.items():
         if name in of_rows and name not in varied and (of_rows[name].ranks > ranks).all():
             cause = f"{source} overrides the study's value everywhere, so it changes nothing"
@@ -280,7 +284,7 @@ def _warn_of_flat_demand(
         if rows.any():
             cause += ", unless a `curve`, or `prices` with `lifts`, says how demand responds"
             finding = Finding(rows, "mean", "flat_demand", cause, (), Severity.HIGH, mean)
-            log.warnings.append(_message(finding, origins, segments.place))
+            log.warnings.append(_message(finding, origins, partial(segments.place, noun=log.noun)))
 
     mean, price = field("mean"), field("price")
     flat = (mean > 0) & np.isfinite(mean) & np.isnan(field("lifts"))

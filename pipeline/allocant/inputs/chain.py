@@ -71,7 +71,7 @@ def planned_segments(
     keys = [key for key in keys if key[1] not in warehouses]
     if len(log.faults) > before or not (keys or (only and not fits)):
         if len(log.faults) == before:
-            log.fault("no_match", "the study's files have no segment and product in common")
+            log.fault("no_match", f"the study's files have no {log.noun} and product in common")
         return None, study
     if only and not fits:
         return only.segments, with_names_respelt([study], only.segments)[0]

@@ -284,9 +284,9 @@ def _borrow(
     found = source >= 0
     for code in np.unique(likes[np.isfinite(likes) & ~found]):
         like = names[int(code)]
-        cause = f"the {fits.source} has no segment or product {like!r}{suggestion(like, known)}"
+        cause = f"the {fits.source} has no store or product {like!r}{suggestion(like, known)}"
         if like in known:
-            cause = f"the {fits.source} has no sales of {like!r} for this segment and product"
+            cause = f"the {fits.source} has no sales of {like!r} for this store and product"
         yield Finding((likes == code) & ~found, "like", "unknown_name", cause)
 
     for name, fitted in fits.fields.items():
@@ -314,7 +314,7 @@ def _not_in_history(rows: Flags, first: Key, fits: Fits) -> Finding:
     else:
         hint = "" if name in fits.segments else suggestion(name, sorted(fits.segments))
         fixes = [
-            Fix("like", {name: "SEGMENT"}, "to borrow another segment's demand"),
+            Fix("like", {name: "STORE"}, "to borrow another store's demand"),
             Fix("mean", {name: "UNITS"}, "to give it a forecast"),
         ]
     aside = f" ({hint.removeprefix('; ')})" if hint else ""
@@ -335,7 +335,7 @@ def _lend_spread(layer: Layer, fits: Fits, rows: Flags) -> Finding:
         lender = np.argsort(fits.fields["cv"][:-1])[(len(fits.keys) - 1) // 2]
         set_rows(layer, "distribution", rows, fits.fields["distribution"][lender])
         set_rows(layer, "cv", rows & (layer["cv"].ranks == Rank.UNSET), fits.fields["cv"][lender])
-    cause = f"it is not in the {fits.source}, so its spread is taken from a typical segment that is"
+    cause = f"it is not in the {fits.source}, so its spread is taken from a typical store that is"
     return Finding(rows, "distribution", "spread_borrowed", cause, warning=Severity.LOW)
 
 

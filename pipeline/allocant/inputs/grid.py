@@ -132,7 +132,7 @@ def read_grid(grid: dict[str, Any], segments: Segments, codec: Codec, log: Log) 
             continue
         for segment, values in given.items():
             if segment not in known:
-                cause = unknown("segment", segment, known)
+                cause = unknown(log.noun, segment, known)
                 log.at("grid", f"field {name!r}").fault("unknown_name", cause)
             axes.append(_read_axis(name, segment, values, codec, log))
     return ParameterGrid(sorted(axes, key=lambda axis: axis.name), segments)
@@ -140,7 +140,7 @@ def read_grid(grid: dict[str, Any], segments: Segments, codec: Codec, log: Log) 
 
 def _read_axis(name: str, segment: str | None, given: Any, codec: Codec, log: Log) -> Axis:
     """From a list or a range. After a fault, the axis still has a value, which is INVALID."""
-    of_segment = [] if segment is None else [f"segment {segment!r}"]
+    of_segment = [] if segment is None else [f"{log.noun} {segment!r}"]
     at_axis = log.at("grid", *of_segment, f"field {name!r}")
     if isinstance(given, dict):
         given = _range_values(".".join(filter(None, ["grid", name, segment])), given, log)

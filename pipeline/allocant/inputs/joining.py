@@ -100,7 +100,7 @@ def with_tables(segments: Segments, tables: Sequence[Given], log: Log) -> Segmen
         if "name" in table.roles and "product" not in table.roles:
             warn_of_copies(own.file, _at(own.segment_fields, rows), rows, "product", log)
         elif "name" not in table.roles:
-            warn_of_copies(own.file, _at(own.segment_fields, rows), rows, "segment", log)
+            warn_of_copies(own.file, _at(own.segment_fields, rows), rows, log.noun, log)
     return replace(
         segments,
         segment_fields=stack(of_segments, segments.segment_fields),

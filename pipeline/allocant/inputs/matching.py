@@ -181,7 +181,7 @@ def warn_of_left_out(
         )
     if keys := [key for key in absent if key[0] in in_plan]:
         names = [f"{name!r} for {product!r}" if product else repr(name) for product, name in keys]
-        what = f"{plural('segment', len(keys))} {some(names)}"
+        what = f"{plural(log.noun, len(keys))} {some(names)}"
         warn("segments_left_out", what, keys, Severity.MEDIUM)
 
 

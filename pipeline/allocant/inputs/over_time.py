@@ -13,7 +13,7 @@ from allocant.schema.fields import CHOICES, FIELDS
 
 _USUAL_SERVICE = 0.95
 _ONGOING = CHOICES["replenish"].index("ongoing")
-_ONE_PATH = Fix("price_group", "all", "for one path in all segments")
+_ONE_PATH = Fix("price_group", "all", "for one path in all stores")
 _OF_REPLENISHMENT = ("periods", "review_period", "lead_time", "service_level")
 _OF_PATHS = ("max_markdowns", "past_prices")
 """The other fields over time are of both."""
@@ -79,7 +79,7 @@ def resolve_periods(market: Resolver, usual_periods: int, on_path: Flags) -> Ite
     by_segment = (fields["price_periods"] > 1) & ~on_path & ~replenished
     for name in ("max_markdowns", "elapsed"):
         given = by_segment & market.has(name) & (fields[name] != FIELDS[name].unset)
-        cause = "needs a price group, since each segment otherwise marks down by its own stock"
+        cause = "needs a price group, since each store otherwise marks down by its own stock"
         yield Finding(given, name, "features_clash", cause, (_ONE_PATH,))
         market.clear(given, name)
     yield from _idle(market, replenished, on_path)

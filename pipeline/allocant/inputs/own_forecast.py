@@ -17,7 +17,7 @@ from allocant.inputs.tables.sources import open_tables, table_sources
 from allocant.messages import Fix, Log, Severity, weighed
 from allocant.phrases import some
 from allocant.readers.names import ONE_SEGMENT, respell
-from allocant.readers.recognition import Layout
+from allocant.readers.recognition import Layout, role_word
 from allocant.readers.sheet import Sheet
 from allocant.schema.demand import ASSUMED_CV, CURVE_FIELDS, split_alpha
 from allocant.schema.fits import FITS
@@ -96,16 +96,17 @@ def _split_ids(ids: list[str], known: Known, first: str | None, log: Log) -> dic
     best = max(scores, key=lambda roles: (scores[roles], bool(first) and len(roles)))
     fixes = [Fix("forecast.id_starts_with", role) for role in known]
     if len(best) == 2 and scores[best] == scores.get(best[::-1]):
-        cause = f"an id such as {ids[0]!r} may start with the segment or with the product"
+        cause = f"an id such as {ids[0]!r} may start with the store or with the product"
         log.fault("ambiguous_ids", cause, fixes=fixes)
         log.raise_faults()
-    parts = ", ".join(f"{r} {part!r}" for r, part in zip(best, readings[best][0], strict=True))
+    example = zip(best, readings[best][0], strict=True)
+    parts = ", ".join(f"{role_word(role)} {part!r}" for role, part in example)
     unsure = all(cuts) and not first and not scores[best]
     log.warn(
         "ids_taken",
         f"an id such as {ids[0]!r} is taken as {parts}",
         Severity.MEDIUM if unsure else Severity.NOTE,
-        fixes=[Fix("forecast.id_starts_with", "segment", "if it is a segment and a product")]
+        fixes=[Fix("forecast.id_starts_with", "segment", "if it is a store and a product")]
         * unsure,
     )
     return {role: [parts[at] for parts in readings[best]] for at, role in enumerate(best)}

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from allocant.messages import Fix, Log
+from allocant.messages import STORE, Fix, Log
 from allocant.phrases import unknown
 from allocant.schema.history import History
 from allocant.schema.reading import Frame, ReadSettings
@@ -147,6 +147,11 @@ def typed_values(study: Study, name: str) -> list[Any]:
     """All that an unchecked study types for a field, outside its tables."""
     sources = field_sources(study) + mappings_in(study.get("segments"))
     return list(_typed_values([source.get(name) for source in sources]))
+
+
+def segment_noun(study: Study) -> str:
+    """What people call an unchecked study's segments. Those that buy in turn are no stores."""
+    return "segment" if "sequential" in typed_values(study, "selling") else STORE
 
 
 def plans_path(study: Study) -> bool:

@@ -135,9 +135,9 @@ class Segments:
         products = [self.products[market] or "" for market in markets]
         return (named("product", products),) if any(products) else ()
 
-    def place(self, rows: Integers) -> tuple[str, ...]:
+    def place(self, rows: Integers, noun: str) -> tuple[str, ...]:
         """These rows, as the place of a message."""
-        segments = named("segment", list(dict.fromkeys(self.names[row] for row in rows)))
+        segments = named(noun, list(dict.fromkeys(self.names[row] for row in rows)))
         if self.file_rows is not None and (first := self.file_rows[rows[0]]):
             segments += f" ({self.file}, {'from row' if len(rows) > 1 else 'row'} {first})"
         return (*self.product_place(np.unique(self.market[rows])), segments)
@@ -172,10 +172,10 @@ def listed_segments(entries: list[Any], codec: Codec, log: Log) -> Segments:
         fields = dict(entry) if isinstance(entry, dict) else {"name": entry}
         name = fields.pop("name", None)
         if name is None or isinstance(name, dict | list) or not as_typed(name).strip():
-            log.at(f"segment {row + 1}", "field 'name'").fault("missing_name", "missing")
+            log.at(f"{log.noun} {row + 1}", "field 'name'").fault("missing_name", "missing")
             name = f"#{row + 1}"
         names.append(as_typed(name))
-        place = f"segment {names[-1]!r}"
+        place = f"{log.noun} {names[-1]!r}"
         for key, value in fields.items():
             if key not in SEGMENT_FIELDS:
                 check_keys([key], ["name", *SEGMENT_FIELDS], log.at(place))
@@ -185,7 +185,7 @@ def listed_segments(entries: list[Any], codec: Codec, log: Log) -> Segments:
             values[key][row] = codec.encode(key, value, log, place)
     for name, count in Counter(names).items():
         if count > 1:
-            at_name = log.at(f"segment {name!r}", "field 'segments'")
+            at_name = log.at(f"{log.noun} {name!r}", "field 'segments'")
             at_name.fault("repeated_name", "the name is repeated")
     layer = {name: ranked(given, Rank.SEGMENT) for name, given in values.items()}
     return Segments(names, [None], np.zeros(len(names), np.int64), layer)

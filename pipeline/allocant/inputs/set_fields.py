@@ -124,10 +124,10 @@ def read_fields(
             named, narrowness = names.rows(key)
             typed = key if isinstance(key, str) else ".".join(key)
             number = codec.encode(
-                name, value, log, f"{'product' if narrowness <= _PRODUCT else 'segment'} {typed!r}"
+                name, value, log, f"{'product' if narrowness <= _PRODUCT else log.noun} {typed!r}"
             )
             if not len(named):
-                kind = "segment or product" if names.products else "segment"
+                kind = f"{log.noun} or product" if names.products else log.noun
                 cause = unknown(kind, typed, [*segments.numbers, *names.products])
                 log.at(f"field {name!r}").fault("unknown_name", cause)
             named = named[narrowest[named] <= narrowness]
@@ -150,9 +150,9 @@ def read_fields(
         labels = [repr(label) for label in segments.names[: segments.sizes[0]]]
         labels += map(str, range(len(labels) + 1, len(items) + 1))
         pairs = zip(items, labels, strict=False)
-        values = [codec.encode(name, item, log, f"segment {label}") for item, label in pairs]
+        values = [codec.encode(name, item, log, f"{log.noun} {label}") for item, label in pairs]
         if len(other_sizes := segments.sizes[segments.sizes != len(items)]):
-            cause = f"the list has {len(items)} values for {other_sizes[0]} segments"
+            cause = f"the list has {len(items)} values for {other_sizes[0]} {log.noun}s"
             log.at(f"field {name!r}").fault("wrong_length", cause)
             return everywhere(INVALID, rank, rows)
         return RankedValues(np.tile(values, markets), np.full(rows, rank + 1, np.int8))

@@ -31,6 +31,7 @@ from allocant.inputs.sections import (
     has_tables,
     read_settings,
     replay_settings,
+    segment_noun,
 )
 from allocant.inputs.segments import Segments, listed_segments
 from allocant.inputs.set_fields import rows_given
@@ -80,7 +81,7 @@ def read_study(
     """
     if not isinstance(study, dict):
         raise InputError(Message("invalid_value", f"must be a mapping of fields, not {study!r}"))
-    codec = Codec()
+    codec, log.noun = Codec(), segment_noun(study)
     check_keys(study, [*FIELDS, *SECTIONS], log)
     cases = _read_cases(study, log)
     currency = _read_currency(study.get("currency"), log)
@@ -121,7 +122,7 @@ def read_study(
     )
     names = scenarios.scenarios["scenario"]
     if pc.count_distinct(names).as_py() < len(names):
-        cause = "two scenarios get the same name; take the / out of case or product names"
+        cause = "two plans get the same name; take the / out of case or product names"
         raise InputError(Message("repeated_name", cause))
     return scenarios, simulation
 
@@ -224,7 +225,7 @@ def _read_tables(
         return None if tables is None else [Given(listed, ["name"], is_first=True), *tables]
     fixes = [Fix("segments", ["NAME"]), Fix("segments", "FILE")]
     if entry is not None and not is_table:
-        cause = f"{entry!r} names no segments"
+        cause = f"{entry!r} names no {log.noun}s"
         log.at("field 'segments'").fault("invalid_value", cause, fixes=fixes)
     elif tables == [] and not has_fits(study):
         log.at("field 'segments'").fault("missing_field", "missing", fixes=fixes)
@@ -255,9 +256,9 @@ def _check_size(segments: Segments, copies: int, simulation: Simulation | None, 
             cause = f"{count:,} {what} are over the limit of {limit:,}; {advice}"
             log.fault("too_large", cause, fixes=fixes)
 
-    check(int(segments.sizes.max()), limits.SEGMENTS, "segments in a market", "merge some")
+    check(int(segments.sizes.max()), limits.SEGMENTS, f"{log.noun}s for one product", "merge some")
     check(copies * len(segments.products), limits.SCENARIOS, "scenarios", split)
-    check(members, limits.ALLOCATIONS, "segments over all scenarios", split)
+    check(members, limits.ALLOCATIONS, f"{log.noun}s over all scenarios", split)
     if simulation:
         fewer = Fix("simulate.draws", max(limits.DRAWS // members, 2), "to simulate less")
         check(members * simulation.draws, limits.DRAWS, "draws of demand", split, fewer)

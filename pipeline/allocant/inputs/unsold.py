@@ -54,7 +54,7 @@ def settle_unsold(
         cause = f"the {fits.source} has no sales of {' or '.join(what)}"
         cause += f", with a stock of {figure(units)}"
         product, name = keys[said.argmax()] if said.any() else (next(iter(waiting)), "")
-        like: dict[str, Any] = {name: "SEGMENT"}
+        like: dict[str, Any] = {name: "STORE"}
         if product and product not in fits.products:
             like = fits.like_for(product)
         elif product and name in fits.segments:

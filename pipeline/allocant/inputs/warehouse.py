@@ -32,7 +32,7 @@ def without_warehouses(
         known |= fits.segments if fits else set()
         names = {name for name, found in respell(known, typed).items() if found in typed}
         for stray in sorted(set(typed) - set(respell(names, typed).values())):
-            cause = unknown("segment", stray, sorted(known))
+            cause = unknown(log.noun, stray, sorted(known))
             log.at("field 'warehouse'").fault("unknown_name", cause)
     stores, stocks = [], []
     for table in tables:

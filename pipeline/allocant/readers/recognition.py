@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import pyarrow as pa
 
-from allocant.messages import Fix, Severity
+from allocant.messages import STORE, Fix, Severity
 from allocant.phrases import is_slip
 from allocant.readers.cells import RawColumn
 from allocant.readers.composite import ends_repeats, joined_names, looks_like_variants, splits
@@ -35,10 +35,16 @@ def candidates(headers: Iterable[str], ranks: Ranks) -> list[str]:
     return next(filter(None, fitting), [])
 
 
+def role_word(role: str, noun: str = STORE) -> str:
+    """A role as a message calls it. In `columns`, the store is the `segment` or the `name`."""
+    return noun if role in ("segment", "name") else role
+
+
 class Layout:
     """The header of each role, as far as it is known. Faults and warnings go to the sheet's log."""
 
-    def __init__(self, sheet: Sheet, usual: Mapping[str, Ranks]) -> None:
+    def __init__(self, sheet: Sheet, usual: Mapping[str, Ranks], noun: str = STORE) -> None:
+        self.noun = noun
         self.header: dict[str, str] = {}
         self.declined: set[str] = set()
         """The roles for which no column is to be looked for."""
@@ -171,7 +177,7 @@ class Layout:
                 self.declined.add(role)
                 self._sheet.log.fault(
                     "ambiguous_column",
-                    f"{' or '.join(map(repr, found))} could be the `{role}`, "
+                    f"{' or '.join(map(repr, found))} could be the {self.said(role)}, "
                     f"among {self.all_headers()}",
                     fixes=[self.fix(role, header) for header in found],
                 )
@@ -194,9 +200,17 @@ class Layout:
         cause = f"no column {header!r} among {self.all_headers()}"
         self._sheet.log.fault("missing_column", cause, fixes=[fix, *other_fixes])
 
+    def said(self, role: str) -> str:
+        word = role_word(role, self.noun)
+        return word if word == self.noun else f"`{role}`"
+
+    def taken(self) -> list[str]:
+        """The columns that were taken by their usual headers, each as `'Shop' as store`."""
+        return [f"{h!r} as {role_word(role, self.noun)}" for role, h in self.recognised.items()]
+
     def report_recognised(self) -> None:
         """Say in one line which columns were taken by their usual headers, if any were."""
-        if taken := [f"{header!r} as {role}" for role, header in self.recognised.items()]:
+        if taken := self.taken():
             fix = self.fix(next(iter(self.recognised)), when="to take another")
             cause = f"columns taken: {', '.join(taken)}"
             self._sheet.log.warn("columns_taken", cause, Severity.NOTE, fixes=[fix])
@@ -206,7 +220,7 @@ class Layout:
         if self.is_open(role) and (found := self.candidates(role)):
             self._sheet.log.warn(
                 "ignored_column",
-                f"column {found[0]!r} is ignored, though it looks like the `{role}`",
+                f"column {found[0]!r} is ignored, though it looks like the {self.said(role)}",
                 severity,
                 fixes=[self.fix(role, found[0]), self.fix(role, NO_COLUMN, "if it is not")],
             )

@@ -23,7 +23,7 @@ from allocant.readers.grid import unpivot
 from allocant.readers.headers import Vocabulary, named_headers
 from allocant.readers.names import is_total
 from allocant.readers.reader import read_source
-from allocant.readers.recognition import Layout, candidates
+from allocant.readers.recognition import Layout, candidates, role_word
 from allocant.readers.sheet import Sheet
 from allocant.readers.usual_headers import ROLE_HEADERS, all_keys, rank
 from allocant.schema.forecast import OwnForecast
@@ -212,7 +212,7 @@ def _check_rows(
     if (again := (np.diff(series[order]) == 0) & (times[order][1:] == times[order][:-1])).any():
         cause = f"an earlier row has the same {' and '.join(map(repr, keys)) or 'series'}"
         fixes = [
-            Fix(f"forecast.columns.{role}", "HEADER", f"if a column has the {role}")
+            Fix(f"forecast.columns.{role}", "HEADER", f"if a column has the {role_word(role)}")
             for role in ("segment", "product", "date")
             if role not in header
         ]

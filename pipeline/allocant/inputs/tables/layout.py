@@ -234,14 +234,14 @@ def _explain(table: Table, tables: Sequence[Table]) -> None:
             fixes = [table.fix("name")]
             if table.setting.known["product"] and "product" not in table.header:
                 fixes.append(table.fix("product", when="if it lists products"))
-            cause = f"has no `name` column among {table.all_headers()}"
+            cause = f"has no column of {table.noun}s among {table.all_headers()}"
             log.fault("missing_column", cause, fixes=fixes)
     if log.faults:
         log.faults += [warning for warning in log.warnings if warning.code == "misspelt_header"]
 
 
 def _note_columns(table: Table) -> None:
-    taken = [f"{header!r} as {role}" for role, header in table.recognised.items()]
+    taken = table.taken()
     if table.across:
         taken.insert(0, f"{table.across} as stock laid out across")
     if taken:

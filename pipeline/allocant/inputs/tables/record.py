@@ -6,12 +6,19 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from allocant.inputs.sections import Study, field_sources, has_tables, mappings_in, named_warehouses
+from allocant.inputs.sections import (
+    Study,
+    field_sources,
+    has_tables,
+    mappings_in,
+    named_warehouses,
+    segment_noun,
+)
 from allocant.inputs.tables.counts import read_counts
 from allocant.inputs.tables.headers import FIELD_HEADERS, arrival_period
 from allocant.inputs.tables.keys import Known, Names
 from allocant.inputs.tables.sources import COUNTS, KEYS, Columns, Source
-from allocant.messages import Fix, Severity
+from allocant.messages import STORE, Fix, Severity
 from allocant.readers.cells import distinct
 from allocant.readers.composite import groups
 from allocant.readers.headers import header_key
@@ -43,6 +50,8 @@ class Setting(NamedTuple):
     """None if the study does not say."""
     borrowers: Collection[str] = ()
     """The names to which the study gives a demand."""
+    noun: str = STORE
+    """What messages call a segment."""
 
     def gives(self, name: str) -> bool:
         return any(one in self.elsewhere for one in (_PRICES if name == "price" else [name]))
@@ -57,7 +66,8 @@ def setting_of(study: Study, history: Known | None, fitted: Collection[str]) -> 
     known = history or {"name": Names(map(as_typed, names)), "product": Names([])}
     demands = mappings_in([source.get(name) for source in sources for name in ("like", "mean")])
     alone, named = not has_tables(study), named_warehouses(study)
-    return Setting(known, {*typed, *fitted}, bool(history), alone, named, set().union(*demands))
+    elsewhere, borrowers = {*typed, *fitted}, set().union(*demands)
+    return Setting(known, elsewhere, bool(history), alone, named, borrowers, segment_noun(study))
 
 
 class Table(Layout):
@@ -66,7 +76,7 @@ class Table(Layout):
     def __init__(
         self, source: Source, sheet: Sheet, columns: Columns, setting: Setting, across: str
     ) -> None:
-        super().__init__(sheet, FIELD_HEADERS)
+        super().__init__(sheet, FIELD_HEADERS, setting.noun)
         self.source, self.sheet, self.columns, self.setting = source, sheet, columns, setting
         self.across = across
         """The headers that were turned into rows, in words."""

@@ -82,7 +82,7 @@ def _why_unfit(table: Table, name: str, header: str) -> str:
         product = table.headers_of("product") if "product" in table.header else []
         market = groups(sheet, product)[filled]
         if len(np.unique(np.c_[market, values[filled]], axis=0)) > len(np.unique(market)):
-            return "it differs between segments, which share that field"
+            return f"it differs between {table.noun}s, which share that field"
     if name == "like" and not setting.has_history:
         return "there is no `history` to borrow demand from"
     if (

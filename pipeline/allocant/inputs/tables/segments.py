@@ -29,7 +29,7 @@ def table_segments(table: Table, codec: Codec) -> Segments | None:
         rows.leave_out_odd_ones()
     sheet = rows.sheet
     if not len(sheet):
-        sheet.log.fault("empty_table", "no row names a segment or a product")
+        sheet.log.fault("empty_table", f"no row names a {table.noun} or a product")
         return None
     typed = {role: _names(sheet, header[role], cells) for role, cells in rows.names.items()}
     names = typed.get("name", [ONE_SEGMENT] * len(sheet))
@@ -158,12 +158,15 @@ def _market_values(
     differs = np.isfinite(values) & (above != INVALID) & (values != above)
     # A column `stock` that differs from store to store is most likely what each one holds.
     meant = ("on_hand", header) if name == "stock" else (name, NO_COLUMN)
-    fix, cells = layout.fix(*meant, "if it is each segment's own"), sheet.column(header).text()
+    fix, cells = (
+        layout.fix(*meant, f"if it is each {layout.noun}'s own"),
+        sheet.column(header).text(),
+    )
 
     def fault(row: int) -> Message:
         cause = (
             f"{cells[row]} differs from the {cells[first[market[row]]]} above it; "
-            f"this column is the {name} that a product's segments share"
+            f"this column is the {name} that a product's {layout.noun}s share"
         )
         return Message("market_values_differ", cause, fixes=(fix,))
 
