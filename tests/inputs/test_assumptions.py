@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.inputs import shop
 from tests.inputs.shop import warning
 from tests.markets import SHOP
 from tests.random_markets import solve_quietly
@@ -59,3 +60,28 @@ def test_units_at_stake_count_a_segment_once_under_a_grid():
     made = SHOP | {"on_hand": [-3, -4], "grid": {"price": [8, 10, 12]}}
     assert warning(made, "negative_stock").units == 3 + 4
     assert warning(made, "flat_demand").units == 20 + 35
+
+
+@pytest.mark.parametrize(
+    ("fields", "matters"),
+    [
+        ({}, True),
+        ({"grid": {"price": [9, 10]}}, True),
+        ({"price": {"Ash": 9}}, True),
+        ({"price": 9, "grid": {"cost": [3, 4]}}, False),
+        ({"pricing": "current"}, False),
+        ({"replenish": "ongoing"}, False),
+    ],
+)
+def test_elasticity_is_spoken_of_only_where_a_price_is_chosen_or_compared(
+    fields, matters, tmp_path
+):
+    prices = [9, 10, 11] * 4
+    rows = [f"Ash,{week},{p},{round(200 * (10 / p) ** 14)}" for week, p in enumerate(prices, 1)]
+    rows += [f"Elm,{week},10,{50 + week % 2}" for week in range(1, 13)]
+    history = "\n".join(["segment,date,price,units", *rows])
+    result = solve_quietly(shop.study(tmp_path, history=history, **fields))
+    assert ("vague_elasticity" in [message.code for message in result.messages]) == matters
+    notes = result.sql("from fits where segment = 'Elm'")["notes"][0].as_py()
+    assert notes.startswith("short history of 12 periods") != matters
+    assert ("elasticity" in notes) == matters

@@ -71,6 +71,13 @@ def resolve_cases(
     return resolved
 
 
+def has_one_price(cases: list[Case], grid: ParameterGrid) -> bool:
+    """Whether each segment has a fixed price, which is the same in every case and grid point."""
+    origins = grid.segments.origins
+    first = cases[0].seller.segment["price"][np.searchsorted(origins, origins)]
+    return all((case.seller.segment["price"] == first).all() for case in cases)
+
+
 def _without_headers(
     fields: dict[str, Any], study: Study, segments: Segments, log: Log
 ) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from allocant.inputs.cases import resolve_cases
+from allocant.inputs.cases import has_one_price, resolve_cases
 from allocant.inputs.chain import planned_segments
 from allocant.inputs.fitted import Fits
 from allocant.inputs.grid import read_grid
@@ -39,7 +39,7 @@ from allocant.inputs.sold_out import restate_stopped
 from allocant.messages import Fix, InputError, Log, Message
 from allocant.runtime import limits
 from allocant.schema.fields import FIELDS
-from allocant.schema.fits import FITS, LABELS
+from allocant.schema.fits import FITS, LABELS, without_price_notes
 from allocant.schema.history import BARELY_SEEN
 from allocant.schema.reading import Frame
 from allocant.schema.scenarios import Scenarios
@@ -68,6 +68,8 @@ _EXPLAIN_MISSING = (
     *("misspelt_header", "ignored_column", "no_price_column", "possible_column", "chain_total"),
 )
 """The codes of the warnings that give the likely reason why a field is missing."""
+_ABOUT_ELASTICITY = {"steep_elasticity", "vague_elasticity", "constant_prices"}
+"""The codes of a fit's warnings that say nothing where no price is chosen or compared."""
 
 
 def read_study(
@@ -98,9 +100,6 @@ def read_study(
         _check_single_values(study, cases, codec, log)
         raise InputError(log.faults)
 
-    if fits:
-        settled = _settled_doubts(study, segments)
-        log.warnings[:] = [warning for warning in log.warnings if warning.code not in settled]
     if study.get("prepacks") is not None:
         prepacks = matched(prepacks, segments, log)
     cases = dict(zip(cases, with_names_respelt(list(cases.values()), segments), strict=True))
@@ -110,6 +109,13 @@ def read_study(
     if any(fault.code == "missing_field" for fault in log.faults):
         log.faults += [warning for warning in log.warnings if warning.code in _EXPLAIN_MISSING]
     log.raise_faults()
+    fitted = _NO_FITS
+    if fits:
+        # A calendar's prices move demand by the elasticity, even where the plan's price is fixed.
+        one_price = has_one_price(resolved, grid) and "open_demand" not in fits.fields
+        answered = _answered_warnings(study, segments) | (_ABOUT_ELASTICITY if one_price else set())
+        log.warnings[:] = [warning for warning in log.warnings if warning.code not in answered]
+        fitted = without_price_notes(fits.table) if one_price else fits.table
 
     multiplied = scenario_tables(resolved, segments, grid, currency, codec)
     multiplied["scenarios"] = with_prepacks(multiplied["scenarios"], prepacks, log)
@@ -117,7 +123,7 @@ def read_study(
     scenarios = Scenarios(
         **multiplied,
         labels=segments.labels(),
-        fits=fits.table if fits else _NO_FITS,
+        fits=fitted,
         warnings=warnings_table(log.warnings),
     )
     names = scenarios.scenarios["scenario"]
@@ -183,17 +189,16 @@ def _fit(
     return fits, labels
 
 
-def _settled_doubts(study: Study, segments: Segments) -> set[str]:
+def _answered_warnings(study: Study, segments: Segments) -> set[str]:
     """The codes of the fit's warnings that the study has answered, which the fit cannot know."""
-    priced, borrows = (rows_given(name, [study], segments) for name in ("price", "like"))
-    settled = {"steep_elasticity", "vague_elasticity"} if priced.all() else set()
+    answered, borrows = set(), rows_given("like", [study], segments)
     barely_seen = segments.segment_fields["observations"].values <= BARELY_SEEN
     if barely_seen.any() and borrows[barely_seen].all():
-        settled.add("short_history")
+        answered.add("short_history")
     has_spread = rows_given("cv", [study], segments) | rows_given("sd", [study], segments)
     if has_spread.all() or study.get("distribution") in ("poisson", "empirical"):
-        settled |= {"assumed_spread", "independent_periods"}
-    return settled
+        answered |= {"assumed_spread", "independent_periods"}
+    return answered
 
 
 def _read_tables(

@@ -1,6 +1,7 @@
 """The tables that a fit produces. Each column has its meaning, which the docs repeat."""
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 TEXT, NUMBER, COUNT = pa.string(), pa.float64(), pa.int64()
 
@@ -99,6 +100,18 @@ FITS = pa.schema(
         ),
     ]
 )
+
+_PRICE_NOTE = r"[^;]*elastic[^;]*(; planned at that price)?;?"
+"""One of the `notes`, which are joined by semicolons, if it is about the response to price."""
+
+
+def without_price_notes(fits: pa.Table) -> pa.Table:
+    """The fits for a plan whose prices are all fixed."""
+    notes = fits["notes"].combine_chunks().dictionary_encode()
+    kept = pc.utf8_trim(pc.replace_substring_regex(notes.dictionary, _PRICE_NOTE, ""), "; ")
+    place = fits.column_names.index("notes")
+    return fits.set_column(place, fits.field(place), kept.take(notes.indices))
+
 
 LABELS = pa.schema(
     [
