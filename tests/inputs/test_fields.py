@@ -5,6 +5,9 @@ import pyarrow as pa
 import pytest
 
 import allocant
+from allocant.commands.planning.overrides import read_overrides
+from allocant.schema.reading import ReadSettings
+from allocant.workspace.params import params_text
 from tests import reference
 from tests.messages import codes
 from tests.random_markets import as_study, random_market, solve_quietly
@@ -92,3 +95,37 @@ def test_a_warning_is_weighed_by_its_units():
         return next(one.severity for one in messages if one.code == "negative_stock")
 
     assert (severity([-1, 900]), severity([-90, 900])) == ("low", "medium")
+
+
+def test_a_market_field_takes_a_part_of_a_name_but_the_stock_does_not():
+    sizes = {"product": ["TEE-S", "TEE-M", "CAP-S"], "name": ["North"] * 3, "mean": [1] * 3}
+    study = STUDY | {"segments": pa.table(sizes)}
+    plans = solve_quietly(study | {"allocate_all": {"TEE-M": False, "TEE": True}}).plans
+    assert [units == 50 for units in plans["allocated"].to_pylist()] == [True, False, False]
+    with pytest.raises(allocant.InputError, match="'TEE' names 2 products; give the stock of each"):
+        allocant.solve(study | {"stock": {"TEE": 9, "CAP-S": 5}})
+
+
+def test_both_names_of_a_pair_may_be_spelt_otherwise():
+    assert column("units", override={"tea": {"st ives": 31}})[1] == 31
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("Nrth,Tea", "unknown store 'Nrth'; did you mean 'North'?"),
+        ("North,Taa", "unknown product 'Taa'"),
+        ("West,Tea", "'Tea' is not planned in 'West'"),
+    ],
+)
+def test_an_unknown_name_among_overrides_is_told_at_its_row(line, cause, allocant, tmp_path):
+    (tmp_path / "s.csv").write_text("Store,Product,Forecast\nNorth,Tea,9\nWest,Jam,5\n")
+    (tmp_path / "typed.csv").write_text(f"Store,Product,Override\nWest,Jam,2\n{line},4\n")
+    words = ["plan", "s.csv", "--stock", 30, "--cost", 4, "--price", 10, "--overrides", "typed.csv"]
+    assert f"typed.csv, row 3: {cause}" in allocant(tmp_path, *words, code=2).err
+
+
+def test_overrides_from_a_file_are_saved_as_numbers(tmp_path):
+    (file := tmp_path / "typed.csv").write_text("Store,Override\nWest,2\n")
+    text = params_text({"a": {"override": read_overrides(str(file), ReadSettings())}})
+    assert text.endswith("override:\n      West: 2\n")

@@ -56,16 +56,21 @@ def with_names_respelt(
         return key in FIELDS and isinstance(value, dict)
 
     def respelt(values: dict[str, Any]) -> dict[str, Any]:
+        """Of two spellings of one name, the exact one wins."""
         exact = {name: value for name, value in values.items() if spelling[name] == name}
         return {spelling[name]: value for name, value in values.items()} | exact
+
+    def at_both_levels(values: dict[str, Any]) -> dict[str, Any]:
+        return respelt({n: respelt(v) if isinstance(v, dict) else v for n, v in values.items()})
 
     by_name = [item[1] for mapping in mappings for item in mapping.items() if is_by_name(*item)]
     if not by_name:
         return list(mappings)
+    by_name += [inner for values in by_name for inner in mappings_in(values)]
     known = [*segments.numbers, *filter(None, segments.products)]
     spelling = respell(set().union(*by_name), known)
     return [
-        {key: respelt(value) if is_by_name(key, value) else value for key, value in mapping.items()}
+        {key: at_both_levels(one) if is_by_name(key, one) else one for key, one in mapping.items()}
         for mapping in mappings
     ]
 

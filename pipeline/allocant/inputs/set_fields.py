@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from allocant.arrays import Flags, Integers
+from allocant.arrays import Flags, Floats, Integers, spans
 from allocant.inputs.layers import (
     INVALID,
     Codec,
@@ -14,7 +14,6 @@ from allocant.inputs.layers import (
     Rank,
     RankedValues,
     everywhere,
-    ranked,
     stack,
     unset,
 )
@@ -23,7 +22,7 @@ from allocant.inputs.variants import Catalogue
 from allocant.messages import Log
 from allocant.phrases import unknown
 from allocant.schema.fields import FIELDS, MARKET_FIELDS
-from allocant.schema.typed import Indexed
+from allocant.schema.typed import FromCell, Indexed
 from allocant.schema.value_types import Numbers
 
 Key = str | tuple[str, ...]
@@ -55,34 +54,59 @@ class _Names:
 
     @cached_property
     def _of_pair(self) -> dict[tuple[str | None, ...], int]:
-        pairs = zip(self._segments.market.tolist(), self._segments.names, strict=True)
-        return {
-            (self._segments.products[market], name): row for row, (market, name) in enumerate(pairs)
-        }
+        return {pair: row for row, pair in enumerate(self._segments.pairs())}
 
     @cached_property
     def _catalogue(self) -> Catalogue:
         return Catalogue(self.products, lambda: [self._segments.labels()])
 
-    def _of_product(self, name: str) -> Integers:
-        number = self.products[name]
-        return np.arange(*np.searchsorted(self._segments.market, [number, number + 1]))
+    def markets(self, key: Key) -> tuple[list[int], int]:
+        """The numbers of the products that a key names, if any, and how narrowly it names them."""
+        if not isinstance(key, str):
+            return [], _PAIR
+        if key in self.products:
+            return [self.products[key]], _PRODUCT
+        return [self.products[product] for product in self._catalogue.named(key)], _PART
 
     def rows(self, key: Key) -> tuple[Integers, int]:
         """The rows, which are none for an unknown key, and how narrowly it names them."""
         if isinstance(key, str) and key in self._segments.numbers:
             return self._of_segment[self._segments.numbers[key]], _SEGMENT
-        if isinstance(key, str) and key in self.products:
-            return self._of_product(key), _PRODUCT
-        if isinstance(key, str) and (style := self._catalogue.named(key)):
-            return np.concatenate([self._of_product(product) for product in style]), _PART
-        # On a command line, a pair is written `Tea.North`. Either name may hold a dot too.
-        dots = (
-            [] if isinstance(key, tuple) else [at for at, letter in enumerate(key) if letter == "."]
-        )
-        pairs = [key] if isinstance(key, tuple) else [(key[:at], key[at + 1 :]) for at in dots]
-        found = [self._of_pair.get(way) for pair in pairs for way in (pair, pair[::-1])]
-        return np.array([row for row in found if row is not None][:1], np.int64), _PAIR
+        markets, narrowness = self.markets(key)
+        if markets:
+            starts = np.searchsorted(self._segments.market, markets)
+            return spans(starts, self._segments.sizes[markets]), narrowness
+        found = [self._of_pair[pair] for pair in _pairs(key) if pair in self._of_pair]
+        return np.array(found[:1], np.int64), _PAIR
+
+    def why_unknown(self, key: Key, noun: str) -> str:
+        """The cause of the fault for a key that names no row. Of a pair, it names the wrong
+        half."""
+        products, segments = self.products, self._segments.numbers
+        for product, name in (pair for pair in _pairs(key) if len(pair) == 2 and products):
+            if product in products and name in segments:
+                return f"{product!r} is not planned in {name!r}"
+            if product in products:
+                return unknown(noun, name, segments)
+            if name in segments:
+                return unknown("product", product, products)
+        kind = f"{noun} or product" if products else noun
+        return unknown(kind, _dotted(key), [*segments, *products])
+
+
+def _pairs(key: Key) -> list[tuple[str, ...]]:
+    """The ways to read a key as a product and a segment.
+
+    On a command line, a pair is written `Tea.North`. Either name may hold a dot too.
+    """
+    if isinstance(key, tuple):
+        return [key, key[::-1]]
+    cuts = [(key[:at], key[at + 1 :]) for at, letter in enumerate(key) if letter == "."]
+    return [way for cut in cuts for way in (cut, cut[::-1])]
+
+
+def _dotted(key: Key) -> str:
+    return key if isinstance(key, str) else ".".join(key)
 
 
 def _flattened(mapping: dict[Key, Any]) -> dict[Key, Any]:
@@ -118,33 +142,36 @@ def read_fields(
     """
     names, rows, markets = _Names(segments), len(segments.names), len(segments.products)
 
-    def by_name(name: str, given: dict[Key, Any]) -> RankedValues:
-        values, narrowest = np.full(rows, np.nan), np.zeros(rows, np.int8)
-        for key, value in _flattened(given).items():
-            named, narrowness = names.rows(key)
-            typed = key if isinstance(key, str) else ".".join(key)
-            number = codec.encode(
-                name, value, log, f"{'product' if narrowness <= _PRODUCT else log.noun} {typed!r}"
-            )
-            if not len(named):
-                kind = f"{log.noun} or product" if names.products else log.noun
-                cause = unknown(kind, typed, [*segments.numbers, *names.products])
-                log.at(f"field {name!r}").fault("unknown_name", cause)
-            named = named[narrowest[named] <= narrowness]
-            values[named], narrowest[named] = number, narrowness
+    def where_named(values: Floats, narrowest: Integers) -> RankedValues:
         return RankedValues(values, np.where(narrowest > 0, rank + 1, Rank.UNSET).astype(np.int8))
 
-    def by_product(name: str, given: dict[str, Any]) -> RankedValues:
-        values, ranks = ranked(np.full(markets, np.nan), Rank.UNSET)
+    def by_name(name: str, given: dict[Key, Any]) -> RankedValues:
+        values, narrowest = np.full(rows, np.nan), np.zeros(rows, np.int64)
+        for key, value in _flattened(given).items():
+            named, narrowness = names.rows(key)
+            kind = "product" if narrowness <= _PRODUCT else log.noun
+            number = codec.encode(name, value, log, f"{kind} {_dotted(key)!r}")
+            if not len(named):
+                place = value.place if isinstance(value, FromCell) else (f"field {name!r}",)
+                log.at(*place).fault("unknown_name", names.why_unknown(key, log.noun))
+            named = named[narrowest[named] <= narrowness]
+            values[named], narrowest[named] = number, narrowness
+        return where_named(values, narrowest)
+
+    def by_product(name: str, given: dict[Key, Any]) -> RankedValues:
+        values, narrowest = np.full(markets, np.nan), np.zeros(markets, np.int64)
+        at_field = log.at(f"field {name!r}")
         for key, value in given.items():
             number = codec.encode(name, value, log, f"product {key!r}")
-            if key in names.products:
-                values[names.products[key]], ranks[names.products[key]] = number, rank + 1
-            else:
-                log.at(f"field {name!r}").fault(
-                    "unknown_name", unknown("product", str(key), names.products)
-                )
-        return RankedValues(values, ranks)
+            named, narrowness = names.markets(key)
+            if not named:
+                at_field.fault("unknown_name", unknown("product", str(key), names.products))
+            elif name == "stock" and len(named) > 1:  # It may be their total, or that of each.
+                cause = f"{key!r} names {len(named):,} products; give the stock of each"
+                at_field.fault("ambiguous_name", cause)
+            named = [market for market in named if narrowest[market] <= narrowness]
+            values[named], narrowest[named] = number, narrowness
+        return where_named(values, narrowest)
 
     def by_position(name: str, items: list[Any]) -> RankedValues:
         labels = [repr(label) for label in segments.names[: segments.sizes[0]]]

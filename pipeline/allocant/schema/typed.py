@@ -10,6 +10,12 @@ def as_typed(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else getattr(value, "typed", str(value))
 
 
+class FromCell(int):
+    """A count that the command line took from a file. A fault in its name is told at its row."""
+
+    place: tuple[str, ...]
+
+
 class Indexed(list[Any]):
     """A pandas Series: a list for a field that is one, and by its index for a field by name."""
 

@@ -18,7 +18,7 @@ from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
 from ruamel.yaml.representer import SafeRepresenter
 
 from allocant.messages import InputError, Message
-from allocant.schema.typed import as_typed, plain
+from allocant.schema.typed import FromCell, as_typed, plain
 from allocant.workspace.paths import NAME_RULE, PARAMS, STUDY_NAME
 
 WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
@@ -131,6 +131,7 @@ class _Representer(SafeRepresenter):
 
 
 _Representer.add_representer(_Integer, _Representer.number)
+_Representer.add_representer(FromCell, _Representer.represent_int)
 _Representer.add_representer(_Decimal, _Representer.number)
 _Representer.add_representer(_Date, lambda representer, date: representer.represent_str(str(date)))
 

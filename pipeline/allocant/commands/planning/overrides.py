@@ -13,6 +13,7 @@ from allocant.readers.headers import Vocabulary
 from allocant.readers.reader import read_source
 from allocant.readers.sheet import Sheet
 from allocant.schema.reading import ReadSettings
+from allocant.schema.typed import FromCell
 
 _STORE, _PRODUCT, _OVERRIDE = "Store", "Product", "Override"
 _SHEETS = ("Shipments", "Details")
@@ -30,7 +31,7 @@ def _sheets(file: str, read: ReadSettings) -> list[Sheet]:
         except InputError as error:
             errors.append(error)
         else:
-            log = Log((f"{file}, sheet {name!r}" if name else file,))
+            log = replace(sheet.log, place=(f"{file}, sheet {name!r}" if name else file,))
             sheets.append(sheet.with_grid(replace(sheet.grid, log=log)))
     if not sheets:
         raise errors[0]
@@ -40,7 +41,7 @@ def _sheets(file: str, read: ReadSettings) -> list[Sheet]:
 def read_overrides(file: str, read: ReadSettings) -> dict[str, Any]:
     """The value of the field `override`: units by store, or by product and store."""
     sheets, log = _sheets(file, read), Log()
-    found: dict[tuple[str | None, str], int] = {}
+    found: dict[tuple[str | None, str], FromCell] = {}
     if not sheets:
         cause = (
             f"has no columns {_STORE!r} and {_OVERRIDE!r}, as a workbook from `-o plan.xlsx` has"
@@ -52,11 +53,13 @@ def read_overrides(file: str, read: ReadSettings) -> dict[str, Any]:
         products = sheet.text(_PRODUCT) if sheet.has(_PRODUCT) else None
         for row in np.flatnonzero(np.isfinite(units)).tolist():
             product, store = products and products[row].as_py(), stores[row].as_py()
+            count = FromCell(units[row])
+            count.place = sheet.at(row).place
             if store is None or (products and product is None):
                 cause = "is in a row that names no store and product"
                 sheet.at(row, _OVERRIDE).fault("missing_name", cause)
-            elif (earlier := found.setdefault((product, store), int(units[row]))) != units[row]:
-                cause = f"{units[row]:,.0f} differs from the {earlier:,} given for the same line"
+            elif (earlier := found.setdefault((product, store), count)) != count:
+                cause = f"{count:,} differs from the {earlier:,} given for the same line"
                 sheet.at(row, _OVERRIDE).fault("conflicting_fields", cause)
         log.faults += sheet.log.faults
     log.raise_faults()
