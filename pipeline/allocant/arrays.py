@@ -22,6 +22,11 @@ Signal: TypeAlias = Integers
 STOP, DONE = range(2)
 
 
+def new_signal() -> Signal:
+    """For work that nobody will stop or watch."""
+    return np.zeros(2, np.int64)
+
+
 def firsts(sizes: Integers) -> Integers:
     """Where runs of these sizes start, if they are laid end to end."""
     return np.cumsum(sizes) - sizes
@@ -48,6 +53,29 @@ def least_in_group(groups: Integers, values: Floats | Integers) -> Floats:
     least = np.full(groups.max(initial=-1) + 2, np.inf)  # The last is for the group -1.
     np.fmin.at(least, groups, values)
     return least[groups]
+
+
+def first_in_group(groups: Integers, *keys: NDArray[Any]) -> Integers:
+    """For each group from 0 up that has items, the one that comes first if sorted by these keys."""
+    order = np.lexsort((*keys[::-1], groups))
+    return order[np.diff(groups[order], prepend=-1) > 0]
+
+
+def split_by_group(groups: Integers) -> list[Integers]:
+    """The items of each group that has any, from the lowest group up."""
+    order = np.argsort(groups, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
+
+
+def components(one: Integers, other: Integers) -> Integers:
+    """The connected components of items that are linked if they share a group of either sort.
+
+    Each item gets the lowest number in `one` that it is linked to, by label propagation.
+    """
+    labels = one.astype(np.float64)
+    while ((passed := least_in_group(one, least_in_group(other, labels))) < labels).any():
+        labels = passed
+    return labels.astype(np.int64)
 
 
 def numbered(*columns: NDArray[Any]) -> Integers:

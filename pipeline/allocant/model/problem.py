@@ -107,6 +107,10 @@ class Problem(NamedTuple):
         """Of each member's profile."""
         return self.profiles.records[name][self.members["profile"]]
 
+    def member_profiles(self) -> Profiles:
+        """A copy of each member's profile, to read or to change for `with_profiles`."""
+        return self.profiles.take(self.profile)
+
     def scenario_column(self, name: str) -> Any:
         """A stored column as an Arrow array, with a value for each market."""
         return taken(self.stored.scenarios[name], np.array(self.markets["row"]))
@@ -130,6 +134,10 @@ class Problem(NamedTuple):
     def total(self, values: Any) -> Any:
         """Each market's sum over its members, along the last axis."""
         return np.add.reduceat(values, self.starts, -1)
+
+    def highest(self, values: Any) -> Any:
+        """Each market's maximum over its members."""
+        return np.maximum.reduceat(values, self.starts)
 
     def any_member(self, flags: Flags) -> Flags:
         """The markets in which some member is flagged."""
@@ -212,7 +220,7 @@ class Problem(NamedTuple):
         markets["baselines"], markets["policy"] = True, complete
         grouped, packs = self.grouped(), self.field("pack")
         stock, starts = np.array(markets["stock"]), self.starts
-        largest_pack = np.maximum.reduceat(packs, starts)
+        largest_pack = self.highest(packs)
         modest = largest_pack <= np.maximum(stock, _LARGEST_EXTRA)
         markets["extra"] = np.where(has_stock_curve & modest, largest_pack, 0)
         unit = np.where(markets["scarcity"], 1, np.gcd.reduceat(packs, starts))
@@ -230,10 +238,9 @@ class Problem(NamedTuple):
         np.maximum.at(stock, profile, (markets["stock"] + markets["extra"])[market])
         # Passing a unit on to a scarcity price, or under `allocate_all`, may cost any amount.
         unknown = markets["scarcity"] | markets["allocate_all"]
+        worth_kept = np.where(unknown, -np.inf, markets["unallocated_value"])
         kept_value = np.full(count, np.inf)
-        np.minimum.at(
-            kept_value, profile, np.where(unknown, -np.inf, markets["unallocated_value"])[market]
-        )
+        np.minimum.at(kept_value, profile, worth_kept[market])
 
         reads = self.members["group"] < 0  # A price group has tables of its own, one a price.
         if reading is not None:

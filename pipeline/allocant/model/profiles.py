@@ -95,6 +95,14 @@ class Profiles(NamedTuple):
         )
         return np.asarray((steps > 0) & ~exact & ~listed)
 
+    def fill_rate_is_irregular(self) -> Flags:
+        """Which have a `min_fill_rate` that need not be easiest to meet at the highest price, so
+        that the least quantity to meet it takes a search."""
+        records = self.records
+        return np.asarray(
+            (records["min_fill_rate"] > 0) & ~records["ordered"] & (records["steps"] > 0)
+        )
+
     def at_prices(self, indices: Integers, prices: Floats) -> "Profiles":
         """These profiles with a fixed price each. One whose price is NaN keeps its rule."""
         records, fixed = self.records.take(indices), ~np.isnan(prices)

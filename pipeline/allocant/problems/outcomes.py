@@ -52,6 +52,11 @@ def outcome_table(problem: Problem, columns: Mapping[str, Any]) -> pa.Table:
     return pa.table(nulls | {"scenario_id": problem.ids, "gap": np.zeros(count)} | dict(columns))
 
 
+def has_plan(outcomes: pa.Table) -> Flags:
+    """For each market, whether it is feasible."""
+    return np.array(outcomes["reason"].is_null())
+
+
 def objectives(outcomes: pa.Table) -> Floats:
     """The figure by which two plans of a market are compared; minus infinity without a plan.
 
@@ -142,7 +147,7 @@ def member_units(problem: Problem, tables: Tables) -> Integers:
     units = np.empty(len(problem.members), np.int64)
     positions = tables["positions"]
     units[np.searchsorted(problem.members["row"], positions["member"])] = positions["units"]
-    return np.asarray(units * np.array(tables["outcomes"]["reason"].is_null())[problem.market_of()])
+    return np.asarray(units * has_plan(tables["outcomes"])[problem.market_of()])
 
 
 def merged(one: Tables, other: Tables) -> Tables:

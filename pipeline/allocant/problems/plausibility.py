@@ -12,6 +12,7 @@ from allocant.messages import Fix, Log, Severity, noted_if_low, weighed
 from allocant.model.problem import Problem
 from allocant.phrases import counted, figure, some
 from allocant.problems import soft_minimums
+from allocant.problems.outcomes import has_plan
 from allocant.schema.demand import MOST_UNSEEN_LIFT
 from allocant.schema.records import list_rows, numbers
 from allocant.schema.scenarios import Scenarios
@@ -34,7 +35,7 @@ class _Compared:
     ) -> None:
         self._stored, self._positions, self._log = stored, positions, log
         self._scenario = positions["scenario_id"].to_numpy()
-        self.feasible: Flags = np.asarray(outcomes["reason"].is_null())[self._scenario]
+        self.feasible: Flags = has_plan(outcomes)[self._scenario]
 
     @cached_property
     def _fit_row(self) -> Integers:
@@ -143,7 +144,7 @@ def _plan(scenario: str) -> str:
 
 def _infeasible(problem: Problem, outcomes: pa.Table, log: Log) -> None:
     """One warning for all, with the reasons of the first few. The stock is what is at stake."""
-    failed = np.array(outcomes["reason"].is_valid())
+    failed = ~has_plan(outcomes)
     if not failed.any():
         return
     names, reasons = problem.scenario_column("scenario"), outcomes["reason"]

@@ -36,9 +36,7 @@ def foresight(ledger: Ledger, opening: Chain, periods: range) -> Totals:
     # A unit that is never sold is worth most either in the warehouse or as some store's salvage.
     kept = problem.markets["unallocated_value"]
     salvaged = np.where(ledger.is_season, (records["salvage"] - records["cost"])[:, 0], -np.inf)
-    unsold = np.where(
-        problem.unlimited(), 0, np.maximum(kept, np.maximum.reduceat(salvaged, problem.starts))
-    )
+    unsold = np.where(problem.unlimited(), 0, np.maximum(kept, problem.highest(salvaged)))
     worth = margin - unsold[problem.market_of(), None]
     served = unmet * ((since_first >= 0) & (worth > 0))
     supply = opening.warehouse.T + ledger.receipts[:, None] * (np.arange(len(periods)) + 1)

@@ -146,9 +146,8 @@ def shortened(profiles: Profiles, coverage: Coverage, layout: Records) -> Record
     records, by_units = profiles.records, layout["form"] == BY_UNITS
     if len(long := np.flatnonzero(by_units & ~coverage.complete)):
         _shorten(profiles, layout, np.array(coverage.kept_value), long)
-    # Without an order among the prices, the least quantity that meets a fill rate takes a search.
-    irregular = (records["min_fill_rate"] > 0) & ~records["ordered"] & (records["steps"] > 0)
-    must_store = irregular | (records["price_periods"] > 1) | (records["soft_minimum"] > 0)
+    must_store = (records["price_periods"] > 1) | (records["soft_minimum"] > 0)
+    must_store |= profiles.fill_rate_is_irregular()
     sampled = by_units & (layout["rows"] > coverage.most_rows) & ~must_store
     layout["form"][sampled], layout["rows"][sampled] = SAMPLED, 0
     return layout

@@ -3,6 +3,7 @@
 import numpy as np
 
 from allocant.arrays import Floats, Integers, Record, Records
+from allocant.model.problem import Problem
 from allocant.model.profiles import Profiles
 from allocant.model.returns import fills_at, least_shipment, scarcity_price
 from allocant.return_tables.ladder import allowed_price
@@ -85,3 +86,16 @@ def shipment_ranges(
     out["least"] = np.where(possible, least, 0)
     out["most"] = np.where(possible, most, 0)
     return out
+
+
+def allowed_shipments(problem: Problem) -> Records:
+    """`SHIPMENTS` for each member of a problem."""
+    markets = problem.markets
+    return shipment_ranges(problem.profiles, problem.profile, markets["size"], markets["stock"])
+
+
+def units_needed(profiles: Profiles) -> Integers:
+    """The `needs` of each profile, if its price does not depend on stock."""
+    count = len(profiles.records)
+    allowed = shipment_ranges(profiles, np.arange(count), np.array([count]), np.array([0]))
+    return np.asarray(allowed["needs"])

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from allocant.arrays import Floats, Integers, Signal
+from allocant.arrays import Floats, Integers, Signal, first_in_group
 from allocant.model.problem import DENSE_ROWS
 from allocant.return_tables.menus import CLOSED, STRAIGHT, Menus, list_profits
 from allocant.runtime.compiled import entry
@@ -82,8 +82,7 @@ def joint_menu(
     found = [_at_one_price(menus, at_price, multiplier, gap, stock, signal) for at_price in members]
     units, profit = (np.concatenate(column) for column in zip(*found, strict=True))
     price = np.repeat(np.arange(len(members), dtype=float), [len(totals) for totals, _ in found])
-    order = np.lexsort((-profit, units))  # The first of each total's run is its best.
-    best = order[np.diff(units[order], prepend=-1) > 0]
+    best = first_in_group(units, -profit)
     return Menus(
         starts=np.array([0, len(best)]),
         pack=np.gcd.reduce(menus.pack[members[0]], keepdims=True),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocant.arrays import STOP, Flags, Floats, Integers, Signal
+from allocant.arrays import STOP, Flags, Floats, Integers, Signal, first_in_group, split_by_group
 from allocant.model.price_lists import shared_prices
 from allocant.model.problem import Problem
 from allocant.model.profiles import Profiles
@@ -52,14 +52,10 @@ class Relaxation(Columns):
         self.block = np.arange(len(self.member))
         self.price = np.full(len(self.member), np.nan)
         allowed = shared_prices(problem.profiles, problem.profile, labels)
-        order = np.argsort(labels, kind="stable")  # Each group's members are a run of it.
+        members = {labels[rows[0]]: rows for rows in split_by_group(labels)}
         self.groups = [
-            Group(
-                len(self.member) + number,
-                order[slice(*np.searchsorted(labels[order], [label, label + 1]))],
-                prices,
-            )
-            for number, (label, prices) in enumerate(allowed.items())
+            Group(block, members[label], prices)
+            for block, (label, prices) in enumerate(allowed.items(), len(self.member))
         ]
         self.members_stand_alone = not self.groups
         self._add([_spread(group.prices) for group in self.groups])
@@ -168,8 +164,8 @@ class Relaxation(Columns):
     def starts(self, charges: Floats, units: Floats) -> list[Start]:
         """Each group's best price, and of equal ones the highest."""
         self._sample_near(units)
-        order = np.lexsort((-self.price, self.alternative_losses(charges)[0], self.block))
-        return [Start(order[np.diff(self.block[order], prepend=-1) > 0], units)]
+        losses = self.alternative_losses(charges)[0]
+        return [Start(first_in_group(self.block, losses, -self.price), units)]
 
     def list_within(self, charges: Floats, gap: float, most: int) -> bool:
         self.add_prices(charges, gap)

@@ -125,7 +125,7 @@ def _sell(one: Problem, signal: Signal) -> Sold:
 
 def _partition(problem: Problem, signal: Signal) -> Floats:
     """The upfront plan in which a unit costs nothing until it is sold, and nothing passes on."""
-    profiles = problem.profiles.take(problem.profile)
+    profiles = problem.member_profiles()
     kept_value = problem.markets["unallocated_value"][problem.market_of()]
     profiles.records["salvage"] = profiles.records["cost"] + kept_value
     return solve(problem.with_profiles(profiles).plans_only(), signal).profit

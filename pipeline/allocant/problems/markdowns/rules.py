@@ -63,7 +63,7 @@ def _efforts(problem: Problem, sizes: Sizes) -> Iterator[Effort]:
         problem.total((2 * sizes.prices * a_price)[problem.profile]),
         f"use fewer `price_periods` or prices, or {LARGER_UNITS}",
         parallel=bool(problem.markets["size"].min() > 1),
-        memory=np.maximum.reduceat(memory[problem.profile], problem.starts),
+        memory=problem.highest(memory[problem.profile]),
     )
 
 

@@ -10,7 +10,7 @@ from allocant.model.price_lists import allowed_prices
 from allocant.model.profiles import Profiles
 from allocant.problems.job import Job
 from allocant.problems.markdowns import MARKDOWNS, SCHEDULE, applies
-from allocant.problems.outcomes import finite, rule_table, with_rows
+from allocant.problems.outcomes import finite, has_plan, rule_table, with_rows
 from allocant.return_tables.repricing import FREE, NEVER, PERIOD, follow_policy, paired
 from allocant.runtime.workers import Task, Workers, split
 from allocant.schema.records import numbers
@@ -83,7 +83,7 @@ def _repeated(parts: list[Records], chosen: Integers) -> tuple[Integers, Records
 def _with_policies(job: Job, tables: Tables) -> Tables:
     """Add `schedule` and `markdowns`, and restate what was measured at the opening price."""
     problem, positions, outcomes = job.problem, tables["positions"], tables["outcomes"]
-    followed = applies(problem) & np.array(outcomes["reason"].is_null())
+    followed = applies(problem) & has_plan(outcomes)
     if not followed.any():
         return tables
     rows = np.flatnonzero(followed[problem.market_of()])

@@ -12,7 +12,7 @@ from allocant.schema.stored import Tables
 
 
 def _forced(problem: Problem) -> Problem:
-    profiles, units = problem.profiles.take(problem.profile), problem.members["override"]
+    profiles, units = problem.member_profiles(), problem.members["override"]
     records, rows = profiles.records, units >= 0
     records["min_units"][rows] = records["max_units"][rows] = units[rows]
     records["pack"][rows], records["min_shipment"][rows], records["min_fill_rate"][rows] = 1, 0, 0

@@ -19,7 +19,7 @@ stock is a shared limit with a multiplier, and the problem then falls apart by s
 import numpy as np
 import pyarrow as pa
 
-from allocant.arrays import Flags, Floats, Integers, numbered
+from allocant.arrays import Flags, Floats, Integers, components, numbered
 from allocant.model.problem import Problem
 from allocant.problems import shared_limits
 from allocant.schema.records import numbers
@@ -62,7 +62,7 @@ def by_the_unit(problem: Problem) -> Problem:
     packed = in_a_prepack(problem)
     if not packed.any():
         return problem
-    profiles = problem.profiles.take(problem.profile)
+    profiles = problem.member_profiles()
     profiles.records["pack"][packed[problem.market_of()]] = 1
     return problem.with_profiles(profiles)
 
@@ -84,12 +84,8 @@ def families(problem: Problem) -> Integers:
     rows = contents(problem)
     market = rows["market"].to_numpy()
     prepack = numbered(problem.markets["portfolio"][market], rows["number"].to_numpy())
-    while True:  # Pass the lowest number on, through each prepack to its products.
-        lowest = np.full(prepack.max() + 1, len(family))
-        np.minimum.at(lowest, prepack, family[market])
-        if (lowest[prepack] == family[market]).all():
-            return numbered(family)
-        np.minimum.at(family, market, lowest[prepack])
+    family[market] = components(market, prepack)
+    return numbered(family)
 
 
 def groups(problem: Problem) -> Integers:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocant.arrays import STOP, Floats, Integers, Signal, firsts, numbered, places
+from allocant.arrays import STOP, Floats, Integers, Signal, first_in_group, firsts, numbered, places
 from allocant.model.problem import Problem
 from allocant.model.tolerances import LIMIT_ROUNDING
 from allocant.problems.prepacks.packing import NONE, Packing
@@ -300,8 +300,7 @@ class Mixes(Columns):
                 self._listed(np.maximum(even + change * np.isin(np.arange(len(even)), wheel), 0))
         listed = [self._listed(cartons) for cartons in (self._rule[slots], down, even)]
         lost = self.alternative_losses(charges)[0]
-        order = np.lexsort((lost, self.block))
-        best = order[np.diff(self.block[order], prepend=-1) > 0]
+        best = first_in_group(self.block, lost)
         aims = (self._rule.astype(np.float64), units, units)
         return [
             Start(np.where(np.isfinite(lost[alternatives]), alternatives, best), near)

@@ -55,7 +55,7 @@ def _useful_units(problem: Problem, sizes: Sizes) -> Floats:
     all."""
     markets, records = (
         problem.markets[problem.market_of()],
-        problem.profiles.records[problem.profile],
+        problem.member_profiles().records,
     )
     ongoing = problem.chosen("replenish", "ongoing")[problem.market_of()]
     periods = (problem.members["lead_time"] + markets["review_period"]) / markets["periods"]

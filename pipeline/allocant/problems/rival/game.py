@@ -61,7 +61,7 @@ def earns(problem: Problem, plan: Reply, prices: Floats) -> tuple[Floats, Flags]
 
 def price_range(problem: Problem) -> tuple[Floats, Floats]:
     """Each member's lowest and highest price."""
-    records = problem.profiles.records[problem.profile]
+    records = problem.member_profiles().records
     stock = problem.markets["stock"][problem.market_of()]
     cost = records["cost"]
     b1 = records["b1"]

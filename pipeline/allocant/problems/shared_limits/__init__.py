@@ -13,7 +13,7 @@ finds the Lagrangian bound, and `search.py` a plan and the gap between the two.
 import numpy as np
 import pyarrow as pa
 
-from allocant.arrays import Flags, Integers, numbered
+from allocant.arrays import Flags, Integers, numbered, split_by_group
 from allocant.model.problem import Problem
 from allocant.schema.stored import Additions
 
@@ -40,6 +40,4 @@ def shelves(problem: Problem) -> Integers:
 
 def portfolios(problem: Problem) -> list[Integers]:
     """The rows of each portfolio's products."""
-    portfolio = problem.markets["portfolio"]
-    order = np.argsort(portfolio, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(portfolio[order])) + 1)
+    return split_by_group(problem.markets["portfolio"])

@@ -123,7 +123,7 @@ def empty_limits(problem: Problem) -> Limits:
 def with_caps(problem: Problem, limits: Limits) -> Problem:
     """The problem in which no member can take more than its segment's room, or than twice the
     budget. A plan that breaks the budget must stay possible, to show that the budget binds."""
-    profiles = problem.profiles.take(problem.profile)
+    profiles = problem.member_profiles()
     records = profiles.records
     affordable = (
         2 * limits.most_units(BUDGET, limits.bounds) + records["pack"] + records["min_shipment"]

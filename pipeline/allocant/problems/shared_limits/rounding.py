@@ -6,7 +6,7 @@ limit and harm no other, and then those that earn more and keep all limits.
 
 import numpy as np
 
-from allocant.arrays import Floats, Integers, Record, Records
+from allocant.arrays import Floats, Integers, Record, Records, first_in_group
 from allocant.model.tolerances import LIMIT_ROUNDING
 from allocant.problems.shared_limits.limits import Limits
 from allocant.runtime.compiled import entry, leaf
@@ -67,8 +67,7 @@ def _sweep(limits: Limits, choices: Records, plan: Integers, used: Floats, repai
 def nearest(choices: Records, units: Floats, softness: float) -> Integers:
     """For each member, the choice nearest to these units among those that lose little."""
     far = np.abs(choices["units"] - units[choices["member"]])
-    order = np.lexsort((far, np.maximum(choices["loss"], 5 * softness), choices["member"]))
-    return np.asarray(order[np.diff(choices["member"][order], prepend=-1) > 0])
+    return first_in_group(choices["member"], np.maximum(choices["loss"], 5 * softness), far)
 
 
 def round_greedily(limits: Limits, choices: Records, start: Records) -> Records | None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from allocant.arrays import Flags, Floats, Integers
+from allocant.arrays import Flags, Floats, Integers, least_in_group
 from allocant.model.problem import Problem
 from allocant.problems import booking, rival, styles
 from allocant.problems.shared_limits import applies, limits_given, shelves
@@ -13,9 +13,7 @@ from allocant.problems.terms import SCARCITY, Refusal, Rules, clash
 
 def _disagree(groups: Integers, limits: Floats) -> Flags:
     """Where a limit differs from another of its group. One that is not set agrees with all."""
-    lowest = np.full(groups.max() + 1, np.inf)
-    np.minimum.at(lowest, groups, limits)
-    return np.asarray(np.isfinite(limits) & (limits > lowest[groups]))
+    return np.asarray(np.isfinite(limits) & (limits > least_in_group(groups, limits)))
 
 
 def _refusals(problem: Problem) -> Iterator[Refusal]:

@@ -16,10 +16,10 @@ from allocant.model.profiles import Profiles
 from allocant.phrases import counted, some
 from allocant.problems import prepacks, styles
 from allocant.problems.job import Job
-from allocant.problems.outcomes import member_units, merged, with_columns
+from allocant.problems.outcomes import has_plan, member_units, merged, with_columns
 from allocant.problems.soft_minimums import SHORTFALLS, applies
 from allocant.problems.terms import rough_sizes
-from allocant.return_tables.shipments import shipment_ranges
+from allocant.return_tables.shipments import units_needed
 from allocant.schema.records import numbers
 from allocant.schema.stored import Tables
 from allocant.schema.value_types import UNBOUNDED
@@ -30,15 +30,12 @@ def _relaxed(problem: Problem) -> tuple[Profiles, Integers]:
 
     At a fixed price, a `min_fill_rate` is such a number of units. Otherwise it stays a hard rule.
     """
-    profiles, count = problem.profiles.take(problem.profile), len(problem.members)
+    profiles, any_units = problem.member_profiles(), problem.member_profiles()
     records, soft = profiles.records, applies(problem)[problem.market_of()]
     soft &= problem.members["override"] < 0
-    any_units = profiles.take(np.arange(count))
     any_units.records["pack"], any_units.records["max_units"] = 1, UNBOUNDED
     any_units.records["min_shipment"] = 0
-    to_fill = shipment_ranges(any_units, np.arange(count), np.array([count]), np.array([0]))[
-        "needs"
-    ]
+    to_fill = units_needed(any_units)
     fills_softly = soft & (records["steps"] == 0) & ~records["scarcity"] & (to_fill >= 0)
     needed = np.where(fills_softly, to_fill, np.where(soft, records["min_units"], 0))
     records["min_fill_rate"][fills_softly] = 0
@@ -48,7 +45,7 @@ def _relaxed(problem: Problem) -> tuple[Profiles, Integers]:
 
 def _big_m(problem: Problem, needed: Integers) -> Floats:
     """For each market, more than the profits of any two plans worth considering differ."""
-    records, markets = problem.profiles.records[problem.profile], problem.markets
+    records, markets = problem.member_profiles().records, problem.markets
     sizes = rough_sizes(problem, problem.coverage())
     demand = (sizes.mean + sizes.spread)[problem.profile]
     scarcest_price = (
@@ -60,7 +57,7 @@ def _big_m(problem: Problem, needed: Integers) -> Floats:
         + records["shortage_cost"]
         + np.abs(records["salvage"])
     )
-    a_unit = np.maximum.reduceat(records["cost"] + np.abs(records["salvage"]), problem.starts)
+    a_unit = problem.highest(records["cost"] + np.abs(records["salvage"]))
     useful_units = problem.total(demand + needed + records["pack"] + records["min_shipment"])
     units = np.where(problem.unlimited(), useful_units, markets["stock"])
     span = problem.total(a_sale * demand + records["fixed_cost"])
@@ -121,7 +118,7 @@ def _solve_short(job: Job, all_needed: float) -> Tables:
     tables = job.solve_as_later_kind(job.with_problem(final))
 
     units = member_units(problem, tables)
-    short = (units < needed) & np.array(tables["outcomes"]["reason"].is_null())[problem.market_of()]
+    short = (units < needed) & has_plan(tables["outcomes"])[problem.market_of()]
     if short.any():
         _warn(problem, np.where(short, needed - units, 0), all_needed, job.log)
     return tables | {
@@ -132,7 +129,7 @@ def _solve_short(job: Job, all_needed: float) -> Tables:
 
 def solve_with_soft_minimums(job: Job) -> Tables:
     tables = job.solve_as_later_kind(job)
-    infeasible = np.array(tables["outcomes"]["reason"].is_valid())
+    infeasible = ~has_plan(tables["outcomes"])
     if not infeasible.any():
         return tables
     infeasible = styles.with_sharers(job.problem, infeasible)

@@ -12,7 +12,7 @@ from allocant.model.problem import Problem
 from allocant.model.tolerances import SAME_PRICE_ON_LADDER
 from allocant.phrases import counted
 from allocant.problems.markdowns import SCHEDULE
-from allocant.problems.outcomes import finite, with_columns
+from allocant.problems.outcomes import finite, has_plan, with_columns
 from allocant.problems.styles import PRICE_PATHS
 from allocant.problems.styles.ladders import past_prices, prices_in_force
 from allocant.problems.styles.options import PricePaths
@@ -34,8 +34,8 @@ def _baselines(paths: PricePaths, prices: Floats) -> Iterator[Floats]:
     own."""
     problem = paths.problem
     found, units, _ = rule_plans(paths.as_one_period(prices))
-    for has_plan, sent in zip(found, units, strict=True):
-        yield np.where(has_plan, problem.profit(_returns(paths, prices, sent), sent), -np.inf)
+    for feasible, sent in zip(found, units, strict=True):
+        yield np.where(feasible, problem.profit(_returns(paths, prices, sent), sent), -np.inf)
     own_units, own_price = (
         problem.members["current_units"],
         problem.members["current_price"][:, None],
@@ -133,7 +133,7 @@ def with_paths(paths: PricePaths, prices: Floats, tables: Tables, log: Log) -> T
     """Add `schedule` and `price_paths`, and each position's `PLANNED_PERIODS`."""
     problem, demand, positions = paths.problem, paths.demand, tables["positions"]
     units, (count, periods) = positions["units"].to_numpy(), prices.shape
-    feasible = np.array(tables["outcomes"]["reason"].is_null())
+    feasible = has_plan(tables["outcomes"])
     sales = paths.sales(prices, units) * feasible[problem.market_of(), None]
     opening = (paths.records["stock_in_place"] + units)[:, None]
     stock = np.maximum(opening - sales.cumsum(1) + sales, 0)
@@ -156,9 +156,7 @@ def with_paths(paths: PricePaths, prices: Floats, tables: Tables, log: Log) -> T
     cuts = (prices < before * (1 - SAME_PRICE_ON_LADDER)).sum(1)
     return tables | {
         "positions": with_columns(positions, planned),
-        "outcomes": with_columns(
-            tables["outcomes"], {"price_cuts": np.maximum.reduceat(cuts, problem.starts)}
-        ),
+        "outcomes": with_columns(tables["outcomes"], {"price_cuts": problem.highest(cuts)}),
         "schedule": pa.table(schedule, schema=SCHEDULE).filter(
             feasible[problem.market_of()].repeat(periods)
         ),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from allocant.arrays import Floats, Integers, least_in_group, numbered, places
+from allocant.arrays import Floats, Integers, least_in_group, numbered, places, split_by_group
 from allocant.model.price_lists import shared_prices
 from allocant.model.problem import Problem
 from allocant.model.tolerances import SAME_PRICE_ON_LADDER
@@ -63,24 +63,19 @@ def prices_in_force(problem: Problem) -> Floats:
 
 def ladders(problem: Problem) -> list[Ladder]:
     """In the order of `groups_of`. A group's price today is the lowest of its members'."""
-    groups, market = groups_of(problem), problem.market_of()
+    groups, market, markets = groups_of(problem), problem.market_of(), problem.markets
     allowed = shared_prices(problem.profiles, problem.profile, groups)
     in_force = least_in_group(groups, prices_in_force(problem))
-    may_rise, found = problem.chosen("repricing", "free"), []
-    for members in np.split(np.argsort(groups, kind="stable"), np.bincount(groups).cumsum()[:-1]):
-        prices, today, row = (
-            allowed[groups[members[0]]][::-1],
-            in_force[members[0]],
-            market[members[0]],
-        )
-        if not may_rise[row]:
+    is_free, found = problem.chosen("repricing", "free"), []
+    for group, members in enumerate(split_by_group(groups)):
+        prices, today, row = allowed[group][::-1], in_force[members[0]], market[members[0]]
+        may_rise = bool(is_free[row])
+        if not may_rise:
             prices = prices[prices <= today * (1 + SAME_PRICE_ON_LADDER)]
         uncut = (prices >= today * (1 - SAME_PRICE_ON_LADDER)) | np.isinf(today)
-        periods = int(problem.markets["price_periods"][row] - problem.markets["elapsed"][row])
-        most_cuts = min(int(problem.markets["max_markdowns"][row]), periods)
-        rules = PathRules(
-            len(prices), periods, most_cuts, bool(may_rise[row]), int(uncut.sum()) - 1
-        )
+        periods = int(markets["price_periods"][row] - markets["elapsed"][row])
+        most_cuts = min(int(markets["max_markdowns"][row]), periods)
+        rules = PathRules(len(prices), periods, most_cuts, may_rise, today=int(uncut.sum()) - 1)
         found.append(Ladder(members, np.array(prices), rules))
     return found
 

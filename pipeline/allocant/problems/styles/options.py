@@ -12,7 +12,7 @@ from allocant.problems.styles.demand import Demand, season_means
 from allocant.problems.styles.ladders import Ladder, all_paths
 from allocant.problems.styles.sales import Group, bound_paths, useful_stocks, weighted_sales
 from allocant.return_tables.filling import make_tables
-from allocant.return_tables.shipments import shipment_ranges
+from allocant.return_tables.shipments import allowed_shipments
 from allocant.return_tables.tables import ReturnTables
 from allocant.schema.demand import DISTRIBUTIONS, LINEAR
 from allocant.solver.relaxation import value_group
@@ -58,15 +58,12 @@ class PricePaths(Prices):
 
     def __init__(self, problem: Problem, ladders: list[Ladder], demand: Demand) -> None:
         super().__init__(problem, ladders)
-        self.demand, self.records = demand, problem.profiles.records.take(problem.profile)
+        self.demand, self.records = demand, problem.member_profiles().records
 
     @cached_property
     def _allowed(self) -> Records:
-        problem, markets = self.problem, self.problem.markets
-        allowed = shipment_ranges(
-            problem.profiles, problem.profile, markets["size"], markets["stock"]
-        )
-        stock = markets["stock"][problem.market_of()]
+        allowed = allowed_shipments(self.problem)
+        stock = self.problem.markets["stock"][self.problem.market_of()]
         allowed["most"] = np.minimum(allowed["most"], stock - stock % self.records["pack"])
         return allowed
 

@@ -105,12 +105,12 @@ def _efforts(problem: Problem, sizes: Sizes) -> Iterator[Effort]:
     prices, paths = _by_member(problem)
     periods = problem.markets["price_periods"]
     seconds = problem.total(paths) * periods * _PERIOD_SECONDS
-    memory = 20 * periods * np.maximum.reduceat(paths, problem.starts) + 100 * problem.total(prices)
+    memory = 20 * periods * problem.highest(paths) + 100 * problem.total(prices)
     yield Effort(seconds * on_path, _FEWER_PATHS, memory=memory * on_path)
     units = sizes.units[problem.profile]
     room = units * _UNIT_BYTES * np.where(problem.members["period_cv"] > 0, _NOISE_GRIDS, 1)
     seconds = problem.total(units + problem.field("stock_in_place")) * _UNIT_SECONDS
-    memory = np.maximum.reduceat(room, problem.starts)
+    memory = problem.highest(room)
     yield Effort(seconds * on_path, LARGER_UNITS, memory=memory * on_path)
 
 

@@ -18,7 +18,7 @@ def profits(plan: StoredPlan, demand: Demand) -> Floats:
     units, prices = (
         np.array([one[name] for one in segments]) for name in ("units", "planned_prices")
     )
-    stores, profiles = learned_stores(problem), problem.profiles.records[problem.profile]
+    stores, profiles = learned_stores(problem), problem.member_profiles().records
     means = stores.means * season_means(problem, np.arange(len(units)), prices)
 
     def play(batch: Integers) -> Floats:

@@ -5,7 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocant.arrays import Floats, Integers, Signal, least_in_group, numbered
+from allocant.arrays import (
+    Floats,
+    Integers,
+    Signal,
+    components,
+    numbered,
+    split_by_group,
+)
 from allocant.model.problem import Problem
 from allocant.problems.job import Job
 from allocant.problems.outcomes import merged, rule_table
@@ -47,11 +54,7 @@ def _styles(options: Prices) -> list[Prices]:
     problem, groups, market = options.problem, options.groups, options.problem.market_of()
     competes = (problem.markets["stock"] > 0) & ~problem.unlimited()
     pools = numbered(market, np.where(competes[market], 0, groups))
-    style = groups.astype(np.float64)  # The lowest number is passed on until nothing changes.
-    while ((joined := least_in_group(groups, least_in_group(pools, style))) < style).any():
-        style = joined
-    order = np.argsort(style, kind="stable")
-    parts = np.split(order, np.flatnonzero(np.diff(style[order])) + 1)
+    parts = split_by_group(components(groups, pools))
     return [_restricted(options, members, pools[members]) for members in parts]
 
 
@@ -108,7 +111,7 @@ def _solve_alike(job: Job) -> Tables:
         options = PricePaths(problem, ladders(problem), to_demand(problem, learned_stores(problem)))
     chosen = _chosen(job, options)
     [evaluated] = job.workers.run("solving", [Task(_shared_out, (options, chosen.prices), 1)], 1)
-    gaps = np.maximum.reduceat(chosen.gap, problem.starts)
+    gaps = problem.highest(chosen.gap)
     tables = upfront_tables(job, evaluated, {"gap": gaps})
     if not isinstance(options, PricePaths):
         return tables

@@ -16,12 +16,7 @@ def _refusals(problem: Problem) -> Iterator[Refusal]:
     yield Refusal(
         "transfers_with_stock", problem.markets["stock"] != 0, "stock", cause, (Fix("stock", 0),)
     )
-    # With a fixed `sd`, the price at which the fewest units meet a fill rate takes a search.
-    irregular = (
-        (problem.field("min_fill_rate") > 0)
-        & ~problem.field("ordered")
-        & (problem.field("steps") > 0)
-    )
+    irregular = problem.profiles.fill_rate_is_irregular()[problem.profile]
     for markets, other, reason in [
         (problem.markets["scarcity"], SCARCITY, "that price depends on the warehouse's stock"),
         (booking.applies(problem), "`selling: sequential`", "segments then hold no stock"),

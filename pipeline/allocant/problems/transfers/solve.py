@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from allocant.arrays import Flags, Floats, Integers, Records, Signal
+from allocant.arrays import Flags, Floats, Integers, Records, Signal, new_signal
 from allocant.messages import Fix, Log
 from allocant.model.problem import Problem
 from allocant.model.profiles import Profiles
@@ -26,7 +26,7 @@ from allocant.problems.upfront.baselines import breaches, profit_as_sent
 from allocant.return_tables.measures import measure
 from allocant.return_tables.menus import Menus
 from allocant.return_tables.sampling import refine, with_first_options
-from allocant.return_tables.shipments import shipment_ranges
+from allocant.return_tables.shipments import units_needed
 from allocant.schema.stored import Tables
 from allocant.schema.value_types import UNBOUNDED
 from allocant.solver.separable import best_plans
@@ -78,7 +78,7 @@ class Moved(NamedTuple):
 def _emptied(problem: Problem) -> Profiles:
     """For each member, a profile with nothing on hand, to which any units come free. Its return for
     u units is R(u)."""
-    profiles = problem.profiles.take(problem.profile)
+    profiles = problem.member_profiles()
     records = profiles.records
     records["stock_in_place"] = records["in_transit"]
     records["pack"], records["max_units"] = 1, UNBOUNDED
@@ -89,9 +89,8 @@ def _emptied(problem: Problem) -> Profiles:
 
 def _choices(problem: Problem, emptied: Profiles) -> Choices:
     """The bounds on stock hold for the result, and those on units for what a store receives."""
-    records, count = problem.profiles.records[problem.profile], len(problem.members)
+    records, to_fill = problem.member_profiles().records, units_needed(emptied)
     on_hand, in_transit = records["on_hand"], records["in_transit"]
-    to_fill = shipment_ranges(emptied, np.arange(count), np.array([count]), np.array([0]))["needs"]
     fewest = np.maximum(
         records["min_stock"] - in_transit, np.where(to_fill < 0, UNBOUNDED, to_fill)
     )
@@ -116,7 +115,7 @@ def _with_least_gain(problem: Problem) -> Records:
     """
     worth = problem.field("price_max") + problem.field("shortage_cost")
     worth += np.abs(problem.field("salvage"))
-    trifle = NEAR_TIE * np.maximum.reduceat(worth, problem.starts)[problem.market_of()]
+    trifle = NEAR_TIE * problem.highest(worth)[problem.market_of()]
     members = problem.members.copy()
     members["transfer_cost"] += trifle
     members["transfer_fixed_cost"] += trifle * problem.field("on_hand")
@@ -133,7 +132,7 @@ def _share_fairly(
     problem: Problem, received: Integers, prices: Floats, feasible: Flags, signal: Signal
 ) -> None:
     """In a deep shortage many receivers tie. They share what is sent as they would a delivery."""
-    profiles = problem.profiles.take(problem.profile)
+    profiles = problem.member_profiles()
     records, market = profiles.records, problem.market_of()
     records["cost"], records["pack"] = 0, 1
     records["min_shipment"] = np.maximum(records["min_shipment"], problem.members["min_transfer"])
@@ -282,7 +281,7 @@ def solve_transfers(job: Job) -> Tables:
         "price": moved.price,
         "expected_leftover": in_place + moved.received - measures["expected_sales"],
     }
-    broken = breaches(problem, nothing, np.full(len(nothing), np.nan), np.zeros(2, np.int64))
+    broken = breaches(problem, nothing, np.full(len(nothing), np.nan), new_signal())
     broken["max_stock"] = problem.any_member(in_place > problem.field("max_stock"))
     return {
         "positions": position_table(problem, measures, positions),
