@@ -1,6 +1,6 @@
 """Solve one group of products with its cartons, or say why it has no plan.
 
-Here each member has a profile of its own, with a `pack` of 1.
+Each member is solved with a profile of its own and a `pack` of 1. Its `Packing` keeps the packs.
 """
 
 from typing import NamedTuple
@@ -9,15 +9,17 @@ import numpy as np
 
 from allocant.arrays import Flags, Floats, Integers, Signal
 from allocant.model.problem import Problem
-from allocant.phrases import named
 from allocant.problems.prepacks.mixes import Mixes, Returns, to_returns
 from allocant.problems.prepacks.packing import Packing
 from allocant.problems.shared_limits.dual import solve_dual
 from allocant.problems.shared_limits.limits import with_caps
+from allocant.problems.shared_limits.milp import Found
+from allocant.problems.shared_limits.portfolio import NONE_FOUND, Portfolio, blame
 from allocant.problems.shared_limits.search import Search, relative_gap, search_plans
-from allocant.problems.upfront.reasons import reasons_for
+from allocant.problems.upfront.baselines import BASELINES, current_profit
+from allocant.problems.upfront.solve import Evaluated
 from allocant.return_tables.measures import measure
-from allocant.return_tables.shipments import shipment_ranges
+from allocant.return_tables.shipments import allowed_shipments
 
 _FACTORS = 2 ** (np.arange(-4, 7) / 6)
 """The multiples of its forecast that the rule of cartons pro rata may aim at in each store."""
@@ -25,15 +27,13 @@ _CORE_SCALE = 4
 """Another mix is a choice for each of its prepacks and products."""
 
 
-class Plan(NamedTuple):
+class Packed(NamedTuple):
+    """The result for one group."""
+
+    portfolio: Portfolio
     shipment: Integers
-    price: Floats
-    profit: Floats
-    """Each product's, as is the next; minus infinity without a plan."""
     rule_profit: Floats
-    gap: float
-    """Without a plan, infinite unless it is proved that there is none."""
-    budget_value: float = np.nan
+    """Each product's under cartons pro rata; minus infinity if that gives no plan."""
 
 
 def _profit(problem: Problem, packing: Packing, returns: Returns, shipment: Integers) -> Floats:
@@ -67,55 +67,61 @@ def _turnover(returns: Returns) -> float:
 
 def _lacks_units(problem: Problem) -> Flags:
     """The products whose minimums could not be met even if all their units were loose."""
-    sizes, stocks = problem.markets["size"], problem.markets["stock"]
-    needs = shipment_ranges(problem.profiles, problem.profile, sizes, stocks)["needs"]
+    needs, stocks = allowed_shipments(problem)["needs"], problem.markets["stock"]
     return np.asarray(problem.any_member(needs < 0) | (problem.total(needs) > stocks))
 
 
-def solve_group(problem: Problem, packing: Packing, signal: Signal) -> Plan:
+def _evaluated(
+    problem: Problem, packing: Packing, shipment: Integers, prices: Floats, signal: Signal
+) -> Evaluated:
+    """All but the profit. The planner's own units say nothing of cartons, and pay no handling."""
+    evaluated, units = Evaluated.empty(problem), packing.units(shipment)
+    evaluated.solution.units[:], evaluated.solution.price[:] = units, prices
+    evaluated.measures[:] = measure(problem.profiles, problem.profile, units, prices)
+    evaluated.measures["expected_profit"] -= packing.handling(shipment)
+    evaluated.baselines[:] = np.nan
+    if problem.markets["baselines"].any():
+        evaluated.baselines[:, BASELINES.index("current")] = current_profit(problem, signal)
+    return evaluated
+
+
+def solve_group(problem: Problem, packing: Packing, signal: Signal) -> Packed:
     markets, limits, count = problem.markets, packing.limits, len(problem.members)
     of_members = limits._replace(rows=limits.rows[:count], weights=limits.weights[:count])
     problem = with_caps(problem, of_members)
     returns = to_returns(problem, packing, signal)
     rule = _best_pro_rata(problem, packing._replace(max_units=returns.sizes - 1), returns)
-    nothing = np.full(len(markets), -np.inf)
-    no_plan = Plan(0 * rule, returns.price[returns.first], nothing, nothing, 0.0)
-
     kept_value = markets["unallocated_value"][problem.market_of()]
     kept_value = np.append(kept_value, packing.holds @ kept_value)
     mixes = Mixes(packing, returns, rule, signal)
     mixes.improve(kept_value)
-    if _lacks_units(problem).any() or mixes.respond(kept_value).value == -np.inf:
-        return no_plan
-    dual = solve_dual(mixes, limits, kept_value, _turnover(returns), signal)
-    stock_value = float(markets["unallocated_value"] @ markets["stock"])
-    found = search_plans(Search(mixes, limits, dual, kept_value, signal, _CORE_SCALE), stock_value)
-    if found.plan is None:
-        return no_plan._replace(gap=relative_gap(found, 0))
-    shipment = packing.in_cartons(np.array(found.plan["units"]))
-    profit, rule_profit = (_profit(problem, packing, returns, one) for one in (shipment, rule))
-    return Plan(
-        shipment,
-        found.plan["price"][:count],
-        profit,
-        rule_profit if np.isfinite(rule_profit).all() else nothing,
-        relative_gap(found, profit.sum()),
-        dual.multipliers[-1],
-    )
+
+    found, budget_value = Found(None, -np.inf), np.nan
+    if not _lacks_units(problem).any() and mixes.respond(kept_value).value > -np.inf:
+        dual = solve_dual(mixes, limits, kept_value, _turnover(returns), signal)
+        search = Search(mixes, limits, dual, kept_value, signal, _CORE_SCALE)
+        found = search_plans(search, float(markets["unallocated_value"] @ markets["stock"]))
+        budget_value = dual.multipliers[-1]
+
+    shipment, prices = 0 * rule, returns.price[returns.first]
+    profit = rule_profit = np.full(len(markets), -np.inf)
+    if found.plan is not None:
+        shipment = packing.in_cartons(np.array(found.plan["units"]))
+        prices, profit = found.plan["price"][:count], _profit(problem, packing, returns, shipment)
+        if np.isfinite(of_rule := _profit(problem, packing, returns, rule)).all():
+            rule_profit = of_rule
+    evaluated = _evaluated(problem, packing, shipment, prices, signal)
+    evaluated.solution.profit[:] = evaluated.solution.given_profit[:] = profit
+    portfolio = Portfolio(evaluated, of_members, relative_gap(found, profit.sum()), budget_value)
+    return Packed(portfolio, shipment, rule_profit)
 
 
 def explain(problem: Problem, proved: bool) -> list[str]:
     """Why a group has no plan, and what a planner can change: a reason for each product."""
-    markets = problem.markets
     if len(failed := np.flatnonzero(_lacks_units(problem))):
-        names = problem.scenario_column("scenario").take(failed).to_pylist()
-        reasons = dict(zip(failed.tolist(), reasons_for(problem, failed), strict=True))
-        shared = (
-            f"it shares cartons or limits with {named('scenario', names, 3)}, which has no plan"
-        )
-        return [reasons.get(row, shared) for row in range(len(markets))]
-    cause = "no plan meets" if proved else "the search found no plan, though one may exist, to meet"
-    return [
-        f"{cause} the minimums in whole cartons and packs, within the stock, the maximums and any "
-        "budget and space; add loose stock, or relax those"
-    ] * len(markets)
+        return blame(problem, failed, "cartons or limits")
+    reason = (
+        f"{'no plan meets' if proved else NONE_FOUND} the minimums in whole cartons and packs, "
+        "within the stock, the maximums and any budget and space; add loose stock, or relax those"
+    )
+    return [reason] * len(problem.markets)

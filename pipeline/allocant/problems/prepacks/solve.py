@@ -1,6 +1,6 @@
 """Solve each group of products with its cartons, one task each, and make the stored tables."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -11,38 +11,23 @@ from allocant.model.problem import Problem
 from allocant.phrases import named
 from allocant.problems import prepacks
 from allocant.problems.job import Job
-from allocant.problems.outcomes import finite, merged, rule_table, with_columns
-from allocant.problems.upfront.baselines import BASELINES, profit_as_sent
-from allocant.problems.upfront.solve import Evaluated, upfront_tables
-from allocant.return_tables.measures import measure
+from allocant.problems.outcomes import has_plan, merged, rule_table, with_columns
+from allocant.problems.shared_limits.solve import portfolio_tables
 from allocant.runtime.workers import Task
 from allocant.schema.stored import Tables
 
 if TYPE_CHECKING:
-    from allocant.problems.prepacks.group import Plan
     from allocant.problems.prepacks.packing import Packing
 
 
-class _Group(NamedTuple):
-    rows: Integers
-    """Its markets."""
-    packing: "Packing"
-    plan: "Plan"
+def _in_single_units(products: Problem) -> Problem:
+    single = products.with_profiles(products.member_profiles())
+    single.profiles.records["pack"] = 1
+    return single.compact()
 
 
-def _by_the_unit(problem: Problem) -> Problem:
-    """With a profile for each member that allows any number of units, since cartons add to packs.
-
-    The rules leave only groups whose price is fixed, which thus need no group.
-    """
-    single = problem.with_profiles(problem.profiles.take(problem.profile))
-    single.profiles.records["pack"], single.members["group"] = 1, -1
-    return single
-
-
-def _carton_table(problem: Problem, group: _Group) -> pa.Table:
-    products, packing = problem.take(group.rows), group.packing
-    cartons, member = packing.split(group.plan.shipment)[1], packing.first_members()
+def _carton_table(products: Problem, packing: "Packing", cartons: Integers) -> pa.Table:
+    member = packing.first_members()
     rows, market = prepacks.contents(products), products.market_of()[member]
     rows = rows.take(np.unique(rows["number"], return_index=True)[1][packing.prepack])
     columns = [
@@ -68,83 +53,41 @@ def _warn_of_barred(problem: Problem, barred: Flags, demand: Floats, log: Log) -
         log.warn("cartons_barred", cause, weighed(units, demand.sum()), units=units)
 
 
-def _own_profit(problem: Problem) -> Floats:
-    """The planner's own units say nothing of cartons, and so pay no handling."""
-    units, prices = problem.members["current_units"], problem.members["current_price"]
-    profit, given = np.full(len(problem.markets), np.nan), problem.any_member(units >= 0)
-    if (given & problem.markets["baselines"]).any():
-        as_sent = profit_as_sent(problem, np.maximum(units, 0), prices, np.zeros(2, np.int64))
-        profit[given] = as_sent[given]
-    return profit
-
-
-def _tables(job: Job, groups: list[_Group]) -> Tables:
-    from allocant.problems.prepacks.group import explain
-
-    problem, count = job.problem, len(job.problem.markets)
-    evaluated, reasons = Evaluated.empty(problem), np.full(count, None)
-    solution, budget = evaluated.solution, np.full(count, np.nan)
-    gap, budget_value, rule_profit = np.zeros((3, count))
-    packed, handling, barred = (np.zeros(len(problem.members), kind) for kind in (int, float, bool))
-    breaches = {field: np.zeros(count, bool) for field in ("budget", "space_limit")}
-    for rows, packing, plan in groups:
-        members, cartons = problem.member_rows(rows), packing.split(plan.shipment)[1]
-        solution.units[members], solution.price[members] = packing.units(plan.shipment), plan.price
-        packed[members] = packing.packed(cartons)
-        handling[members] = packing.handling(plan.shipment)
-        solution.profit[rows], rule_profit[rows] = plan.profit, plan.rule_profit
-        budget[rows], barred[members] = packing.limits.budget, packing.barred
-        own_units = np.maximum(problem.members["current_units"][members], 0)
-        for field in packing.limits.broken_by(np.append(own_units, 0 * cartons)):
-            breaches[field][rows] = True
-        if np.isfinite(plan.profit).all():
-            gap[rows], budget_value[rows] = plan.gap, plan.budget_value
-        else:
-            reasons[rows] = explain(problem.take(rows), proved=plan.gap == 0)
-    solution.given_profit[:] = solution.profit
-    evaluated.measures[:] = measure(
-        problem.profiles, problem.profile, solution.units, solution.price
-    )
-    evaluated.measures["expected_profit"] -= handling
-    evaluated.baselines[:] = np.nan
-    evaluated.baselines[:, BASELINES.index("current")] = _own_profit(problem)
-    _warn_of_barred(problem, barred, evaluated.measures["expected_demand"], job.log)
-
-    infeasible = ~np.isfinite(solution.profit)
-    outcomes = {
-        "reason": pa.array(reasons, pa.string()),
-        "gap": gap,
-        "budget": finite(budget),
-        "budget_value": finite(np.where(np.isfinite(budget) & ~infeasible, budget_value, np.nan)),
-        "loose_stock": problem.scenario_column("loose_stock"),
-        "packed_units": pa.array(problem.total(packed), mask=infeasible),
-        "handling_cost": pa.array(problem.total(handling), mask=infeasible),
-    }
-    tables = upfront_tables(job, evaluated, outcomes, breaches)
-    rule_profit[~problem.markets["baselines"]] = np.nan
-    cartons_sent = pa.concat_tables(_carton_table(problem, group) for group in groups)
-    return merged(tables, {"rules": rule_table(problem, ["pro_rata"], rule_profit[:, None])}) | {
-        "positions": with_columns(
-            tables["positions"], {"packed_units": packed, "handling_cost": handling}
-        ),
-        "contents": prepacks.contents(problem).drop_columns("market"),
-        "cartons": cartons_sent.sort_by("scenario_id").combine_chunks(),
-    }
-
-
 def solve_with_prepacks(job: Job) -> Tables:
     # SciPy's solvers are slow to load.
-    from allocant.problems.prepacks.group import solve_group
+    from allocant.problems.prepacks.group import explain, solve_group
     from allocant.problems.prepacks.packing import packings
 
-    packed = list(packings(job.problem))
-    problem = _by_the_unit(job.problem)
+    groups, problem = list(packings(job.problem)), prepacks.by_the_unit(job.problem)
+    problem.members["group"] = -1  # The rules leave only groups whose price is fixed.
     tasks = (
-        Task(solve_group, (problem.take(rows).compact(), packing), len(rows))
-        for rows, packing in packed
+        Task(solve_group, (_in_single_units(problem.take(rows)), packing), len(rows))
+        for rows, packing in groups
     )
-    plans = job.workers.run("solving", tasks, len(problem.markets))
-    groups = [_Group(*group, plan) for group, plan in zip(packed, plans, strict=True)]
-    reported = prepacks.by_the_unit(job.problem)
-    reported.members["group"] = -1
-    return _tables(job._replace(problem=reported), groups)
+    results = job.workers.run("solving", tasks, len(problem.markets))
+
+    count, rule_profit = len(problem.members), np.zeros(len(problem.markets))
+    packed, barred = np.zeros(count, np.int64), np.zeros(count, bool)
+    handling, demand = np.zeros((2, count))
+    portfolios, carton_tables = [], []
+    for (rows, packing), (portfolio, shipment, of_rule) in zip(groups, results, strict=True):
+        members, cartons = problem.member_rows(rows), packing.split(shipment)[1]
+        packed[members], handling[members] = packing.packed(cartons), packing.handling(shipment)
+        demand[members] = portfolio.evaluated.measures["expected_demand"]
+        barred[members], rule_profit[rows] = packing.barred, of_rule
+        portfolios.append((rows, portfolio))
+        carton_tables.append(_carton_table(problem.take(rows), packing, cartons))
+    _warn_of_barred(problem, barred, demand, job.log)
+
+    tables = portfolio_tables(job._replace(problem=problem), portfolios, explain)
+    by_member = {"packed_units": packed, "handling_cost": handling}
+    by_market = {"loose_stock": problem.scenario_column("loose_stock")}
+    for name, values in by_member.items():
+        by_market[name] = pa.array(problem.total(values), mask=~has_plan(tables["outcomes"]))
+    rule_profit[~problem.markets["baselines"]] = np.nan
+    return merged(tables, {"rules": rule_table(problem, ["pro_rata"], rule_profit[:, None])}) | {
+        "positions": with_columns(tables["positions"], by_member),
+        "outcomes": with_columns(tables["outcomes"], by_market),
+        "contents": prepacks.contents(problem).drop_columns("market"),
+        "cartons": pa.concat_tables(carton_tables).sort_by("scenario_id").combine_chunks(),
+    }

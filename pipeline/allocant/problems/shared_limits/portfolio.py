@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocant.arrays import Integers, Signal, numbered
+from allocant.arrays import Integers, Signal, new_signal, numbered
 from allocant.model.problem import Problem
 from allocant.model.tolerances import LIMIT_ROUNDING
 from allocant.phrases import named
@@ -15,6 +15,7 @@ from allocant.problems.shared_limits.limits import (
     SPACE,
     STOCK,
     Limits,
+    to_limits,
     with_caps,
 )
 from allocant.problems.shared_limits.search import Search, relative_gap, search_plans
@@ -24,16 +25,21 @@ from allocant.return_tables.filling import make_tables
 from allocant.return_tables.measures import measure
 from allocant.return_tables.offers import best_offers
 from allocant.return_tables.sampling import first_menus
-from allocant.return_tables.shipments import shipment_ranges
+from allocant.return_tables.shipments import allowed_shipments
 from allocant.return_tables.tables import ReturnTables
 from allocant.solver.relaxation import Relaxation
 from allocant.solver.solution import Solution
 from allocant.solver.solve import solve
 from allocant.solver.ties.resolution import Plan, resolve_ties
 
+NONE_FOUND = "the search found no plan, though one may exist, that meets"
+
 
 class Portfolio(NamedTuple):
+    """The result for some products that are planned together."""
+
     evaluated: Evaluated
+    limits: Limits
     gap: float
     """Without a plan, infinite unless it is proved that there is none."""
     budget_value: float
@@ -56,9 +62,8 @@ def _break_ties(problem: Problem, limits: Limits, solution: Solution, signal: Si
             room = (limits.bounds - limits.used(units)) / sharers
             more = limits.most_units(SPACE, room)
             more = np.where(product < 0, np.minimum(more, limits.most_units(STOCK, room)), more)
-            resolve_ties(
-                Plan(priced.profiles, priced.profile, pools, units, prices, units + more), signal
-            )
+            plan = Plan(priced.profiles, priced.profile, pools, units, prices, most=units + more)
+            resolve_ties(plan, signal)
             if limits.hold(units):
                 solution.units[:], solution.price[:] = units, prices
                 break
@@ -86,9 +91,8 @@ def _replan(
     returns = plan["value"] + kept_value * plan["units"]
     moved = np.flatnonzero(solution.units != plan["units"])
     priced = problem.at_group_prices(solution.price)
-    returns[moved] = best_offers(
-        priced.profiles, priced.profile[moved], solution.units[moved], signal
-    ).profit
+    offers = best_offers(priced.profiles, priced.profile[moved], solution.units[moved], signal)
+    returns[moved] = offers.profit
     solution.profit[:] = solution.given_profit[:] = problem.profit(returns, solution.units)
     return relative_gap(found, solution.profit.sum()), dual.multipliers[-1]
 
@@ -99,13 +103,13 @@ def solve_portfolio(problem: Problem, limits: Limits, signal: Signal) -> Portfol
     capped = with_caps(problem, limits)
     tables = make_tables(capped, signal)
     solution = solve(capped, signal, tables)
-    gap = 0.0
-    budget_value = 0.0
+    gap = budget_value = 0.0
     if not np.isfinite(solution.profit).all():
         solution.profit[:] = -np.inf
     elif not limits.hold(solution.units) or styles.prices_differ(problem, solution.price):
         gap, budget_value = _replan(capped, tables, limits, solution, signal)
-    return Portfolio(evaluate(capped, tables, solution, signal, limits.cut_back), gap, budget_value)
+    evaluated = evaluate(capped, tables, solution, signal, limits.cut_back)
+    return Portfolio(evaluated, limits, gap, budget_value)
 
 
 def _by_minimums(problem: Problem, limits: Limits, needs: Integers) -> str | None:
@@ -138,25 +142,24 @@ def _by_minimums(problem: Problem, limits: Limits, needs: Integers) -> str | Non
     return None
 
 
-def explain_portfolio(problem: Problem, limits: Limits, proved: bool) -> list[str]:
+def blame(problem: Problem, failed: Integers, shared: str) -> list[str]:
+    """A reason for each product, where those that `failed` have no plan even on their own."""
+    names = problem.scenario_column("scenario").take(failed).to_pylist()
+    reasons = dict(zip(failed.tolist(), reasons_for(problem, failed), strict=True))
+    of_others = f"it shares {shared} with {named('scenario', names, 3)}, which cannot be planned"
+    return [reasons.get(row, of_others) for row in range(len(problem.markets))]
+
+
+def explain_portfolio(problem: Problem, proved: bool) -> list[str]:
     """Why a portfolio has no plan, and what a planner can change: a reason for each product."""
-    markets, signal = problem.markets, np.zeros(2, np.int64)
-    alone = solve(problem.compact(), signal)
+    markets, alone = problem.markets, solve(problem.compact(), new_signal())
     if len(failed := np.flatnonzero(~np.isfinite(alone.profit))):
-        culprits = named(
-            "scenario", problem.scenario_column("scenario").take(failed).to_pylist(), 3
-        )
-        reasons = dict(zip(failed.tolist(), reasons_for(problem, failed), strict=True))
-        shared = f"it shares its limits with {culprits}, which cannot be planned"
-        return [reasons.get(row, shared) for row in range(len(markets))]
-    allowed = shipment_ranges(problem.profiles, problem.profile, markets["size"], markets["stock"])
+        return blame(problem, failed, "its limits")
+    limits = to_limits(problem)
+    if reason := _by_minimums(problem, limits, allowed_shipments(problem)["needs"]):
+        return [reason] * len(markets)
     given = {"budget": limits.bounds[-1:], "space_limit": limits.bounds[len(markets) : -1]}
     names = " and ".join(name for name, bounds in given.items() if np.isfinite(bounds).any())
     what = "allocate_all" if markets["allocate_all"].any() else "the minimums"
-    cause = (
-        "no plan in whole packs meets"
-        if proved
-        else "the search found no plan, though one may exist, that meets"
-    )
-    general = f"{cause} {what} within {names}; raise the limits or relax {what}"
-    return [_by_minimums(problem, limits, allowed["needs"]) or general] * len(markets)
+    cause = "no plan in whole packs meets" if proved else NONE_FOUND
+    return [f"{cause} {what} within {names}; raise the limits or relax {what}"] * len(markets)

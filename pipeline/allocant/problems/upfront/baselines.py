@@ -83,7 +83,7 @@ def profit_as_sent(problem: Problem, units: Integers, prices: Floats, signal: Si
     return problem.profit(returns, units)
 
 
-def _current(problem: Problem, signal: Signal) -> Floats:
+def current_profit(problem: Problem, signal: Signal) -> Floats:
     """The profit of the planner's own plan; NaN where there is none."""
     profit, given = np.full(len(problem.markets), np.nan), _has_current(problem)
     if given.any():
@@ -155,7 +155,7 @@ def baseline_profits(
         problem.profiles, members, units.ravel(), scarce_prices.ravel(), signal, usable
     )
     profits = problem.profit(returns.reshape(units.shape), units)
-    return np.vstack([np.where(found, profits, -np.inf), _current(problem, signal)]).T
+    return np.vstack([np.where(found, profits, -np.inf), current_profit(problem, signal)]).T
 
 
 def _off_the_ladder(problem: Problem, prices: Floats) -> Flags:
