@@ -28,8 +28,10 @@ def foresight(ledger: Ledger, opening: Chain, periods: range) -> Totals:
     problem, records = ledger.problem, ledger.records[:, None]
     idle = list(ledger.play(lambda _, chain: np.zeros_like(chain.shelf), opening, periods))
     unmet = ledger.demand[:, periods] - np.concatenate([outcome.sales for _, outcome in idle]).T
-    since_first = np.arange(len(periods)) - records["lead_time"]
-    wait = since_first % records["review_period"]
+    # A period's units leave at the last review that is in time, and then wait on the shelf.
+    latest_dispatch = np.arange(len(periods)) - records["lead_time"]
+    wait = latest_dispatch % records["review_period"]
+    sent_in = latest_dispatch - wait
     margin = ledger.prices[:, periods] - records["cost"] + records["shortage_cost"]
     margin = margin - records["holding_cost"] * wait
 
@@ -38,17 +40,18 @@ def foresight(ledger: Ledger, opening: Chain, periods: range) -> Totals:
     salvaged = np.where(ledger.is_season, (records["salvage"] - records["cost"])[:, 0], -np.inf)
     unsold = np.where(problem.unlimited(), 0, np.maximum(kept, problem.highest(salvaged)))
     worth = margin - unsold[problem.market_of(), None]
-    served = unmet * ((since_first >= 0) & (worth > 0))
+    served = unmet * ((latest_dispatch >= 0) & (worth > 0))
     supply = opening.warehouse.T + ledger.receipts[:, None] * (np.arange(len(periods)) + 1)
     for market in np.flatnonzero(problem.total(served.sum(1)) > supply[:, 0]):
         rows = problem.member_rows(np.array([market]))
-        served[rows] = _best_served(
-            served[rows], worth[rows], (since_first - wait)[rows], supply[market]
-        )
+        served[rows] = _best_served(served[rows], worth[rows], sent_in[rows], supply[market])
 
-    base = totals(ledger, iter(idle))
-    units, held, earned = (problem.total((served * one).sum(1)) for one in (1, wait, margin))
-    write_off = base.write_off + kept * supply[:, -1] - unsold * (supply[:, -1] - units)
+    base = totals(ledger, idle)
+    units, held, earned = (problem.total((served * a_unit).sum(1)) for a_unit in (1, wait, margin))
     return Totals(
-        base.shipped + units, base.sales + units, base.left + held, base.profit + earned, write_off
+        shipped=base.shipped + units,
+        sales=base.sales + units,
+        left=base.left + held,
+        profit=base.profit + earned,
+        write_off=base.write_off + kept * supply[:, -1] - unsold * (supply[:, -1] - units),
     )

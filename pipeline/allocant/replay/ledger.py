@@ -1,6 +1,6 @@
 """A run of past periods under any rule, with real sales as the demand."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -53,9 +53,8 @@ class Ledger(NamedTuple):
     def by_portfolio(self, values: Floats | Integers) -> Floats:
         """Sums over each portfolio's markets, along the last axis."""
         portfolio = self.stores.markets["portfolio"]
-        return np.asarray(
-            values @ (portfolio[:, None] == np.arange(portfolio.max() + 1)), np.float64
-        )
+        belongs = portfolio[:, None] == np.arange(portfolio.max() + 1)
+        return np.asarray(values @ belongs, np.float64)
 
 
 class Totals(NamedTuple):
@@ -72,7 +71,7 @@ class Totals(NamedTuple):
         return self.profit - self.write_off
 
 
-def totals(ledger: Ledger, played: Iterator[tuple[Chain, Period]]) -> Totals:
+def totals(ledger: Ledger, played: Iterable[tuple[Chain, Period]]) -> Totals:
     total = ledger.problem.total
     sums = np.zeros(1)
     for chain, outcome in played:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from allocant.arrays import Flags, Floats, Integers
 from allocant.forecast.calendar import Calendar
@@ -17,10 +16,9 @@ from allocant.inputs.sections import FitRequest
 from allocant.inputs.segments import Key
 from allocant.messages import Fix, Log
 from allocant.phrases import counted
-from allocant.problems.outcomes import with_columns
+from allocant.problems.outcomes import finite, with_columns
 from allocant.readers.sheet import Sheet
 from allocant.schema.history import History
-from allocant.schema.records import numbers
 from allocant.schema.replay import Replay
 
 _WHOLE_WEEKS = {365: 364}
@@ -76,10 +74,9 @@ class Past:
             fix = Fix("history.frequency", "week", "and count `lead_time` in weeks")
             log.at("field 'replay'").fault("replay_by_week", cause, fixes=[fix])
         elif self.start < _FEWEST_BEFORE:
-            cause = (
-                f"the history has {counted(max(self.span, 0), 'period')} to use, and a fit needs "
-            )
-            cause += f"{_FEWEST_BEFORE} before the first that is replayed"
+            periods = counted(max(self.span, 0), "period")
+            cause = f"the history has {periods} to use, and a fit needs {_FEWEST_BEFORE} before "
+            cause += "the first that is replayed"
             most = self.span - _FEWEST_BEFORE
             fixes = [Fix("replay.periods", most)] if most > 0 else []
             log.at("field 'replay.periods'").fault("short_history", cause, fixes=fixes)
@@ -109,13 +106,9 @@ class Past:
 
     def rows(self, keys: list[Key]) -> Integers:
         """Each key's series; -1 for none. A history without products is of any product."""
-        has_products = self.keys[0][0] is not None
-        return np.array(
-            [
-                self._row_of.get((product if has_products else None, name), -1)
-                for product, name in keys
-            ]
-        )
+        if self.keys[0][0] is None:
+            keys = [(None, segment) for _, segment in keys]
+        return np.array([self._row_of.get(key, -1) for key in keys])
 
     def known_before(self) -> Actuals:
         """The actuals, with the periods before the replay cleaned without a look at the later
@@ -123,9 +116,8 @@ class Past:
         cut = int(np.argmax(self._periods_of(self._as_sold) >= self.start))
         earlier = self._matrices(self._as_sold.until(cut))
         is_earlier = np.arange(self.span) < self.start
-        return Actuals._make(
-            np.where(is_earlier, *pair) for pair in zip(earlier, self.actuals, strict=True)
-        )
+        pairs = zip(earlier, self.actuals, strict=True)
+        return Actuals._make(np.where(is_earlier, *pair) for pair in pairs)
 
     def _calendar(self, period: int, count: int) -> Calendar | None:
         """The real prices and controls of the periods that a plan is for, as far as they are
@@ -137,47 +129,37 @@ class Past:
         series, place = np.divmod(np.arange(values[0].size), len(periods))
         time = (periods if self.dates is None else self.dates[periods])[place]
         products, segments = ([self.keys[row][side] for row in series.tolist()] for side in (0, 1))
-        return Calendar(
-            self._sales.label, series, time, segments, products, values.reshape(len(values), -1)
-        )
+        values = values.reshape(len(values), -1)
+        return Calendar(self._sales.label, series, time, segments, products, values)
 
     def fits(self, period: int, history: History) -> pa.Table:
-        """The fit that could be made before a period, with a row for every series of the history.
-
-        One that has not begun is inactive, and has the first price and the cost that it will have.
-        """
+        """The fit that could be made before a period, with a row for each series of the history."""
         start = None if self.dates is None else self.dates[period].item()
         history = history.model_copy(update={"start": start})
         fits = fit(self._sales.until(period), history, self._calendar(period, history.periods)).fits
-        later = np.setdiff1d(
-            np.arange(len(self.keys)), self.rows(_keys(fits["product"], fits["segment"]))
-        )
+        fitted = self.rows(_keys(fits["product"], fits["segment"]))
+        later = np.setdiff1d(np.arange(len(self.keys)), fitted)
         if not len(later):
             return fits
-        prices = self.actuals.price[later]
-        first = pa.array(
-            prices[np.arange(len(later)), np.isfinite(prices).argmax(1)], from_pandas=True
-        )
-        sales, never = self._as_sold, np.zeros(len(later), bool)
-        columns = {"product": sales.products.take(later), "segment": sales.segments.take(later)}
-        columns |= {"active": never, "may_be_sold_out": never, "on_hand": np.zeros(len(later))}
-        columns |= {
-            "regular_price": first,
-            "latest_price": first,
-            "cost": pa.array(sales.cost[later], from_pandas=True),
+        return pa.concat_tables([fits, self._not_begun(later, fits)]).combine_chunks()
+
+    def _not_begun(self, series: Integers, fits: pa.Table) -> pa.Table:
+        """Rows like those of the fits for series that have not sold yet. Each is inactive, and has
+        the first price and the cost that it will have."""
+        sales, count, prices = self._as_sold, len(series), self.actuals.price[series]
+        first = prices[np.arange(count), np.isfinite(prices).argmax(1)]
+        columns = {
+            "product": sales.products.take(series),
+            "segment": sales.segments.take(series),
+            "active": np.zeros(count, bool),
+            "may_be_sold_out": np.zeros(count, bool),
+            "on_hand": np.zeros(count),
+            "regular_price": finite(first),
+            "latest_price": finite(first),
+            "cost": finite(sales.cost[series]),
         }
-        unbegun = with_columns(fits.take(np.zeros(len(later), np.int64)), columns)
-        return pa.concat_tables([fits, unbegun.cast(fits.schema)]).combine_chunks()
+        return with_columns(fits.take(np.zeros(count, np.int64)), columns).cast(fits.schema)
 
     @property
     def labels(self) -> pa.Table:
         return self._as_sold.labels
-
-
-def with_active(fits: pa.Table, rows: Flags) -> pa.Table:
-    """These rows have their demand, though their sales have stopped."""
-    return with_columns(fits, {"active": pc.or_(fits["active"], pa.array(rows))})
-
-
-def may_be_sold_out(fits: pa.Table) -> Flags:
-    return numbers(fits, "may_be_sold_out") > 0

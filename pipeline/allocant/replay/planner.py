@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from allocant.arrays import Integers
+from allocant.arrays import Flags, Integers
 from allocant.inputs.sections import FitRequest, Study, typed_values
 from allocant.inputs.study import read_study
 from allocant.messages import Log
@@ -16,7 +17,7 @@ from allocant.problems.replenishment.stores import by_period
 from allocant.problems.rules import checked_problem
 from allocant.problems.solve import planned_units
 from allocant.readers.sheet import Sheet
-from allocant.replay.past import Past, may_be_sold_out, with_active
+from allocant.replay.past import Past
 from allocant.runtime.workers import Workers
 from allocant.schema.records import numbers
 from allocant.schema.scenarios import Scenarios
@@ -28,6 +29,10 @@ def member_keys(problem: Problem, name: str) -> list[Any]:
     """Each member's segment, after its market's `product` or `scenario`."""
     markets = problem.scenario_column(name).take(problem.market_of()).to_pylist()
     return list(zip(markets, problem.member_column("segment").to_pylist(), strict=True))
+
+
+def _may_be_sold_out(fits: pa.Table) -> Flags:
+    return numbers(fits, "may_be_sold_out") > 0
 
 
 class Planner:
@@ -58,7 +63,8 @@ class Planner:
             if self._fitted is None or self._fitted[0] != period:
                 self._fitted = period, self._past.fits(period, request.history)
             fits = self._fitted[1]
-            return with_active(fits, may_be_sold_out(fits) | all_active), (), self._past.labels
+            active = pc.or_(fits["active"], pa.array(_may_be_sold_out(fits) | all_active))
+            return with_columns(fits, {"active": active}), (), self._past.labels
 
         read = read_study(study, self._root, fit, Log(), self._sheets)[0]
         no_overrides = {"override": pa.nulls(len(read.members), pa.int64())}  # They are for today.
@@ -69,22 +75,19 @@ class Planner:
         stored, (warehouse, shelf, arriving) = read.stored, (one[0] for one in chain)
         shelf, arriving, nothing = shelf[rows], arriving[rows], np.zeros(len(rows), np.int64)
         profiles = stored.profiles.take(read.profile)
-        stopped = np.append(may_be_sold_out(stored.fits), False)[
-            numbers(stored.members, "fit", -1).astype(np.int64)
-        ]
-        most = np.where(stopped & (shelf > 0), 0, numbers(profiles, "max_units", UNBOUNDED)).astype(
-            np.int64
-        )
+        # A series whose sales stopped while it has stock is not sold out, and so gets no more.
+        fit = numbers(stored.members, "fit", -1).astype(np.int64)
+        has_ended = np.append(_may_be_sold_out(stored.fits), False)[fit] & (shelf > 0)
+        most = np.where(has_ended, 0, numbers(profiles, "max_units", UNBOUNDED)).astype(np.int64)
         ends = np.arange(len(rows) + 1) * arriving.shape[1]
         columns = {"on_hand": shelf, "in_transit": nothing, "reserved": nothing, "max_units": most}
         columns["arriving"] = pa.ListArray.from_arrays(
             ends, arriving.ravel().astype(np.float64), mask=pa.array(~arriving.any(1))
         )
-        stock = np.minimum(warehouse[self.problem.market_of()[rows[read.starts]]], UNBOUNDED)
+        markets = self.problem.market_of()[rows[read.starts]]
+        stock = np.where(read.unlimited(), UNBOUNDED, np.minimum(warehouse[markets], UNBOUNDED))
         stored = stored._replace(
-            scenarios=with_columns(
-                stored.scenarios, {"stock": np.where(read.unlimited(), UNBOUNDED, stock)}
-            ),
+            scenarios=with_columns(stored.scenarios, {"stock": stock}),
             members=with_columns(stored.members, {"profile": np.arange(len(rows))}),
             profiles=with_columns(profiles, columns),
         )

@@ -7,7 +7,6 @@ together. Its settings are those that would have earned the most in the periods 
 
 from collections import deque
 from collections.abc import Iterable
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +24,11 @@ from allocant.simulation.chain import Chain
 
 _AVERAGES = (13, 8, 26, 4)
 """The periods that the rule may average. Of equals, the first is taken."""
-_LONGEST_COVER = 1000
-_WARM_UP = _FEWEST_TUNED = 8
+_LONGEST_COVER, _LONGEST_TUNED_COVER = 1000, 32
+_WARM_UP = 8
+"""The fewest periods that the rule plays to build up its stock."""
+_FEWEST_TUNED = 8
+"""The fewest periods on which its settings are chosen, except in a season."""
 
 
 class Setting(NamedTuple):
@@ -37,17 +39,22 @@ class Setting(NamedTuple):
     seasonal: Flags
 
 
+def _counted(known: Actuals) -> tuple[Flags, Floats]:
+    """The periods that are known and were in stock, and their sales; 0 in the others."""
+    counts = np.isfinite(known.units) & ~known.stockout
+    return counts, np.where(counts, known.units, 0)
+
+
 class Averages:
     """Moving averages of sales, in which a period out of stock does not count."""
 
     def __init__(self, known: Actuals, factors: Floats) -> None:
         """`factors` are the seasonal ones, for the history's periods and more."""
-        counts, self._factors = np.isfinite(known.units) & ~known.stockout, factors
-        sold, before = (
-            np.where(counts, known.units, 0) / factors[: counts.shape[1]],
-            ((0, 0), (1, 0)),
-        )
-        self._sold, self._counted = np.pad(sold.cumsum(1), before), np.pad(counts.cumsum(1), before)
+        counts, sold = _counted(known)
+        self._factors, adjusted = factors, sold / factors[: counts.shape[1]]
+        # Column t holds the sum over the periods before t.
+        self._sold = np.pad(adjusted.cumsum(1), ((0, 0), (1, 0)))
+        self._counted = np.pad(counts.cumsum(1), ((0, 0), (1, 0)))
 
     def demand(self, period: int, average: Integers, cover: Floats) -> Floats:
         """In so many periods from this one. A member that was out of stock throughout its average
@@ -56,15 +63,14 @@ class Averages:
         first = np.where(self._counted[:, period] > self._counted[rows, first], first, 0)
         sold, counted = (one[:, period] - one[rows, first] for one in (self._sold, self._counted))
         ahead = np.append(0, np.cumsum(self._factors[period:]))
-        return np.asarray(
-            sold / np.maximum(counted, 1) * np.interp(cover, range(len(ahead)), ahead)
-        )
+        periods_covered = np.interp(cover, range(len(ahead)), ahead)
+        return np.asarray(sold / np.maximum(counted, 1) * periods_covered)
 
 
 def _seasonal_factors(known: Actuals, end: int, year: int, length: int) -> Floats:
     """From the periods before `end`; all 1 if those are less than a year."""
-    counts = (np.isfinite(known.units) & ~known.stockout)[:, :end]
-    means = np.where(counts, known.units[:, :end], 0).sum(0) / np.maximum(counts.sum(0), 1)
+    counts, sold = _counted(known)
+    means = sold[:, :end].sum(0) / np.maximum(counts[:, :end].sum(0), 1)
     if end < year or not means.any():
         return np.ones(length)
     phase = np.arange(length) % year
@@ -118,31 +124,31 @@ class CoverRule:
             length = max(_WARM_UP, 2 * (ledger.records["lead_time"].max() + review))
             length = -(-length // review) * review
             chain = _ample(Chain._make(0 * values for values in given))
-            played = ledger.play(
-                self.rule(setting, start), chain, range(max(start - length, 0), start)
-            )
+            before = range(max(start - length, 0), start)
+            played = ledger.play(self.rule(setting, start), chain, before)
             chain, _ = deque(played, maxlen=1).pop()
         return chain._replace(warehouse=given.warehouse)
 
     def covers(self) -> Floats:
-        """Those that are tried, for each member. They count from its own lead time."""
-        lead_time = self._ledger.records["lead_time"]
-        return np.asarray(np.unique(np.round(4 * COVERS[COVERS <= 32]) / 4)[:, None] + lead_time)
+        """Those that are tried, in quarters of a period, beyond each member's lead time."""
+        tried = np.unique(np.round(4 * COVERS[COVERS <= _LONGEST_TUNED_COVER]) / 4)
+        return np.asarray(tried[:, None] + self._ledger.records["lead_time"])
 
     def _best(self, variants: Iterable[tuple[Setting, Chain]], periods: range) -> Setting:
-        """For each portfolio, the one that earns the most in these periods from its stock."""
+        """For each portfolio, the setting and cover that earn the most in these periods, each from
+        its own stock. All the settings have the same covers."""
         ledger, members, tried, results = self._ledger, np.arange(len(self._portfolio)), [], []
         for setting, opening in variants:
             played = ledger.play(self.rule(setting, periods.start, periods.stop), opening, periods)
             results.append(ledger.by_portfolio(totals(ledger, played).result))
             tried.append(setting)
-        best, cover = np.divmod(
-            np.concatenate(results).argmax(0)[self._portfolio], len(tried[0].cover)
+        covers, best_row = tried[0].cover, np.concatenate(results).argmax(0)[self._portfolio]
+        best, cover = np.divmod(best_row, len(covers))
+        return Setting(
+            cover=covers[cover, members][None],
+            average=np.array([setting.average for setting in tried])[best, members],
+            seasonal=np.array([setting.seasonal for setting in tried])[best, members],
         )
-        average, seasonal = (
-            np.array(values)[best, members] for values in list(zip(*tried, strict=True))[1:]
-        )
-        return Setting(tried[0].cover[cover, members][None], average, seasonal)
 
     def tuned(self, start: int) -> tuple[Setting, Chain]:
         """The rule for a replay from this period, and the stock that all rules start from.
@@ -155,16 +161,13 @@ class CoverRule:
         earlier = range(max(start - length, start // 2), start)
         covers = np.full((1, count), replay.cover) if replay.cover else self.covers()
         may_be_seasonal = earlier.start >= self._year > 1 and not replay.average
-        forecasts = product(
-            [False, True][: 1 + may_be_seasonal], [replay.average] if replay.average else _AVERAGES
-        )
         settings = (
             Setting(covers, np.full(count, average), np.full(count, seasonal))
-            for seasonal, average in forecasts
+            for seasonal in ([False, True] if may_be_seasonal else [False])
+            for average in ([replay.average] if replay.average else _AVERAGES)
         )
-        ample = best = self._best(
-            ((one, _ample(self._opening(one, earlier.start))) for one in settings), earlier
-        )
+        variants = ((one, _ample(self._opening(one, earlier.start))) for one in settings)
+        ample = best = self._best(variants, earlier)
         if not ledger.problem.unlimited().all():
             opening = self._opening(ample, earlier.start).repeated(len(covers))
             best = self._best([(ample._replace(cover=covers), opening)], earlier)

@@ -33,15 +33,16 @@ Played = list[tuple[Chain, Period]]
 def _check_problem(problem: Problem, replay: Replay, log: Log) -> None:
     if problem.chosen("replenish", "none").any():
         fixes = [Fix("replenish", "ongoing"), Fix("replenish", "season")]
-        log.at("field 'replenish'").fault(
-            "missing_field", "missing; `replay` needs it in every case", fixes=fixes
-        )
+        cause = "missing; `replay` needs it in every case"
+        log.at("field 'replenish'").fault("missing_field", cause, fixes=fixes)
     if problem.markets["elapsed"].any():
         cause = "does not work with `replay`, whose season is the periods that it plays"
         log.at("field 'elapsed'").fault("features_clash", cause)
     products = list(filter(None, problem.scenario_column("product").unique().to_pylist()))
-    for name in set(replay.receipts if isinstance(replay.receipts, dict) else ()) - set(products):
-        log.at("field 'replay.receipts'").fault("unknown_name", unknown("product", name, products))
+    for name in replay.receipts if isinstance(replay.receipts, dict) else ():
+        if name not in products:
+            cause = unknown("product", name, products)
+            log.at("field 'replay.receipts'").fault("unknown_name", cause)
     log.raise_faults()
 
 
@@ -102,22 +103,19 @@ def _sums(
     problem, rows = ledger.problem, []
     for markets, members in _portfolios(problem):
         levels = np.unique(problem.members["service_level"][members])
-        listed = np.isfinite(actuals.units[members]).cumsum(1)[:, periods] > 0
+        is_known = np.isfinite(actuals.units[members])
+        has_begun = is_known.cumsum(1) > 0
         shared: dict[str, Any] = {
-            **{
-                name: problem.scenario_column(name)[markets[0]].as_py()
-                for name in ("portfolio", "case_name")
-            },
+            "portfolio": problem.scenario_column("portfolio")[markets[0]].as_py(),
+            "case_name": problem.scenario_column("case_name")[markets[0]].as_py(),
             "service_level": levels[0] if len(levels) == 1 and levels[0] else None,
             "periods": len(periods),
             "demand": ledger.demand[members][:, periods].sum(),
             "stockouts": actuals.stockout[members][:, periods].sum(),
-            "unknown": (listed & np.isnan(actuals.units[members][:, periods])).sum(),
+            "unknown": (has_begun & ~is_known)[:, periods].sum(),
         }
         for rule, of_rule in by_rule.items():
-            row = shared | {
-                name: values[0, markets].sum() for name, values in of_rule._asdict().items()
-            }
+            row = {name: values[0, markets].sum() for name, values in of_rule._asdict().items()}
             row |= {name: round(row[name]) for name in ("shipped", "sales", "left")}
             gains = (of_rule.result - by_rule["cover"].result)[0, markets]
             if rule == "cover":
@@ -128,7 +126,7 @@ def _sums(
                 }
             else:
                 row["gain"], (row["gain_low"], row["gain_high"]) = gains.sum(), _interval(gains)
-            rows.append(row | {"rule": rule})
+            rows.append(shared | row | {"rule": rule})
     return pa.Table.from_pylist(rows, TOTALS)
 
 
@@ -138,17 +136,14 @@ def _curve(
     """The rule at every cover, from the same opening stock."""
     setting, problem = tuned._replace(cover=rule.covers()), ledger.problem
     opening = opening.repeated(len(setting.cover))
-    played = totals(
-        ledger, ledger.play(rule.rule(setting, periods.start, periods.stop), opening, periods)
-    )
-    tables = []
+    played = ledger.play(rule.rule(setting, periods.start, periods.stop), opening, periods)
+    by_market, tables = totals(ledger, played), []
     for markets, members in _portfolios(problem):
-        sums = Totals._make(values[:, markets].sum(1) for values in played)
+        sums = Totals._make(values[:, markets].sum(1) for values in by_market)
         demand = ledger.demand[members][:, periods].sum()
+        portfolio = problem.scenario_column("portfolio")[markets[0]]
         columns = {
-            "portfolio": pa.repeat(
-                problem.scenario_column("portfolio")[markets[0]], len(setting.cover)
-            ),
+            "portfolio": pa.repeat(portfolio, len(setting.cover)),
             "cover": setting.cover[:, members].mean(1),
             "profit": sums.profit,
             "write_off": sums.write_off,
@@ -188,11 +183,10 @@ def replay_study(study: Study, root: Path, sheets: dict[str, Sheet]) -> Tables:
         }
         played = {name: list(ledger.play(one, opening, periods)) for name, one in rules.items()}
     averages, one_period = np.zeros_like(planner.forecasts), setting._replace(cover=np.ones(1))
-    averages[:, periods] = np.transpose(
-        [rule.demand(one_period, period, past.start) for period in periods]
-    )
+    for period in periods:
+        averages[:, period] = rule.demand(one_period, period, past.start)
     forecasts = {"allocant": planner.forecasts, "cover": averages}
-    by_rule = {name: totals(ledger, iter(one)) for name, one in played.items()}
+    by_rule = {name: totals(ledger, one) for name, one in played.items()}
     by_rule["foresight"] = foresight(ledger, opening, periods)
     rows = (_rows(ledger, past, actuals, name, played[name], forecasts[name]) for name in played)
     return {

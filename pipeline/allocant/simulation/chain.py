@@ -26,7 +26,8 @@ class Chain(NamedTuple):
 
     @property
     def position(self) -> Integers:
-        return np.asarray(self.shelf + self.arriving.sum(-1))
+        """On the shelf and on the way. `einsum` sums a short axis much faster than `sum` does."""
+        return np.asarray(self.shelf + np.einsum("...t->...", self.arriving))
 
 
 class Period(NamedTuple):
