@@ -20,6 +20,7 @@ from allocant.runtime.workers import Task, Workers, split
 from allocant.schema.stored import Tables
 
 Output = TypeVar("Output")
+_Call = tuple[Callable[..., Any], tuple[Any, ...]]
 
 TASK_ROWS = 500_000
 """The work of one task. Work is counted in rows of return tables, and so is what follows."""
@@ -34,7 +35,9 @@ _CURVE_LEVEL = 0.25
 
 _BATCH_ROWS = 2_000_000
 """Tasks get their tables together, in batches of about this size."""
-_SELF_SERVING_TASKS = 4
+_MOST_REPEATED = 1.2
+"""Tasks make their own tables only if that comes to no more than this multiple of all rows."""
+_FEWEST_MAKING_TASKS = 4
 """Fewer tasks would leave cores idle while they made their own tables."""
 
 
@@ -90,7 +93,7 @@ class Job(NamedTuple):
         """The function's result for each run of markets whose weights add up to about a task's."""
         tasks = (
             Task(function, (self.problem.take(rows).compact(),), weight, ticks=weight)
-            for rows, weight in _runs(weights, task_weight)
+            for rows, weight in task_runs(weights, task_weight)
         )
         return list(self.workers.run("solving", tasks, weights.sum()))
 
@@ -102,43 +105,41 @@ class Job(NamedTuple):
         rows = source.layout["rows"]
         weights, states = _work(problem, rows)
         memory = problem.working_bytes(problem.total(rows[problem.profile]))
-        runs = list(_runs(weights, TASK_ROWS))
+        runs = list(task_runs(weights, TASK_ROWS))
         starts, sizes = problem.starts, problem.markets["size"]
         members = [spans(starts[markets], sizes[markets]) for markets, _ in runs]
         needs = [np.unique(problem.members["profile"][of_task]) for of_task in members]
-        shared = sum(rows[profiles].sum() for profiles in needs) > 1.2 * rows.sum()
-        fetching = source.stored or shared or len(runs) < _SELF_SERVING_TASKS
 
-        def tasks() -> Iterator[Task[Output]]:
+        def part(task: int, profiles: Profiles) -> Problem:
+            """A task's markets, with just the profiles that it needs."""
+            of_task = problem.members.take(members[task])
+            of_task["profile"] = np.searchsorted(needs[task], of_task["profile"])
+            return Problem(problem.markets.take(runs[task][0]), of_task, profiles)
+
+        def with_fetched_tables() -> Iterator[_Call]:
             for batch, batch_profiles in _batches(needs, rows):
-                fetched = source.fetch(batch_profiles) if fetching else None
-                for number in batch:
-                    (markets, weight), profiles = runs[number], needs[number]
-                    of_task = problem.members.take(members[number])
-                    of_task["profile"] = np.searchsorted(profiles, of_task["profile"])
-                    if fetched:
-                        tables = fetched.take(np.searchsorted(batch_profiles, profiles))
-                        call: Any = function
-                        arguments: Any = (
-                            Problem(problem.markets.take(markets), of_task, tables.profiles),
-                            tables,
-                        )
-                    else:
-                        part = Problem(
-                            problem.markets.take(markets), of_task, problem.profiles.take(profiles)
-                        )
-                        call, arguments = (
-                            _fill_and_call,
-                            (function, part, pack_layout(source.layout[profiles])),
-                        )
-                    yield Task(
-                        call, arguments, weight, states[markets].sum(), memory[markets].max()
-                    )
+                fetched = source.fetch(batch_profiles)
+                for task in batch:
+                    tables = fetched.take(np.searchsorted(batch_profiles, needs[task]))
+                    yield function, (part(task, tables.profiles), tables)
 
-        return list(self.workers.run("solving", tasks(), weights.sum()))
+        def making_their_tables() -> Iterator[_Call]:
+            for task, needed in enumerate(needs):
+                markets = part(task, problem.profiles.take(needed))
+                yield _fill_and_call, (function, markets, pack_layout(source.layout[needed]))
+
+        shared = sum(rows[needed].sum() for needed in needs) > _MOST_REPEATED * rows.sum()
+        fetching = source.stored or shared or len(runs) < _FEWEST_MAKING_TASKS
+        calls = with_fetched_tables() if fetching else making_their_tables()
+        tasks = (
+            Task(*call, weight, ticks=states[markets].sum(), memory=memory[markets].max())
+            for call, (markets, weight) in zip(calls, runs, strict=True)
+        )
+        return list(self.workers.run("solving", tasks, weights.sum()))
 
 
-def _runs(weights: Floats, task_weight: float) -> Iterator[tuple[Integers, float]]:
+def task_runs(weights: Floats, task_weight: float) -> Iterator[tuple[Integers, float]]:
+    """The rows and the weight of each task."""
     for run in split(weights, task_weight):
         yield np.arange(run.start, run.stop), float(weights[run].sum())
 
@@ -150,12 +151,9 @@ def _work(problem: Problem, table_rows: Integers) -> tuple[Floats, Floats]:
     states = markets["size"] * (markets["stock"] + 1.0) * (1 + subsets)
     a_state = np.where(markets["stock"] <= EXPLICIT_STOCK, _EXPLICIT_STATE, _SEARCHED_STATE)
     scarce = states * a_state + _SCARCE_MEMBER * markets["size"]
-    a_member = np.where(rows > 0, rows, _SAMPLED_TABLE) + _GROUP_MEMBER * (
-        problem.members["group"] >= 0
-    )
-    separable = (
-        problem.total(a_member) * (1 + _CURVE_LEVEL * markets["levels"]) + _MEMBER * markets["size"]
-    )
+    in_group = problem.members["group"] >= 0
+    a_solve = problem.total(np.where(rows > 0, rows, _SAMPLED_TABLE) + _GROUP_MEMBER * in_group)
+    separable = a_solve * (1 + _CURVE_LEVEL * markets["levels"]) + _MEMBER * markets["size"]
     return np.where(markets["scarcity"], scarce, separable), states
 
 
