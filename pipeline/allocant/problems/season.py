@@ -1,6 +1,7 @@
 """Play each plan against seasons of random demand, each by the season of its kind."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,36 +29,40 @@ from allocant.simulation.draws import Demand
 from allocant.simulation.plans import StoredPlan, stored_plans
 from allocant.simulation.risk import risk_tables
 
-SEASONS: list[tuple[Callable[[Problem], Flags], Callable[[StoredPlan, Demand], Floats]]] = [
-    (transfers.applies, transfers_season.profits),
-    (booking.applies, booking_season.profits),
-    (replenishment.applies, replenishment_season.profits),
-    (styles.follows_path, styles_season.profits),
-    (markdowns.applies, markdowns_season.profits),
-    (upfront.applies, upfront_season.profits),
+
+class Season(NamedTuple):
+    """How the plans of one kind are played."""
+
+    applies: Callable[[Problem], Flags]
+    profits: Callable[[StoredPlan, Demand], Floats]
+    """A plan's profit in each season."""
+    by_chain_factor: bool = False
+    """Its segments move together by `chain_cv`, and not by `simulate.correlation`."""
+
+
+SEASONS = [
+    Season(transfers.applies, transfers_season.profits),
+    Season(booking.applies, booking_season.profits),
+    Season(replenishment.applies, replenishment_season.profits, by_chain_factor=True),
+    Season(styles.follows_path, styles_season.profits, by_chain_factor=True),
+    Season(markdowns.applies, markdowns_season.profits),
+    Season(upfront.applies, upfront_season.profits),
 ]
-"""Which markets each takes, and a plan's profit in each season. The first that applies plays."""
+"""A market is played by the first that applies."""
 
 
 def simulate_problem(problem: Problem, solved: Tables, settings: Simulation) -> Tables:
     """The tables `risks` and `histograms`, from those that `solve_problem` gave."""
     demand = Demand(problem.profiles, settings, problem.stored.fits)
-    kind = np.argmax([applies(problem) for applies, _ in SEASONS], axis=0)
+    kind = np.argmax([season.applies(problem) for season in SEASONS], axis=0)
     handling = prepacks.handling_costs(solved["outcomes"])
 
-    has_chain_factor = replenishment.applies(problem) | styles.follows_path(problem)
-
-    def dependence(plan: StoredPlan) -> dict[str, float]:
-        if has_chain_factor[plan.id]:
-            return {"chain_cv": problem.markets["chain_cv"][plan.id]}
-        return {"correlation": demand.correlation(plan.product)}
-
-    def profits(plan: StoredPlan) -> Floats:
-        return np.asarray(SEASONS[kind[plan.id]][1](plan, demand) - handling[plan.id])
+    def play(plan: StoredPlan) -> tuple[int, Floats, dict[str, float]]:
+        season = SEASONS[kind[plan.id]]
+        profits = season.profits(plan, demand) - handling[plan.id]
+        if season.by_chain_factor:
+            return plan.id, profits, {"chain_cv": problem.markets["chain_cv"][plan.id]}
+        return plan.id, profits, {"correlation": demand.correlation(plan.product)}
 
     with progress("simulating", len(problem.members)) as report:
-        seasons = (
-            (plan.id, profits(plan), dependence(plan))
-            for plan in stored_plans(problem, solved, report)
-        )
-        return risk_tables(seasons)
+        return risk_tables(map(play, stored_plans(problem, solved, report)))
