@@ -12,8 +12,7 @@ import pyarrow as pa
 from allocant.output.streams import Format, json_array, print_lines
 from allocant.output.terminal import layout
 from allocant.results import database
-from allocant.results.text import inert
-from allocant.runtime.console import say
+from allocant.runtime.console import inert, say
 
 TABLE_ROWS = 1000
 _AS_THEY_ARE = (pa.types.is_integer, pa.types.is_floating, pa.types.is_string, pa.types.is_boolean)

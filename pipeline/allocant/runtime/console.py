@@ -1,4 +1,4 @@
-"""Messages and progress on standard error. Users' text stays text."""
+"""Messages and progress on standard error, and users' text made safe to show."""
 
 import re
 import sys
@@ -11,11 +11,17 @@ from allocant.messages import Message, Severity, Wording, gravest_first, in_yaml
 from allocant.phrases import duration
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def printable(text: str) -> str:
     """Spell out the characters that a terminal would obey."""
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def inert(cell: object) -> object:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
 
 def say(text: str) -> None:
