@@ -40,6 +40,12 @@ def clash(markets: Flags, field: str, other: str, reason: str) -> Refusal:
     return Refusal("features_clash", markets, field, f"does not work with {other}, since {reason}")
 
 
+def needs_ladder(markets: Flags, field: str, cause: str) -> Refusal:
+    """Refuse a continuous range of prices."""
+    fix = Fix("price_step", 1, "for whole prices")
+    return Refusal("needs_price_ladder", markets, field, cause, (fix,))
+
+
 def sets(problem: Problem, name: str) -> Flags:
     """The markets in which some segment gives a profile field another value than its default."""
     field = PROFILE_FIELDS[name]
@@ -51,9 +57,8 @@ def sets(problem: Problem, name: str) -> Flags:
 def has_price_range(problem: Problem) -> Flags:
     """The members that may charge any price in a range, with no ladder or list."""
     records = problem.profiles.records
-    return np.asarray(
-        ((records["steps"] > 0) & ~records["ladder"] & ~records["listed"])[problem.profile]
-    )
+    ranged = (records["steps"] > 0) & ~records["ladder"] & ~records["listed"]
+    return np.asarray(ranged[problem.profile])
 
 
 class Effort(NamedTuple):

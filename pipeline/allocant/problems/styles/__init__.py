@@ -9,11 +9,12 @@ period. Each product p keeps its own stock K_p, and each segment sells only what
 Once the options are fixed, the products fall apart, and the upfront method solves each. So the work
 lies in ruling out options. Under a budget or a limit on space, `shared_limits/` chooses the prices.
 
-    ladders.py   The prices that a group may charge, and the paths over them.
-    demand.py    Demand on a path, given what has sold so far.
-    sales.py     Expected sales on a path, and a quick bound on what every path earns.
-    options.py   A price and a path, in the one form that the search takes.
-    search.py    The best option for each group, or a bound on what it misses.
+    ladders.py     The prices that a group may charge, and the paths over them.
+    demand.py      Demand on a path, given what has sold so far.
+    sales.py       Expected sales on a path, and a quick bound on what every path earns.
+    options.py     A price and a path, in the one form that the search takes.
+    search.py      The best option for each group, or a bound on what it misses.
+    evaluation.py  What to expect of a plan on its paths, and its warnings.
 """
 
 import pyarrow as pa

@@ -71,6 +71,7 @@ def _shares(problem: Problem, periods: int) -> Floats:
     markets["periods"] = fitted = len(fits["period_means"][0]) if len(fits) else 1
     parts = by_period(problem._replace(markets=markets), fitted)[0]
     parts[parts.sum(1) <= 0] = 1
+    # The share of each fitted period that has passed, at the start and after each new period.
     passed = np.clip(np.linspace(0, fitted, periods + 1) - np.arange(fitted)[:, None], 0, 1)
     given = list_rows(problem.scenario_column("period_shares"), periods)[problem.market_of()]
     parts = np.where(np.isnan(given), np.einsum("mf,fp->mp", parts, np.diff(passed)), given)
@@ -111,9 +112,11 @@ def _gamma_nodes(variance: float, count: int) -> tuple[Floats, Floats]:
 
 
 def to_demand(problem: Problem, stores: Stores) -> Demand:
+    """A product gets more nodes where the chain's factor varies much beside a store's own demand,
+    since sales then bend sharply in that factor."""
     count = len(problem.members)
     highest = season_means(problem, np.arange(count), problem.field("price_min")[:, None])[:, 0]
-    counting = 1 / np.maximum(highest * stores.means.sum(1), 1e-9)
+    poisson_variance = 1 / np.maximum(highest * stores.means.sum(1), 1e-9)
     (levels, weights), variance = np.zeros((2, count, _MOST_NODES)), np.zeros(count)
     for row, first in enumerate(problem.starts):
         product = stores.take(np.array([row]))
@@ -122,10 +125,10 @@ def to_demand(problem: Problem, stores: Stores) -> Demand:
         learned = beliefs(product.evidence(), shape, chain_cv)
         variance[members] = np.where(learned.shape * _SURE < 1, 1 / learned.shape, 0)
         points = chances = np.ones(1)
-        if doubt := learned.chain_variance.item():
-            ratio = doubt / (variance[members] + counting[members]).min()
+        if chain_variance := learned.chain_variance.item():
+            ratio = chain_variance / (variance[members] + poisson_variance[members]).min()
             nodes = min(_FEWEST_NODES + int(_NODES_A_RATIO * ratio), _MOST_NODES)
-            points, chances = _gamma_nodes(doubt, nodes)
+            points, chances = _gamma_nodes(chain_variance, nodes)
         levels[members, : len(points)] = learned.mean_at(learned.chain_mean * points[:, None]).T
         weights[members, : len(points)] = chances
     used = np.flatnonzero(weights.any(0))

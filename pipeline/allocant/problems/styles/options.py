@@ -1,5 +1,4 @@
-"""What a group may choose, in the one form that the search takes. A price is a path of one
-period."""
+"""What a group may choose, in the form that the search takes. A price is a path of one period."""
 
 from functools import cached_property
 
@@ -81,7 +80,7 @@ class PricePaths(Prices):
     ) -> Floats:
         one, (members, prices, rules) = self._groups[group], self.ladders[group]
         exposures, charges = one.means.max(1) * one.demand.shares.sum(1), charges[members]
-        tops = _tops(one.profiles, one.allowed, one.demand, exposures, prices[:1], charges)
+        tops = _useful_units(one.profiles, one.allowed, one.demand, exposures, prices[:1], charges)
         exact |= len(options) <= _FEW_PATHS
         return bound_paths(one, tops, charges, all_paths(rules)[options], exact, signal)
 
@@ -102,12 +101,12 @@ class PricePaths(Prices):
     def sales(self, prices: Floats, units: Integers) -> Floats:
         """By member and period."""
         means, stocks = self.means(prices), self.records["stock_in_place"] + units
-        by_then = [
-            weighted_sales(
-                self.demand, means, np.tile(one, (len(units), 1)), stocks, np.ones_like(units)
-            )
-            for one in np.eye(prices.shape[1])
-        ]
+        by_then = []
+        for period in range(prices.shape[1]):
+            factors = np.zeros(prices.shape)
+            factors[:, period] = 1
+            sales = weighted_sales(self.demand, means, factors, stocks, np.ones_like(units))
+            by_then.append(sales)
         return np.diff(np.maximum.accumulate(by_then).T, prepend=0)
 
     def as_one_period(self, prices: Floats) -> Problem:
@@ -133,21 +132,22 @@ class PricePaths(Prices):
         flat, markets = self.as_one_period(prices), self.problem.markets
         kept = np.where(markets["allocate_all"], -np.inf, markets["unallocated_value"])
         exposures, charges = self.means(prices).sum(1), kept[flat.market_of()]
-        tops = _tops(self.records, self._allowed, self.demand, exposures, prices.max(1), charges)
+        tops = _useful_units(
+            self.records, self._allowed, self.demand, exposures, prices.max(1), charges
+        )
         sizes = np.maximum(tops, 1) + 1
         values = self.returns(prices, np.zeros_like(sizes), sizes)
         given = GivenReturns(np.ones_like(sizes), sizes, values)
         problem = flat._replace(profiles=flat.profiles.with_returns(flat.profile, given))
         # What is left of demand's tail must not make it pay to send free units without end.
-        ended = (tops < self._allowed["most"]) & (
-            self.records["cost"] + charges <= self.records["salvage"]
-        )
+        is_free = self.records["cost"] + charges <= self.records["salvage"]
+        ended = is_free & (tops < self._allowed["most"])
         problem.profiles.records["salvage"][ended] = self.records["salvage"][ended]
         # A sampled table would have to be concave.
         return problem, make_tables(problem, signal, _EVERY_ROW)
 
 
-def _tops(
+def _useful_units(
     records: Records,
     allowed: Records,
     demand: Demand,

@@ -25,14 +25,16 @@ from allocant.problems.terms import (
     Sizes,
     clash,
     has_price_range,
+    needs_ladder,
     sets,
 )
 from allocant.runtime import limits
 
 _MOST_PERIODS = 1000
 _GROUP_SECONDS = 0.03
-_PERIOD_SECONDS = 1.5e-8
-"""For one period of one path in one segment."""
+_PERIOD_SECONDS, _PERIOD_BYTES = 1.5e-8, 20
+"""For one period of one path. The time is for each segment."""
+_PRICE_BYTES = 100
 _UNIT_SECONDS, _UNIT_BYTES = 3e-6, 1000
 """For a unit of stock in a segment's table of sales."""
 _NOISE_GRIDS = 10
@@ -63,8 +65,7 @@ def _clashes(problem: Problem) -> Iterator[Refusal]:
         yield Refusal("conflicting_fields", problem.any_member(differs), name, cause)
     cause = "missing; a segment in no price group follows a path of its own, which needs a ladder"
     alone = has_price_range(problem) & (problem.members["group"] < 0)
-    fix = Fix("price_step", 1, "for whole prices")
-    yield Refusal("needs_price_ladder", problem.any_member(alone), "price_step", cause, (fix,))
+    yield needs_ladder(problem.any_member(alone), "price_step", cause)
     cause = f"a path has at most {_MOST_PERIODS:,} periods"
     yield Refusal("too_large", markets["price_periods"] > _MOST_PERIODS, "price_periods", cause)
     given = (~np.isnan(past_prices(problem))).sum(1)
@@ -105,7 +106,7 @@ def _efforts(problem: Problem, sizes: Sizes) -> Iterator[Effort]:
     prices, paths = _by_member(problem)
     periods = problem.markets["price_periods"]
     seconds = problem.total(paths) * periods * _PERIOD_SECONDS
-    memory = 20 * periods * problem.highest(paths) + 100 * problem.total(prices)
+    memory = _PERIOD_BYTES * periods * problem.highest(paths) + _PRICE_BYTES * problem.total(prices)
     yield Effort(seconds * on_path, _FEWER_PATHS, memory=memory * on_path)
     units = sizes.units[problem.profile]
     room = units * _UNIT_BYTES * np.where(problem.members["period_cv"] > 0, _NOISE_GRIDS, 1)

@@ -27,8 +27,7 @@ from allocant.runtime.compiled import entry, kernel, leaf
 _CELLS = 96
 """Of the grid. They are equal in the root of the exposure."""
 _NOISE_STEPS = 2
-"""The grid's steps for each unit of the root of the number of periods that the noise is spread
-on."""
+"""With noise spread over n periods, the grid for it is number `_NOISE_STEPS` * sqrt(n)."""
 _LEAST_LOG, _LEAST_CHANCE = -600.0, 1e-290
 """Chances go in logarithms until they are above the first, and end below the second."""
 _NO_SALE, _FURTHEST = 1e-11, 60.0
@@ -96,9 +95,8 @@ def _useful_stock(demand: Demand, member: int, exposure: float, chance: float, m
 def useful_stocks(demand: Demand, exposures: Floats, chances: Floats, most: Integers) -> Integers:
     stocks = np.empty(len(most), np.int64)
     for member in range(len(most)):
-        stocks[member] = _useful_stock(
-            demand, member, exposures[member], chances[member], most[member]
-        )
+        exposure = exposures[member]
+        stocks[member] = _useful_stock(demand, member, exposure, chances[member], most[member])
     return stocks
 
 
@@ -154,22 +152,23 @@ def _edge(table: Table, cell: int) -> float:
 def _fill_cell(
     table: Table, row: int, variance: float, demand: Demand, member: int, in_place: int
 ) -> None:
-    """With N for demand, E times the slope of S is E[N; N <= x] = S(x) - x * P(N > x)."""
+    """Fill the rows at a cell's two edges, and its slack from the largest fall in slope.
+
+    With N for demand, E times the slope of S is E[N; N <= x] = S(x) - x * P(N > x).
+    """
     cell, sales = row % (_CELLS + 1), table.sales
     for end in range(2):
         if not table.filled[row + end]:
-            _fill_sales(
-                sales[row + end], in_place, _edge(table, cell + end), variance, demand, member
-            )
+            exposure = _edge(table, cell + end)
+            _fill_sales(sales[row + end], in_place, exposure, variance, demand, member)
             table.filled[row + end] = 1
     low, high, fall = _edge(table, cell), _edge(table, cell + 1), 0.0
     for units in range(sales.shape[1] - 1):
         stock = in_place + units
         before = sales[row, units] - stock * (sales[row, units + 1] - sales[row, units])
         after = sales[row + 1, units] - stock * (sales[row + 1, units + 1] - sales[row + 1, units])
-        fall = max(
-            fall, (before / low if cell else _level(demand, member) * (stock > 0)) - after / high
-        )
+        slope_before = before / low if cell else _level(demand, member) * (stock > 0)
+        fall = max(fall, slope_before - after / high)
     table.slack[row] = fall * (high - low) / 4
 
 
@@ -247,6 +246,11 @@ class Walk(NamedTuple):
 
 @leaf
 def _add_member(group: Group, member: int, charge: float, table: Table, walk: Walk) -> None:
+    """Add the member's best (return - charge * units) on each path to `walk.values`.
+
+    Each change of price gives terms of the sum by parts: one exact row, or the two rows of the grid
+    around its exposure.
+    """
     profile, demand, prices = group.profiles[member], group.demand, group.prices
     means, shares, in_place = group.means[member], demand.shares[member], profile.stock_in_place
     paths, so_far, terms, periods = walk.paths, walk.so_far, walk.terms, len(shares)

@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocant.arrays import STOP, Floats, Integers, Signal
+from allocant.arrays import STOP, Flags, Floats, Integers, Signal
 from allocant.model.problem import Problem
 from allocant.model.tolerances import LAST_DIGITS, NEAR_TIE
 from allocant.problems.styles.ladders import all_paths
@@ -58,7 +58,7 @@ def _multipliers(problem: Problem, menus: Menus) -> Floats:
     amounts = ("price_max", "shortage_cost", "cost", "shortfall_cost", "salvage")
     span = 2 * max(sum(np.abs(problem.field(name)).max() for name in amounts), 1e-9)
 
-    def too_many(charges: Floats) -> Integers:
+    def too_many(charges: Floats) -> Flags:
         units = respond(menus, members, charges[market], 0.0)[1]
         return np.asarray(problem.total(units) > markets["stock"])
 
@@ -92,10 +92,8 @@ class _Search:
 
     @property
     def _noise(self) -> float:
-        return (
-            NEAR_TIE * float(np.abs(self.best.profits).sum() + np.abs(self._constants).max())
-            + 1e-12
-        )
+        magnitude = np.abs(self.best.profits).sum() + np.abs(self._constants).max()
+        return NEAR_TIE * float(magnitude) + 1e-12
 
     def _add_cut(self, multipliers: Floats, exact: bool) -> None:
         problem = self._options.problem
@@ -151,9 +149,8 @@ class _Search:
         for row, bound in zip(choices, bounds, strict=True):
             if bound < self.best.profit - 2 * self._noise or self._signal[STOP]:
                 return
-            if (choice := tuple(row.tolist())) not in self._tried and self._beats_best(
-                bound, choice
-            ):
+            choice = tuple(row.tolist())
+            if choice not in self._tried and self._beats_best(bound, choice):
                 yield choice, bound
 
     def _likeliest(self) -> Choice | None:
@@ -167,7 +164,10 @@ class _Search:
         return trial
 
     def narrow(self) -> None:
-        """Several groups overshoot together, so their multipliers move only half way."""
+        """Add cuts, each at the multipliers of the likeliest choice so far.
+
+        Several groups overshoot together, so their multipliers move only half way.
+        """
         multipliers = self.best.multipliers
         for _ in range(_MOST_CUTS):
             self._add_cut(multipliers, exact=False)
@@ -179,7 +179,7 @@ class _Search:
             multipliers = found if self._is_alone else 0.5 * (found + multipliers)
 
     def finish(self) -> float:
-        """Gives the most that any choice may earn over the best."""
+        """Try the choices that are left. Gives the most that any other may earn over the best."""
         if self._likeliest() is not None:
             self._add_cut(self.best.multipliers, exact=True)
         choices, bounds, others = self._beam()
@@ -190,15 +190,17 @@ class _Search:
         return missed if missed > 2 * self._noise else 0.0
 
 
-def best_choice(
+def _best_choice(
     options: Prices, among: list[Integers], start: Trial, signal: Signal
 ) -> tuple[Trial, float]:
     """The best that is found among these options of each group, and the most that it misses."""
     if max(map(len, among)) > 2 * _SAMPLE:
         sample = [some[:: max(len(some) // _SAMPLE, 1)] for some in among]
-        (first := _Search(options, sample, start, signal)).narrow()
-        start = first.best
-    (search := _Search(options, among, start, signal)).narrow()
+        rough = _Search(options, sample, start, signal)
+        rough.narrow()
+        start = rough.best
+    search = _Search(options, among, start, signal)
+    search.narrow()
     missed = search.finish()
     return search.best, missed
 
@@ -208,7 +210,7 @@ def best_prices(options: Prices, start: Trial, signal: Signal) -> tuple[Trial, f
     those of the feasible `start` do."""
     paths = [all_paths(ladder.rules) for ladder in options.ladders]
     level = [np.flatnonzero((some == some[:, :1]).all(1)) for some in paths]
-    steady, missed = best_choice(options, level, start, signal)
+    steady, missed = _best_choice(options, level, start, signal)
     if paths[0].shape[1] == 1:
         return steady, missed, steady
-    return *best_choice(options, [np.arange(len(some)) for some in paths], steady, signal), steady
+    return *_best_choice(options, [np.arange(len(some)) for some in paths], steady, signal), steady

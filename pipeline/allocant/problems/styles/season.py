@@ -15,9 +15,8 @@ def profits(plan: StoredPlan, demand: Demand) -> Floats:
     from allocant.problems.styles.demand import learned_stores, season_means
 
     problem, segments = plan.problem(), [segment for segment, _ in plan.segments()]
-    units, prices = (
-        np.array([one[name] for one in segments]) for name in ("units", "planned_prices")
-    )
+    units = np.array([segment["units"] for segment in segments])
+    prices = np.array([segment["planned_prices"] for segment in segments])
     stores, profiles = learned_stores(problem), problem.member_profiles().records
     means = stores.means * season_means(problem, np.arange(len(units)), prices)
 

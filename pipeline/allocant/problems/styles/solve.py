@@ -16,8 +16,8 @@ from allocant.arrays import (
 from allocant.model.problem import Problem
 from allocant.problems.job import Job
 from allocant.problems.outcomes import merged, rule_table
-from allocant.problems.styles.course import evaluate_paths, with_paths
 from allocant.problems.styles.demand import learned_stores, to_demand
+from allocant.problems.styles.evaluation import evaluate_paths, with_paths
 from allocant.problems.styles.ladders import ladders
 from allocant.problems.styles.options import PricePaths, Prices
 from allocant.problems.styles.search import best_prices, try_choice
@@ -76,7 +76,7 @@ def _choose(style: Prices, signal: Signal) -> Chosen:
     chosen = Chosen(style.prices(highest.choice), *np.zeros((2, len(market))))
     if (feasible := np.isfinite(highest.profits)).all():
         best, missed, steady = best_prices(style, highest, signal)
-        chosen.gap[:] = missed and missed / (abs(best.profit) or missed)
+        chosen.gap[:] = missed / (abs(best.profit) or missed) if missed else 0
         chosen.steady_profit[problem.starts] = steady.profits
         return chosen._replace(prices=style.prices(best.choice))
     if len(members := np.flatnonzero(feasible[market])):
@@ -111,8 +111,7 @@ def _solve_alike(job: Job) -> Tables:
         options = PricePaths(problem, ladders(problem), to_demand(problem, learned_stores(problem)))
     chosen = _chosen(job, options)
     [evaluated] = job.workers.run("solving", [Task(_shared_out, (options, chosen.prices), 1)], 1)
-    gaps = problem.highest(chosen.gap)
-    tables = upfront_tables(job, evaluated, {"gap": gaps})
+    tables = upfront_tables(job, evaluated, {"gap": problem.highest(chosen.gap)})
     if not isinstance(options, PricePaths):
         return tables
     steady = np.where(problem.markets["baselines"], problem.total(chosen.steady_profit), np.nan)

@@ -30,16 +30,13 @@ def _returns(paths: PricePaths, prices: Floats, units: Integers) -> Floats:
 
 
 def _baselines(paths: PricePaths, prices: Floats) -> Iterator[Floats]:
-    """The rules of thumb follow the plan's paths. The planner's own plan holds any price of its
-    own."""
+    """The rules of thumb follow the plan's paths. The planner's plan holds its `current_price`."""
     problem = paths.problem
     found, units, _ = rule_plans(paths.as_one_period(prices))
     for feasible, sent in zip(found, units, strict=True):
         yield np.where(feasible, problem.profit(_returns(paths, prices, sent), sent), -np.inf)
-    own_units, own_price = (
-        problem.members["current_units"],
-        problem.members["current_price"][:, None],
-    )
+    own_units = problem.members["current_units"]
+    own_price = problem.members["current_price"][:, None]
     sent, prices = np.maximum(own_units, 0), np.where(np.isnan(own_price), prices, own_price)
     profit = problem.profit(_returns(paths, prices, sent), sent)
     yield np.where(problem.any_member(own_units >= 0), profit, np.nan)
@@ -108,9 +105,8 @@ def _warn_of_the_fit(problem: Problem, prices: Floats, sales: Floats, log: Log) 
             f"the path goes down to {prices[unseen].min():,.2f}, below the prices in the history, "
             f"so the demand for {counted(round(units), 'unit')} of its sales is a guess"
         )
-        log.warn(
-            "price_never_seen", cause, weighed(units, sales.sum(), Severity.MEDIUM), units=units
-        )
+        severity = weighed(units, sales.sum(), Severity.MEDIUM)
+        log.warn("price_never_seen", cause, severity, units=units)
 
 
 def _path_table(
@@ -154,11 +150,10 @@ def with_paths(paths: PricePaths, prices: Floats, tables: Tables, log: Log) -> T
     today = least_in_group(paths.groups, prices_in_force(problem))
     before = np.column_stack([np.where(np.isinf(today), np.nan, today), prices[:, :-1]])
     cuts = (prices < before * (1 - SAME_PRICE_ON_LADDER)).sum(1)
+    scheduled = feasible[problem.market_of()].repeat(periods)
     return tables | {
         "positions": with_columns(positions, planned),
         "outcomes": with_columns(tables["outcomes"], {"price_cuts": problem.highest(cuts)}),
-        "schedule": pa.table(schedule, schema=SCHEDULE).filter(
-            feasible[problem.market_of()].repeat(periods)
-        ),
+        "schedule": pa.table(schedule, schema=SCHEDULE).filter(scheduled),
         "price_paths": _path_table(paths, before, prices, [stock, sales], feasible),
     }
