@@ -45,8 +45,7 @@ def with_rows(table: pa.Table, rows: Integers, values: Mapping[str, Any]) -> pa.
 
 
 def outcome_table(problem: Problem, columns: Mapping[str, Any]) -> pa.Table:
-    """A row a market. The `gap` is 0, and any other column of `OUTCOMES` null, unless it is
-    given."""
+    """A row a market. Unless it is given, the `gap` is 0 and any other column null."""
     count = len(problem.markets)
     nulls = {field.name: pa.nulls(count, field.type) for field in OUTCOMES}
     return pa.table(nulls | {"scenario_id": problem.ids, "gap": np.zeros(count)} | dict(columns))
@@ -109,13 +108,8 @@ def rule_table(
         here = pa.array(broken[market] & (rule == len(rules) - 1))
         listed = pc.binary_join_element_wise(breaks, field, ", ", null_handling="skip")
         breaks = pc.if_else(here, listed, breaks)
-    columns = [
-        problem.ids[market],
-        pa.array(rules).take(rule),
-        finite(profits[market, rule]),
-        breaks,
-    ]
-    return pa.table(columns, schema=RULES)
+    names, profit = pa.array(rules).take(rule), finite(profits[market, rule])
+    return pa.table([problem.ids[market], names, profit, breaks], schema=RULES)
 
 
 def curve_table(problem: Problem, profits: Floats) -> pa.Table:
@@ -131,15 +125,8 @@ def state_table(
     """The policies. `states` gives the number of states at each of a market's positions."""
     market, position = places(problem.markets["size"])
     member, state = places(states[market])
-    columns = [
-        problem.ids[market[member]],
-        position[member] + 1,
-        state,
-        units,
-        finite(values),
-        prices,
-    ]
-    return pa.table(columns, schema=STATES)
+    keys = [problem.ids[market[member]], position[member] + 1, state]
+    return pa.table([*keys, units, finite(values), prices], schema=STATES)
 
 
 def member_units(problem: Problem, tables: Tables) -> Integers:

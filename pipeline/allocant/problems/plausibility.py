@@ -52,8 +52,7 @@ class _Compared:
         return numbers(self._positions, name, np.nan)
 
     def fit(self, name: str) -> Floats:
-        figures: Floats = np.append(numbers(self._stored.fits, name, np.nan), np.nan)
-        return figures[self._fit_row]
+        return np.append(numbers(self._stored.fits, name, np.nan), np.nan)[self._fit_row]
 
     def demand(self) -> Floats:
         """Over the periods that were fitted, which a plan over time need not be for."""
@@ -131,11 +130,8 @@ def warn_of_plans(problem: Problem, outcomes: pa.Table, positions: pa.Table, log
         which = counted(len(scenarios), "price")
         which += f" in {counted(len(np.unique(scenarios)), 'plan')}"
         cause = f"the bound price_min or price_max decides {which}. A wider range may earn more"
-        log.warn(
-            "price_on_bound",
-            f"{cause}; `allocations.price_bound` marks each",
-            Severity.LOW,
-        )
+        cause += "; `allocations.price_bound` marks each"
+        log.warn("price_on_bound", cause, Severity.LOW)
 
 
 def _plan(scenario: str) -> str:
@@ -155,19 +151,18 @@ def _infeasible(problem: Problem, outcomes: pa.Table, log: Log) -> None:
     if more := failed.sum() - len(first):
         cause += f". {more:,} more plans are infeasible; see `plans.reason`"
     units = float(problem.markets["stock"][failed & ~problem.unlimited()].sum())
-    log.warn(
-        "infeasible",
-        cause,
-        Severity.HIGH,
-        fixes=soft_minimums.fixes(problem.where(failed)),
-        units=units,
-    )
+    fixes = soft_minimums.fixes(problem.where(failed))
+    log.warn("infeasible", cause, Severity.HIGH, fixes=fixes, units=units)
 
 
 def _apart(one: Floats, other: Floats) -> Floats:
     """The larger over the smaller."""
     factor: Floats = np.maximum(one, other) / np.maximum(np.minimum(one, other), 1e-100)
     return factor
+
+
+def _against(planned: Floats, past: Floats, shown: Callable[[float], str]) -> Callable[[int], str]:
+    return lambda row: f"{shown(planned[row])} against {shown(past[row])}"
 
 
 def _far_demand(compared: _Compared) -> None:
@@ -187,25 +182,15 @@ def _far_demand(compared: _Compared) -> None:
         explained = _apart(demand, recent * effect) <= _DEMAND_FACTOR
     far = clear & (_apart(demand, recent) > np.where(explained, _PRICED_FACTOR, _DEMAND_FACTOR))
 
-    def figures(i: int) -> str:
-        return f"{figure(demand[i])} against {figure(recent[i])}"
-
     start = "the planned demand is far from recent sales over as long a time"
-    if (far & ~explained).any():
-        compared.warn(
-            far & ~explained,
-            "demand_far_from_sales",
-            f"{start}: {compared.worst(far & ~explained, gap, figures)}. Unless the season "
-            "explains that, check how the history was read",
-            Severity.HIGH,
-        )
-    if (far & explained).any():
-        which = compared.worst(far & explained, gap, figures)
-        compared.warn(
-            far & explained,
-            "demand_moved_by_price",
-            f"{start}, as the fit expects of the change in price: {which}",
-        )
+    if (rows := far & ~explained).any():
+        which = compared.worst(rows, gap, _against(demand, recent, figure))
+        cause = f"{start}: {which}. Unless the season explains that, check how the history was read"
+        compared.warn(rows, "demand_far_from_sales", cause, Severity.HIGH)
+    if (rows := far & explained).any():
+        which = compared.worst(rows, gap, _against(demand, recent, figure))
+        cause = f"{start}, as the fit expects of the change in price: {which}"
+        compared.warn(rows, "demand_moved_by_price", cause)
 
 
 def _far_or_unseen_prices(compared: _Compared) -> None:
@@ -236,18 +221,11 @@ def _far_or_unseen_prices(compared: _Compared) -> None:
             Severity.HIGH if (unseen & far).any() else Severity.MEDIUM,
         )
     if far.any():
-        which = compared.worst(
-            far, _apart(price, recent), lambda i: f"{_money(price[i])} against {_money(recent[i])}"
-        )
-        is_chosen = (far & ~compared.is_fixed()).any()
-        advice = ". `price_min` and `price_max` keep it closer" if is_chosen else ""
-        compared.warn(
-            far,
-            "price_far_from_recent",
-            f"the planned price is far from the recent one: {which}{advice}",
-            Severity.MEDIUM,
-            _KEEP_PRICES,
-        )
+        which = compared.worst(far, _apart(price, recent), _against(price, recent, _money))
+        cause = f"the planned price is far from the recent one: {which}"
+        if (far & ~compared.is_fixed()).any():
+            cause += ". `price_min` and `price_max` keep it closer"
+        compared.warn(far, "price_far_from_recent", cause, Severity.MEDIUM, _KEEP_PRICES)
 
 
 def _inelastic(compared: _Compared) -> None:
@@ -273,9 +251,7 @@ def _unrecorded_promotions(compared: _Compared) -> None:
     # Where a price was set for the plan and is in force already, the plan cuts nothing.
     cut &= ~compared.keeps_the_price()
     if cut.any():
-        which = compared.worst(
-            cut, usual / price, lambda i: f"{_money(price[i])} against {_money(usual[i])}"
-        )
+        which = compared.worst(cut, usual / price, _against(price, usual, _money))
         compared.warn(
             cut,
             "promotions_unrecorded",

@@ -96,9 +96,8 @@ def _check_memory(problem: Problem, coverage: Coverage, log: Log) -> None:
     if problem.markets["reorder"][largest]:
         advice += ", or use `order: given`"
     if needed[largest] > limits.memory():
-        _at(log, problem, largest, "stock").fault(
-            "too_large", limits.too_large(needed[largest], advice)
-        )
+        cause = limits.too_large(needed[largest], advice)
+        _at(log, problem, largest, "stock").fault("too_large", cause)
     else:
         cause = f"{rows.sum():,} rows of return tables are over the limit of {limits.TABLE_ROWS:,}"
         log.fault("too_large", f"{cause}; split the study, or {advice}")

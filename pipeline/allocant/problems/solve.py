@@ -69,9 +69,9 @@ METHODS: list[Method] = [
 def _solve_by(methods: Sequence[Method], job: Job) -> Tables:
     (applies, method), *later = methods
     taken, solve_later = applies(job.problem), partial(_solve_by, later)
-    tables = (
-        method(job.where(taken)._replace(solve_as_later_kind=solve_later)) if taken.any() else {}
-    )
+    if not taken.any():
+        return solve_later(job)
+    tables = method(job.where(taken)._replace(solve_as_later_kind=solve_later))
     return tables if taken.all() else merged(tables, solve_later(job.where(~taken)))
 
 
@@ -90,10 +90,8 @@ def _portfolio_table(problem: Problem, outcomes: pa.Table) -> pa.Table:
     return pa.table(
         {
             "portfolio_id": portfolio[first],
-            **{
-                name: problem.scenario_column(name).take(first)
-                for name in ("portfolio", "case_name")
-            },
+            "portfolio": problem.scenario_column("portfolio").take(first),
+            "case_name": problem.scenario_column("case_name").take(first),
             "products": np.bincount(portfolio),
             "allocated": total("allocated").cast(pa.int64()),
             **{name: total(name) for name in ("expected_revenue", "expected_profit", "spend")},

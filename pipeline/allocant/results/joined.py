@@ -19,15 +19,6 @@ from allocant.schema.fields import MARKET_FIELDS, MEMBER_FIELDS, PROFILE_FIELDS,
 from allocant.schema.records import list_sums, numbers
 
 _NAMES = ["scenario", "case_name", "product"]
-_FOR_COVER = [
-    "expected_demand",
-    "horizon",
-    "on_hand",
-    "in_transit",
-    "arriving",
-    "reserved",
-    "units",
-]
 _PRICE_BOUNDS = pa.array(["price_min", None, "price_max"])
 
 
@@ -75,14 +66,14 @@ def plans(study: str, tables: Mapping[str, pa.Table]) -> pa.Table:
     columns |= _columns(scenarios, ["portfolio", "currency"])
     columns |= _optional(scenarios, {"price_by": pa.string()})
     columns |= _columns(outcomes, ["expected_revenue", "spend", "marginal_value", "gap"])
-    return _view(
-        "plans", _fields(scenarios, MARKET_FIELDS) | columns | _optional(outcomes, ADDITIONS.plans)
-    )
+    columns |= _optional(outcomes, ADDITIONS.plans)
+    return _view("plans", _fields(scenarios, MARKET_FIELDS) | columns)
 
 
 def _covers(columns: Mapping[str, Any], tables: Mapping[str, pa.Table]) -> dict[str, Any]:
     """Demand a period, and stock over that. Without periods of any sort, the season is one."""
-    table = pa.table({name: columns[name] for name in _FOR_COVER})
+    stock_fields = ["on_hand", "in_transit", "arriving", "reserved", "units"]
+    table = pa.table(_columns(columns, ["expected_demand", "horizon", *stock_fields]))
     fits = tables.get("fits")
     fitted = len(fits["period_means"][0]) if fits and "period_means" in fits.column_names else 1
     rate = numbers(table, "expected_demand") / numbers(table, "horizon", fitted)

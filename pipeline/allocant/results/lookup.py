@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from allocant.messages import InputError, Message
+from allocant.phrases import unknown
 from allocant.results import database
 from allocant.runtime.console import warn
 from allocant.workspace.current import current_results
@@ -47,8 +48,5 @@ def studies_with(connection: database.Connection, name: str, studies: list[str])
 
 def check_names(kind: str, wanted: list[str], known: list[str]) -> None:
     if strangers := [name for name in wanted if name not in known]:
-        from allocant.phrases import unknown
-
-        raise InputError(
-            Message(f"unknown_{kind}", unknown(kind, name, known)) for name in strangers
-        )
+        code = f"unknown_{kind}"
+        raise InputError(Message(code, unknown(kind, name, known)) for name in strangers)

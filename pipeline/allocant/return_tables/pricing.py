@@ -298,9 +298,8 @@ def best_listed_price(profile: Record, points: Floats, units: int) -> tuple[int,
     for step in range(profile.steps + 1):
         price = allowed_price(profile, points, step)
         if fills_at(profile, points, price, units):
-            value = net_revenue(profile, points, price, mean_demand(profile, points, price), units)[
-                0
-            ]
+            mean = mean_demand(profile, points, price)
+            value = net_revenue(profile, points, price, mean, units)[0]
             if _beats(profile, units, step, value, best_step, best):
                 best_step, best = step, value
     return best_step, best - outlay(profile, units) + 0.0

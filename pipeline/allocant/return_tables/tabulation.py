@@ -37,7 +37,7 @@ def plan_tables(profiles: Profiles, coverage: Coverage, workers: Workers) -> Rec
     return pack_layout(np.concatenate([*workers.run("sizing tables", tasks, len(layout))]))
 
 
-def row_work(profiles: Profiles) -> Floats:
+def _row_work(profiles: Profiles) -> Floats:
     """What a row of each profile's table costs, against one at a fixed price."""
     records = profiles.records
     prices, periods = records["steps"] + 1.0, records["price_periods"]
@@ -56,7 +56,7 @@ def table_runs(
     chunks = -(-layout["rows"] // CHUNK)
     index, chunk = places(np.where(indivisible, np.minimum(chunks, 1), chunks))
     starts = np.append(layout["start"][index] + chunk * CHUNK, layout["rows"].sum())
-    weights = np.diff(starts) * row_work(profiles)[index]
+    weights = np.diff(starts) * _row_work(profiles)[index]
     runs = split(weights, _TASK_ROWS)
 
     def task(run: slice) -> Task[ReturnTables]:

@@ -69,8 +69,7 @@ _QUANTILES: dict[str, Callable[[float, float, Floats], Floats]] = {
     "poisson": _count,
     "negative_binomial": _count,
 }
-"""From the mean, the standard deviation and some shares, the demands below which those
-shares lie."""
+"""The inverse distribution functions, given the mean and the standard deviation."""
 
 
 def scales(profile: Record) -> bool:
@@ -115,8 +114,7 @@ def draw_demand(
 
 
 class Demand:
-    """A segment's demand in each of a study's simulated seasons. `segment` is its stored
-    position."""
+    """A segment's demand in each simulated season. `segment` is its row of the positions."""
 
     def __init__(self, profiles: Profiles, settings: Simulation, fits: pa.Table) -> None:
         self._profiles, self.settings, self._fits = profiles, settings, fits
@@ -141,10 +139,8 @@ class Demand:
 
     def of_season(self, product: str | None, segment: Row) -> Floats:
         """Over the whole season, at the planned price."""
-        key, mean = (
-            (product, segment["segment"], self._alike[segment["profile"]]),
-            segment["curve_mean"],
-        )
+        key = product, segment["segment"], self._alike[segment["profile"]]
+        mean = segment["curve_mean"]
         if scales(self._profiles.records[segment["profile"]]):
             return np.asarray(mean * self._cached(*key, 1.0))
         return self._cached(*key, mean)

@@ -45,9 +45,8 @@ def stored_plans(
 
     @cache
     def keys(table: str) -> Integers:
-        return np.asarray(
-            _key(*(solved[table][name].to_numpy() for name in ("scenario_id", "position")))
-        )
+        rows = solved[table]
+        return np.asarray(_key(rows["scenario_id"].to_numpy(), rows["position"].to_numpy()))
 
     def rows_of(table: str, segment: Row) -> pa.Table:
         key = _key(segment["scenario_id"], segment["position"])

@@ -1,7 +1,4 @@
-"""Markets as the solvers read them, and their results.
-
-Kernels loop over a run of markets, so that a scenario costs no Python object.
-"""
+"""The results of a run of markets, as arrays that kernels write into."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

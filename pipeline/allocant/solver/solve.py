@@ -6,13 +6,8 @@ that is kept back, the dynamic programme is
     F_{n+1}(k) = v k
     F_i(k)     = max over allowed y <= k of R_i(y, k) + F_{i+1}(k - y)
 
-which is equations 14 and 15 of Zhang, Mesak and Ma. Each market takes the quickest exact way:
-
-- Where some price depends on the stock left, every state is visited (`scarcity.py`).
-- Otherwise a Lagrangian bound rules out nearly all quantities (`separable.py`).
-- Segments that share a price are solved for each price that could be best (`price_groups.py`).
-
-Ties that rounding has decided are then decided again exactly (`ties/`).
+which is equations 14 and 15 of Zhang, Mesak and Ma. Each market takes the quickest of the
+exact methods that `__init__.py` lists.
 """
 
 import numpy as np

@@ -73,8 +73,7 @@ def emsr_b(margins: Floats, means: Floats, variances: Floats) -> Integers:
 
     with np.errstate(all="ignore"):
         ratio = margins / (later(margins * means) / later(means))
-        levels = later(means) + np.sqrt(later(variances)) * ndtri(
-            np.clip(1 - ratio, 1e-300, 1 - 1e-16)
-        )
+        z = ndtri(np.clip(1 - ratio, 1e-300, 1 - 1e-16))
+        levels = later(means) + np.sqrt(later(variances)) * z
     levels = np.where((ratio < 1) & (later(margins * means) > 0), np.maximum(levels, 0), 0)
     return np.asarray(np.where(margins < 0, 2.0**50, levels.round()), np.int64)

@@ -32,9 +32,8 @@ def _refusals(problem: Problem) -> Iterator[Refusal]:
     markets = problem.markets
     cause = f"`unlimited` does not work with {_SEQUENTIAL}: no unit would need protecting"
     yield Refusal("features_clash", problem.unlimited(), "stock", cause)
-    yield clash(
-        problem.chosen("order", "best"), "order", _SEQUENTIAL, "segments arrive in the given order"
-    )
+    reason = "segments arrive in the given order"
+    yield clash(problem.chosen("order", "best"), "order", _SEQUENTIAL, reason)
     reason = "a segment's price is set once, at its turn"
     yield clash(markets["price_periods"] > 1, "price_periods", _SEQUENTIAL, reason)
     yield clash(problem.grouped(), "price_group", _SEQUENTIAL, reason)

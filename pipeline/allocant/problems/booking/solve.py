@@ -75,14 +75,10 @@ def _other_limits(one: Problem, prices: Floats, mean_prices: Floats) -> list[flo
     current = np.nan
     if (members["current_units"] >= 0).any():
         given = members["current_price"][:, None]
-        current = profit(
-            members["current_units"][:, None], np.where(np.isnan(given), prices, given)
-        )
-    return [
-        profit(np.minimum(states - protected[:, None], caps), prices),
-        profit(caps, prices),
-        current,
-    ]
+        charged = np.where(np.isnan(given), prices, given)
+        current = profit(members["current_units"][:, None], charged)
+    emsr_limits = np.minimum(states - protected[:, None], caps)
+    return [profit(emsr_limits, prices), profit(caps, prices), current]
 
 
 def _sell(one: Problem, signal: Signal) -> Sold:
@@ -103,10 +99,8 @@ def _sell(one: Problem, signal: Signal) -> Sold:
     kept = np.s_[:count, : stock + 1]
     limits, prices, values = policy.limits[kept], policy.prices[kept], policy.values[kept]
     turns = follow_limits(one.profiles, one.profile, limits, prices)
-    sells = turns["sales"] > 1e-12
-    mean_prices = np.divide(
-        turns["revenue"], turns["sales"], out=prices[:, stock].copy(), where=sells
-    )
+    sells, mean_prices = turns["sales"] > 1e-12, prices[:, stock].copy()
+    mean_prices[sells] = turns["revenue"][sells] / turns["sales"][sells]
     mean_prices = np.clip(mean_prices, prices.min(1), prices.max(1))
     return Sold(
         profit=values[:1, stock],
@@ -132,9 +126,8 @@ def _partition(problem: Problem, signal: Signal) -> Floats:
 
 
 def _sell_all(problem: Problem, signal: Signal) -> Sold:
-    sold = _joined(
-        [_sell(problem.take(np.array([row])), signal) for row in range(len(problem.markets))]
-    )
+    rows = np.arange(len(problem.markets))[:, None]
+    sold = _joined([_sell(problem.take(row), signal) for row in rows])
     return sold._replace(baselines=np.column_stack([_partition(problem, signal), sold.baselines]))
 
 
@@ -161,10 +154,8 @@ def solve_booking(job: Job) -> Tables:
         "given_order_profit": sold.profit,
         "marginal_value": marginal_values(problem, sold.profit, sold.extra_profit),
     }
-    # Booking limits overlap, so they may add up to more than the stock.
-    breaches = {
-        name: broken for name, broken in current_breaches(problem).items() if name != "stock"
-    }
+    breaches = current_breaches(problem)
+    breaches.pop("stock", None)  # Booking limits overlap, so they may add up to more.
     return {
         "positions": position_table(problem, measures, positions),
         "outcomes": outcome_table(problem, outcomes),

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from allocant.messages import Fix
 from allocant.model.problem import Problem
 from allocant.problems.markdowns import applies
 from allocant.problems.terms import (
@@ -18,6 +17,7 @@ from allocant.problems.terms import (
     Sizes,
     clash,
     has_price_range,
+    needs_ladder,
     sets,
 )
 from allocant.schema.demand import DISTRIBUTIONS
@@ -39,14 +39,7 @@ def _refusals(problem: Problem) -> Iterator[Refusal]:
     indivisible = problem.any_member(~divisible[problem.field("distribution")])
     yield Refusal("indivisible_demand", indivisible, "distribution", cause)
     cause = "missing; `price_periods` needs a ladder, or a list of `prices`"
-    fix = Fix("price_step", 1, "for whole prices")
-    yield Refusal(
-        "needs_price_ladder",
-        problem.any_member(has_price_range(problem)),
-        "price_step",
-        cause,
-        (fix,),
-    )
+    yield needs_ladder(problem.any_member(has_price_range(problem)), "price_step", cause)
 
 
 def _efforts(problem: Problem, sizes: Sizes) -> Iterator[Effort]:
@@ -55,9 +48,8 @@ def _efforts(problem: Problem, sizes: Sizes) -> Iterator[Effort]:
     periods = records["price_periods"]
     states = records["stock_in_place"] + sizes.units
     sales = np.minimum(states, sizes.mean / periods + sizes.spread / np.sqrt(periods))
-    a_price = (
-        periods * states * (sales + _STATE_ADDITIONS) * ADDITION_SECONDS + sales * RETURN_SECONDS
-    )
+    additions = periods * states * (sales + _STATE_ADDITIONS)
+    a_price = additions * ADDITION_SECONDS + sales * RETURN_SECONDS
     memory = sizes.prices * states * (_STATE_BYTES + _PERIOD_BYTES * periods)
     yield Effort(
         problem.total((2 * sizes.prices * a_price)[problem.profile]),

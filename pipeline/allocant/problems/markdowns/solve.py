@@ -60,14 +60,10 @@ def _some_courses(profiles: Profiles, stocks: Integers, signal: Signal) -> list[
 
 def _courses(profiles: Profiles, stocks: Integers, workers: Workers) -> list[Course]:
     """Each profile's, from its own stock."""
-    records = profiles.records
+    records, points = profiles
     weights = (stocks + _SETUP_STATES) * records["price_periods"] * (records["steps"] + 1)
     tasks = (
-        Task(
-            _some_courses,
-            (profiles._replace(records=records[run]), stocks[run]),
-            weights[run].sum(),
-        )
+        Task(_some_courses, (Profiles(records[run], points), stocks[run]), weights[run].sum())
         for run in split(weights, _TASK_STATES)
     )
     return [course for part in workers.run("markdowns", tasks, weights.sum()) for course in part]

@@ -20,7 +20,7 @@ from allocant.arrays import STOP, Floats, Integers, Signal, first_in_group, firs
 from allocant.model.problem import Problem
 from allocant.model.tolerances import LIMIT_ROUNDING
 from allocant.problems.prepacks.packing import NONE, Packing
-from allocant.problems.shared_limits.limits import SPACE
+from allocant.problems.shared_limits.limits import BUDGET, SPACE
 from allocant.return_tables.layout import outline, shortened
 from allocant.return_tables.menus import CLOSED, Menus, join
 from allocant.return_tables.offers import best_offers
@@ -160,8 +160,10 @@ def _find_mixes(
     mixes: Integers,
     signal: Signal,
 ) -> None:
-    """Write each block's best mixes and their worths, in no order, over worths of minus
-    infinity."""
+    """Write each block's best mixes and their worths, in no order. Those start as minus infinity.
+
+    `lost[w]` is what the cartons on the wheels up to w are sure to lose.
+    """
     wheels, rows = blocks.slots.shape[1], returns.first.copy()
     mix, lost = np.zeros(wheels, np.int64), np.zeros(wheels)
     for block in range(len(blocks.slots)):
@@ -225,22 +227,21 @@ class Mixes(Columns):
         profit[of_slot] = -self._packing.handling_cost[item[is_slot] - count] * given[is_slot]
         allowed = profit > -np.inf
         return Menus(
-            np.searchsorted(owner[allowed], np.arange(len(item) + 1)),
-            np.maximum(pack, 1),
-            self._packing.limits.weights[item, -1],
-            np.where(of_slot, units, loose)[allowed],
-            profit[allowed],
-            returns.price[rows[allowed]],
-            np.full(allowed.sum(), CLOSED),
+            starts=np.searchsorted(owner[allowed], np.arange(len(item) + 1)),
+            pack=np.maximum(pack, 1),
+            scale=self._packing.limits.weights[item, BUDGET],
+            units=np.where(of_slot, units, loose)[allowed],
+            profit=profit[allowed],
+            price=returns.price[rows[allowed]],
+            excess=np.full(allowed.sum(), CLOSED),
         )
 
     def _add(self, block: Integers, mix: Integers) -> Integers:
         """Bring in those of these mixes that are new. Gives the alternative of each."""
         packing, known = self._packing, len(self.block)
         blocks, mixes = np.append(self.block, block), np.vstack([self.mix, mix])
-        _, first, same = np.unique(
-            numbered(blocks, *mixes.T), return_index=True, return_inverse=True
-        )
+        distinct = numbered(blocks, *mixes.T)
+        first = first_in_group(distinct)
         new = np.sort(first[first >= known])
         block, mix = blocks[new], mixes[new]
 
@@ -249,19 +250,17 @@ class Mixes(Columns):
         for wheel, slot in enumerate(slots.T):
             row, place = np.nonzero((members != NONE) & (mix[:, [wheel]] > 0))
             if len(row):
-                packed[row, place] += (
-                    mix[row, wheel] * packing.holds[slot[row], members[row, place]]
-                )
+                in_a_carton = packing.holds[slot[row], members[row, place]]
+                packed[row, place] += mix[row, wheel] * in_a_carton
         items = np.hstack([members, np.where(slots == NONE, NONE, slots + len(self._pack))])
         exists = items != NONE
-        self.menus = join(
-            [self.menus, self._menus(items[exists], np.hstack([packed, mix])[exists])]
-        )
+        new_menus = self._menus(items[exists], np.hstack([packed, mix])[exists])
+        self.menus = join([self.menus, new_menus])
         self.member = np.append(self.member, items[exists])
         self.menu = np.arange(len(self.member))
         self.alternative = np.append(self.alternative, known + np.nonzero(exists)[0])
         self.block, self.mix = np.append(self.block, block), np.vstack([self.mix, mix])
-        return np.searchsorted(np.append(np.arange(known), new), first[same[known:]])
+        return np.searchsorted(np.append(np.arange(known), new), first[distinct[known:]])
 
     def _listed(self, cartons: Integers) -> Integers:
         """Each block's alternative that has these cartons, or none if they do not fit."""

@@ -21,6 +21,7 @@ from allocant.schema.records import numbers
 NONE = -1
 """Fills the shorter rows of a matrix of members or slots."""
 _SHRINK = 0.95
+"""What the stores want falls by this factor in each round, until a limit is kept."""
 
 
 class Packing(NamedTuple):
@@ -84,6 +85,7 @@ class Packing(NamedTuple):
         return whole
 
     def _filled(self, wanted: Floats) -> Integers:
+        """The rule within the stocks and the maximums, before any budget or space."""
         count = len(self.pack)
         supply = np.minimum(self.stocks[count:], wanted.sum())
         share = wanted / np.maximum(self.holds.T @ supply, 1e-9)
@@ -175,15 +177,15 @@ def to_packing(problem: Problem) -> Packing:
     of_slot = np.nonzero(takes)[0]
     block = numbered(prepacks.families(problem)[market], shelf)
     return Packing(
-        holds,
-        of_slot,
-        numbers(rows, "handling_cost")[first][of_slot],
-        _by_block(block, block.max() + 1),
-        _by_block(block[holds.indices[holds.indptr[:-1]]], block.max() + 1),
-        problem.field("pack"),
-        max_units,
-        _limits(problem, holds, of_slot, stock),
-        barred,
+        holds=holds,
+        prepack=of_slot,
+        handling_cost=numbers(rows, "handling_cost")[first][of_slot],
+        members=_by_block(block, block.max() + 1),
+        slots=_by_block(block[holds.indices[holds.indptr[:-1]]], block.max() + 1),
+        pack=problem.field("pack"),
+        max_units=max_units,
+        limits=_limits(problem, holds, of_slot, stock),
+        barred=barred,
     )
 
 

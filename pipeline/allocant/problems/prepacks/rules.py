@@ -44,19 +44,15 @@ def _refusals(problem: Problem) -> Iterator[Refusal]:
     ]:
         yield clash(others, "prepacks", other, reason)
     shared = problem.any_member((problem.members["group"] >= 0) & (problem.field("steps") > 0))
-    refusal = clash(
-        shared, "prepacks", "a shared price that is to be chosen", "it ties the stores' cartons"
-    )
+    other, reason = "a shared price that is to be chosen", "it ties the stores' cartons"
+    refusal = clash(shared, "prepacks", other, reason)
     yield refusal._replace(fixes=(Fix("price", "PRICE"), Fix("pricing", "current")))
 
 
 def _useful_units(problem: Problem, sizes: Sizes) -> Floats:
     """About the most that each member could want. One that gains from any unit may want them
     all."""
-    markets, records = (
-        problem.markets[problem.market_of()],
-        problem.member_profiles().records,
-    )
+    markets, records = problem.markets[problem.market_of()], problem.member_profiles().records
     ongoing = problem.chosen("replenish", "ongoing")[problem.market_of()]
     periods = (problem.members["lead_time"] + markets["review_period"]) / markets["periods"]
     units = (sizes.mean + sizes.spread / 6)[problem.profile] * np.where(ongoing, periods, 1)
@@ -73,6 +69,7 @@ def _efforts(problem: Problem, sizes: Sizes) -> Iterator[Effort]:
     market, family = rows["market"].to_numpy(), prepacks.families(problem)
     prepack = numbered(family[market], rows["number"].to_numpy())
     typical = problem.total(units**2) / np.maximum(problem.total(units), 1)
+    # n for each prepack, and then d for each family.
     cartons, of_family = np.zeros(prepack.max() + 1), np.zeros(prepack.max() + 1, np.int64)
     np.maximum.at(cartons, prepack, typical[market] / rows["units"].to_numpy())
     np.minimum.at(cartons, prepack, numbers(rows, "stock", np.inf))
@@ -85,6 +82,7 @@ def _efforts(problem: Problem, sizes: Sizes) -> Iterator[Effort]:
     members, group = problem.markets["size"], prepacks.groups(problem)
     seconds = members * (_ROUNDS * _MIX_SECONDS * mixes[family] + _MEMBER_SECONDS)
     seconds += _UNIT_SECONDS * problem.total(units)
+    # A group is one task, whose time is put on its first market.
     leads = np.isin(np.arange(len(group)), np.unique(group, return_index=True)[1])
     yield Effort(
         sums(group, seconds)[group] * leads,

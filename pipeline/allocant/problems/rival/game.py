@@ -38,6 +38,10 @@ class Reply(NamedTuple):
     order: Integers
     """A position: its member, as a place in the given order."""
 
+    def key(self, members: slice) -> bytes:
+        """By which to know one market's plan again."""
+        return self.units[members].tobytes() + self.price[members].tobytes()
+
 
 def facing(problem: Problem, prices: Floats) -> Problem:
     """The problem when the other seller charges each member these prices."""
@@ -63,15 +67,13 @@ def price_range(problem: Problem) -> tuple[Floats, Floats]:
     """Each member's lowest and highest price."""
     records = problem.member_profiles().records
     stock = problem.markets["stock"][problem.market_of()]
-    cost = records["cost"]
-    b1 = records["b1"]
-    b2 = np.where(records["scarcity"], records["b2"], 1)
-    top = np.where(
-        records["ladder"], records["price_min"] + records["steps"] * records["price_step"], np.inf
-    )
+    cost, scarce = records["cost"], records["scarcity"]
+    b1, b2 = records["b1"], np.where(scarce, records["b2"], 1)
+    top_step = records["price_min"] + records["steps"] * records["price_step"]
+    highest = np.minimum(np.where(records["ladder"], top_step, np.inf), records["price_max"])
     return (
-        np.where(records["scarcity"], cost * (b1 + stock) / (b2 + stock), records["price_min"]),
-        np.where(records["scarcity"], cost * b1 / b2, np.minimum(top, records["price_max"])),
+        np.where(scarce, cost * (b1 + stock) / (b2 + stock), records["price_min"]),
+        np.where(scarce, cost * b1 / b2, highest),
     )
 
 
@@ -99,27 +101,25 @@ def _continuous(problem: Problem) -> Flags:
     return problem.any_member(problem.profiles.continuous(problem.profile))
 
 
-def _least_regrets(
-    ours: Problem, theirs: Problem, opening: Floats, signal: Signal
-) -> list[Round | None]:
-    """Play each game from these prices of ours, all in step. Gives each one's best round."""
+def play(ours: Problem, theirs: Problem, high: bool, signal: Signal) -> list[Round | None]:
+    """Play all games in step, from our highest prices or our lowest.
+
+    Gives each one's round of least regret. Games that are over drop out of the arrays.
+    """
     count = len(ours.markets)
     best: list[Round | None] = [None] * count
     seen: list[set[bytes]] = [set() for _ in range(count)]
     last_low = np.zeros(count, np.int64)
     tolerance = np.where(_continuous(ours) | _continuous(theirs), REGRET_ON_RANGE, REGRET_ON_LADDER)
-    games, plan = np.arange(count), best_reply(theirs, opening, signal)
+    games, plan = np.arange(count), best_reply(theirs, price_range(ours)[high], signal)
     going = np.isfinite(plan.profit)
     for turn in range(MOST_ROUNDS):
         if not going.any() or signal[STOP]:
             break
         rows, members = np.flatnonzero(going), going[ours.market_of()]
-        games = games[rows]
-        ours = ours.take(rows)
-        theirs = theirs.take(rows)
-        plan = Reply(
-            plan.profit[rows], plan.units[members], plan.price[members], plan.order[members]
-        )
+        games, ours, theirs = games[rows], ours.take(rows), theirs.take(rows)
+        profit, units, price, order = plan
+        plan = Reply(profit[rows], units[members], price[members], order[members])
         reply = best_reply(ours, plan.price, signal)
         going = np.isfinite(reply.profit)
         prices = np.where(going[ours.market_of()], reply.price, price_range(ours)[1])
@@ -127,10 +127,9 @@ def _least_regrets(
         earned, allowed = earns(theirs, plan, prices)
         regrets = np.where(allowed, answer.profit - earned, np.inf)
         regrets[regrets <= tolerance[games] * np.abs(earned)] = 0
-        for row, start, size in zip(
-            np.flatnonzero(going), ours.starts[going], ours.markets["size"][going], strict=True
-        ):
-            game, segments = games[row], slice(start, start + size)
+        starts, sizes = ours.starts, ours.markets["size"]
+        for row in np.flatnonzero(going):
+            game, segments = games[row], slice(starts[row], starts[row] + sizes[row])
             played = Round(
                 regrets[row],
                 reply.profit[row],
@@ -141,11 +140,8 @@ def _least_regrets(
             )
             if (known := best[game]) is None or played.regret < known.regret:
                 best[game], last_low[game] = played, turn
-            seen[game].add(plan.units[segments].tobytes() + plan.price[segments].tobytes())
-            repeats = (
-                answer.units[segments].tobytes() + answer.price[segments].tobytes() in seen[game]
-            )
-            stuck = repeats or turn - last_low[game] >= PATIENCE
+            seen[game].add(plan.key(segments))
+            stuck = answer.key(segments) in seen[game] or turn - last_low[game] >= PATIENCE
             going[row] = played.regret > 0 and not stuck and np.isfinite(answer.profit[row])
         plan = answer
     return best
@@ -164,14 +160,8 @@ def _ending(rounds: list[Round], continuous: bool) -> Ending:
     if not equilibria:
         return Ending("none_found", min(rounds, key=lambda played: played.regret, default=None))
     several = len(equilibria) > 1 and _differ(equilibria[0], equilibria[1], continuous)
-    return Ending(
-        "several" if several else "found", min(equilibria, key=lambda played: played.profit)
-    )
-
-
-def play(ours: Problem, theirs: Problem, high: bool, signal: Signal) -> list[Round | None]:
-    """From our highest prices, or from our lowest."""
-    return _least_regrets(ours, theirs, price_range(ours)[high], signal)
+    worst = min(equilibria, key=lambda played: played.profit)
+    return Ending("several" if several else "found", worst)
 
 
 def endings(

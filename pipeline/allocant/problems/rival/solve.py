@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from allocant.arrays import Flags, Floats, Signal, places
 from allocant.model.problem import Problem
-from allocant.problems.job import Job
+from allocant.problems.job import Job, task_runs
 from allocant.problems.outcomes import finite, reason_column, with_columns
 from allocant.problems.rival import rivals_problem
 from allocant.problems.rival.game import (
@@ -29,7 +29,7 @@ from allocant.problems.upfront.solve import (
 )
 from allocant.return_tables.filling import make_tables
 from allocant.return_tables.measures import measure
-from allocant.runtime.workers import Task, split
+from allocant.runtime.workers import Task
 from allocant.schema.stored import Tables
 from allocant.solver.solution import empty_solution
 
@@ -50,10 +50,10 @@ def _ignoring_reply(ours: Problem, theirs: Problem, signal: Signal) -> Floats:
     Those are `rival_price` if given, and else its best reply to our highest prices.
     """
     given = ours.field("rival_price")
-    at_ease = best_reply(theirs, price_range(ours)[1], signal)
-    plan = best_reply(ours, np.where(given > 0, given, at_ease.price), signal)
+    unchallenged = best_reply(theirs, price_range(ours)[1], signal)
+    plan = best_reply(ours, np.where(given > 0, given, unchallenged.price), signal)
     answer = best_reply(theirs, plan.price, signal)
-    possible = np.isfinite(at_ease.profit + plan.profit + answer.profit)
+    possible = np.isfinite(unchallenged.profit + plan.profit + answer.profit)
     return np.where(possible, earns(ours, plan, answer.price)[0], np.nan)
 
 
@@ -72,9 +72,8 @@ def _rival_positions(theirs: Problem, plan: Reply, our_prices: Floats) -> pa.Tab
     final, members = facing(theirs, our_prices), theirs.in_order(plan.order)
     units, prices = plan.units[members], plan.price[members]
     solution = empty_solution(final.markets)._replace(order=plan.order, units=units, price=prices)
-    positions = upfront_positions(
-        final, solution, measure(final.profiles, final.profile[members], units, prices)
-    )
+    measures = measure(final.profiles, final.profile[members], units, prices)
+    positions = upfront_positions(final, solution, measures)
     return with_columns(positions, {"rival_price": our_prices[members]})
 
 
@@ -105,9 +104,7 @@ def _chosen(games: list[Ending], ours: Problem, theirs: Problem) -> tuple[Floats
 
 def solve_with_rival(job: Job) -> Tables:
     ours, theirs, count = job.problem, rivals_problem(job.problem), len(job.problem.markets)
-    runs = [
-        np.arange(run.start, run.stop) for run in split(1.0 * ours.markets["size"], _TASK_MEMBERS)
-    ]
+    runs = [rows for rows, _ in task_runs(1.0 * ours.markets["size"], _TASK_MEMBERS)]
     pairs = [(ours.take(rows).compact(), theirs.take(rows).compact()) for rows in runs]
     openings = (Task(play, (*pair, high), 1) for high in (False, True) for pair in pairs)
     rounds = [one for part in job.workers.run("playing", openings, 2 * len(pairs)) for one in part]
@@ -133,9 +130,8 @@ def solve_with_rival(job: Job) -> Tables:
     }
     outcomes = {name: finite(np.where(failed, np.nan, values)) for name, values in figures.items()}
     outcomes["reason"] = reason_column(failed, reasons)
-    outcomes["equilibrium"] = pa.array(
-        [game.equilibrium for game in games], pa.string(), mask=failed
-    )
+    equilibria = [game.equilibrium for game in games]
+    outcomes["equilibrium"] = pa.array(equilibria, pa.string(), mask=failed)
     tables = upfront_tables(job, evaluated, outcomes)
     rival_prices = {"rival_price": plan.price[ours.in_order(solution.order)]}
     return tables | {

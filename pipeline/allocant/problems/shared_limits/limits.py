@@ -52,11 +52,8 @@ class Limits(NamedTuple):
     def broken_by(self, units: Integers) -> list[str]:
         """The fields of the shared limits that these units exceed."""
         broken = self.exceeded(units)[self.rows]
-        return [
-            name
-            for name, row in (("budget", BUDGET), ("space_limit", SPACE))
-            if broken[:, row].any()
-        ]
+        fields = {"budget": BUDGET, "space_limit": SPACE}
+        return [field for field, row in fields.items() if broken[:, row].any()]
 
     def charges(self, multipliers: Floats) -> Floats:
         """What each member pays for a unit."""
@@ -125,9 +122,8 @@ def with_caps(problem: Problem, limits: Limits) -> Problem:
     budget. A plan that breaks the budget must stay possible, to show that the budget binds."""
     profiles = problem.member_profiles()
     records = profiles.records
-    affordable = (
-        2 * limits.most_units(BUDGET, limits.bounds) + records["pack"] + records["min_shipment"]
-    )
+    a_shipment = records["pack"] + records["min_shipment"]
+    affordable = 2 * limits.most_units(BUDGET, limits.bounds) + a_shipment
     caps = np.minimum(limits.most_units(SPACE, limits.bounds), affordable)
     records["max_units"] = np.minimum(records["max_units"], caps)
     return problem.with_profiles(profiles)

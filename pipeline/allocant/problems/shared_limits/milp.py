@@ -78,22 +78,21 @@ def best_among(
     x, y, z, _ = np.split(np.arange(width), np.cumsum([count, len(quantities), len(alternatives)]))
     one_choice = _ones(entry, x, width) - _ones(np.arange(len(first)), z[alternative], width)
     one_quantity = _ones(quantity, x, width) - _ones(np.arange(len(y)), y, width)
-    shipments = sparse.csr_array(
-        (quantities["units"], (quantities["member"], y)), (len(counts), width)
-    )
+    cells = quantities["member"], y
+    shipments = sparse.csr_array((quantities["units"], cells), (len(counts), width))
     finite = np.isfinite(limits.bounds)
     usage = (limits.matrix() @ shipments).tocsr()[finite]
     room = (limits.bounds - limits.used(units))[finite]
     values, lowest = np.zeros((2, width))
     values[x], values[-1], lowest[-1] = choices["value"], fixed["value"].sum(), 1
 
-    bound = np.inf
+    # HiGHS may pass a limit within its tolerance. It then solves again with the limits that much
+    # tighter, and only the first solve gives a bound.
+    bound, exact = np.inf, limits.exact[finite]
     for margin in (0.0, MILP_TOLERANCE):
-        exact = limits.exact[finite]
+        least, most = np.where(exact, room, -np.inf), np.where(exact, room, room - margin)
         constraints = [
-            optimize.LinearConstraint(
-                usage, np.where(exact, room, -np.inf), np.where(exact, room, room - margin)
-            ),
+            optimize.LinearConstraint(usage, least, most),
             optimize.LinearConstraint(one_choice, 0, 0),
             optimize.LinearConstraint(one_quantity, 0, 0),
             optimize.LinearConstraint(_ones(block, z, width), 1, 1),

@@ -15,19 +15,16 @@ CHOICE = np.dtype(
     [(name, np.int64) for name in ("member", "alternative", "entry", "units")]
     + [(name, np.float64) for name in ("price", "value", "loss")]
 )
-"""A quantity that a member may get. `value` is its return less the worth of its
-units if kept back."""
+"""A quantity that a member may get. `value` is its return less the units' worth if kept."""
 _PASSES = 20
 
 
 @leaf
 def _excess(limits: Limits, row: int, used: float) -> float:
     bound = limits.bounds[row]
-    return float(
-        abs(used - bound)
-        if limits.exact[row]
-        else max(used - bound * (1.0 + LIMIT_ROUNDING / 2), 0.0)
-    )
+    if limits.exact[row]:
+        return float(abs(used - bound))
+    return float(max(used - bound * (1.0 + LIMIT_ROUNDING / 2), 0.0))
 
 
 @leaf

@@ -35,9 +35,8 @@ def _refusals(problem: Problem) -> Iterator[Refusal]:
         ]:
             yield clash(problem.any_product(given) & others, field, other, reason)
     cause = "differs between products; it is one limit for all of them together"
-    yield Refusal(
-        "limit_differs", _disagree(markets["portfolio"], markets["budget"]), "budget", cause
-    )
+    budgets = _disagree(markets["portfolio"], markets["budget"])
+    yield Refusal("limit_differs", budgets, "budget", cause)
     spaces = _disagree(shelves(problem), problem.members["space_limit"])
     yield Refusal("limit_differs", problem.any_member(spaces), "space_limit", cause)
 

@@ -56,9 +56,8 @@ class Search(NamedTuple):
         choices["alternative"] = columns.alternative[entry]
         choices["units"] = menus.units[option]
         choices["price"] = menus.price[option]
-        choices["value"] = (
-            menus.profit[option] - self.kept_value[choices["member"]] * choices["units"]
-        )
+        worth_kept = self.kept_value[choices["member"]] * choices["units"]
+        choices["value"] = menus.profit[option] - worth_kept
         return choices
 
     def among(self, choices: Records, nodes: int, tolerance: float) -> Found:
@@ -129,6 +128,7 @@ def search_plans(search: Search, offset: float) -> Found:
 
     for _, candidate in rounded:
         plan = better(candidate)
+    # Ever larger cores, until the gap is accepted or all that could close it can be listed.
     everything = None
     for size in _CORES:
         is_cheap = few_limits and size == _CORES[0]
@@ -141,12 +141,14 @@ def search_plans(search: Search, offset: float) -> Found:
             everything = rest(_CLOSABLE if few_limits and not is_cheap else PROVABLE)
             if everything is not None:
                 break
+    # Failing that, a local search around the plan.
     if plan is not None and everything is None and gap() > accepted:
         core = search.around(choices, plan)
         if len(core) <= len(plan) + _LARGEST_CORE:
             plan = better(search.among(core, 1, ACCEPTED_GAP / 4).plan)
     if gap() <= noise or search.signal[STOP]:
         return Found(plan, _value(plan))
+    # At last, branch and bound over all that a better plan could be made of.
     if everything is None:
         everything = rest(_LAST_RESORT if plan is None else PROVABLE)
     if everything is None:

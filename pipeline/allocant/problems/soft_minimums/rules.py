@@ -9,9 +9,8 @@ from allocant.problems.terms import Refusal, Rules, clash
 
 
 def _refusals(problem: Problem) -> Iterator[Refusal]:
-    yield clash(
-        rival.applies(problem), "minimums", "a `rival`", "a seller's regret counts only profit"
-    )
+    reason = "a seller's regret counts only profit"
+    yield clash(rival.applies(problem), "minimums", "a `rival`", reason)
     yield clash(transfers.applies(problem), "minimums", "`transfers`", "their bounds are hard")
 
 

@@ -48,15 +48,9 @@ def _big_m(problem: Problem, needed: Integers) -> Floats:
     records, markets = problem.member_profiles().records, problem.markets
     sizes = rough_sizes(problem, problem.coverage())
     demand = (sizes.mean + sizes.spread)[problem.profile]
-    scarcest_price = (
-        records["cost"] * records["b1"] / np.where(records["scarcity"], records["b2"], 1)
-    )
-    a_sale = (
-        records["price_max"]
-        + scarcest_price
-        + records["shortage_cost"]
-        + np.abs(records["salvage"])
-    )
+    highest_markup = records["b1"] / np.where(records["scarcity"], records["b2"], 1)
+    highest_price = records["price_max"] + records["cost"] * highest_markup
+    a_sale = highest_price + records["shortage_cost"] + np.abs(records["salvage"])
     a_unit = problem.highest(records["cost"] + np.abs(records["salvage"]))
     useful_units = problem.total(demand + needed + records["pack"] + records["min_shipment"])
     units = np.where(problem.unlimited(), useful_units, markets["stock"])
@@ -75,9 +69,8 @@ def _with_gap(problem: Problem, outcomes: pa.Table, charged: pa.Table) -> pa.Tab
         for table in (outcomes, charged)
     )
     missed = numbers(charged, "gap") * charged_profit
-    gap = np.divide(
-        missed, np.where(profit > 0, profit, missed), out=np.zeros(len(missed)), where=missed > 0
-    )
+    base = np.where(profit > 0, profit, missed)
+    gap = np.divide(missed, base, out=np.zeros(len(missed)), where=missed > 0)
     return with_columns(outcomes, {"gap": np.maximum(numbers(outcomes, "gap"), gap)})
 
 
@@ -97,10 +90,9 @@ def _warn(problem: Problem, lacking: Integers, all_needed: float, log: Log) -> N
     ]
     units = int(lacking.sum())
     cause = f"the plan is {counted(units, 'unit')} short of the minimums, in {some(names, 4)}"
+    cause += "; the view `shortfalls` lists them"
     severity = weighed(units, all_needed, at_most=Severity.MEDIUM)
-    log.warn(
-        "short_of_minimums", f"{cause}; the view `shortfalls` lists them", severity, units=units
-    )
+    log.warn("short_of_minimums", cause, severity, units=units)
 
 
 def _solve_short(job: Job, all_needed: float) -> Tables:

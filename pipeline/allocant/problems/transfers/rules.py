@@ -13,9 +13,8 @@ from allocant.problems.transfers import applies
 def _refusals(problem: Problem) -> Iterator[Refusal]:
     cause = "must be 0 with `transfers`, which move only what the segments hold. Plan the "
     cause += "warehouse's stock first, and give that plan as `in_transit`"
-    yield Refusal(
-        "transfers_with_stock", problem.markets["stock"] != 0, "stock", cause, (Fix("stock", 0),)
-    )
+    stocked = problem.markets["stock"] != 0
+    yield Refusal("transfers_with_stock", stocked, "stock", cause, (Fix("stock", 0),))
     irregular = problem.profiles.fill_rate_is_irregular()[problem.profile]
     for markets, other, reason in [
         (problem.markets["scarcity"], SCARCITY, "that price depends on the warehouse's stock"),

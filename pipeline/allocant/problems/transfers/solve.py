@@ -1,5 +1,4 @@
-"""Find how many units each store sends or receives, and then pair the senders with the
-receivers."""
+"""Find how many units each store sends or receives, and then pair senders with receivers."""
 
 import heapq
 from collections import defaultdict
@@ -15,18 +14,14 @@ from allocant.model.problem import Problem
 from allocant.model.profiles import Profiles
 from allocant.model.tolerances import NEAR_TIE
 from allocant.problems.job import Job, check_states
-from allocant.problems.outcomes import (
-    outcome_table,
-    position_table,
-    reason_column,
-    rule_table,
-)
+from allocant.problems.outcomes import outcome_table, position_table, reason_column, rule_table
 from allocant.problems.transfers import MOVES, moving_cost
 from allocant.problems.upfront.baselines import breaches, profit_as_sent
 from allocant.return_tables.measures import measure
 from allocant.return_tables.menus import Menus
 from allocant.return_tables.sampling import refine, with_first_options
 from allocant.return_tables.shipments import units_needed
+from allocant.schema.records import copied
 from allocant.schema.stored import Tables
 from allocant.schema.value_types import UNBOUNDED
 from allocant.solver.separable import best_plans
@@ -91,12 +86,9 @@ def _choices(problem: Problem, emptied: Profiles) -> Choices:
     """The bounds on stock hold for the result, and those on units for what a store receives."""
     records, to_fill = problem.member_profiles().records, units_needed(emptied)
     on_hand, in_transit = records["on_hand"], records["in_transit"]
-    fewest = np.maximum(
-        records["min_stock"] - in_transit, np.where(to_fill < 0, UNBOUNDED, to_fill)
-    )
-    fewest = np.where(
-        records["min_units"] > 0, np.maximum(fewest, on_hand + records["min_units"]), fewest
-    )
+    to_fill = np.where(to_fill < 0, UNBOUNDED, to_fill)
+    must_receive = np.where(records["min_units"] > 0, on_hand + records["min_units"], 0)
+    fewest = np.max([records["min_stock"] - in_transit, to_fill, must_receive], axis=0)
     most = np.minimum(records["max_stock"] - in_transit, on_hand + records["max_units"])
     least_move = np.maximum(problem.members["min_transfer"], 1)
     return Choices(
@@ -116,7 +108,7 @@ def _with_least_gain(problem: Problem) -> Records:
     worth = problem.field("price_max") + problem.field("shortage_cost")
     worth += np.abs(problem.field("salvage"))
     trifle = NEAR_TIE * problem.highest(worth)[problem.market_of()]
-    members = problem.members.copy()
+    members = copied(problem.members)
     members["transfer_cost"] += trifle
     members["transfer_fixed_cost"] += trifle * problem.field("on_hand")
     return members
@@ -138,31 +130,25 @@ def _share_fairly(
     records["min_shipment"] = np.maximum(records["min_shipment"], problem.members["min_transfer"])
     with_moves = feasible & problem.any_member(received > 0)
     rows = np.flatnonzero(with_moves[market] & (received >= 0))
-    plan = Plan(
-        profiles, rows, market[rows], received[rows], prices[rows], np.full(len(rows), UNBOUNDED)
-    )
+    most = np.full(len(rows), UNBOUNDED)
+    plan = Plan(profiles, rows, market[rows], received[rows], prices[rows], most)
     resolve_ties(plan, signal)
     received[rows], prices[rows] = plan.units, plan.price
 
 
 def _move(problem: Problem, signal: Signal) -> Moved:
-    emptied, members, market = (
-        _emptied(problem),
-        np.arange(len(problem.members)),
-        problem.market_of(),
-    )
+    emptied, market = _emptied(problem), problem.market_of()
+    members = np.arange(len(market))
     on_hand, fixed_cost = problem.field("on_hand"), problem.field("fixed_cost")
     charged = _with_least_gain(problem)
     units, exist = _choices(problem, emptied).options(on_hand)
     owners, column = np.nonzero(exist)
-    returns = _no_options(np.abs(problem.field("salvage")) + charged["transfer_cost"])
-    returns = with_first_options(
-        emptied, returns, owners, units[exist], _ENDS_A_RANGE[column], signal
-    )
+    empty = _no_options(np.abs(problem.field("salvage")) + charged["transfer_cost"])
+    ends_stretch = _ENDS_A_RANGE[column]
+    returns = with_first_options(emptied, empty, owners, units[exist], ends_stretch, signal)
 
     def net(menus: Menus) -> Menus:
-        """C is linear within each range, so the bounds on the returns not yet sampled still
-        hold."""
+        """C is linear within each range, so the bounds on the unsampled returns still hold."""
         owner = menus.owners()
         costs = moving_cost(charged[owner], fixed_cost[owner], menus.units - on_hand[owner])
         return menus._replace(profit=menus.profit - costs)
@@ -180,9 +166,8 @@ def _move(problem: Problem, signal: Signal) -> Moved:
     _share_fairly(problem, received, plans.price, feasible, signal)
     measures = measure(emptied, members, on_hand + received, plans.price)
     measures["expected_profit"] -= moving_cost(problem.members, fixed_cost, received)
-    in_place = profit_as_sent(
-        problem, np.zeros_like(members), np.full(len(members), np.nan), signal
-    )
+    best_prices = np.full(len(members), np.nan)
+    in_place = profit_as_sent(problem, np.zeros_like(members), best_prices, signal)
     return Moved(feasible, plans.excess_values, in_place, received, plans.price, measures)
 
 
@@ -208,20 +193,17 @@ def _pairs(received: Integers) -> Iterator[tuple[int, int, int]]:
         (spare, sender), (lacking, receiver) = heapq.heappop(senders), heapq.heappop(receivers)
         units = min(-spare, -lacking)
         yield sender, receiver, units
-        for heap, rest, store in (
-            (senders, spare + units, sender),
-            (receivers, lacking + units, receiver),
-        ):
-            if rest:
-                heapq.heappush(heap, (rest, store))
+        if spare + units:
+            heapq.heappush(senders, (spare + units, sender))
+        if lacking + units:
+            heapq.heappush(receivers, (lacking + units, receiver))
 
 
 def _move_table(problem: Problem, received: Integers) -> pa.Table:
+    by_market = np.split(received, problem.starts[1:])
     rows = [
         (scenario, sender + 1, receiver + 1, units)
-        for scenario, of_market in zip(
-            problem.ids.tolist(), np.split(received, problem.starts[1:]), strict=True
-        )
+        for scenario, of_market in zip(problem.ids.tolist(), by_market, strict=True)
         for sender, receiver, units in _pairs(of_market)
     ]
     return pa.table(list(np.array(rows, np.int64).reshape(-1, len(MOVES)).T), schema=MOVES)
