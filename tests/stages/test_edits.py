@@ -8,6 +8,10 @@ from pathlib import Path
 import pyarrow.parquet as pq
 import pytest
 
+from allocant.inputs.sections import fit_request
+from allocant.inputs.study import SECTIONS
+from allocant.messages import Log
+from allocant.schema.fields import FIELDS
 from allocant.workspace.stamps import history_inputs
 from tests.workspaces import Workspace
 
@@ -92,6 +96,30 @@ def test_a_calendar_is_an_input(tmp_path):
     before = history_inputs(tmp_path, studies)
     (tmp_path / "season.csv").write_text("date,promotion\n2026-01-05,1\n")
     assert history_inputs(tmp_path, studies) != before
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {},
+        {"periods": 3},
+        {"replenish": "ongoing"},
+        {"lead_time": 4},
+        {"price_periods": 4},
+        {"price_by": "Style"},
+        {"columns": {"price_group": "Zone"}},
+    ],
+)
+def test_any_edit_that_changes_what_is_fitted_changes_the_stamp_of_prepare(tmp_path, given):
+    def request_and_stamp(study):
+        return fit_request(study, Log()), history_inputs(tmp_path, {"a": study})
+
+    study = {"history": {"file": "sales.csv"}} | given
+    request, stamp = request_and_stamp(study)
+    edits = [{key: value} for key in (*FIELDS, *SECTIONS) for value in (7, "ongoing")]
+    edits += [{"cases": {"x": edit}} for edit in edits] + [{"columns": {"price_group": "Town"}}]
+    refits = [after for edit in edits if (after := request_and_stamp(study | edit))[0] != request]
+    assert refits and all(new_stamp != stamp for _, new_stamp in refits)
 
 
 def test_params_saved_while_the_pipeline_runs(workspace, tmp_path, slow):

@@ -18,7 +18,11 @@ from allocant.workspace.digests import disk_files, study_digest
 from allocant.workspace.paths import STAMPS
 
 _FIT_SECTIONS = ("history", "read", "forecast")
-_LENGTH_FIELDS = ("replenish", "periods", "lead_time", "review_period")
+_LENGTH_FIELDS = (
+    *("replenish", "periods", "lead_time", "review_period"),
+    *("price_periods", "price_by", "price_group"),
+)
+"""All else that `inputs.sections.fit_request` reads. To call that here would slow every run."""
 
 
 def _lengths(value: Any) -> Iterator[Any]:
