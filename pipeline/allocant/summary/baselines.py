@@ -147,15 +147,20 @@ def gain_phrases(plans: Plans, baselines: list[Baseline]) -> Iterator[str]:
         yield phrase + _remark(baseline)
 
 
-def gain_charts(plans: Plans, baselines: list[Baseline], subject: str) -> Iterator[Chart]:
+def gain_charts(
+    plans: Plans, baselines: list[Baseline], subject: str, ships_later: bool
+) -> Iterator[Chart]:
+    """With later shipments, what this one adds says nothing of a whole way to plan."""
     baselines = [one for one in baselines if one.products == len(plans)]
     is_said = len(baselines) == 1 and plans.is_long  # By a sentence, on a page that is full.
     if is_said or all(one.is_level or one.lacking for one in baselines):
         return
     names = ["This plan", *(one.rule.label or capitalised(one.rule.name) for one in baselines)]
     ours, measure = plans.total("expected_profit"), "Expected profit"
-    if plans.outcome.profit is None and plans.outcome.gain is not None:
-        ours, measure = plans.outcome.gain, "What each adds over sending nothing"
+    if plans.outcome.profit is None:
+        measure += ", with stock in place taken as paid for and leftovers counted"
+        if plans.outcome.gain is not None and not ships_later:
+            ours, measure = plans.outcome.gain, "What each adds over sending nothing"
     others = [None if one.lacking else ours - one.gain for one in baselines]
     finding = ""
     if best := next((one for one in baselines if one.rule.of_thumb and not one.lacking), None):

@@ -94,8 +94,6 @@ class Decision(Kind, ABC):
     """Fields that the assumptions give even at their defaults."""
     unused_fields: ClassVar[Sequence[str]] = ()
     """Fields that they never give."""
-    inaction: ClassVar[str] = "sending nothing"
-    """What `plans.shipment_gain` is measured against."""
 
     def __init__(self, plans: Plans, additions: Sequence[Kind]) -> None:
         super().__init__(plans)
@@ -116,6 +114,12 @@ class Decision(Kind, ABC):
     @property
     def leads_with_products(self) -> bool:
         """Whether each product's total matters more than who gets it."""
+        return False
+
+    @property
+    def ships_later(self) -> bool:
+        """Whether the figures count on later shipments. `plans.shipment_gain` is then over waiting
+        for those, and not over sending nothing."""
         return False
 
     @abstractmethod

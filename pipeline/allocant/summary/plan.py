@@ -34,6 +34,8 @@ from allocant.summary.records import (
 from allocant.summary.totals import by_product, descending
 from allocant.summary.words import listed, named, sentence, sentences, uncapitalised
 
+_WAITING = "waiting for the next review"
+
 
 def is_unproved(plan: Row) -> bool:
     """Whether another plan may earn enough more to be worth a reader's notice."""
@@ -92,6 +94,10 @@ class PlanSummary:
         return len(self.plans) > 1 and all(one.leads_with_products for one in self.decisions)
 
     @cached_property
+    def ships_later(self) -> bool:
+        return any(decision.ships_later for decision in self.decisions)
+
+    @cached_property
     def baselines(self) -> list[Baseline]:
         rules = {key: rule for kind in self._all_kinds for key, rule in kind.rules.items()}
         return summed_baselines(self.plans, {"current": OWN_PLAN} | rules)
@@ -107,12 +113,13 @@ class PlanSummary:
     def results(self) -> Iterator[str]:
         """What the shipment adds, and the profit. Without stock in place they are mostly one."""
         (_, _, gain, profit), money = self.plans.outcome, self.plans.money
+        inaction = _WAITING if self.ships_later else "sending nothing"
         is_profit = gain is not None and profit is not None and abs(gain - profit) < HALF_A_CENT
         if gain is not None and gain < -HALF_A_CENT:
-            yield f"this shipment loses {money(-gain)} against {self.decisions[-1].inaction}"
+            yield f"this shipment loses {money(-gain)} against {inaction}"
         elif gain is not None:
             amount = sentences(is_profit and "an expected profit of", money(gain))
-            yield f"this shipment adds {amount} over {self.decisions[-1].inaction}"
+            yield f"this shipment adds {amount} over {inaction}"
         if profit is not None and not is_profit:
             result = "loss" if profit < -HALF_A_CENT else "profit"
             yield f"the expected {result} is {money(abs(profit))}"
@@ -206,7 +213,8 @@ class PlanSummary:
         outcome = self.plans.outcome
         yield Figure("Sales", outcome.sales, Unit.MONEY)
         yield Figure("Margin", outcome.margin, Unit.MONEY)
-        yield Figure("Added by this shipment", outcome.gain, Unit.MONEY)
+        gain = f"Gain over {_WAITING}" if self.ships_later else "Added by this shipment"
+        yield Figure(gain, outcome.gain, Unit.MONEY)
         yield Figure("Cost of your overrides", override_cost(self.plans), Unit.MONEY)
 
     def key_figures(self) -> list[Figure]:

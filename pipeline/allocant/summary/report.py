@@ -83,7 +83,7 @@ def _charts(overview: Overview) -> Iterator[Chart]:
     if plans := overview.lead.plans:
         subject = overview.subject(overview.shown).plan
         of_all = overview.describe(f"{len(plans):,} products") if len(plans) > 1 else subject
-        yield from gain_charts(plans, overview.lead.baselines, of_all)
+        yield from gain_charts(plans, overview.lead.baselines, of_all, overview.lead.ships_later)
         yield from _kinds_charts(overview)
         if len(plans) == 1 or not plans.is_long:  # One product says little of a chain.
             yield from stock_charts(overview)

@@ -1,6 +1,7 @@
 """What to send now, if the warehouse will ship again; and for a season, what is held back."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from allocant.arrays import Floats, sums
 from allocant.phrases import counted
 from allocant.problems.upfront.summary import Deliveries
-from allocant.summary import formats
 from allocant.summary.baselines import Rule
 from allocant.summary.charts import BLUE, ORANGE, PALE, Band, Chart, Line, Mark, Plane
 from allocant.summary.kind import Subject
@@ -87,12 +87,18 @@ class TopUps(_Replenishment):
 class Season(_Replenishment):
     applies = f"replenish = 'season' and {_FOLLOWS_PERIODS}"
     stated_fields = ("review_period", "lead_time", "unallocated_value", "salvage")
-    inaction = "waiting for the next one"
     caveat = Statement(
         "plan again at each review, with `elapsed` and `sold`",
         "Profit is that of the rest of the season, if it is planned again at each review with the "
         "sales so far. Where there are later shipments, it is the mean of simulated seasons.",
     )
+
+    @cached_property
+    def ships_later(self) -> bool:
+        """Whether a shipment at the next review could still arrive in the season."""
+        rows = self.plans.segments
+        reviews = np.array(self.plans["review_period"])[rows.groups("scenario")]
+        return bool((reviews + rows.numbers("lead_time") < rows.numbers("horizon")).any())
 
     def _course(self, name: str) -> Floats:
         """By period, summed over the products."""
@@ -101,7 +107,7 @@ class Season(_Replenishment):
 
     def action(self) -> str:
         stock, sent = self.plans.total("stock"), self.plans.total("allocated")
-        if not stock or sent == stock:
+        if not stock or sent == stock or not self.ships_later:
             return super().action()
         now = f"Send {sent:,} of the {stock:,} units{self.of_products} now"
         return f"{now}, and hold {stock - sent:,} back to follow the sales"
@@ -110,13 +116,13 @@ class Season(_Replenishment):
         return f"{self.action()}, for {outcome} over {self._horizon()}."
 
     def stock_phrase(self) -> str:
+        if not self.ships_later:
+            return super().stock_phrase()
         stock, sent = self.plans.total("stock"), self.plans.total("allocated")
-        later = f"about {self._course('shipped')[1:].sum():,.0f} more will follow"
-        if stock is None:
-            return f"buy {counted(sent, 'unit')} now; {later}"
-        return (
-            f"{sent:,} of {counted(stock, 'unit')} to send now, {stock - sent:,} held back; {later}"
-        )
+        now = f"buy {counted(sent, 'unit')} now"
+        if stock is not None:
+            now = f"{sent:,} of {counted(stock, 'unit')} to send now, {stock - sent:,} held back"
+        return f"{now}; about {self._course('shipped')[1:].sum():,.0f} more will follow"
 
     def units_on_sale(self) -> float:
         return self.plans.segments.total("in_place") + float(self._course("shipped").sum())
@@ -166,13 +172,8 @@ class Season(_Replenishment):
         if kept.any():
             marks.append(Band(periods, stores, stores + kept, PALE, "In the warehouse"))
         marks.append(Line(periods, np.append(0, np.cumsum(sales)), ORANGE, "Sold so far"))
-        finding = (
-            f"About {formats.quantity(round(sales.sum()))} units sell, and "
-            f"{formats.quantity(round(out[-1]))} are left in the stores"
-        )
-        finding += (
-            f" and {formats.quantity(round(kept[-1]))} in the warehouse." if kept.any() else "."
-        )
+        finding = f"About {sales.sum():,.0f} units sell, and {out[-1]:z,.0f} are left in the stores"
+        finding += f" and {kept[-1]:z,.0f} in the warehouse." if kept.any() else "."
         yield Chart(
             "Stock through the season",
             subject.portfolio if len(self.plans) > 1 else subject.plan,
@@ -180,4 +181,5 @@ class Season(_Replenishment):
             Plane("Periods from now", "Units", marks, counts="x", y_limits=(0, None)),
             "Means of simulated seasons, just after each period's shipments.",
         )
-        yield from super().charts(subject)
+        if not self.ships_later:  # A first shipment is not meant to meet the season's demand.
+            yield from super().charts(subject)

@@ -1,0 +1,29 @@
+"""What a summary says where time matters: of later shipments, and of lead times."""
+
+import pytest
+
+from allocant import solve
+from tests.output.test_chain_summary import book_of, page_of
+
+pytestmark = pytest.mark.filterwarnings("ignore:study")
+POISSON = {"distribution": "poisson", "price": 20, "cost": 8}
+SEASON = POISSON | {"replenish": "season", "periods": 4, "segments": ["a", "b"], "mean": [16, 48]}
+SEASON |= {"stock": 60, "on_hand": 10, "salvage": 3, "holding_cost": 0.2}
+
+
+def test_a_seasons_shipment_is_measured_against_waiting(tmp_path):
+    result = solve(SEASON)
+    page, [plan] = page_of(result), result.plans.to_pylist()
+    assert f"adds {plan['shipment_gain']:,.2f} over waiting for the next review" in repr(result)
+    summary = dict(book_of(result, tmp_path)["Summary"].values)
+    assert summary["Gain over waiting for the next review"] == pytest.approx(plan["shipment_gain"])
+    assert "sending nothing" not in page.text and not page.cards("Units against demand")
+    [once] = result.sql("select expected_profit from baselines where rule = 'one_delivery'")[0]
+    assert f"One delivery {once.as_py():,.0f} " in page.card("Against other ways to plan").text
+
+
+def test_a_season_with_no_time_for_another_shipment_promises_none():
+    result = solve(SEASON | {"lead_time": 1, "review_period": 3, "stock": 200})
+    text = repr(result) + page_of(result).text
+    assert "over sending nothing" in text
+    assert not [words for words in ("waiting", "will follow", "to follow") if words in text]
