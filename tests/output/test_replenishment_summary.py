@@ -1,9 +1,11 @@
 """What a summary says where time matters: of later shipments, and of lead times."""
 
+import pyarrow as pa
 import pytest
+from scipy import stats
 
 from allocant import solve
-from tests.output.test_chain_summary import book_of, page_of
+from tests.output.test_chain_summary import STORES, book_of, page_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:study")
 POISSON = {"distribution": "poisson", "price": 20, "cost": 8}
@@ -27,3 +29,20 @@ def test_a_season_with_no_time_for_another_shipment_promises_none():
     text = repr(result) + page_of(result).text
     assert "over sending nothing" in text
     assert not [words for words in ("waiting", "will follow", "to follow") if words in text]
+
+
+@pytest.mark.parametrize(("stock", "is_short"), [(150, True), (280, False)])
+def test_demand_that_is_lost_in_the_lead_time_is_no_shortage(stock, is_short):
+    """A store sells 10 a period and has 3, so most of its first two periods is lost anyway."""
+    stocks = {"Cap": stock, "Hat": 999, "Mug": 999, "Tee": 999}
+    rows = [{"product": of, "name": at, "stock": stocks[of]} for of in stocks for at in STORES]
+    top_up = {"replenish": "ongoing", "lead_time": 2, "mean": 10, "on_hand": 3}
+    result = solve(POISSON | top_up | {"segments": pa.Table.from_pylist(rows)})
+    assert ("products that run short: 1" in repr(result)) == is_short
+    assert ("Products that run short" in page_of(result).texts) == is_short
+    if is_short:
+        demand = len(STORES) * (10 + stats.poisson(20).expect(lambda units: units.clip(0, 3)))
+        [sold] = result.sql("select sum(expected_sales) from allocations where product = 'Cap'")[0]
+        lost = 20 * (demand - sold.as_py())
+        row = f"Cap 150 60 {demand:.0f} {sold.as_py() / demand:.1%} {lost:,.0f} "
+        assert row in page_of(result).text

@@ -18,14 +18,42 @@ _WELL_SERVED = 0.95
 _TIMES_DEMAND = 3
 
 
+def _lost_in_lead_time(rows: Rows) -> Floats:
+    """The demand that is lost before a shipment can arrive, and so whatever is sent.
+
+    It is E(D - s)+ = m P(D >= s) - s P(D > s), for the stock in place s and Poisson demand D with
+    the lead time's mean m. Demand that varies more, or stock that comes late, would lose more.
+    """
+    periods = np.minimum(rows.numbers("lead_time"), rows.numbers("horizon"))
+    if not periods.any():
+        return periods
+    from scipy.special import pdtrc  # P(D > s). It is slow to load.
+
+    mean, stock = periods * rows.numbers("sales_rate"), rows.numbers("in_place")
+    at_least = np.where(stock > 0, pdtrc(np.maximum(stock - 1, 0), mean), 1)
+    return np.asarray(mean * at_least - stock * pdtrc(stock, mean))
+
+
+def _servable_demand(rows: Rows) -> Floats:
+    """What an ample shipment could serve, with the stock in place."""
+    demand = rows.numbers("expected_demand") - _lost_in_lead_time(rows)
+    return np.maximum(demand, rows.numbers("expected_sales"))
+
+
 def _lost_sales(rows: Rows) -> Floats:
-    return rows.numbers("price") * (
-        rows.numbers("expected_demand") - rows.numbers("expected_sales")
-    )
+    return rows.numbers("price") * (_servable_demand(rows) - rows.numbers("expected_sales"))
+
+
+def _notes(rows: Rows, sentence: str) -> list[Statement]:
+    if _lost_in_lead_time(rows).any():
+        sentence += " Demand that is lost before a shipment can arrive does not count."
+    return [Statement(sentence=sentence)]
 
 
 def _stays_empty(rows: Rows) -> Flags:
-    return np.asarray((rows.numbers("on_sale") == 0) & (rows.numbers("expected_demand") > 0))
+    """In a season, a line that gets nothing now may still sell what it gets later."""
+    is_empty = (rows.numbers("on_sale") == 0) & (rows.numbers("expected_sales") == 0)
+    return np.asarray(is_empty & (rows.numbers("expected_demand") > 0))
 
 
 def _excess(rows: Rows) -> Floats:
@@ -40,7 +68,7 @@ def _runs_short(plans: Plans) -> Flags:
     stock, kept = (np.array(plans[name], float) for name in ("stock", "unallocated"))
     has_a_pack = kept[rows.groups("scenario")] >= rows.numbers("pack", 1)
     could_get_more = sums.of(has_a_pack.astype(float)) > 0
-    demand = sums.of("expected_demand")
+    demand = sums.of(_servable_demand(rows))
     is_scarce = np.isfinite(stock) & ~could_get_more | (stock + sums.of("in_place") < demand)
     return np.asarray(is_scarce & (sums.of("expected_sales") < _WELL_SERVED * demand))
 
@@ -67,20 +95,20 @@ def exception_phrase(plans: Plans) -> str:
 
 def _short_products(plans: Plans, most: int) -> Table:
     sums, short = by_product(plans), _runs_short(plans)
-    lost = sums.of(_lost_sales(plans.segments))
+    lost, demand = sums.of(_lost_sales(plans.segments)), _servable_demand(plans.segments)
     columns = [
         plans.column("Product", "product", Unit.TEXT),
         plans.column("Units available", "stock", Unit.COUNT),
         sums.count("In place", "in_place").unless_zero(),
-        Column("Demand", sums.of("expected_demand").tolist(), Unit.QUANTITY),
-        sums.served(),
+        Column("Demand", sums.of(demand).tolist(), Unit.QUANTITY),
+        sums.ratio("Demand served", "expected_sales", demand, Unit.SHARE),
         Column("Sales lost", lost.tolist(), Unit.MONEY),
     ]
     note = (
         f"The warehouse has too little to serve {_WELL_SERVED:.0%} of the demand for "
         f"{counted(short.sum(), 'product')}. They lose sales of {plans.money(lost[short].sum())}."
     )
-    table = Table("Products that run short", columns, notes=[Statement(sentence=note)])
+    table = Table("Products that run short", columns, notes=_notes(plans.segments, note))
     return table.head([row for row in descending(lost) if short[row]], most, "product")
 
 
@@ -95,7 +123,7 @@ def _empty_shelves(plans: Plans, empty: Rows, most: int) -> Table:
     rows, left_out = _worst(empty, lost, most)
     columns = [
         *line_names(plans, rows),
-        rows.column("Demand", "expected_demand", Unit.QUANTITY),
+        Column("Demand", _servable_demand(rows).tolist(), Unit.QUANTITY),
         Column("Sales lost", _lost_sales(rows).tolist(), Unit.MONEY),
         rows.column("Reason", "reason", Unit.TEXT),
     ]
@@ -103,7 +131,7 @@ def _empty_shelves(plans: Plans, empty: Rows, most: int) -> Table:
         f"There is demand, no stock and no shipment on {counted(len(empty), 'line')}. "
         f"That loses sales of {plans.money(lost.sum())}."
     )
-    return Table("Shelves that stay empty", filled(columns), "", [Statement("", note)], left_out)
+    return Table("Shelves that stay empty", filled(columns), "", _notes(empty, note), left_out)
 
 
 def _overstock(plans: Plans, over: Rows, most: int) -> Table:

@@ -28,12 +28,9 @@ class Sums:
     def money(self, header: str, values: str | Floats) -> Column:
         return Column(header, self.of(values).tolist(), Unit.MONEY, summed=True)
 
-    def ratio(self, header: str, part: str, whole: str, unit: Unit) -> Column:
+    def ratio(self, header: str, part: str, whole: str | Floats, unit: Unit) -> Column:
         pairs = zip(self.of(part).tolist(), self.of(whole).tolist(), strict=True)
         return Column(header, [one / other if other else None for one, other in pairs], unit)
-
-    def served(self) -> Column:
-        return self.ratio("Demand served", "expected_sales", "expected_demand", Unit.SHARE)
 
     def outcome(self) -> Iterator[Column]:
         """The parts of the headline."""
@@ -56,7 +53,7 @@ def _totals(plans: Plans, title: str, names: Column, group: Integers) -> Table:
         sums.money("Cost value", rows.numbers("units") * rows.numbers("cost")).unless_zero(),
         sums.count("In place", "in_place").unless_zero(),
         sums.ratio(f"{cover_header(plans)} after", "on_sale", "sales_rate", Unit.QUANTITY),
-        sums.served(),
+        sums.ratio("Demand served", "expected_sales", "expected_demand", Unit.SHARE),
         *sums.outcome(),
     ]
     return Table(title, columns, names=1)
