@@ -7,7 +7,7 @@ from typing import SupportsIndex
 
 
 def plural(noun: str, number: SupportsIndex) -> str:
-    return noun if number == 1 else f"{noun}s"
+    return noun if number == 1 else f"{noun}es" if noun.endswith("ss") else f"{noun}s"
 
 
 def counted(number: SupportsIndex, noun: str) -> str:

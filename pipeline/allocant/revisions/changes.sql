@@ -116,7 +116,7 @@ select
     coalesce(
         portfolio, case_name || scenario[len(case_name) + len(product) + 2:], scenario
     ) as portfolio,
-    if(selling = 'sequential', 'segment', 'store') as noun,
+    if(selling = 'sequential', 'class', 'store') as noun,
     if(transfers, received, allocated)::bigint as units,
     coalesce(plan.spend, lines.spend) as spend,
     sales,

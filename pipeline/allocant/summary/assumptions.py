@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from allocant.phrases import some
+from allocant.phrases import plural, some
 from allocant.schema.fields import FIELDS, MARKET_FIELDS
 from allocant.summary import formats
 from allocant.summary.kind import Decision
@@ -70,8 +70,10 @@ def _values_text(values: list[Any]) -> str:
     return some([_value_text(one) for one in distinct], 5, "; ")
 
 
-def _plain(markdown: str) -> str:
+def _plain(markdown: str, noun: str) -> str:
+    """A field's description without its links, and with the reader's word for a segment."""
     text = re.sub(r": see \[.*?\]\(.*?\)| Required\.", "", markdown)
+    text = text.replace("segments", plural(noun, 2)).replace("segment", noun)
     return re.sub(r"\[(.*?)\]\(.*?\)", r"\1", text).replace("`", "")
 
 
@@ -101,7 +103,7 @@ def assumptions(plans: Plans, decisions: Sequence[Decision]) -> Table:
         values = _values(plans, segments, name)
         is_stated = any(name in decision.stated_fields for decision in decisions)
         if values and (is_stated or values.count(field.default) < len(values)):
-            meaning = _MEANINGS.get(name) or _plain(field.doc).replace("segment", plans.noun)
+            meaning = _MEANINGS.get(name) or _plain(field.doc, plans.noun)
             rows.append((_NAMES.get(name, name), _values_text(values), meaning))
     columns = map(Column, ["Setting", "Value", "Meaning"], zip(*rows, strict=True))
     return Table("Assumptions", list(columns), is_list=False)

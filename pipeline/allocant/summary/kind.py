@@ -90,6 +90,10 @@ class Kind:
 class Decision(Kind, ABC):
     """A plan has the first decision in the list of kinds that applies to it."""
 
+    noun: ClassVar[str] = "store"
+    """What a reader calls a segment."""
+    holds_stock: ClassVar[bool] = True
+    """Whether a segment has units of its own, and so a cover and a chance to run short."""
     stated_fields: ClassVar[Sequence[str]] = ()
     """Fields that the assumptions give even at their defaults."""
     unused_fields: ClassVar[Sequence[str]] = ()
@@ -188,15 +192,21 @@ class Decision(Kind, ABC):
 
 
 def kinds_sql(kinds: Sequence[type[Kind]]) -> str:
-    """An expression over a row of `plans`: the list of the names of the kinds that it has."""
-    cases = {kind: f"when {kind.applies} then '{kind.__name__}'" for kind in kinds}
-    decisions = " ".join(case for kind, case in cases.items() if issubclass(kind, Decision))
-    additions = [case for kind, case in cases.items() if not issubclass(kind, Decision)]
-    return f"[{', '.join(f'case {case} end' for case in [decisions, *additions])}]"
+    """Two columns for a row of `plans`: the names of its `kinds`, and its decision's `noun`."""
+    decisions = [kind for kind in kinds if issubclass(kind, Decision)]
+    first = " ".join(f"when {kind.applies} then '{kind.__name__}'" for kind in decisions)
+    additions = [kind for kind in kinds if kind not in decisions]
+    names = [
+        f"case {first} end",
+        *(f"if({one.applies}, '{one.__name__}', null)" for one in additions),
+    ]
+    nouns = [f"if({one.applies}, '{one.noun}', null)" for one in decisions if "noun" in vars(one)]
+    nouns.append(f"'{Decision.noun}'")
+    return f"[{', '.join(names)}] as kinds, coalesce({', '.join(nouns)}) as noun"
 
 
 def kinds_of(plans: Plans, kinds: Sequence[type[Kind]]) -> list[Kind]:
-    """Those that apply, the decisions first. The plans have `kinds_sql` as the column `kinds`."""
+    """Those that apply, the decisions first. The plans have the columns of `kinds_sql`."""
     rows = {kind: [row for row in plans.rows if kind.__name__ in row["kinds"]] for kind in kinds}
     found = {kind: plans.only(rows[kind]) for kind in kinds if rows[kind]}
     additions = [kind(found[kind]) for kind in found if not issubclass(kind, Decision)]

@@ -275,6 +275,7 @@ class PlanSummary:
         sales, *results = map(padded, by_product(plans).outcome())
         profits = products.column("Expected profit", "expected_profit", Unit.MONEY, summed=True)
         shows_profit = plans.outcome.gain is None and plans.outcome.profit is not None
+        may_run_short = all(decision.holds_stock for decision in self.decisions)
         columns = [
             products.column("Product", "product", Unit.TEXT),
             *columns_by_plan(products, self._all_kinds, decided),
@@ -282,7 +283,7 @@ class PlanSummary:
             *results,
             *([profits] if in_full or shows_profit else []),
             products.column("One more unit adds", "marginal_value", Unit.MONEY).spare(),
-            *([padded(product_exceptions(plans))] if in_full and plans.noun == "store" else []),
+            *([padded(product_exceptions(plans))] if in_full and may_run_short else []),
         ]
         return Table("Products", filled(columns), names=1)
 

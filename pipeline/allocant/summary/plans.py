@@ -320,8 +320,8 @@ class Plans:
 
     @property
     def noun(self) -> str:
-        """What a reader calls a segment. Those that buy in turn are kinds of customer."""
-        return "segment" if self.rows and self.rows[0]["selling"] == "sequential" else "store"
+        """What a reader calls a segment."""
+        return str(self.rows[0]["noun"])
 
     @property
     def is_long(self) -> bool:

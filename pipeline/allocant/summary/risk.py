@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from allocant.phrases import counted
+from allocant.phrases import counted, plural
 from allocant.summary.charts import (
     BLUE,
     ORANGE,
@@ -29,7 +29,8 @@ _MEASURES = {
 
 def _basis(risk: Row, plans: Plans) -> str:
     """What the range rests on. Results without a `correlation` were drawn with none."""
-    correlation, chain_cv, places = risk.get("correlation"), risk.get("chain_cv"), f"{plans.noun}s"
+    correlation, chain_cv = risk.get("correlation"), risk.get("chain_cv")
+    places = plural(plans.noun, 2)
     if chain_cv:
         return f"assumes that the stores move together, by a `chain_cv` of {chain_cv:.2g}"
     if chain_cv == 0:

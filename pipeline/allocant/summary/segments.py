@@ -115,7 +115,7 @@ def screen_table(
         notes.append("Demand, fill rate and money are what to expect on average.")
         if (kept := decision.worth_kept_back()) and earnings.header == "Profit":
             notes.append(f"The units kept back add {formats.money(kept)} to these profits.")
-    if plans.noun == "store":
+    if decision.holds_stock:
         columns += _review(plans, rows)
         notes.append(
             "Cover is how long the stock lasts, before and after." * any(rows["cover_after"])

@@ -27,7 +27,7 @@ class StudySummary:
 
     def __init__(self, views: StudyViews, kinds: Sequence[type[Kind]]) -> None:
         self.views, self.kinds, self.name = views, kinds, views.name
-        self.plans_sql = f"(select *, {kinds_sql(kinds)} as kinds from {NUMBERED_PLANS})"
+        self.plans_sql = f"(select *, {kinds_sql(kinds)} from {NUMBERED_PLANS})"
         """The study's plans, for a `from`."""
 
     @cached_property
@@ -92,7 +92,7 @@ class StudySummary:
                 from plans where study = $study and status <> 'infeasible'
                 qualify rank <= $most or rank > count(*) over () - $most
             )
-            select *, {kinds_sql(self.kinds)} as kinds
+            select *, {kinds_sql(self.kinds)}
             from plans join ranks using (scenario) where study = $study order by rank
         """
         plans = Plans(self.views, self.views.rows(query, most=most))

@@ -22,7 +22,9 @@ from allocant.summary.kind import Decision, Subject
 from allocant.summary.records import Column, Figure, Statement, Table, Unit, stated
 from allocant.summary.words import named, sentences
 
-_STOP = stated("stop selling to a segment when only its protected units are left")
+_HEADER = "Segment"
+"""Programs read the shipment files, so these keep the headers that were released."""
+_STOP = stated("stop selling to a class when only its protected units are left")
 _VARYING = Statement(
     "prices and limits change with the units left; the view `policy` has them all",
     "Prices and limits change with the units left; the shipment workbook lists them.",
@@ -31,10 +33,12 @@ _VARYING = Statement(
 
 class Bookings(Decision):
     applies = "selling = 'sequential'"
+    noun = "class"
+    holds_stock = False
     rules: ClassVar = {
         "partition": Rule(
             "fixed quotas",
-            "With fixed quotas, what one segment does not buy is lost to the next.",
+            "With fixed quotas, what one class does not buy is lost to the next.",
             of_thumb=False,
             lacks="passing stock on",
         ),
@@ -53,12 +57,12 @@ class Bookings(Decision):
 
     def action(self) -> str:
         units = counted(self.plans.total("stock"), "unit") + self.of_products
-        where = counted(len(self.plans.segments.distinct("segment")), "segment")
+        where = counted(len(self.plans.segments.distinct("segment")), self.noun)
         return f"Sell up to {units} to {where} in turn, with booking limits"
 
     def stock_phrase(self) -> str:
         stock, sold = self.plans.total("stock"), self.plans.total("allocated")
-        return f"about {sold:,} of {counted(stock, 'unit')} sold, to the segments in turn"
+        return f"about {sold:,} of {counted(stock, 'unit')} sold, to the classes in turn"
 
     def units_on_sale(self) -> float:
         return float(self.plans.total("stock"))
@@ -68,9 +72,7 @@ class Bookings(Decision):
 
     def tables(self, most: int | None, detailed: bool) -> Iterator[Table]:
         # Booking limits overlap, so they have no sum.
-        rows, left_out = segments.largest(
-            self.plans.segments, most, "smaller segment", summed=False
-        )
+        rows, left_out = segments.largest(self.plans.segments, most, "smaller class", summed=False)
         limits = [
             rows.column("Booking limit", "units", Unit.COUNT),
             rows.column("Protected", "protection", Unit.COUNT),
@@ -94,7 +96,7 @@ class Bookings(Decision):
             rows.column("Held for later segments", "protection", Unit.COUNT),
             rows.column(self._price_header, "price", Unit.PRICE),
         ]
-        return segments.sheet(self.plans, "Shipments", rows, columns, "Segment")
+        return segments.sheet(self.plans, "Shipments", rows, columns, _HEADER)
 
     def sheets(self) -> Iterator[Table]:
         rows = self.plans.segments.grouped("segment")
@@ -103,11 +105,11 @@ class Bookings(Decision):
             rows.column("Your units", "current_units", Unit.COUNT),
             *segments.outcome_columns(rows, left_over=False),
         ]
-        yield segments.sheet(self.plans, "Details", rows, columns, "Segment")
+        yield segments.sheet(self.plans, "Details", rows, columns, _HEADER)
         if self._prices_vary:  # Then the limits vary with the stock too.
             states = self.plans.view("policy")
             columns = [
-                *segments.name_columns(self.plans, states, "Segment"),
+                *segments.name_columns(self.plans, states, _HEADER),
                 states.column("With units left", "available", Unit.COUNT),
                 states.column("Sell at most", "best_units", Unit.COUNT),
                 states.column("At price", "price", Unit.PRICE),
@@ -130,7 +132,7 @@ class Bookings(Decision):
             return
         closing = everyone.take(everyone.numbers("protection") > 0)
         if not closing:
-            finding = "No units are held for later segments: sell to whoever comes."
+            finding = "No units are held for later classes: sell to whoever comes."
             yield Chart("Protection levels", subject.plan, finding)
             return
         rows = everyone.take(thinned(range(len(everyone)), MOST_ROWS))
@@ -138,7 +140,7 @@ class Bookings(Decision):
         starts = stock - rows.numbers("protection")
         marks: list[Mark] = [
             Bars(limits, BLUE, "Booking limit"),
-            Bars(protected, PALE, "Protected for later segments", starts),
+            Bars(protected, PALE, "Protected for later classes", starts),
             Points(rows["expected_sales"], None, ORANGE, "Expected sales"),
         ]
         values = [f"{limit:,} / {kept:,}" for limit, kept in zip(limits, protected, strict=True)]
@@ -151,6 +153,6 @@ class Bookings(Decision):
             ByRow(rows["segment"], values, marks, (0, stock)),
             sentences(
                 len(rows) < len(everyone)
-                and f"{len(rows)} of the {len(everyone):,} segments, evenly spaced."
+                and f"{len(rows)} of the {len(everyone):,} classes, evenly spaced."
             ),
         )
