@@ -199,6 +199,23 @@ def test_what_cannot_be_replayed_is_refused(fields, code):
     assert code in {message.code for message in refusal.value.messages}
 
 
+@pytest.mark.parametrize(
+    ("columns", "known"),
+    [
+        ([], None),
+        (["price"], "prices"),
+        (["promotion"], "promotions"),
+        (["price", "promotion"], "prices and promotions"),
+    ],
+)
+def test_it_is_said_to_know_only_what_the_history_has(columns, known):
+    matrices = {"price": PRICES, "promotion": (PRICES < 10).astype(int)}
+    file = table_of(range(WEEKS), units=UNITS, **{name: matrices[name] for name in columns})
+    controls = [name for name in columns if name != "price"]
+    text = replayed(history={"file": file, "controls": controls}, price=10)._repr_html_()
+    assert f"knew the {known} of" in text if known else "knew" not in text
+
+
 def test_the_command_names_the_winner_first_and_writes_its_files(allocant, tmp_path):
     arrow_csv.write_csv(history()["file"], tmp_path / "sales.csv")
     words = ["replay", "--history", "sales.csv", "--cost", 4, "--replenish", "ongoing", "--last", 3]

@@ -115,6 +115,17 @@ class ReplaySummary:
         best = max(self._plans, key=_result)
         return f"Of the {len(self._plans):,} settings, {_setting(best)} earned the most."
 
+    def _foreknowledge(self) -> str:
+        query = """
+            select count(reference_price) > 0 as prices, bool_or(promotions_known) as promotions
+            from fits where study = $study
+        """
+        known = " and ".join(name for name, has in self._views.row(query).items() if has)
+        return known and (
+            f"Allocant knew the {known} of the periods that it planned for, and the rule did not "
+            "use them."
+        )
+
     def details(self) -> list[str]:
         """Sentences on how sure the result is, and on what it rests."""
         ours, rule = self._rules["allocant"], self._rules["cover"]
@@ -129,8 +140,7 @@ class ReplaySummary:
             self._ranking(),
             f"The rule tops up to {rule['cover']:.3g} periods of the mean sales of the last "
             f"{rule['average']}{', under seasonal factors' * rule['seasonal']}.",
-            "Allocant knew the prices and promotions of the periods that it planned for, and the "
-            "rule did not use them.",
+            self._foreknowledge(),
             stockouts,
             ours["unknown"]
             and f"The history lacks {ours['unknown']:,} periods, taken as no demand.",
