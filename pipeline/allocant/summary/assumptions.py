@@ -8,7 +8,7 @@ from allocant.phrases import plural, some
 from allocant.schema.fields import FIELDS, MARKET_FIELDS
 from allocant.summary import formats
 from allocant.summary.kind import Decision
-from allocant.summary.plans import Plans, Rows
+from allocant.summary.plans import Plans
 from allocant.summary.records import Column, Table
 
 _MEANINGS = {
@@ -66,8 +66,7 @@ def _values_text(values: list[Any]) -> str:
     """One value, or the range or the list of those that the segments have."""
     if isinstance(values[0], int | float) and not isinstance(values[0], bool):
         return " to ".join(dict.fromkeys(map(_value_text, (min(values), max(values)))))
-    distinct = dict.fromkeys(tuple(one) if isinstance(one, list) else one for one in values)
-    return some([_value_text(one) for one in distinct], 5, "; ")
+    return some([*map(_value_text, values)], 5, "; ")
 
 
 def _plain(markdown: str, noun: str) -> str:
@@ -77,12 +76,14 @@ def _plain(markdown: str, noun: str) -> str:
     return re.sub(r"\[(.*?)\]\(.*?\)", r"\1", text).replace("`", "")
 
 
-def _values(plans: Plans, segments: Rows, name: str) -> list[Any]:
+def _values(plans: Plans, name: str) -> list[Any]:
+    """The distinct values that a field is given."""
     if name in MARKET_FIELDS:
-        return [value for value in plans[name] if value is not None]
+        given = (value for value in plans[name] if value is not None)
+        return list(dict.fromkeys(tuple(one) if isinstance(one, list) else one for one in given))
     if name == "price":  # The view's column is the decision.
-        segments = segments.take([pricing == "fixed" for pricing in segments["pricing"]])
-    return segments.given(name)
+        return plans.segments.where("pricing", "fixed").given(name)
+    return plans.segments.given(name)
 
 
 def assumptions(plans: Plans, decisions: Sequence[Decision]) -> Table:
@@ -95,14 +96,13 @@ def assumptions(plans: Plans, decisions: Sequence[Decision]) -> Table:
     if is_fitted := plans.study.row("from fits where study = $study and observations > 0 limit 1"):
         meaning = "Past sales give its level and its spread. The future is taken to be like them."
         rows.append(("demand", "fitted to the history", meaning))
-    segments = plans.segments.grouped("segment")
     for name, field in FIELDS.items():
         is_unused = all(name in decision.unused_fields for decision in decisions)
         if is_unused or (is_fitted and name in _FITTED):
             continue
-        values = _values(plans, segments, name)
+        values = _values(plans, name)
         is_stated = any(name in decision.stated_fields for decision in decisions)
-        if values and (is_stated or values.count(field.default) < len(values)):
+        if values and (is_stated or values != [field.default]):
             meaning = _MEANINGS.get(name) or _plain(field.doc, plans.noun)
             rows.append((_NAMES.get(name, name), _values_text(values), meaning))
     columns = map(Column, ["Setting", "Value", "Meaning"], zip(*rows, strict=True))

@@ -154,8 +154,11 @@ class Rows:
         return float(math.prod(map(self.numbers, factors), start=np.ones(len(self))).sum())
 
     def given(self, name: str) -> list[Any]:
-        """The values that are not null."""
-        return _listed(self._array(name).drop_null())
+        """The distinct values that are not null. A list comes as a tuple."""
+        values = self._array(name).drop_null()
+        if pa.types.is_list(values.type):
+            return list(dict.fromkeys(map(tuple, values.to_pylist())))
+        return _listed(pa.chunked_array([values.unique()]))
 
     def distinct(self, name: str) -> list[Any]:
         return _listed(pa.chunked_array([self._array(name).unique()]))
@@ -170,6 +173,9 @@ class Rows:
     def take(self, chosen: Any) -> "Rows":
         """By a mask, a slice or a list of places."""
         return Rows(self._table, self._places[chosen])
+
+    def where(self, name: str, value: object) -> "Rows":
+        return self.take(pc.equal(self._array(name), value).fill_null(False).to_numpy())
 
     def ranked(self, name: str) -> Any:
         """The places from the largest value down, whatever its sign. Equals keep their order."""

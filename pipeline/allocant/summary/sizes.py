@@ -1,9 +1,9 @@
-"""A grid of stores by sizes for each style, from the products' labels or the parts of their
-names."""
+"""The products' styles and sizes, from their labels or names, and a grid of stores by sizes."""
 
 import re
-from collections import defaultdict
 from typing import NamedTuple
+
+import numpy as np
 
 from allocant.readers.headers import header_key
 from allocant.readers.usual_headers import STYLE, VARIANTS
@@ -81,26 +81,33 @@ def size_table(plans: Plans) -> Table:
     """A row for each style and store that gets any of it. It is empty if there are no sizes."""
     if len(plans) == 1 or (grid := _grid(plans)) is None:
         return Table("Sizes", [])
-    rows = plans.segments.take(plans.segments.numbers("units") > 0)
-    lines: dict[tuple[str | None, ...], dict[str, dict[str, int]]] = defaultdict(dict)
-    for product, store, units in zip(rows["product"], rows["segment"], rows["units"], strict=True):
-        if product in grid.places:
-            style, size = grid.places[product]
-            lines[style].setdefault(store, {})[size] = units
-    stores = plans.segments.distinct("segment")
-    keys = [(style, store) for style in lines for store in stores if store in lines[style]]
-    sent = [lines[style][store] for style, store in keys]
+    style_keys = list(dict.fromkeys(style for style, _ in grid.places.values()))
     sizes = sorted(dict.fromkeys(size for _, size in grid.places.values()), key=_size_order)
+    style_places, size_places = (
+        {key: at for at, key in enumerate(keys)} for keys in (style_keys, sizes)
+    )
+    places = {
+        name: (style_places[style], size_places[size])
+        for name, (style, size) in grid.places.items()
+    }
+    of_products = np.array([places.get(name, (-1, -1)) for name in plans["product"]])
+
+    rows, stores = plans.segments, plans.segments.distinct("segment")
+    (style, size), units = of_products[rows.groups("scenario")].T, rows.numbers("units")
+    is_sent = (units > 0) & (style >= 0)
+    pairs = style * len(stores) + rows.groups("segment")
+    pairs, row = np.unique(pairs[is_sent], return_inverse=True)
+    sent = np.zeros((len(sizes), len(pairs)), int)
+    sent[size[is_sent], row] = units[is_sent]
+
+    row_styles, row_stores = (part.tolist() for part in np.divmod(pairs, len(stores)))
     columns = [
-        *(
-            Column(header, [style[place] for style, _ in keys], is_label=True)
-            for place, header in enumerate(grid.headers)
-        ),
-        Column("Store", [store for _, store in keys]),
-        *(
-            Column(size, [line.get(size) for line in sent], Unit.COUNT, summed=True, is_label=True)
-            for size in sizes
-        ),
-        Column("All sizes", [sum(line.values()) for line in sent], Unit.COUNT, summed=True),
+        Column(header, [style_keys[at][part] for at in row_styles], is_label=True)
+        for part, header in enumerate(grid.headers)
     ]
+    columns.append(Column("Store", [stores[at] for at in row_stores]))
+    for header, counts in zip(sizes, sent.tolist(), strict=True):
+        cells = [count or None for count in counts]
+        columns.append(Column(header, cells, Unit.COUNT, summed=True, is_label=True))
+    columns.append(Column("All sizes", sent.sum(0).tolist(), Unit.COUNT, summed=True))
     return Table("Sizes", columns)

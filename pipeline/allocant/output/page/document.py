@@ -1,12 +1,12 @@
-"""Studies' reports as HTML. All text is escaped, and only a chart's drawing is markup.
+"""Studies' reports as HTML. The templates escape all but a table's cells and a drawing.
 
 The page's policy allows one script, by its digest: the one that searches a long table.
 """
 
 from base64 import b64encode
-from collections.abc import Sequence
 from functools import cache
 from hashlib import sha256
+from html import escape
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,7 +35,8 @@ class _TableText(NamedTuple):
     title: str
     subject: str
     header: list[str]
-    rows: Sequence[Sequence[str]]
+    rows: list[str]
+    """The markup of each one's cells."""
     text_columns: list[int]
     """The rest hold numbers."""
     note: str
@@ -43,13 +44,18 @@ class _TableText(NamedTuple):
     """It can be searched, and only its first rows are printed."""
 
 
-def _texts(column: Column) -> list[str]:
-    """A cell with a remark gets a star, which a note of the table explains."""
+def _cells(column: Column) -> list[str]:
+    """As markup, which a template would take far longer over. HTML needs no end tags here.
+
+    A cell with a remark gets a star, which a note of the table explains.
+    """
     texts = cell_texts(column, cents=False)
     for place, remark in enumerate(column.remarks):
         if remark:
             texts[place] = f"* {texts[place]}"
-    return texts
+    tag = "<th>" if column.unit is Unit.TEXT else "<td>"
+    cells = {text: tag + escape(text) for text in set(texts)}
+    return [cells[text] for text in texts]
 
 
 def _laid_out(table: Table, more: str = "") -> _TableText:
@@ -59,7 +65,7 @@ def _laid_out(table: Table, more: str = "") -> _TableText:
         table.title,
         " · ".join(filter(None, [table.subject, length])),
         [capitalised(one.header) if one.is_label else one.header for one in table.columns],
-        list(zip(*map(_texts, table.columns), strict=True)),
+        ["".join(row) for row in zip(*map(_cells, table.columns), strict=True)],
         [place for place, column in enumerate(table.columns) if column.unit is Unit.TEXT],
         sentences(
             *(note.sentence for note in table.notes),

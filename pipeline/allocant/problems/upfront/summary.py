@@ -3,6 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import ClassVar
 
+import numpy as np
+
+from allocant.arrays import Floats
 from allocant.phrases import counted
 from allocant.problems.upfront.charts import segment_charts
 from allocant.summary import exceptions, segments
@@ -15,9 +18,16 @@ from allocant.summary.sizes import size_table
 from allocant.summary.totals import descending, total_tables
 
 
-def _worth(header: str, units: list[int], prices: list[float | None]) -> Column:
-    cells = [round(count * (price or 0), 2) for count, price in zip(units, prices, strict=True)]
-    return Column(header, cells, Unit.MONEY, summed=True).unless_zero()
+def _worth(header: str, values: Floats) -> Column:
+    return Column(header, values.round(2).tolist(), Unit.MONEY, summed=True).unless_zero()
+
+
+def _cases(rows: Rows) -> list[Column]:
+    cases = (rows.numbers("loose") // rows.numbers("pack", 1)).astype(int).tolist()
+    return [
+        rows.column("Case size", "pack", Unit.COUNT),
+        Column("Cases", cases, Unit.COUNT, summed=True),
+    ]
 
 
 def _override(rows: Rows, of_shipments: bool) -> Column:
@@ -151,19 +161,15 @@ class Deliveries(Decision):
         in_cases = rows.numbers("pack").max() > 1
         if rows.total("units"):
             rows = rows.take(rows.numbers("loose") > 0)
-        units, prices = rows["loose"], rows.column(segments.price_header(self), "price", Unit.PRICE)
-        cases = [count // pack for count, pack in zip(units, rows["pack"], strict=True)]
-        packing = [
-            rows.column("Case size", "pack", Unit.COUNT),
-            Column("Cases", cases, Unit.COUNT, summed=True),
-        ]
+        units = rows.numbers("loose")
+        prices = rows.column(segments.price_header(self), "price", Unit.PRICE)
         columns = [
             rows.column("Price group", "price_group", Unit.TEXT),
-            *(packing if in_cases else []),
-            Column("Units", units, Unit.COUNT, summed=True),
+            *(_cases(rows) if in_cases else []),
+            rows.column("Units", "loose", Unit.COUNT, summed=True),
             prices,
-            _worth("Cost value", units, rows["cost"]),
-            _worth("Retail value", units, list(prices.cells)),
+            _worth("Cost value", units * rows.numbers("cost")),
+            _worth("Retail value", units * np.nan_to_num(np.array(prices.cells, float))),
             *segments.review_columns(rows),
             _override(rows, of_shipments=True),
         ]
