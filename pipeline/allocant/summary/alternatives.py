@@ -24,7 +24,7 @@ from allocant.summary.overview import Overview
 from allocant.summary.plan import columns_by_plan, gap_phrase, is_unproved
 from allocant.summary.plans import Plans, Row
 from allocant.summary.records import Column, Statement, Table, Unit, filled, stated
-from allocant.summary.study import NOT_PROVED
+from allocant.summary.study import profit_column
 from allocant.summary.words import listed, named, sentences
 
 _LOWEST = 3
@@ -76,9 +76,9 @@ _BEST_SCENARIOS = f"""
 
 
 def _ranked(rows: list[Row]) -> list[Row]:
-    return sorted(
-        (row for row in rows if row["profit"] is not None), key=lambda row: -row["profit"]
-    )
+    """Those with a plan, from the most profitable down."""
+    planned = [row for row in rows if row["profit"] is not None]
+    return sorted(planned, key=lambda row: -row["profit"])
 
 
 def _leading_place(rows: list[Row]) -> int | None:
@@ -222,13 +222,11 @@ def _best_scenarios(overview: Overview) -> Table:
     decisions = [kind for kind in kinds if issubclass(kind, Decision)]
     additions = [kind for kind in kinds if kind not in decisions]
     stocks = ["unlimited" if stock is None else stock for stock in plans["stock"]]
-    profits = ["no plan" if profit is None else profit for profit in plans["expected_profit"]]
-    remarks = [NOT_PROVED if is_unproved(plan) else None for plan in plans.rows]
     columns = [
         Column("Plan", [overview.label(plan) for plan in plans.rows]),
         Column("Stock", stocks, Unit.COUNT).unless_zero(),
         *columns_by_plan(plans, decisions, lambda kind: kind.plan_columns()),
-        Column("Expected profit", profits, Unit.MONEY, remarks=remarks),
+        profit_column(plans),
         plans.column("Gain over your plan", "own_gain", Unit.MONEY),
         plans.column("Gain over best rule", "gain", Unit.MONEY),
         *columns_by_plan(plans, additions, lambda kind: kind.plan_columns()),

@@ -67,9 +67,10 @@ def summed_baselines(plans: Plans, rules: Mapping[str, Rule]) -> list[Baseline]:
 
     With no stock to share out, a rule of thumb is the plan itself, and is left out.
     """
-    rows, by_rule = plans.view("baselines"), defaultdict(list)
-    names = ("rule", "expected_profit", "gain", "breaks")
-    for key, *outcome in zip(*(rows[name] for name in names), strict=True):
+    by_rule = defaultdict(list)
+    for key, *outcome in plans.view("baselines").tuples(
+        "rule", "expected_profit", "gain", "breaks"
+    ):
         by_rule[key].append(outcome)
     baselines = []
     for key, rule in rules.items():

@@ -130,6 +130,11 @@ def shades(count: int) -> list[str]:
     return [f"#{bytes(map(round, color)).hex()}" for color in zip(*channels, strict=True)]
 
 
+def paired_bars(upper: Bars, lower: Bars) -> list[Mark]:
+    """Two bars in each row."""
+    return [upper._replace(thickness=0.32, shift=-0.17), lower._replace(thickness=0.32, shift=0.17)]
+
+
 def money_bars(names: Sequence[str], amounts: Sequence[float | None], strong: int | None) -> ByRow:
     """A bar for each name; the one at `strong` stands out. None is an infeasible plan's amount."""
     colors = [BLUE if place == strong else PALE for place in range(len(names))]

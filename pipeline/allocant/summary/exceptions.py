@@ -13,6 +13,7 @@ from allocant.summary.plans import Plans, Rows
 from allocant.summary.records import Column, Statement, Table, Unit, filled
 from allocant.summary.segments import cover_header, line_names
 from allocant.summary.totals import by_product, descending
+from allocant.summary.words import the_rest
 
 _WELL_SERVED = 0.95
 _TIMES_DEMAND = 3
@@ -112,15 +113,9 @@ def _short_products(plans: Plans, most: int) -> Table:
     return table.head([row for row in descending(lost) if short[row]], most, "product")
 
 
-def _worst(rows: Rows, stake: Floats, most: int) -> tuple[Rows, str]:
-    """Those with the most at stake, and a phrase for the rest."""
-    left_out = counted(len(rows) - most, "more line") * (len(rows) > most)
-    return rows.take(descending(stake)[:most]), left_out
-
-
 def _empty_shelves(plans: Plans, empty: Rows, most: int) -> Table:
     lost = _lost_sales(empty)
-    rows, left_out = _worst(empty, lost, most)
+    rows, left_out = empty.take(descending(lost)[:most]), the_rest(len(empty), most, "more line")
     columns = [
         *line_names(plans, rows),
         Column("Demand", _servable_demand(rows).tolist(), Unit.QUANTITY),
@@ -135,7 +130,8 @@ def _empty_shelves(plans: Plans, empty: Rows, most: int) -> Table:
 
 
 def _overstock(plans: Plans, over: Rows, most: int) -> Table:
-    rows, left_out = _worst(over, _excess(over) * over.numbers("price"), most)
+    rows = over.take(descending(_excess(over) * over.numbers("price"))[:most])
+    left_out = the_rest(len(over), most, "more line")
     columns = [
         *line_names(plans, rows),
         rows.column("In place", "in_place", Unit.COUNT),
@@ -147,7 +143,7 @@ def _overstock(plans: Plans, over: Rows, most: int) -> Table:
         f"Stock in place is a pack or more above {_TIMES_DEMAND} times the demand on "
         f"{counted(len(over), 'line')}, by {counted(int(_excess(over).sum()), 'unit')} in all."
     )
-    return Table("Overstock", filled(columns), "", [Statement("", note)], left_out)
+    return Table("Overstock", filled(columns), "", [Statement(sentence=note)], left_out)
 
 
 def exception_tables(plans: Plans, most: int) -> Iterator[Table]:

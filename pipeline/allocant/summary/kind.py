@@ -26,6 +26,10 @@ class Subject(NamedTuple):
     leads: bool
     """Whether the study's headline is of these plans too."""
 
+    def of_all(self, plans: Plans) -> str:
+        """For a chart of all these plans together."""
+        return self.portfolio if len(plans) > 1 else self.plan
+
 
 class Kind:
     applies: ClassVar[str]
@@ -134,9 +138,8 @@ class Decision(Kind, ABC):
         return self.plans.segments.total("on_sale")
 
     def worth_kept_back(self) -> float:
-        return float(
-            sum((row["unallocated"] or 0) * row["unallocated_value"] for row in self.plans.rows)
-        )
+        rows = self.plans.rows
+        return float(sum((row["unallocated"] or 0) * row["unallocated_value"] for row in rows))
 
     def caveats(self) -> Iterable[str]:
         """Sentences on what the profit makes of the stock in place."""

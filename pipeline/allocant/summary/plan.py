@@ -261,18 +261,12 @@ class PlanSummary:
         if len(products) == 1 or not plans:
             return Table("Products", [])
         places = {scenario: place for place, scenario in enumerate(plans["scenario"])}
+        rows = [places.get(scenario) for scenario in products["scenario"]]  # None has no plan.
 
         def decided(kind: Kind) -> Iterable[Column]:
             return kind.product_columns() if isinstance(kind, Decision) else ()
 
-        def padded(column: Column) -> Column:
-            """With an empty cell for each product that has no plan."""
-            rows = map(places.get, products["scenario"])
-            return column._replace(
-                cells=[row if row is None else column.cells[row] for row in rows]
-            )
-
-        sales, *results = map(padded, by_product(plans).outcome())
+        sales, *results = (column.take(rows) for column in by_product(plans).outcome())
         profits = products.column("Expected profit", "expected_profit", Unit.MONEY, summed=True)
         shows_profit = plans.outcome.gain is None and plans.outcome.profit is not None
         may_run_short = all(decision.holds_stock for decision in self.decisions)
@@ -283,7 +277,7 @@ class PlanSummary:
             *results,
             *([profits] if in_full or shows_profit else []),
             products.column("One more unit adds", "marginal_value", Unit.MONEY).spare(),
-            *([padded(product_exceptions(plans))] if in_full and may_run_short else []),
+            *([product_exceptions(plans).take(rows)] if in_full and may_run_short else []),
         ]
         return Table("Products", filled(columns), names=1)
 

@@ -1,6 +1,7 @@
 """A study's rows of the views. Results of an earlier release have nulls in the later columns."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -153,6 +154,11 @@ class Rows:
         """The sum of a column, or of the product of several."""
         return float(math.prod(map(self.numbers, factors), start=np.ones(len(self))).sum())
 
+    def sums_by(self, key: str, name: str) -> Counter[str]:
+        """The sums of a column of whole numbers, by the values of another."""
+        sums = np.bincount(self.groups(key), self.numbers(name)).astype(int).tolist()
+        return Counter(dict(zip(self.distinct(key), sums, strict=True)))
+
     def given(self, name: str) -> list[Any]:
         """The distinct values that are not null. A list comes as a tuple."""
         values = self._array(name).drop_null()
@@ -203,6 +209,10 @@ class Rows:
 
     def table(self) -> pa.Table:
         return self._picked(self._table)
+
+    def tuples(self, *names: str) -> list[tuple[Any, ...]]:
+        """Each row's values in these columns."""
+        return list(zip(*(self[name] for name in names), strict=True))
 
     def records(self) -> list[Row]:
         return list(self.table().to_pylist()) if len(self) else []

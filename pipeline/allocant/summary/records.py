@@ -1,11 +1,10 @@
 """The plain records that a summary is made of. Their text is never markup."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from allocant.phrases import counted
-from allocant.summary.words import sentence, sentences
+from allocant.summary.words import sentence, sentences, the_rest
 
 
 class Unit(Enum):
@@ -53,6 +52,11 @@ class Figure(NamedTuple):
     unit: Unit = Unit.TEXT
 
 
+def money_figures(amounts: Mapping[str, float | None]) -> list[Figure]:
+    """By their labels. An amount of zero is left out."""
+    return [Figure(label, amount, Unit.MONEY) for label, amount in amounts.items() if amount]
+
+
 class Column(NamedTuple):
     header: str
     cells: Sequence[Any]
@@ -68,6 +72,10 @@ class Column(NamedTuple):
     """A screen that is short of room leaves it out, the first such column first."""
     is_input: bool = False
     """It is empty, for the reader to type whole numbers into."""
+
+    def take(self, rows: Iterable[int | None]) -> "Column":
+        """With an empty cell for each None."""
+        return self._replace(cells=[None if row is None else self.cells[row] for row in rows])
 
     def spare(self) -> "Column":
         return self._replace(is_spare=True)
@@ -97,9 +105,10 @@ class Table(NamedTuple):
     def head(self, ranked: Sequence[int], most: int | None, noun: str) -> "Table":
         """The first of these rows, each a `noun`, in the columns that have any cell for them."""
         rows = ranked[:most]
-        columns = [one._replace(cells=[one.cells[row] for row in rows]) for one in self.columns]
-        left_out = counted(len(ranked) - len(rows), f"more {noun}") * (len(rows) < len(ranked))
-        return self._replace(columns=filled(columns), left_out=left_out)
+        left_out = the_rest(len(ranked), len(rows), f"more {noun}")
+        return self._replace(
+            columns=filled(one.take(rows) for one in self.columns), left_out=left_out
+        )
 
 
 def filled(columns: Iterable[Column]) -> list[Column]:

@@ -8,7 +8,7 @@ from allocant.phrases import counted
 from allocant.summary import formats
 from allocant.summary.kind import Decision
 from allocant.summary.plans import Plans, Rows
-from allocant.summary.records import Column, Figure, Statement, Table, Unit, filled
+from allocant.summary.records import Column, Figure, Statement, Table, Unit, filled, money_figures
 
 BOUNDS = {"price_min": "lowest allowed", "price_max": "highest allowed"}
 _MOST_LABELS = 3
@@ -171,15 +171,23 @@ def outcome_columns(rows: Rows, left_over: bool = True) -> list[Column]:
     ]
 
 
+def fixed_costs(rows: Rows) -> float:
+    return rows.take(rows.numbers("units") > 0).total("fixed_cost")
+
+
+def shortage_costs(rows: Rows) -> float:
+    unmet = rows.numbers("expected_demand") - rows.numbers("expected_sales")
+    return float((rows.numbers("shortage_cost") * unmet).sum())
+
+
 def season_amounts(decision: Decision) -> list[Figure]:
     """The steps from revenue to profit where segments hold stock for the season."""
     rows = decision.plans.segments
-    unmet = rows.numbers("expected_demand") - rows.numbers("expected_sales")
     amounts = {
         "Worth of the units left over": rows.total("salvage", "expected_leftover"),
         "Cost of holding them": rows.total("holding_cost", "expected_leftover"),
         "Worth of the units kept back": decision.worth_kept_back(),
-        "Fixed costs": rows.take(rows.numbers("units") > 0).total("fixed_cost"),
-        "Cost of unmet demand": float((rows.numbers("shortage_cost") * unmet).sum()),
+        "Fixed costs": fixed_costs(rows),
+        "Cost of unmet demand": shortage_costs(rows),
     }
-    return [Figure(label, amount or None, Unit.MONEY) for label, amount in amounts.items()]
+    return money_figures(amounts)

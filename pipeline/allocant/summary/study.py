@@ -13,6 +13,13 @@ from allocant.summary.records import Column, Statement, Table, Unit, filled
 NOT_PROVED = "not proved best"
 
 
+def profit_column(plans: Plans) -> Column:
+    """For a table that compares plans."""
+    profits = ["no plan" if profit is None else profit for profit in plans["expected_profit"]]
+    remarks = [NOT_PROVED if is_unproved(plan) else None for plan in plans.rows]
+    return Column("Expected profit", profits, Unit.MONEY, remarks=remarks)
+
+
 class Counts(NamedTuple):
     scenarios: int
     feasible: int
@@ -96,10 +103,9 @@ class StudySummary:
             from plans join ranks using (scenario) where study = $study order by rank
         """
         plans = Plans(self.views, self.views.rows(query, most=most))
-        remarks = [NOT_PROVED if is_unproved(plan) else None for plan in plans.rows]
         columns = [
             plans.column("Rank", "rank", Unit.COUNT),
-            Column("Expected profit", plans["expected_profit"], Unit.MONEY, remarks=remarks),
+            profit_column(plans),
             *columns_by_plan(plans, self.kinds, lambda kind: kind.plan_columns()),
             Column("Plan", [*map(self.views.label, plans["scenario"])]),
         ]

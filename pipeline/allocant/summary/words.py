@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from allocant.phrases import counted
+
 _SETTING = re.compile(r"`([a-z][^`\n]*)`")
 
 
@@ -22,6 +24,11 @@ def listed(items: Sequence[str], most: int = 6, total: int | None = None) -> str
     if left_out := (total or len(items)) - len(parts):
         parts.append(f"{left_out:,} more")
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def the_rest(total: int, shown: int, noun: str) -> str:
+    """As `18 more lines`; empty if all are shown."""
+    return counted(total - shown, noun) if total > shown else ""
 
 
 def sentences(*parts: object) -> str:

@@ -9,10 +9,11 @@ import numpy as np
 from allocant.arrays import Floats, sums
 from allocant.phrases import counted
 from allocant.problems.upfront.summary import Deliveries
+from allocant.summary import segments
 from allocant.summary.baselines import Rule
 from allocant.summary.charts import BLUE, ORANGE, PALE, Band, Chart, Line, Mark, Plane
 from allocant.summary.kind import Subject
-from allocant.summary.records import Column, Figure, Statement, Table, Unit, stated
+from allocant.summary.records import Figure, Statement, Table, Unit, money_figures, stated
 
 _FOLLOWS_PERIODS = (
     "scenario in (select scenario from allocations where study = $study and horizon > 0)"
@@ -35,10 +36,9 @@ class _Replenishment(Deliveries):
 
     def _costs(self) -> dict[str, float]:
         rows = self.plans.segments
-        unmet = rows.numbers("expected_demand") - rows.numbers("expected_sales")
         return {
             "Cost of holding stock": rows.total("expected_holding_cost"),
-            "Cost of unmet demand": float(rows.numbers("shortage_cost") @ unmet),
+            "Cost of unmet demand": segments.shortage_costs(rows),
         }
 
     def _horizon(self) -> str:
@@ -48,7 +48,7 @@ class _Replenishment(Deliveries):
         return longest if min(horizons) == max(horizons) else f"{min(horizons)} to {longest}"
 
     def statements(self) -> Iterator[Statement]:
-        """More stock has no one worth, as it may be sent at any time."""
+        """More stock has no single value, as it may be sent at any time."""
         yield from ()
 
 
@@ -66,8 +66,7 @@ class TopUps(_Replenishment):
         return f"{self.action()}, for {outcome} over the next {self._horizon()}."
 
     def statements(self) -> Iterator[Statement]:
-        until = f"the figures are for the {self._horizon()} until the next shipment arrives"
-        yield stated(until)
+        yield stated(f"the figures are for the {self._horizon()} until the next shipment arrives")
 
     def caveats(self) -> Iterator[str]:
         yield from ()
@@ -76,12 +75,9 @@ class TopUps(_Replenishment):
         rows = self.plans.segments
         amounts = {
             "Cost of the units sold": rows.total("cost", "expected_sales"),
-            "Fixed costs": rows.take(rows.numbers("units") > 0).total("fixed_cost"),
+            "Fixed costs": segments.fixed_costs(rows),
         }
-        return [
-            Figure(label, one or None, Unit.MONEY)
-            for label, one in (amounts | self._costs()).items()
-        ]
+        return money_figures(amounts | self._costs())
 
 
 class Season(_Replenishment):
@@ -100,8 +96,8 @@ class Season(_Replenishment):
         reviews = np.array(self.plans["review_period"])[rows.groups("scenario")]
         return bool((reviews + rows.numbers("lead_time") < rows.numbers("horizon")).any())
 
-    def _course(self, name: str) -> Floats:
-        """By period, summed over the products."""
+    def _by_period(self, name: str) -> Floats:
+        """Summed over the products."""
         rows = self.plans.view("stock_by_period")
         return sums(rows.numbers("period").astype(np.int64) - 1, rows.numbers(name))
 
@@ -122,13 +118,13 @@ class Season(_Replenishment):
         now = f"buy {counted(sent, 'unit')} now"
         if stock is not None:
             now = f"{sent:,} of {counted(stock, 'unit')} to send now, {stock - sent:,} held back"
-        return f"{now}; about {self._course('shipped')[1:].sum():,.0f} more will follow"
+        return f"{now}; about {self._by_period('shipped')[1:].sum():,.0f} more will follow"
 
     def units_on_sale(self) -> float:
-        return self.plans.segments.total("in_place") + float(self._course("shipped").sum())
+        return self.plans.segments.total("in_place") + float(self._by_period("shipped").sum())
 
     def stock_figures(self) -> Iterator[Figure]:
-        total, later = self.plans.total, float(self._course("shipped")[1:].sum())
+        total, later = self.plans.total, float(self._by_period("shipped")[1:].sum())
         yield Figure("Units available", total("stock"), Unit.COUNT)
         yield Figure("Units to send now", total("allocated"), Unit.COUNT)
         yield Figure("Units held back", total("unallocated"), Unit.COUNT)
@@ -137,19 +133,13 @@ class Season(_Replenishment):
         yield Figure("Cost of the units sent now", total("spend"), Unit.MONEY)
 
     def amounts(self) -> list[Figure]:
-        left = {
-            "Worth of the units left over": self.plans.segments.total(
-                "salvage", "expected_leftover"
-            )
-        }
-        return [
-            Figure(label, one or None, Unit.MONEY) for label, one in (left | self._costs()).items()
-        ]
+        left = self.plans.segments.total("salvage", "expected_leftover")
+        return money_figures({"Worth of the units left over": left} | self._costs())
 
     def sheets(self) -> Iterator[Table]:
         yield from super().sheets()
         rows = self.plans.view("stock_by_period")
-        columns: list[Column] = [
+        columns = [
             rows.column("Product", "product", Unit.TEXT),
             rows.column("Period", "period", Unit.COUNT),
             rows.column("Shipped", "shipped", Unit.QUANTITY, summed=True),
@@ -162,13 +152,12 @@ class Season(_Replenishment):
 
     def charts(self, subject: Subject) -> Iterator[Chart]:
         """The stock is drawn just after each period's shipments, and at the season's end."""
-        sales, kept = self._course("sales"), self._course("warehouse")
-        out = self._course("on_hand") + self._course("in_transit")
+        sales, kept = self._by_period("sales"), self._by_period("warehouse")
+        out = self._by_period("on_hand") + self._by_period("in_transit")
         stores, kept = np.append(out + sales, out[-1]), np.append(kept, kept[-1])
         periods = np.arange(len(stores), dtype=np.float64)
-        marks: list[Mark] = [
-            Band(periods, 0 * stores, stores, BLUE, "In or on the way to the stores")
-        ]
+        none = np.zeros(len(stores))
+        marks: list[Mark] = [Band(periods, none, stores, BLUE, "In or on the way to the stores")]
         if kept.any():
             marks.append(Band(periods, stores, stores + kept, PALE, "In the warehouse"))
         marks.append(Line(periods, np.append(0, np.cumsum(sales)), ORANGE, "Sold so far"))
@@ -176,7 +165,7 @@ class Season(_Replenishment):
         finding += f" and {kept[-1]:z,.0f} in the warehouse." if kept.any() else "."
         yield Chart(
             "Stock through the season",
-            subject.portfolio if len(self.plans) > 1 else subject.plan,
+            subject.of_all(self.plans),
             finding,
             Plane("Periods from now", "Units", marks, counts="x", y_limits=(0, None)),
             "Means of simulated seasons, just after each period's shipments.",

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from allocant.summary import formats
-from allocant.summary.charts import BLUE, MOST_ROWS, ORANGE, Bars, ByRow, Chart, money_bars
+from allocant.summary import charts, formats
+from allocant.summary.charts import BLUE, MOST_ROWS, ORANGE, Bars, ByRow, Chart
 from allocant.summary.kind import Kind, Subject
 from allocant.summary.plans import Rows
 from allocant.summary.records import Column, Figure, Statement, Table, Unit, stated
@@ -69,12 +69,9 @@ class Rival(Kind):
         yield Figure("Against the rival", self._stability().sentence)
 
     def _rivals_units(self, segments: Rows) -> list[Any]:
-        def keys(rows: Rows) -> Iterator[tuple[str, str]]:
-            return zip(rows["scenario"], rows["segment"], strict=True)
-
         theirs = self.plans.view("rival_allocations")
-        units = dict(zip(keys(theirs), theirs["units"], strict=True))
-        return [units.get(key) for key in keys(segments)]
+        units = dict(zip(theirs.tuples("scenario", "segment"), theirs["units"], strict=True))
+        return [units.get(key) for key in segments.tuples("scenario", "segment")]
 
     def segment_columns(self, segments: Rows) -> Iterator[Column]:
         yield Column("Rival's units", self._rivals_units(segments), Unit.COUNT)
@@ -105,10 +102,7 @@ class Rival(Kind):
             texts = list(zip(map(form, ours), map(form, theirs), strict=True))
             if all(one == other for one, other in texts):
                 continue  # The table has them.
-            bars = [
-                Bars(ours, BLUE, "You", thickness=0.32, shift=-0.17),
-                Bars(theirs, ORANGE, "The rival", thickness=0.32, shift=0.17),
-            ]
+            bars = charts.paired_bars(Bars(ours, BLUE, "You"), Bars(theirs, ORANGE, "The rival"))
             values = [" / ".join(pair) for pair in texts]
             drawing = ByRow(rows["segment"], values, bars, (0, max(*ours, *theirs) or 1))
             yield Chart(f"Both sellers' {what}", subject, drawing=drawing, note=note)
@@ -122,6 +116,6 @@ class Rival(Kind):
             "What competition costs",
             subject.plan,
             sentences(*map(sentence, self._costs())),
-            money_bars([*known], [*known.values()], strong=0),
+            charts.money_bars([*known], [*known.values()], strong=0),
             lines=[*map(sentence, (self._rivals_outcome(), stability, _LOST_CUSTOMERS))],
         )

@@ -201,7 +201,7 @@ class PricePaths(Kind):
         for path in self._paths[:_MOST_CHARTS]:
             yield Chart(
                 f"Price path: {short(path.name)}" if len(self._paths) > 1 else "Price path",
-                subject.portfolio if len(self.plans) > 1 else subject.plan,
+                subject.of_all(self.plans),
                 sentence(self._ending(path)),
                 self._drawing(path) if path.stock[0] else None,
                 lines=[sentence(step) for step in self._steps(path)],

@@ -1,24 +1,16 @@
 """The moves of stock between stores, what they gain, and each store's stock before and after."""
 
-from collections import Counter
 from collections.abc import Iterator
 from typing import ClassVar
 
 from allocant.phrases import counted
-from allocant.summary import segments
+from allocant.summary import charts, segments
 from allocant.summary.baselines import Rule, summed_baselines
-from allocant.summary.charts import BLUE, MOST_ROWS, ORANGE, PALE, Bars, ByRow, Chart, Mark, Points
+from allocant.summary.charts import BLUE, MOST_ROWS, ORANGE, PALE, Bars, ByRow, Chart, Points
 from allocant.summary.kind import Decision, Subject
-from allocant.summary.plans import Rows
-from allocant.summary.records import Column, Figure, Statement, Table, Unit, filled
+from allocant.summary.plans import Rows, is_feasible
+from allocant.summary.records import Column, Figure, Statement, Table, Unit, filled, money_figures
 from allocant.summary.words import sentences
-
-
-def _units_by(moves: Rows, name: str) -> Counter[str]:
-    units: Counter[str] = Counter()
-    for key, count in zip(moves[name], moves["units"], strict=True):
-        units[key] += count
-    return units
 
 
 def _stock_columns(rows: Rows) -> list[Column]:
@@ -26,13 +18,6 @@ def _stock_columns(rows: Rows) -> list[Column]:
         rows.column("Stock before", "in_place", Unit.COUNT, summed=True),
         rows.column("Change", "units", Unit.COUNT, summed=True),
         rows.column("Stock after", "on_sale", Unit.COUNT, summed=True),
-    ]
-
-
-def _two_bars(before: list[int], after: list[int], labels: tuple[str, str]) -> list[Mark]:
-    return [
-        Bars(before, PALE, labels[0], thickness=0.32, shift=-0.17),
-        Bars(after, BLUE, labels[1], thickness=0.32, shift=0.17),
     ]
 
 
@@ -94,7 +79,7 @@ class Transfers(Decision):
         rows = self.plans.segments
         senders = rows.take(rows.numbers("units") < 0)
         cost = senders.total("transfer_fixed_cost") - senders.total("transfer_cost", "units")
-        yield Figure("Cost of the transfers", cost or None, Unit.MONEY)
+        yield from money_figures({"Cost of the transfers": cost})
         yield from segments.season_amounts(self)
 
     def _move_table(self, moves: Rows, with_product: bool) -> Table:
@@ -116,9 +101,8 @@ class Transfers(Decision):
         noun = "line" if len(self.plans) > 1 else "store"
         rows, left_out = segments.largest(self.plans.segments, most, noun, summed=False)
         beside = [rows.column("Demand", "expected_demand", Unit.QUANTITY)] if detailed else None
-        table = segments.screen_table(
-            self, "Stock before and after", rows, _stock_columns(rows), beside
-        )
+        stock = _stock_columns(rows)
+        table = segments.screen_table(self, "Stock before and after", rows, stock, beside)
         yield table._replace(left_out=left_out and f"{left_out} with a smaller change or none")
 
     def orders(self) -> Table:
@@ -131,10 +115,8 @@ class Transfers(Decision):
         yield segments.sheet(self.plans, "Details", rows, columns)
 
     def plan_columns(self) -> Iterator[Column]:
-        moved = _units_by(self._moves, "scenario")
-        cells = [
-            moved[plan["scenario"]] if plan["reason"] is None else None for plan in self.plans.rows
-        ]
+        moved = self._moves.sums_by("scenario", "units")
+        cells = [moved[row["scenario"]] if is_feasible(row) else None for row in self.plans.rows]
         yield Column("Units moved", cells, Unit.COUNT, summed=True)
 
     product_columns = plan_columns
@@ -143,19 +125,18 @@ class Transfers(Decision):
         everyone = self.plans.segments
         rows, _ = segments.largest(everyone, MOST_ROWS, "store")
         before, after, demand = rows["in_place"], rows["on_sale"], rows["expected_demand"]
-        marks = _two_bars(before, after, ("Before", "After"))
+        marks = charts.paired_bars(Bars(before, PALE, "Before"), Bars(after, BLUE, "After"))
         marks.append(Points(demand, None, ORANGE, "Expected demand", "tick"))
-        values = [
-            f"{one:,} \N{RIGHTWARDS ARROW} {other:,}"
-            for one, other in zip(before, after, strict=True)
-        ]
+        values = [f"{old:,} → {new:,}" for old, new in zip(before, after, strict=True)]
         return ByRow(rows["segment"], values, marks, (0, None)), len(everyone)
 
     def _traffic(self) -> tuple[ByRow, int]:
-        sent, received = (_units_by(self._moves, end) for end in ("from_segment", "to_segment"))
+        sent = self._moves.sums_by("from_segment", "units")
+        received = self._moves.sums_by("to_segment", "units")
         names = [name for name, _ in (sent + received).most_common(MOST_ROWS)]
-        marks = _two_bars(
-            [sent[n] for n in names], [received[n] for n in names], ("Sent", "Received")
+        marks = charts.paired_bars(
+            Bars([sent[name] for name in names], PALE, "Sent"),
+            Bars([received[name] for name in names], BLUE, "Received"),
         )
         values = [f"{sent[name]:,} / {received[name]:,}" for name in names]
         return ByRow(names, values, marks, (0, None)), len(sent + received)
@@ -164,13 +145,9 @@ class Transfers(Decision):
         """Summed over products, a store's stock would hide that it both sends and receives."""
         if not self._moves:
             return
-        if len(self.plans) == 1:
-            title, of, (drawing, stores) = "Stock by store", subject.plan, self._before_and_after()
-        else:
-            title, of, (drawing, stores) = (
-                "Units moved by store",
-                subject.portfolio,
-                self._traffic(),
-            )
+        several = len(self.plans) > 1
+        title = "Units moved by store" if several else "Stock by store"
+        drawing, stores = self._traffic() if several else self._before_and_after()
         note = f"The {MOST_ROWS} of {stores:,} stores that move the most units."
-        yield Chart(title, of, drawing=drawing, note=note if stores > MOST_ROWS else "")
+        note = note if stores > MOST_ROWS else ""
+        yield Chart(title, subject.of_all(self.plans), drawing=drawing, note=note)
