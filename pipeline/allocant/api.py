@@ -26,8 +26,8 @@ from allocant.schema.typed import plain
 if TYPE_CHECKING:
     from allocant.readers.sheet import Sheet
 
-Assumed = Callable[[pa.Table | None], Iterable[Message]]
-"""Words a caller's assumptions, given the fitted periods if the study has a history."""
+Assumed = Callable[[pa.Table], Iterable[Message]]
+"""Words a caller's assumptions, given the study's fits."""
 
 
 class Result:
@@ -194,7 +194,7 @@ def solved_study(
     except InputError as error:
         raise error.within(f"study {name!r}") from None
     if assumed:
-        messages = [*assumed(tables.get("observations")), *to_messages(scenarios.warnings)]
+        messages = [*assumed(scenarios.fits), *to_messages(scenarios.warnings)]
         tables["warnings"] = warnings_table(messages)
     if simulation:
         from allocant.problems.season import simulate_problem

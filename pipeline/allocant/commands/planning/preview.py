@@ -8,9 +8,7 @@ import shlex
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
-from statistics import median_low
 
 import pyarrow as pa
 
@@ -38,14 +36,8 @@ from allocant.readers.sheet import Sheet
 from allocant.schema.demand import ASSUMED_CV, DISTRIBUTIONS
 from allocant.schema.fields import FIELDS
 from allocant.schema.fits import FITS
+from allocant.summary.periods import period_name
 
-_PERIOD_DAYS = {
-    "day": range(1, 2),
-    "week": range(7, 8),
-    "month": range(28, 32),
-    "quarter": range(89, 93),
-    "year": range(365, 367),
-}
 _OPTIONS = {"stock": "--stock", "cost": "--cost", "price": "--price", "history.file": "--history"}
 """The answers that have an option of their own."""
 
@@ -162,9 +154,25 @@ class Preview:
         fields = {name: study.pop(name) for name in winning}
         return with_case_values(study, fields)
 
-    def assumptions(self, observations: pa.Table | None) -> list[Message]:
-        """A warning for each assumption. `observations` are a history's fitted periods."""
-        log, spread = Log(), self.assumed_spread()
+    def assumptions(self, fits: pa.Table) -> list[Message]:
+        """A warning for each assumption. `fits` are those of the study's history, if it has one."""
+        log, study, is_top_up = Log(), self._study, self._replenish == {"ongoing"}
+        self._warn_of_spread(log)
+        has_length = study.get("forecast") is not None or self._typed & {"periods", "replay"}
+        is_open = not (has_length or is_top_up or plans_path(study))
+        if len(fits) and is_open and "periods" not in study["history"]:
+            cause = f"the stock is assumed to be for {_one_period(fits)}"
+            fix = Fix("history.periods", "N", "to plan for more")
+            log.warn("assumed_periods", cause, fixes=[fix])
+        if not self._given & {"salvage", "salvage_rate", "selling"} and not is_top_up:
+            cause = "a unit that a store does not sell is assumed to be worth nothing"
+            fix = Fix("salvage", "VALUE", "if it can still be sold")
+            log.warn("assumed_salvage", cause, Severity.NOTE, fixes=[fix])
+        self._warn_of_stock(log)
+        return log.warnings
+
+    def _warn_of_spread(self, log: Log) -> None:
+        spread = self.assumed_spread()
         if "cv" in spread:
             has_some = self._given & {"cv", "sd"}
             where = "some rows have no spread" if has_some else "no spread is given"
@@ -176,43 +184,21 @@ class Preview:
             cause = f"demand is assumed to be {spread['distribution']}"
             fix = Fix("distribution", "NAME", "to change that")
             log.warn("assumed_distribution", cause, Severity.LOW, fixes=[fix])
-        ongoing = self._replenish == {"ongoing"}
-        has_length = (
-            self._study.get("forecast") is not None
-            or bool(self._typed & {"periods", "replay"})
-            or ongoing
-            or plans_path(self._study)
-        )
-        if observations is not None and not has_length and "periods" not in self._study["history"]:
-            cause = f"the stock is assumed to be for {_one_period(observations)}"
-            fix = Fix("history.periods", "N", "to plan for more")
-            log.warn("assumed_periods", cause, fixes=[fix])
-        if not self._given & {"salvage", "salvage_rate", "selling"} and not ongoing:
-            cause = "a unit that a store does not sell is assumed to be worth nothing"
-            fix = Fix("salvage", "VALUE", "if it can still be sold")
-            log.warn("assumed_salvage", cause, Severity.NOTE, fixes=[fix])
+
+    def _warn_of_stock(self, log: Log) -> None:
         if self._assumes_stock:
-            fixes = [
-                Fix("stock", "N", "for what it opens with"),
-                Fix("replay.receipts", "N", "for each period's"),
-            ]
-            log.warn(
-                "assumed_stock",
-                "the warehouse is assumed never to be short",
-                Severity.LOW,
-                fixes=fixes,
-            )
-        stock = self._study.get("stock")
-        by_product = mappings_in(
-            [case.get("stock") for case in mappings_in(self._study.get("cases"))]
-        )
-        products = [name for name in self._products if not any(name in own for own in by_product)]
+            cause = "the warehouse is assumed never to be short"
+            opening = Fix("stock", "N", "for what it opens with")
+            receipts = Fix("replay.receipts", "N", "for each period's")
+            log.warn("assumed_stock", cause, Severity.LOW, fixes=[opening, receipts])
+        stock, cases = self._study.get("stock"), mappings_in(self._study.get("cases"))
+        with_own_stock = set().union(*mappings_in([case.get("stock") for case in cases]))
+        products = [name for name in self._products if name not in with_own_stock]
         if "stock" in self._options and isinstance(stock, int) and stock and len(products) > 1:
             each = f"{counted(len(products), 'product')} ({some(products, 3)})"
             cause = f"a stock of {stock:,} is taken for each of {each}"
             fix = Fix("stock", {products[0]: "N"}, "to give one its own without a column `stock`")
             log.warn("stock_for_each_product", cause, fixes=[fix], units=stock * len(products))
-        return log.warnings
 
 
 def _with_forecast(
@@ -243,18 +229,12 @@ def _waived(sources: list[Study], table: Contents) -> set[str]:
     return waived
 
 
-def _one_period(observations: pa.Table) -> str:
+def _one_period(fits: pa.Table) -> str:
     """The length of a history's period, in words."""
-    dated = observations.select(["period", "date"]).drop_null().group_by("period")
-    starts = sorted(dated.aggregate([("date", "min")]).to_pylist(), key=lambda row: row["period"])
-    if len(starts) < 2:
+    if not (days := fits["period_days"][0].as_py()):
         return "one period of the history"
-    days = median_low(
-        round((later["date_min"] - one["date_min"]).days / (later["period"] - one["period"]))
-        for one, later in pairwise(starts)
-    )
-    words = (f"one {word}" for word, span in _PERIOD_DAYS.items() if days in span)
-    return f"{next(words, f'{days} days')}, the history's period"
+    length = f"one {name}" if (name := period_name(days)) else f"{days:.0f} days"
+    return f"{length}, the history's period"
 
 
 class Questions(InputError):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 from functools import cached_property
 from itertools import pairwise
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,11 @@ from allocant.phrases import counted, some
 from allocant.summary import formats
 from allocant.summary.charts import INK, Band, Chart, Line, Mark, Plane, shades, thinned
 from allocant.summary.kind import Kind, Subject
+from allocant.summary.periods import Calendar
 from allocant.summary.records import Column, Figure, Listing, Statement, Table, Unit, stated
-from allocant.summary.words import sentence, short
+from allocant.summary.words import sentence, sentences, short
 
 _MOST_NAMED, _MOST_IN_TEXT, _MOST_CHARTS = 8, 2, 6
-_PERIOD_NAMES = {1: "day", 7: "week"} | dict.fromkeys(range(28, 32), "month")
 
 
 class SharedPrices(Kind):
@@ -34,17 +34,15 @@ class SharedPrices(Kind):
 
     def sheets(self) -> Iterator[Table]:
         prices = [formats.as_printed(price) for price in self._prices.values()]
-        yield Table(
-            "Prices", [Column("Price group", [*self._prices]), Column("Price", prices, Unit.PRICE)]
-        )
+        columns = [Column("Price group", [*self._prices]), Column("Price", prices, Unit.PRICE)]
+        yield Table("Prices", columns)
 
 
 class _Path(NamedTuple):
     """One group's, over all its products. The lists are by coming period."""
 
     name: str
-    scenario: str
-    """One of those that follow it."""
+    calendar: Calendar
     elapsed: int
     last_prices: list[float | None]
     prices: list[float]
@@ -54,6 +52,10 @@ class _Path(NamedTuple):
     @property
     def left(self) -> float:
         return max(float(self.stock[-1] - self.sales[-1]), 0.0)
+
+    def dates(self) -> list[date | None]:
+        """Each coming period's first day, if the study has dates."""
+        return [self.calendar.start(self.elapsed + period) for period in range(len(self.prices))]
 
     def changes(self) -> list[str | None]:
         """What happens to the price at the start of each period."""
@@ -70,7 +72,7 @@ class PricePaths(Kind):
         "The path of prices is the best that can be fixed now, and each store sells only its own "
         "stock. Plan again in each period, with the sales so far.",
     )
-    couples_products: ClassVar = True
+    couples_products = True
     price_header = "Opening price"
     charts_prices = True
 
@@ -89,48 +91,22 @@ class PricePaths(Kind):
             if name in paths:
                 stock, sales = stock + paths[name].stock, sales + paths[name].sales
             prices = part["last_price"], part["price"]
-            paths[name] = _Path(name, plan["scenario"], plan["elapsed"], *prices, stock, sales)
-        return sorted(
-            paths.values(), key=lambda path: (not any(path.changes()), -round(path.stock[0]))
-        )
-
-    @cached_property
-    def _known_dates(self) -> dict[tuple[int, int], list[date]]:
-        return {}
-
-    def _dates(self, path: _Path) -> list[date]:
-        """Each coming period's first day; none without a history or a forecast that has dates."""
-        study, key = self.plans.study, (path.elapsed, len(path.prices))
-        if key not in self._known_dates:
-            query = """
-                select min(date) as date from forecasts
-                where study = $study and scenario = $scenario and date is not null
-                group by period order by period
-            """
-            has_fits = study.row("from fits where study = $study limit 1")
-            rows = study.rows(query, scenario=path.scenario) if has_fits else []
-            self._known_dates[key] = [row["date"] for row in rows]
-        return self._known_dates[key]
-
-    def _period_name(self, path: _Path) -> str:
-        names = {_PERIOD_NAMES.get((b - a).days) for a, b in pairwise(self._dates(path))}
-        return (names.pop() if len(names) == 1 else None) or "period"
+            calendar = self.plans.study.calendar.divided(plan["price_periods"])
+            paths[name] = _Path(name, calendar, plan["elapsed"], *prices, stock, sales)
+        by_stock = sorted(paths.values(), key=lambda path: -round(path.stock[0]))
+        return sorted(by_stock, key=lambda path: not any(path.changes()))
 
     def _steps(self, path: _Path) -> list[str]:
         """As `open at 99.99`, `cut to 69.99 in week 5 (from 2026-03-30)`."""
-        price, dates, changes = self.plans.price, self._dates(path), path.changes()
-        steps = []
+        price, changes, steps = self.plans.price, path.changes(), []
         if not changes[0]:
-            opening = "open at" if path.last_prices[0] is None else "keep"
-            steps.append(
-                f"{opening} {price(path.prices[0])}{'' if any(changes) else ' to the end'}"
-            )
-        for period, change in enumerate(changes):
-            when = f"in {self._period_name(path)} {path.elapsed + period + 1}"
-            when = (
-                ("" if period else "now, ") + when + (f" (from {dates[period]})" if dates else "")
-            )
+            verb = "open at" if path.last_prices[0] is None else "keep"
+            until = "" if any(changes) else " to the end"
+            steps.append(f"{verb} {price(path.prices[0])}{until}")
+        for period, (change, day) in enumerate(zip(changes, path.dates(), strict=True)):
             if change:
+                when = f"in {path.calendar.noun} {path.elapsed + period + 1}"
+                when = sentences(period == 0 and "now,", when, day and f"(from {day})")
                 steps.append(f"{change} to {price(path.prices[period])} {when}")
         return steps
 
@@ -170,7 +146,7 @@ class PricePaths(Kind):
             columns = [
                 Column("Price group", [path.name] * len(periods)),
                 Column("Period", periods, Unit.COUNT),
-                Column("From", self._dates(path) or [None] * len(periods), Unit.DATE),
+                Column("From", path.dates(), Unit.DATE),
                 Column("Price", [*map(formats.as_printed, path.prices)], Unit.PRICE),
                 Column("Change", path.changes()),
                 Column("Expected stock", path.stock.tolist(), Unit.QUANTITY),
@@ -190,11 +166,10 @@ class PricePaths(Kind):
         marks: list[Mark] = []
         for start, end in pairwise([*starts, len(path.prices)]):
             run, price = slice(start, end + 1), path.prices[start]
-            marks.append(
-                Band(edges[run], 0 * stock[run], stock[run], colors[price], labels.pop(price, ""))
-            )
+            label = labels.pop(price, "")
+            marks.append(Band(edges[run], 0 * stock[run], stock[run], colors[price], label))
         marks.append(Line(edges, stock, INK, "Expected stock"))
-        title = self._period_name(path).capitalize()
+        title = path.calendar.noun.capitalize()
         return Plane(title, "Units left", marks, "xy", (edges[0], edges[-1]), (0, None))
 
     def charts(self, subject: Subject) -> Iterator[Chart]:
