@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from allocant.arrays import Floats
 from allocant.phrases import counted
 from allocant.summary import formats
 from allocant.summary.baselines import difference
@@ -36,12 +36,8 @@ _BY = """
 """
 
 
-def _column(rows: list[Row], header: str, name: str, unit: Unit, summed: bool = False) -> Column:
-    return Column(header, [row[name] for row in rows], unit, summed)
-
-
-def _setting(row: Row) -> str:
-    return str(row["portfolio"]).removeprefix("base/")
+def _column(rows: list[Row], header: str, name: str, unit: Unit) -> Column:
+    return Column(header, [row[name] for row in rows], unit)
 
 
 def _result(row: Row) -> float:
@@ -49,8 +45,7 @@ def _result(row: Row) -> float:
 
 
 class ReplaySummary:
-    """Of the study's first case and grid point, with any others beside it. False without a
-    replay."""
+    """Of the first case and grid point, with any others beside it. False without a replay."""
 
     def __init__(self, views: StudyViews) -> None:
         self._views, self._totals = views, views.rows("from replay_totals where study = $study")
@@ -64,11 +59,11 @@ class ReplaySummary:
 
     @cached_property
     def _rules(self) -> dict[str, Row]:
-        return {
-            row["rule"]: row
-            for row in self._totals
-            if row["portfolio"] == self._totals[0]["portfolio"]
-        }
+        first = self._totals[0]["portfolio"]
+        return {row["rule"]: row for row in self._totals if row["portfolio"] == first}
+
+    def _setting(self, row: Row) -> str:
+        return self._views.label(row["portfolio"])
 
     def _by(self, keys: str) -> list[Row]:
         rows = self._views.rows(_BY.format(keys=keys), portfolio=self._totals[0]["portfolio"])
@@ -79,22 +74,19 @@ class ReplaySummary:
         return self._by("period, date")
 
     @cached_property
-    def _products(self) -> list[Row]:
-        """From where Allocant lost most against the rule. With one product, its segments."""
-        rows = self._by("product as name")
-        rows = (
-            rows
-            if len(rows) > 1
-            else [row | {"is_segment": True} for row in self._by("segment as name")]
-        )
-        return sorted(rows, key=lambda row: row["gain"])
+    def _parts(self) -> tuple[str, list[Row]]:
+        """A noun, and the products or the only one's stores, from where Allocant lost most."""
+        noun, rows = "product", self._by("product as name")
+        if len(rows) == 1:
+            noun, rows = "store", self._by("segment as name")
+        return noun, sorted(rows, key=lambda row: row["gain"])
 
     def headline(self) -> str:
         """Whichever won comes first."""
         ours, rule = self._rules["allocant"], self._rules["cover"]
         over = f"Over the last {counted(ours['periods'], 'period')}"
         if len(self._plans) > 1:
-            over = f"With {_setting(ours)}, {uncapitalised(over)}"
+            over = f"With {self._setting(ours)}, {uncapitalised(over)}"
         if ours["gain"] < 0 and not formats.is_zero(ours["gain"]):
             gain = difference(-ours["gain"], _result(ours), "Allocant", self._money)
             return f"{over}, the rule of cover would have earned {gain}."
@@ -113,7 +105,7 @@ class ReplaySummary:
         if len(self._plans) == 1:
             return ""
         best = max(self._plans, key=_result)
-        return f"Of the {len(self._plans):,} settings, {_setting(best)} earned the most."
+        return f"Of the {len(self._plans):,} settings, {self._setting(best)} earned the most."
 
     def _foreknowledge(self) -> str:
         query = """
@@ -129,17 +121,16 @@ class ReplaySummary:
     def details(self) -> list[str]:
         """Sentences on how sure the result is, and on what it rests."""
         ours, rule = self._rules["allocant"], self._rules["cover"]
-        lines = f"{ours['stockouts']:,} of the segments' periods"
-        stockouts = (
-            f"Stock really ran out in {lines}, whose sales understate demand for every rule."
-        )
-        if not ours["stockouts"]:
-            stockouts = "The history marks no stockouts. Any that there were understate demand."
+        stockouts = "The history marks no stockouts. Any that there were understate demand."
+        if ours["stockouts"]:
+            stockouts = f"A shelf really ran out {counted(ours['stockouts'], 'time')}, and those "
+            stockouts += "sales understate demand for every rule."
+        seasonal = ", under seasonal factors" if rule["seasonal"] else ""
         details = [
             self._certainty(),
             self._ranking(),
             f"The rule tops up to {rule['cover']:.3g} periods of the mean sales of the last "
-            f"{rule['average']}{', under seasonal factors' * rule['seasonal']}.",
+            f"{rule['average']}{seasonal}.",
             self._foreknowledge(),
             stockouts,
             ours["unknown"]
@@ -153,8 +144,8 @@ class ReplaySummary:
         yield Figure("Gain over the rule", ours["gain"], Unit.MONEY)
         for name, row in (("Allocant", ours), ("the rule", rule)):
             yield Figure(f"Demand served by {name}", row["fill_rate"], Unit.SHARE)
-        stock = ours["mean_stock"] / rule["mean_stock"] if rule["mean_stock"] else None
-        if stock is not None:
+        if rule["mean_stock"]:
+            stock = ours["mean_stock"] / rule["mean_stock"]
             yield Figure("Allocant's stock, of the rule's", stock, Unit.SHARE)
 
     def _totals_table(self, title: str, header: str, names: list[str], rows: list[Row]) -> Table:
@@ -169,12 +160,10 @@ class ReplaySummary:
         return Table(title, columns, is_list=False)
 
     def totals(self) -> Iterator[Table]:
-        rules = self._rules
-        yield self._totals_table(
-            "Replay", "Rule", [_NAMES[name] for name in rules], [*rules.values()]
-        )
+        names = [_NAMES[rule] for rule in self._rules]
+        yield self._totals_table("Replay", "Rule", names, [*self._rules.values()])
         if len(self._plans) > 1:
-            names = [*map(_setting, self._plans)]
+            names = [*map(self._setting, self._plans)]
             yield self._totals_table("Settings compared", "Setting", names, self._plans)
 
     def _breakdown(self, title: str, keys: list[Column], rows: list[Row]) -> Table:
@@ -201,22 +190,22 @@ class ReplaySummary:
 
     def by_product(self, most_losses: int | None = None) -> Table:
         """All of them, or those in which Allocant did worst."""
-        rows, noun = self._products, "segment" if "is_segment" in self._products[0] else "product"
-        title = f"Replay by {noun}"
+        noun, rows = self._parts
+        title = "Where Allocant lost most" if most_losses else f"Replay by {noun}"
         if most_losses:
-            rows, title = (
-                [row for row in rows[:most_losses] if row["gain"] < 0],
-                "Where Allocant lost most",
-            )
+            rows = [row for row in rows[:most_losses] if row["gain"] < 0]
         return self._breakdown(title, [_column(rows, noun.capitalize(), "name", Unit.TEXT)], rows)
+
+    def sheets(self) -> list[Table]:
+        findings = Column("Findings", [self.headline(), *self.details()])
+        text = Table("Findings", [findings], is_list=False)
+        return [*self.totals(), text, self.by_period(), self.by_product()]
 
     def _service_chart(self) -> Chart:
         """The rule's curve is cut where its stock is far beyond any plan's."""
         query = "from replay_covers where study = $study and portfolio = $portfolio order by cover"
-        rule, curve = (
-            self._rules["cover"],
-            self._views.rows(query, portfolio=self._totals[0]["portfolio"]),
-        )
+        rule = self._rules["cover"]
+        curve = self._views.rows(query, portfolio=rule["portfolio"])
         plans = sorted(self._plans, key=lambda row: row["mean_stock"])
         most = 1.5 * max(plans[-1]["mean_stock"], rule["mean_stock"])
         curve = [row for row in curve if row["mean_stock"] <= most]
@@ -244,7 +233,7 @@ class ReplaySummary:
     def charts(self) -> Iterator[Chart]:
         yield self._service_chart()
 
-        def series(name: str) -> Any:
+        def series(name: str) -> Floats:
             return np.array([row[name] for row in self._periods], np.float64)
 
         periods, gain = series("period"), np.cumsum(series("gain"))
@@ -265,10 +254,5 @@ class ReplaySummary:
         ]
         totals = f"{forecast.sum():,.0f} units were forecast, and {sold.sum():,.0f} sold."
         plane = Plane("Period", "Units", marks, counts="x", y_limits=(0, None))
-        yield Chart(
-            "The forecast against what sold",
-            "Replay",
-            totals,
-            plane,
-            "Each forecast is that of the latest plan before the period.",
-        )
+        note = "Each forecast is that of the latest plan before the period."
+        yield Chart("The forecast against what sold", "Replay", totals, plane, note)

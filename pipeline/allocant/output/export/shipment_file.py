@@ -1,4 +1,4 @@
-"""One plan as a workbook or a CSV file: a case and grid point of a study, with its products."""
+"""A workbook or a CSV file of a replay, or of one plan: a case and grid point."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -14,9 +14,11 @@ from allocant.problems.summary import summarise
 from allocant.results.database import Connection
 from allocant.results.lookup import check_names
 from allocant.summary.plan import PlanSummary
-from allocant.summary.records import Column, Table
+from allocant.summary.records import Table
 from allocant.summary.replay import ReplaySummary
 from allocant.summary.sheets import plan_sheets
+
+SUFFIXES = (".xlsx", ".csv")
 
 
 class ChosenPlan(NamedTuple):
@@ -49,9 +51,6 @@ def choose_plan(connection: Connection, study: str, wanted: str | None) -> Chose
     return ChosenPlan(study, name, summary, choice if others else None)
 
 
-SUFFIXES = (".xlsx", ".csv")
-
-
 def _as_arrow(table: Table) -> pa.Table:
     headers = [column.header for column in table.columns]
     return pa.Table.from_arrays([pa.array(column.cells) for column in table.columns], headers)
@@ -70,10 +69,9 @@ def write_shipments(plan: ChosenPlan, file: Path, replace: bool) -> None:
         if partial.suffix == ".csv":
             _write_csv(_as_arrow(plan.summary.orders()), partial)
         else:
-            heading = ", ".join(
-                filter(None, [plan.study, plan.summary.plans.study.label(plan.name)])
-            )
-            printing = Printing(heading, plan.summary.plans.shown["currency"] or "")
+            plans = plan.summary.plans
+            heading = ", ".join(filter(None, [plan.study, plans.study.label(plan.name)]))
+            printing = Printing(heading, plans.shown["currency"] or "")
             write_workbook(plan_sheets(plan.summary, plan.choice), partial, printing)
 
 
@@ -84,21 +82,12 @@ def shipment_notes(plan: ChosenPlan) -> list[str]:
 
 
 def write_replay(connection: Connection, study: str, file: Path) -> None:
-    """A workbook of its tables, or a CSV file of the view `replay`, in place of any that is
-    there."""
+    """A workbook of its tables, or a CSV file of the view `replay`. It replaces any such file."""
     views = summarise(connection, study).views
     with written_whole(file, replace=True) as partial:
         if partial.suffix == ".csv":
-            _write_csv(
-                connection.sql("from replay where study = ?", params=[study]).to_arrow_table(),
-                partial,
-            )
+            rows = connection.sql("from replay where study = ?", params=[study])
+            _write_csv(rows.to_arrow_table(), partial)
         else:
             replay = ReplaySummary(views)
-            findings = Table(
-                "Findings",
-                [Column("Findings", [replay.headline(), *replay.details()])],
-                is_list=False,
-            )
-            tables = [*replay.totals(), findings, replay.by_period(), replay.by_product()]
-            write_workbook(tables, partial, Printing(study, replay.currency or ""))
+            write_workbook(replay.sheets(), partial, Printing(study, replay.currency or ""))
