@@ -18,6 +18,7 @@ from allocant.revisions.changes import SCENARIOS, SEGMENTS, Figure, find_changes
 from allocant.revisions.edits import input_edits
 from allocant.revisions.revision import Revision
 from allocant.summary.formats import SLIGHT_GAP, amount, count, gap_percent, price
+from allocant.summary.words import plan_label
 
 MOST_SCENARIOS = 6
 """Under each heading, without --all."""
@@ -85,8 +86,7 @@ def _singular(noun: str) -> str:
 
 
 def _title(row: Row, name: str = "scenario") -> str:
-    """Without the `base` that starts every name in a study without cases."""
-    label = row[name] if row["has_cases"] else row[name].removeprefix("base").removeprefix("/")
+    label = plan_label(row[name], row["has_cases"])
     return one_line("  " + ", ".join(filter(None, [row["study"], label])))
 
 
@@ -99,13 +99,19 @@ def _change(row: Row, name: str, form: Callable[[Any], str]) -> str:
     return f"{_old_to_new(row, name, form)} ({'+' * (change > 0)}{form(change)}{share})"
 
 
-def _result(row: Row) -> str:
+def _measure(row: Row) -> str:
     """The profit, or with stock in place what the shipment adds, or else the margin."""
     if row["by_profit"]:
-        return f"profit {_change(row, 'profit', amount)}"
-    if row["old_units"] + row["new_units"] and None not in (row["old_gain"], row["new_gain"]):
-        return f"the shipment adds {_change(row, 'gain', amount)}"
-    return f"margin {_change(row, 'margin', amount)}"
+        return "profit"
+    has_gain = None not in (row["old_gain"], row["new_gain"])
+    return "gain" if has_gain and row["old_units"] + row["new_units"] else "margin"
+
+
+def _result(row: Row) -> str:
+    measure = _measure(row)
+    return (
+        f"{'the shipment adds' if measure == 'gain' else measure} {_change(row, measure, amount)}"
+    )
 
 
 def _shipment_lines(row: Row) -> Iterator[str]:
@@ -120,8 +126,8 @@ def _shipment_lines(row: Row) -> Iterator[str]:
         yield f"    products {products}; cost of the units {spend}"
     money = [f"{name} {_old_to_new(row, name, amount)}" for name in ("sales", "margin")]
     yield f"    {'; '.join(money)}"
-    if several and not (result := _result(row)).startswith("margin"):
-        yield f"    {result}"
+    if several and _measure(row) != "margin":
+        yield f"    {_result(row)}"
 
 
 def _proof(gap: float | None) -> str:
@@ -135,9 +141,8 @@ def _outcome(row: Row) -> str:
     if row[f"{side}_profit"] is None:
         return "infeasible"
     measure = "profit" if row["by_profit"] else "margin"
-    outcome = (
-        f"{counted(row[f'{side}_units'], 'unit')}, {measure} {amount(row[f'{side}_{measure}'])}"
-    )
+    units, money = row[f"{side}_units"], row[f"{side}_{measure}"]
+    outcome = f"{counted(units, 'unit')}, {measure} {amount(money)}"
     if row["change"] == "now_infeasible":
         return f"had {outcome}; {one_line(row['new_reason'])}"
     return outcome
@@ -205,18 +210,13 @@ def _study_table(connection: database.Connection) -> Iterator[str]:
 
 def _replay_lines(connection: database.Connection) -> Iterator[str]:
     """What Allocant would have earned under each setting whose replay differs, the best first."""
-    if rows := fetch(
-        connection, "from replay_changes order by new_profit desc nulls last, study, portfolio"
-    ):
-        figures = {
-            "profit": "amount",
-            "gain": "amount",
-            "lost_sales": "count",
-            "mean_stock": "count",
-        }
+    query = "from replay_changes order by new_profit desc nulls last, study, portfolio"
+    if rows := fetch(connection, query):
+        forms: dict[str, Callable[[Any], str]]
+        forms = {"profit": amount, "gain": amount, "lost_sales": count, "mean_stock": count}
         table = [["study", "setting", "profit", "gain over the rule", "lost sales", "mean stock"]]
         for row in rows:
-            changes = (_old_to_new(row, name, _FORMATS[form]) for name, form in figures.items())
+            changes = (_old_to_new(row, name, form) for name, form in forms.items())
             table.append([row["study"], row["portfolio"], *changes])
         yield from ("", "Replays of the past", *columns(table, left=(0, 1), indent=2))
 

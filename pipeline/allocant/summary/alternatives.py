@@ -25,7 +25,7 @@ from allocant.summary.plan import columns_by_plan, gap_phrase, is_unproved
 from allocant.summary.plans import Plans, Row
 from allocant.summary.records import Column, Statement, Table, Unit, filled, stated
 from allocant.summary.study import profit_column
-from allocant.summary.words import listed, named, sentences
+from allocant.summary.words import listed, quoted, sentences
 
 _LOWEST = 3
 _MOST_AXES, _MOST_POINTS, _MOST_DOTS = 6, 120, 30
@@ -102,8 +102,8 @@ def _case_chart(overview: Overview, rows: list[Row], note: str) -> Chart:
     if is_zero(spread):
         finding = "Those with a plan earn the same." if len(ranked) > 1 else "Only one has a plan."
     else:
-        finding = f"{named(top['name'])} earns {overview.money(spread)} more than "
-        finding += f"{named(bottom['name'])}, the lowest."
+        finding = f"{quoted(top['name'])} earns {overview.money(spread)} more than "
+        finding += f"{quoted(bottom['name'])}, the lowest."
     names, profits = ([row[key] for row in drawn] for key in ("name", "profit"))
     return Chart(title, "", finding, money_bars(names, profits, _leading_place(drawn)), note)
 

@@ -10,7 +10,7 @@ from functools import cached_property
 from allocant.summary.kind import Subject
 from allocant.summary.plans import Row
 from allocant.summary.study import StudySummary
-from allocant.summary.words import listed, named, sentences, short, uncapitalised
+from allocant.summary.words import listed, quoted, sentences, short, uncapitalised
 
 _TABLES = {
     "study_plans": """
@@ -78,7 +78,7 @@ class Overview:
             return sentences(*(statement.sentence for statement in self.lead.statements()))
         if self.counts.scenarios == 1:
             return f"The cause: {self.shown['reason']}."
-        return f"In {named(self.label(self.shown))}, the first: {self.shown['reason']}."
+        return f"In {quoted(self.label(self.shown))}, the first: {self.shown['reason']}."
 
     def among(self) -> str:
         """Which of the alternatives leads, as `the first of 3 cases`. Empty if there is none."""
@@ -92,7 +92,7 @@ class Overview:
             "select min(profit) as least, max(profit) as most, count(*) - count(profit) as lacking "
             "from study_portfolios"
         )
-        names = [f"case {named(self.shown['case_name'])}"] if self.counts.cases > 1 else []
+        names = [f"case {quoted(self.shown['case_name'])}"] if self.counts.cases > 1 else []
         names += [f"{axis['name']} = {axis['value']}" for axis in self.axes]
         least, most = self.money(profits["least"]), self.money(profits["most"])
         return sentences(

@@ -32,7 +32,7 @@ from allocant.summary.records import (
     stated,
 )
 from allocant.summary.totals import by_product, descending
-from allocant.summary.words import listed, named, sentence, sentences, uncapitalised
+from allocant.summary.words import listed, quoted, sentence, sentences, uncapitalised
 
 _WAITING = "waiting for the next review"
 
@@ -143,7 +143,7 @@ class PlanSummary:
 
     def _order(self) -> Statement:
         plan, money = self.plans.shown, self.plans.money
-        order = listed([named(name) for name in self.plans.shown_segments["segment"]])
+        order = listed([quoted(name) for name in self.plans.shown_segments["segment"]])
         if (gain := plan["order_gain"]) is None:
             phrase = "in the best order below; the given order has no feasible plan"
             text = f"Serve them in the order {order}: no plan meets the rules in the given order."

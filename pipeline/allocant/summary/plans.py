@@ -16,6 +16,7 @@ from allocant.schema.records import list_sums
 from allocant.summary import formats
 from allocant.summary.periods import Calendar
 from allocant.summary.records import Column, Unit
+from allocant.summary.words import plan_label
 
 Row = dict[str, Any]
 NUMBERED_PLANS = """(
@@ -92,9 +93,7 @@ class StudyViews:
         return bool(self.row("from plans where study = $study and case_name <> 'base' limit 1"))
 
     def label(self, name: str) -> str:
-        """A scenario's or portfolio's name, less the `base` that starts all those of a study
-        without cases. It is empty for the only one."""
-        return name if self.has_cases else name.removeprefix("base").removeprefix("/")
+        return plan_label(name, self.has_cases)
 
     @cached_property
     def totals(self) -> dict[str, Row]:

@@ -41,10 +41,9 @@ def _review(plans: Plans, rows: Rows) -> Iterator[Column]:
     period = plans.study.calendar.noun
     if _has_periods(rows):
         yield rows.column(f"Sells a {period}", "sales_rate", Unit.QUANTITY)
-    pairs = zip(rows["cover_before"], rows["cover_after"], strict=True)
     covers = [
         None if None in pair else " to ".join(dict.fromkeys(map(formats.quantity, pair)))
-        for pair in pairs
+        for pair in rows.tuples("cover_before", "cover_after")
     ]
     yield Column(cover_header(plans), covers, Unit.NUMBER).spare()
     yield rows.column("Reason", "reason", Unit.TEXT).spare()
@@ -60,13 +59,17 @@ def _has_periods(rows: Rows) -> bool:
     return 0 < rows.total("sales_rate") < 0.99 * rows.total("expected_demand")
 
 
-def _earnings(plans: Plans, rows: Rows) -> Column:
-    """As in the headline: the profit only where it does not mislead."""
+def demand_column(rows: Rows) -> Column:
+    """Beside a rate of sale, a narrow screen can do without it."""
+    demand = rows.column("Demand", "expected_demand", Unit.QUANTITY)
+    return demand.spare() if _has_periods(rows) else demand
+
+
+def _earnings(plans: Plans, rows: Rows) -> tuple[str, str]:
+    """A header and its column: as in the headline, the profit only where it does not mislead."""
     if plans.outcome.gain is not None and rows.total("in_place"):
-        return rows.column("Adds", "shipment_gain", Unit.MONEY)
-    if plans.outcome.profit is None:
-        return rows.column("Margin", "margin", Unit.MONEY)
-    return rows.column("Profit", "expected_profit", Unit.MONEY)
+        return "Adds", "shipment_gain"
+    return ("Margin", "margin") if plans.outcome.profit is None else ("Profit", "expected_profit")
 
 
 def line_names(plans: Plans, rows: Rows) -> list[Column]:
@@ -101,25 +104,21 @@ def screen_table(
     if reached := sorted({BOUNDS[bound] for bound in bounds if bound}):
         notes.append(f"* The {' or '.join(reached)} price.")
     if beside is not None:
-        earnings = _earnings(plans, rows)
+        header, earnings = _earnings(plans, rows)
         columns += [
             *filled(plans.label_columns(rows))[1:_MOST_LABELS],
             *_context(decision, rows),
-            *(
-                one.spare() if one.header == "Demand" and _has_periods(rows) else one
-                for one in beside
-            ),
+            *beside,
             rows.column("Fill rate", "fill_rate", Unit.SHARE).spare(),
-            earnings,
+            rows.column(header, earnings, Unit.MONEY),
         ]
         notes.append("Demand, fill rate and money are what to expect on average.")
-        if (kept := decision.worth_kept_back()) and earnings.header == "Profit":
+        if (kept := decision.worth_kept_back()) and earnings == "expected_profit":
             notes.append(f"The units kept back add {formats.money(kept)} to these profits.")
     if decision.holds_stock:
         columns += _review(plans, rows)
-        notes.append(
-            "Cover is how long the stock lasts, before and after." * any(rows["cover_after"])
-        )
+        if rows.total("cover_after"):
+            notes.append("Cover is how long the stock lasts, before and after.")
     return Table(title, filled(columns), notes=[Statement(sentence=note) for note in notes])
 
 

@@ -7,7 +7,7 @@ from allocant.phrases import counted
 from allocant.summary.overview import Overview
 from allocant.summary.plans import Row
 from allocant.summary.segments import BOUNDS
-from allocant.summary.words import listed, named
+from allocant.summary.words import listed, quoted
 
 _MOST = 100
 """In each group. The rest are counted."""
@@ -82,7 +82,7 @@ def _first(overview: Overview, query: str, order: str) -> tuple[int, list[Row]]:
 def _names(row: Row, everyone: int = 0) -> str:
     if row["members"] == everyone > _NAMED:
         return "Everywhere"
-    return listed([named(name) for name in row["names"]], total=row["members"])
+    return listed([quoted(name) for name in row["names"]], total=row["members"])
 
 
 def _infeasible(overview: Overview) -> WarningGroup:

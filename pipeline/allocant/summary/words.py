@@ -13,9 +13,17 @@ def short(name: str) -> str:
     return name if len(name) <= 70 else f"{name[:30]}…{name[-30:]}"
 
 
-def named(name: str) -> str:
+def quoted(name: str) -> str:
     """A user's name within a sentence."""
     return f"“{short(name)}”"
+
+
+def plan_label(name: str, has_cases: bool) -> str:
+    """A scenario's or portfolio's name, less the `base` that starts all of a study without cases.
+
+    It is empty for a study's only plan.
+    """
+    return name if has_cases else name.removeprefix("base").removeprefix("/")
 
 
 def listed(items: Sequence[str], most: int = 6, total: int | None = None) -> str:

@@ -20,7 +20,7 @@ from allocant.summary.charts import (
 )
 from allocant.summary.kind import Decision, Subject
 from allocant.summary.records import Column, Figure, Statement, Table, Unit, stated
-from allocant.summary.words import named, sentences
+from allocant.summary.words import quoted, sentences
 
 _HEADER = "Segment"
 """Programs read the shipment files, so these keep the headers that were released."""
@@ -79,7 +79,7 @@ class Bookings(Decision):
         ]
         beside = [
             rows.column("Your plan", "current_units", Unit.COUNT),
-            rows.column("Demand", "expected_demand", Unit.QUANTITY),
+            segments.demand_column(rows),
             rows.column("Sales", "expected_sales", Unit.QUANTITY),
         ]
         table = segments.screen_table(
@@ -147,7 +147,7 @@ class Bookings(Decision):
         yield Chart(
             "Protection levels",
             subject.plan,
-            f"Stop selling to {named(closing['segment'][0])} once only "
+            f"Stop selling to {quoted(closing['segment'][0])} once only "
             f"{closing['protection'][0]:,} of the {stock:,} units are left, "
             "and so on down the list.",
             ByRow(rows["segment"], values, marks, (0, stock)),

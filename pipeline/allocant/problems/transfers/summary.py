@@ -100,7 +100,7 @@ class Transfers(Decision):
         yield from self.highlights(most)
         noun = "line" if len(self.plans) > 1 else "store"
         rows, left_out = segments.largest(self.plans.segments, most, noun, summed=False)
-        beside = [rows.column("Demand", "expected_demand", Unit.QUANTITY)] if detailed else None
+        beside = [segments.demand_column(rows)] if detailed else None
         stock = _stock_columns(rows)
         table = segments.screen_table(self, "Stock before and after", rows, stock, beside)
         yield table._replace(left_out=left_out and f"{left_out} with a smaller change or none")

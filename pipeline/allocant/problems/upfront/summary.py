@@ -129,7 +129,7 @@ class Deliveries(Decision):
         beside = [
             in_place,
             rows.column("Your plan", "current_units", Unit.COUNT),
-            rows.column("Demand", "expected_demand", Unit.QUANTITY),
+            segments.demand_column(rows),
         ]
         return segments.screen_table(self, title, rows, units, beside)
 
