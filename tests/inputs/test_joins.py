@@ -5,7 +5,7 @@ from itertools import permutations
 import pyarrow as pa
 import pytest
 
-from allocant.commands.planning.files import is_history, open_several, sort_files
+from allocant.commands.planning.files import history_files, is_history, joined_files, open_several
 from allocant.messages import Severity
 from allocant.workspace.digests import named_files, with_paths
 from tests.inputs.chain import SALES, STOCK, Plan, chain, fixed, plain_report, report
@@ -212,9 +212,9 @@ def test_files_are_told_apart(tmp_path, monkeypatch):
     sheets = open_several(list(files), {})
     assert is_history(sheets.pop("d.csv")) and not is_history(sheets.pop("e.csv"))
     joins = {"in_stock": "a.csv", "price": "prices.csv"}
-    assert sort_files(sheets, has_history=False) == ("stock.csv", ["b.csv"], ["c.csv"], joins)
+    assert (history_files(sheets), joined_files(sheets)) == (["b.csv"], joins)
     del sheets["b.csv"]
-    assert sort_files(sheets, has_history=True) == ("stock.csv", [], ["c.csv"], joins)
+    assert (history_files(sheets), joined_files(sheets)) == ([], joins)
 
 
 def test_a_list_of_stores_names_the_columns_and_the_warehouse(tmp_path):

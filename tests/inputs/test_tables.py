@@ -5,7 +5,7 @@ import pyarrow.csv
 import pytest
 
 import allocant
-from allocant.commands.planning import files
+from allocant.commands.planning import contents, files
 from allocant.inputs.study import read_study
 from allocant.messages import Log, Severity, setting
 from allocant.schema.history import History
@@ -121,9 +121,9 @@ def test_a_file_tells_its_kind(tmp_path, text, kind, fields):
     sheet = files.open_unknown(str(tmp_path / "t.csv"), [], ReadSettings(), "file")
     assert files.is_history(sheet) == (kind == "history")
     if kind == "history":
-        found = files.history_contents(sheet, History(file="t.csv"))
+        found = contents.history_contents(sheet, History(file="t.csv"))
     else:
-        found = files.table_contents(sheet, {}, ())
+        found = contents.table_contents(sheet)
     assert not found.faults and not sheet.log.warnings
     assert fields <= found.fields and "stock" not in found.fields
 

@@ -12,14 +12,15 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from allocant.commands.planning.files import FITTED, Contents, history_contents, tables_contents
-from allocant.commands.planning.request import RequestedStudy, texts_in, with_case_values
+from allocant.commands.planning.contents import FITTED, Contents, history_contents, tables_contents
+from allocant.commands.planning.request import RequestedStudy, with_case_values
 from allocant.history.layout import open_history
 from allocant.inputs.layers import WAIVING_FLAGS, Codec
 from allocant.inputs.own_forecast import known_names, series_keys
 from allocant.inputs.sections import (
     FitRequest,
     Study,
+    field_sources,
     fit_request,
     has_fits,
     has_tables,
@@ -36,6 +37,7 @@ from allocant.readers.sheet import Sheet
 from allocant.schema.demand import ASSUMED_CV, DISTRIBUTIONS
 from allocant.schema.fields import FIELDS
 from allocant.schema.fits import FITS
+from allocant.schema.typed import as_typed
 from allocant.summary.periods import period_name
 
 _OPTIONS = {"stock": "--stock", "cost": "--cost", "price": "--price", "history.file": "--history"}
@@ -59,8 +61,7 @@ class Preview:
             self._history = history_contents(sheets["history.file"], request.history)
         if study.get("forecast") is not None and not log.faults:
             self._history = _with_forecast(self._history, study, request, sheets)
-        sources = mappings_in([study, study.get("grid")])
-        sources += mappings_in(study.get("cases")) + mappings_in(study.get("segments"))
+        sources = field_sources(study) + mappings_in(study.get("segments"))
         self._typed = {name for source in sources for name in source if source[name] is not None}
         self._given = self._typed | self._history.fields
         log.raise_faults()
@@ -69,10 +70,9 @@ class Preview:
             self._table = tables_contents(study, self._history, sheets)
         self._given |= self._table.fields
         self._replenish = set(typed_values(study, "replenish")) - {"none"}
-        self._waived = _waived(sources, self._table)
-        self._assumes_stock = (
-            ample_stock and "stock" not in self._given and not study.get("warehouse")
-        )
+        self._waived = _waived(study, self._table)
+        has_stock = "stock" in self._given or bool(study.get("warehouse"))
+        self._assumes_stock = ample_stock and not has_stock
         if self._assumes_stock:
             self._study, self._given = study | {"stock": "unlimited"}, self._given | {"stock"}
         self._products = self._table.products or self._history.products
@@ -100,9 +100,8 @@ class Preview:
             yield ask("the units to share out, or `unlimited` to learn how many to buy", *fixes)
         if "cost" not in given:
             yield ask("the cost of a unit", Fix("cost", "C"))
-        if not given & {"price", "price_min", "price_max", "prices", "b1", "b2"} and not (
-            ("pricing" in given or self._replenish) and "current_price" in given
-        ):
+        keeps_price = "current_price" in given and ("pricing" in given or self._replenish)
+        if not (keeps_price or given & {"price", "price_min", "price_max", "prices", "b1", "b2"}):
             what, fixes = "the selling price", [Fix("price", "P")]
             if "alpha" in given:
                 what += ", or a `price_min` and a `price_max` to choose it between"
@@ -208,22 +207,21 @@ def _with_forecast(
     forecast = read_forecast(study, Path(), request, sheets)
     if request:
         return history
-    keys = series_keys(
-        forecast, known_names(study, Path(), sheets, FITS.empty_table()), Log((forecast.label,))
-    )
+    in_tables = known_names(study, Path(), sheets, FITS.empty_table())
+    keys = series_keys(forecast, in_tables, Log((forecast.label,)))
     products, names = (sorted(set(filter(None, side))) for side in zip(*keys, strict=True))
     known = {"name": Names(names), "product": Names(products)}
     return Contents(FITTED, products=products, known=known)
 
 
-def _waived(sources: list[Study], table: Contents) -> set[str]:
+def _waived(study: Study, table: Contents) -> set[str]:
     """The fields that a flag makes needless, if it may be on anywhere.
 
     Where it turns out to be off, they are reported as missing once the study is read.
     """
     waived: set[str] = set()
     for flag in WAIVING_FLAGS:
-        typed = texts_in([source.get(flag) for source in sources])
+        typed = map(as_typed, typed_values(study, flag))
         if flag in table.fields or any(Codec().parse(flag, text)[0] > 0 for text in typed):
             waived.update(FIELDS[flag].waives)
     return waived
@@ -252,9 +250,8 @@ class Questions(InputError):
             typed = f"{option} {answer.value}" if option else f"--set {answer.key}={answer.value}"
             rows.append((typed, replace(question, fixes=tuple(others)).text(as_option)))
         command = shlex.join(["allocant", *sys.argv[1:]])
-        mends = [
-            as_option(fault.fixes[0]).removeprefix("add ") for fault in self._faults if fault.fixes
-        ]
+        fixes = (fault.fixes[0] for fault in self._faults if fault.fixes)
+        mends = [as_option(fix).removeprefix("add ") for fix in fixes]
         lines = [
             *(fault.text(as_option) for fault in self._faults),
             "the plan needs what the files do not say:",

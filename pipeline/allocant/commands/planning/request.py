@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from allocant.commands.planning.files import is_history, open_unknown, table_contents
+from allocant.commands.planning.contents import table_contents
+from allocant.commands.planning.files import is_history, open_unknown
 from allocant.commands.planning.overrides import read_overrides
 from allocant.commands.planning.several import with_files
 from allocant.inputs.sections import Study, check_section, read_settings
@@ -56,13 +57,8 @@ class RequestedStudy(NamedTuple):
 
 def requested_study(request: Request) -> RequestedStudy:
     """The study that the files and the options make. Options win over a YAML file's values."""
-    parsed = (_with_roles_in_history(parse_setting(text)) for text in request.settings)
-    settings = [{key: value} for setting in parsed for key, value in setting.items()]
-    settings = _with_periods_in_history(settings)
+    settings = _settings(request.settings)
     options = set().union(*settings)
-    if not all(isinstance(setting.get("history", {}), dict) for setting in settings):
-        cause = "must be a mapping; a history's file goes in --history"
-        raise _error("invalid_value", "--set history", cause)
     if request.history:
         settings.insert(0, {"history": {"file": request.history}})
     if request.forecast:
@@ -82,11 +78,8 @@ def requested_study(request: Request) -> RequestedStudy:
         options.add("override")
     sheets: dict[str, Sheet] = {}
     has_forecast = study.get("forecast") is not None
-    if (
-        len(tables) == 1
-        and not (written or has_forecast)
-        and "file" not in study.get("history", {})
-    ):
+    has_a_source = written or has_forecast or "file" in study.get("history", {})
+    if len(tables) == 1 and not has_a_source:
         study, sheets = _from_table(tables[0], study)
     elif tables:
         study, sheets = with_files(study, tables)
@@ -99,10 +92,16 @@ def requested_study(request: Request) -> RequestedStudy:
     return RequestedStudy(_usable_name(name), study, options, sheets)
 
 
-def _with_periods_in_history(settings: list[Study]) -> list[Study]:
-    """For one delivery, `periods` is only how far a history or a forecast is taken."""
+def _settings(texts: list[str]) -> list[Study]:
+    """The parts of a study that the options give, with one key in each."""
+    parsed = (_with_roles_in_history(parse_setting(text)) for text in texts)
+    settings = [{key: value} for setting in parsed for key, value in setting.items()]
+    if not all(isinstance(setting.get("history", {}), dict) for setting in settings):
+        cause = "must be a mapping; a history's file goes in --history"
+        raise _error("invalid_value", "--set history", cause)
     if any(setting.get("replenish", "none") != "none" for setting in settings):
         return settings
+    # For one delivery, `periods` is only how far a history or a forecast is taken.
     return [{"history": one} if "periods" in one else one for one in settings]
 
 
@@ -202,9 +201,8 @@ def _with_roles_in_history(study: Study) -> Study:
         roles = {key: header for key, header in columns.items() if key in _HISTORY_ROLES}
         rest = {key: header for key, header in columns.items() if key not in roles}
         study = {key: value for key, value in study.items() if key != "columns"}
-        study = _merged(
-            study, {"history": {"columns": roles}} | ({"columns": rest} if rest else {})
-        )
+        study = _merged(study, {"history": {"columns": roles}})
+        study |= {"columns": rest} if rest else {}
     history = study.get("history")
     if isinstance(history, dict) and isinstance(named := history.get("columns"), dict):
         named = {"segment" if key == "name" else key: header for key, header in named.items()}
@@ -227,7 +225,7 @@ def _from_table(file: str, settings: Study) -> tuple[Study, dict[str, Sheet]]:
         if not history:
             return as_segments, {} if "segments" in settings else {"segments": sheet}
         # A history's settings make a history of any table that has no forecast.
-        if "columns" not in history and table_contents(sheet, {}, ()).fields & {"mean", "alpha"}:
+        if "columns" not in history and table_contents(sheet).fields & {"mean", "alpha"}:
             cause = f"has a forecast and no past sales, so `{next(iter(history))}` does not apply"
             fix = Fix("history.file", "FILE", "if past sales are in another file")
             raise _error("no_history", file, f"{cause}; leave it out", fix)
@@ -242,14 +240,14 @@ def _open(file: str, settings: Study) -> Sheet:
     read = check_section(ReadSettings, f"{section}read", typed or {}, log)
     if read is None:
         raise InputError(log.faults)
-    named = texts_in([settings.get("columns"), history.get("columns"), history.get("controls")])
+    named = _texts_in([settings.get("columns"), history.get("columns"), history.get("controls")])
     return open_unknown(file, list(named), read, f"{section}file")
 
 
-def texts_in(value: Any) -> Iterator[str]:
+def _texts_in(value: Any) -> Iterator[str]:
     """Each single value of a setting, at any depth, as it was typed."""
     if isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
-            yield from texts_in(item)
+            yield from _texts_in(item)
     elif value is not None:
         yield as_typed(value)

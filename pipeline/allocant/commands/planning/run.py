@@ -46,9 +46,8 @@ def run_plan(request: Request, delivery: Delivery) -> None:
         requested = requested_study(request)
         name = requested.name
         if delivery.is_replay and requested.study.get("replay") is None:
-            raise InputError(
-                Message("missing_option", "say how many periods to play, as in --last 12")
-            )
+            cause = "say how many periods to play, as in --last 12"
+            raise InputError(Message("missing_option", cause))
         _check_delivery(delivery, [*map(Path, request.files), *_input_files(requested.study)])
         preview = Preview(requested, ample_stock=delivery.is_replay)
         preview.check()
@@ -126,12 +125,7 @@ def _replay_printing(result: "Result", name: str, delivery: Delivery) -> Callabl
 
 def _written_outputs(result: "Result", name: str, delivery: Delivery) -> Iterator[str]:
     """Writes each file, and yields what to say of it."""
-    from allocant.output.export.shipment_file import (
-        choose_plan,
-        shipment_notes,
-        write_replay,
-        write_shipments,
-    )
+    from allocant.output.export import shipment_file
 
     notes = []
     for file in delivery.outputs:
@@ -139,11 +133,11 @@ def _written_outputs(result: "Result", name: str, delivery: Delivery) -> Iterato
             result.report(file)
         elif delivery.is_replay:
             with result.reading() as connection:
-                write_replay(connection, name, file)
+                shipment_file.write_replay(connection, name, file)
         else:
             with result.reading() as connection:
-                plan = choose_plan(connection, name, delivery.scenario)
-                write_shipments(plan, file, replace=True)
-            notes = shipment_notes(plan)
+                plan = shipment_file.choose_plan(connection, name, delivery.scenario)
+                shipment_file.write_shipments(plan, file, replace=True)
+            notes = shipment_file.shipment_notes(plan)
         yield f"Wrote {file}."
     yield from notes

@@ -8,7 +8,7 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from allocant.commands.planning.files import open_several, sort_files
+from allocant.commands.planning.files import history_files, joined_files, open_several
 from allocant.history.layout import open_history
 from allocant.history.wide import periods_across
 from allocant.inputs.sections import Study, as_mapping, fit_request
@@ -45,10 +45,9 @@ def with_files(study: Study, files: Sequence[str]) -> tuple[Study, Sheets]:
     if cartons and study.get("prepacks") is None:
         study = study | {"prepacks": cartons[0] if len(cartons) == 1 else cartons}
         opened = {file: sheet for file, sheet in opened.items() if file not in cartons}
-    sales = _history_files(given | opened, list(given)) if given or not request else []
+    sales = _sales_files(given | opened, list(given)) if given or not request else []
     rest = {file: sheet for file, sheet in opened.items() if file not in sales}
-    kinds = sort_files(rest, has_history=True) if sales or request else None
-    joins = {} if kinds is None else kinds.joins
+    joins = joined_files(rest) if sales or request else {}
     study = _with_tables(study, [file for file in [*rest, *shared] if file not in joins.values()])
     if joins:
         study["history"] = history = history | {"join": joins | (history.get("join") or {})}
@@ -91,7 +90,7 @@ def _layout(sheet: Sheet) -> frozenset[str]:
     return frozenset(map(header_key, set(sheet.headers) - set(periods_across(sheet))))
 
 
-def _history_files(sheets: Mapping[str, Sheet], given: list[str]) -> list[str]:
+def _sales_files(sheets: Mapping[str, Sheet], given: list[str]) -> list[str]:
     """The files of the history, which has the `given` one if there is any.
 
     A day's or a week's export is no history alone. So files with one layout, whose names differ
@@ -100,17 +99,17 @@ def _history_files(sheets: Mapping[str, Sheet], given: list[str]) -> list[str]:
     if given:
         layout = _layout(sheets[given[0]])
         sheets = {file: sheet for file, sheet in sheets.items() if _layout(sheet) == layout}
+        if len(sheets) == 1:
+            return given
     series: dict[object, list[str]] = {}
     for file, sheet in sheets.items():
         series.setdefault((re.sub(r"\d+", "0", file), _layout(sheet)), []).append(file)
     members = {files[0]: files for files in series.values()}
-    if given and len(sheets) == 1:
-        return given
     whole = {
         first: _as_one([sheets[file] for file in files]) or sheets[first]
         for first, files in members.items()
     }
-    found = [file for first in sort_files(whole, False).history for file in members[first]]
+    found = [file for first in history_files(whole) for file in members[first]]
     return sorted(found) if set(given) <= set(found) else given
 
 
@@ -120,11 +119,8 @@ def _as_one(parts: Sequence[Sheet]) -> Sheet | None:
         return parts[0]
     if any(part.grid.files for part in parts):
         return None
-    label = some([part.label for part in parts], 1)
-    return Sheet(
-        concatenate([part.copy("history").grid for part in parts], label),
-        parts[0].copy("history").settings,
-    )
+    copies, label = [part.copy("history") for part in parts], some([one.label for one in parts], 1)
+    return Sheet(concatenate([copy.grid for copy in copies], label), copies[0].settings)
 
 
 def _with_tables(study: Study, tables: list[str]) -> Study:
