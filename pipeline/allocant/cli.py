@@ -35,22 +35,12 @@ _INTERRUPTED = 130
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
 for _command in (plan, replay, init, show, sql, compare, export, schema):
     app.command()(_command)
+_IN_ORDER = stamp, prepare, fit, generate, precompute, solve, simulate, replays, aggregate, report
+_OF_ONE_STUDY = {stage.__name__: stage for stage in (fit, precompute, solve, simulate)}
 _OF_ALL_STUDIES = {
     stage.__name__: stage for stage in (stamp, prepare, generate, replays, aggregate, report)
 }
-_OF_ONE_STUDY = {stage.__name__: stage for stage in (fit, precompute, solve, simulate)}
-for _stage in (
-    stamp,
-    prepare,
-    fit,
-    generate,
-    precompute,
-    solve,
-    simulate,
-    replays,
-    aggregate,
-    report,
-):
+for _stage in _IN_ORDER:
     app.command(rich_help_panel="Stages, which `dvc repro` runs")(_stage)
 
 
@@ -78,9 +68,8 @@ def _allocant(
 def _failure(error: Exception) -> str | None:
     """What to say of a failure that is the machine's or a file's; None if it is a bug."""
     duckdb = sys.modules.get("duckdb")
-    if isinstance(error, MemoryError) or (
-        duckdb and isinstance(error, duckdb.OutOfMemoryException)
-    ):
+    query_too_large = duckdb is not None and isinstance(error, duckdb.OutOfMemoryException)
+    if query_too_large or isinstance(error, MemoryError):
         return (
             "out of memory; close other programs or make the study smaller. "
             "ALLOCANT_MEMORY_GIB sets how much Allocant may use"

@@ -4,26 +4,22 @@ from typing import Annotated
 
 import typer
 
+from allocant.commands import options
 from allocant.output.streams import Format
 
 
 def compare(
     old: Annotated[str, typer.Argument(metavar="OLD", help="A commit, tag, branch or experiment.")],
     new: Annotated[str, typer.Argument(metavar="NEW", help="Another.")] = "workspace",
-    style: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.table,
-    studies: Annotated[
-        list[str] | None,
-        typer.Option("--study", metavar="NAME", help="Only this study. May be repeated."),
-    ] = None,
+    style: options.Style = Format.table,
+    studies: options.Studies = None,
     everything: Annotated[
         bool, typer.Option("--all", help="Every change, where the table shows the largest.")
     ] = False,
     segments: Annotated[
         bool, typer.Option("--segments", help="A row for each changed segment.")
     ] = False,
-    rebuild: Annotated[
-        bool, typer.Option("--rebuild", help="Remake a revision's uncached or stale results.")
-    ] = False,
+    rebuild: options.Rebuild = False,
 ) -> None:
     """Show what changed between two revisions: inputs, scenarios, profit, units and prices.
 

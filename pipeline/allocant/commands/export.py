@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from allocant.commands import Scenario
+from allocant.commands import options
 from allocant.messages import InputError, Message
 from allocant.runtime.console import say
 
@@ -15,10 +15,7 @@ if TYPE_CHECKING:
 
 def export(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Ends in .xlsx, .csv or .duckdb.")],
-    studies: Annotated[
-        list[str] | None,
-        typer.Option("--study", metavar="NAME", help="Only this study. May be repeated."),
-    ] = None,
+    studies: options.Studies = None,
     views: Annotated[
         list[str] | None,
         typer.Option(
@@ -33,7 +30,7 @@ def export(
         bool,
         typer.Option("--shipments", help="One plan's shipment list, in place of the views."),
     ] = False,
-    scenario: Scenario = None,
+    scenario: options.Scenario = None,
 ) -> None:
     """Write a shipment list, or the result views, to a workbook, a CSV file or a DuckDB file.
 

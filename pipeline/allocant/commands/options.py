@@ -1,4 +1,4 @@
-"""The arguments that `plan` and `replay` share."""
+"""The arguments that several commands share."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -68,3 +68,17 @@ Study = Annotated[
     str | None, option("--study", "NAME", "Which study, if the YAML file has several.")
 ]
 Everything = Annotated[bool, typer.Option("--all", help="Print every row, however many.")]
+Scenario = Annotated[
+    str | None,
+    option(
+        "--scenario",
+        "NAME",
+        "The case or scenario to ship. The default is the first, with all its products.",
+    ),
+]
+Studies = Annotated[
+    list[str] | None, option("--study", "NAME", "Only this study. May be repeated.")
+]
+Rebuild = Annotated[
+    bool, typer.Option("--rebuild", help="Remake a revision's uncached or stale results.")
+]

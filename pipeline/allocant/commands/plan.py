@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from allocant.commands import Scenario, options
+from allocant.commands import options
 from allocant.output.streams import Format
 
 
@@ -30,7 +30,7 @@ def plan(
     style: options.Style = Format.table,
     save: options.Save = None,
     study: options.Study = None,
-    scenario: Scenario = None,
+    scenario: options.Scenario = None,
     everything: options.Everything = False,
 ) -> None:
     """Plan from a spreadsheet or a sales history, with no workspace.
@@ -52,14 +52,6 @@ def plan(
         replenish=replenish,
         lead_time=lead_time,
     )
-    run_plan(
-        Request(
-            files or [],
-            history,
-            study,
-            settings=[*given, *(settings or [])],
-            forecast=forecast,
-            overrides=overrides,
-        ),
-        Delivery(outputs or [], style, save, scenario=scenario, everything=everything),
-    )
+    given += settings or []
+    request = Request(files or [], history, study, given, forecast, overrides)
+    run_plan(request, Delivery(outputs or [], style, save, scenario, everything))

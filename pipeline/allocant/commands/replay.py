@@ -27,8 +27,7 @@ def replay(
 ) -> None:
     """Plan each of a history's last periods on what was known then, beside a rule of cover.
 
-    Example: allocant replay --history sales.csv --cost 4 --replenish ongoing --last 12 -o
-    replay.html
+    Example: allocant replay sales.csv --cost 4 --replenish ongoing --last 12 -o replay.html
     """
     from allocant.commands.planning.request import Request
     from allocant.commands.planning.run import Delivery, run_plan
@@ -40,9 +39,7 @@ def replay(
         periods=periods,
         replenish=replenish,
         lead_time=lead_time,
+        **{"replay.periods": last},
     )
-    given += options.as_settings(**{"replay.periods": last})
-    run_plan(
-        Request(files or [], history, study, settings=[*given, *(settings or [])]),
-        Delivery(outputs or [], style, save, None, everything, is_replay=True),
-    )
+    request = Request(files or [], history, study, [*given, *(settings or [])])
+    run_plan(request, Delivery(outputs or [], style, save, None, everything, is_replay=True))

@@ -4,12 +4,13 @@ from typing import Annotated
 
 import typer
 
+from allocant.commands import options
 from allocant.output.streams import Format
 
 
 def sql(
     query: Annotated[str, typer.Argument(metavar="QUERY", help="In DuckDB's SQL.")],
-    style: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.table,
+    style: options.Style = Format.table,
     rev: Annotated[
         str,
         typer.Option(
@@ -25,9 +26,7 @@ def sql(
             "--with", metavar="NAME=REV", help="Another revision, as NAME.plans. May be repeated."
         ),
     ] = None,
-    rebuild: Annotated[
-        bool, typer.Option("--rebuild", help="Remake a revision's uncached or stale results.")
-    ] = False,
+    rebuild: options.Rebuild = False,
 ) -> None:
     """Run a query over the result views. The query `show tables` lists them.
 
