@@ -77,9 +77,8 @@ class Result:
                 self._views.make(database.VIEWS, temporary=False)
                 self._has_own_database = True
             elif self._views is None:
-                self._views = database.Views(
-                    database.scratch_connection(), self._name, self._tables
-                )
+                connection = database.scratch_connection()
+                self._views = database.Views(connection, self._name, self._tables)
             if curve and self._with_curve:
                 self._tables = self._tables | {"curves": self._with_curve()["curves"]}
                 self._with_curve = None

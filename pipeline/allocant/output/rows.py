@@ -56,6 +56,10 @@ def csv_lines(names: Iterable[str], batches: Iterable[pa.RecordBatch]) -> Iterat
         yield from map(writer.writerow, zip(*map(cells, batch.columns), strict=True))
 
 
+def _finite(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
 def _json_objects(table: pa.Table) -> Iterator[str]:
     keys: list[str] = []
     for name in table.column_names:  # A join may give two columns one name.
@@ -65,10 +69,7 @@ def _json_objects(table: pa.Table) -> Iterator[str]:
             key = f"{name}_{repeat}"
         keys.append(key)
     for record in records(table.to_batches(2**16)):
-        finite = (
-            None if isinstance(cell, float) and not math.isfinite(cell) else cell for cell in record
-        )
-        yield json.dumps(dict(zip(keys, finite, strict=True)))
+        yield json.dumps(dict(zip(keys, map(_finite, record), strict=True)))
 
 
 def _cell(value: Any) -> str:

@@ -20,9 +20,8 @@ def write_fit(root: Path, name: str, request: dict[str, Any] | None) -> None:
             from allocant.schema.reading import ReadSettings
             from allocant.schema.stored import warnings_table
 
-            fitted = fit_history(
-                History(**request["history"]), ReadSettings(**request["read"]), root
-            )
+            history, read = History(**request["history"]), ReadSettings(**request["read"])
+            fitted = fit_history(history, read, root)
             check_unchanged(request.get("files"), file_digests(request, disk_files(root)))
             tables = {"fits": fitted.fits, "observations": fitted.observations}
             tables["labels"] = fitted.labels

@@ -36,10 +36,9 @@ def replays() -> None:
     with store.replacing(root, REPLAYS) as folder:
         for name, digest in inputs["studies"].items():
             key = store.value_digest([stage_code("replays"), digest])
+            write = partial(_write_replay, root, studies[name])
             try:
-                part = parts.study_part(
-                    root, "replays", name, key, partial(_write_replay, root, studies[name])
-                )
+                part = parts.study_part(root, "replays", name, key, write)
             except InputError as error:
                 raise error.within(PARAMS, f"study {name!r}") from None
             shutil.copytree(part, folder / name, ignore=shutil.ignore_patterns("*.json"))

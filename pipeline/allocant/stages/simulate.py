@@ -25,6 +25,5 @@ def simulate(study: Study) -> None:
             store.check_sources(root, PLANS / study)
             scenarios = Scenarios(**store.read_tables(root / SCENARIOS / study, Scenarios._fields))
             solved = store.read_tables(root / PLANS / study)
-            store.write_tables(
-                folder, simulate_problem(to_problem(scenarios), solved, Simulation(**settings))
-            )
+            risk = simulate_problem(to_problem(scenarios), solved, Simulation(**settings))
+            store.write_tables(folder, risk)

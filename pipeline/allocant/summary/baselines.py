@@ -83,8 +83,10 @@ def summed_baselines(plans: Plans, rules: Mapping[str, Rule]) -> list[Baseline]:
 
 
 def override_cost(plans: Plans) -> float | None:
-    """What the plans would earn more without their overrides. It is negative if those gain, as they
-    can by setting a shipping rule aside."""
+    """What the plans would earn more without their overrides.
+
+    It is negative if those gain, as they can by setting a shipping rule aside.
+    """
     for one in summed_baselines(plans, {"no_overrides": Rule("no overrides", of_thumb=False)}):
         if not one.lacking:
             return 0.0 if one.is_level else -one.gain

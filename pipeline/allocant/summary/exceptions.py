@@ -70,7 +70,7 @@ def _runs_short(plans: Plans) -> Flags:
     has_a_pack = kept[rows.groups("scenario")] >= rows.numbers("pack", 1)
     could_get_more = sums.of(has_a_pack.astype(float)) > 0
     demand = sums.of(_servable_demand(rows))
-    is_scarce = np.isfinite(stock) & ~could_get_more | (stock + sums.of("in_place") < demand)
+    is_scarce = (np.isfinite(stock) & ~could_get_more) | (stock + sums.of("in_place") < demand)
     return np.asarray(is_scarce & (sums.of("expected_sales") < _WELL_SERVED * demand))
 
 
@@ -87,7 +87,7 @@ def exception_phrase(plans: Plans) -> str:
     """Empty if there are none."""
     rows = plans.segments
     counts = {
-        "products that run short": _runs_short(plans).sum() * (len(plans) > 1),
+        "products that run short": _runs_short(plans).sum() if len(plans) > 1 else 0,
         "shelves that stay empty": _stays_empty(rows).sum(),
         "overstocked": (_excess(rows) > 0).sum(),
     }

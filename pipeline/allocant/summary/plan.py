@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 from allocant.phrases import counted
-from allocant.summary import risk
 from allocant.summary.baselines import (
     OWN_PLAN,
     Baseline,
@@ -128,8 +127,7 @@ class PlanSummary:
         """As `2 weeks, 2026-03-02 to 2026-03-15`. Empty if the study has none."""
         horizon = int(self.plans.segments.numbers("horizon").max(initial=0))
         elapsed = self.plans.shown["elapsed"] or 0
-        calendar = self.plans.study.calendar
-        return calendar.span(elapsed if horizon else 0, horizon)
+        return self.plans.study.calendar.span(elapsed if horizon else 0, horizon)
 
     def headline(self) -> str:
         (sales, margin, _, _), money = self.plans.outcome, self.plans.money
@@ -142,6 +140,7 @@ class PlanSummary:
         return sentences(decided, sentence(next(self.results(), "")))
 
     def _order(self) -> Statement:
+        """What serving the segments in the best order gains."""
         plan, money = self.plans.shown, self.plans.money
         order = listed([quoted(name) for name in self.plans.shown_segments["segment"]])
         if (gain := plan["order_gain"]) is None:
@@ -153,7 +152,9 @@ class PlanSummary:
             text = f"Serving them in the order {order} adds {money(gain)} to the given order."
             if is_zero(gain):
                 text = "No order beats the given one."
-        return Statement(phrase if len(self.plans) == 1 else "", text * (plan["segments"] > 1))
+        return Statement(
+            phrase if len(self.plans) == 1 else "", text if plan["segments"] > 1 else ""
+        )
 
     def statements(self) -> Iterator[Statement]:
         """What to know beside the headline. Some may be empty."""
@@ -188,9 +189,6 @@ class PlanSummary:
         yield from (kind.caveat.sentence for kind in self.kinds)
         if not any(map(is_unproved, self.plans.rows)):
             yield stated(gap_phrase(self.plans.rows), "It is").sentence
-
-    def risk(self) -> list[Listing]:
-        return risk.range_listings(self.plans)
 
     def listings(self, everything: bool) -> list[Listing]:
         return [listing for kind in self.kinds for listing in kind.listings(everything)]

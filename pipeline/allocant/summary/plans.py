@@ -132,9 +132,9 @@ class Rows:
 
     def _picked(self, data: Any) -> Any:
         """From the table or one of its columns. A slice copies nothing."""
-        return (
-            data.slice(self._places[0], len(self)) if self._is_one_run else data.take(self._places)
-        )
+        if self._is_one_run:
+            return data.slice(self._places[0], len(self))
+        return data.take(self._places)
 
     def _array(self, name: str) -> Any:
         return self._picked(self._table.column(name))
@@ -224,7 +224,8 @@ class Outcome(NamedTuple):
     margin: float | None
     """Sales less the cost of the units sold. None if they have no cost."""
     gain: float | None
-    """What the shipment adds over sending nothing. None if there is none, or it is not known."""
+    """What the shipment adds over sending nothing now. None if there is none, or it is not
+    known."""
     profit: float | None
     """The expected profit, unless it would mislead. It takes stock in place as free and counts what
     is left over, so it can pass the margin and even the sales."""

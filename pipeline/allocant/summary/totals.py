@@ -70,9 +70,8 @@ def total_tables(plans: Plans) -> Iterator[Table]:
         group = np.array([places[style] for style in of_products])[rows.groups("scenario")]
         names = Column(header, [style or "(none)" for style in places], is_label=True)
         yield _totals(plans, "Styles", names, group)
-    yield _totals(
-        plans, "Stores", Column("Store", rows.distinct("segment")), rows.groups("segment")
-    )
+    stores = Column("Store", rows.distinct("segment"))
+    yield _totals(plans, "Stores", stores, rows.groups("segment"))
 
 
 def descending(values: Sequence[float] | Floats) -> list[int]:

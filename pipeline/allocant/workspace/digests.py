@@ -53,10 +53,9 @@ def with_paths(study: dict[str, Any], moved: Callable[[str], list[str]]) -> dict
 def _with_paths(study: dict[str, Any], moved: Callable[[str, str], list[str]]) -> dict[str, Any]:
     def files(field: str, value: Any) -> Any:
         """One table's path or paths."""
-        named = value if isinstance(value, list) else [value]
-        paths = [
-            new for one in named for new in (moved(field, one) if isinstance(one, str) else [one])
-        ]
+        paths: list[Any] = []
+        for one in value if isinstance(value, list) else [value]:
+            paths += moved(field, one) if isinstance(one, str) else [one]
         return paths[0] if len(paths) == 1 else paths
 
     def table(entry: Any, field: str = "tables") -> Any:
@@ -95,9 +94,8 @@ def disk_files(root: Path) -> Files:
 
 def file_digests(study: Any, files: Files) -> dict[str, str]:
     """The digest of each file that a study names, by path."""
-    return {
-        path: digest for _, named in named_files(study) for path, digest in files(named).items()
-    }
+    found = (files(named) for _, named in named_files(study))
+    return {path: digest for digests in found for path, digest in digests.items()}
 
 
 def check_unchanged(before: object, after: object) -> None:

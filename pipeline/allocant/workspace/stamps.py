@@ -63,9 +63,7 @@ def replay_inputs(root: Path, studies: Mapping[str, Any]) -> dict[str, Any]:
     digests = {}
     for name, study in studies.items():
         if has_replay(study):
-            read = {
-                key: value for key, value in study.items() if key not in ("simulate", "currency")
-            }
+            read = {key: study[key] for key in study if key not in ("simulate", "currency")}
             digests[name] = study_digest(read, disk_files(root))
     return {"studies": digests}
 

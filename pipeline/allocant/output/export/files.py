@@ -40,9 +40,8 @@ _SHARES = {"fill_rate", "min_fill_rate", "loss_probability", "share", "pooled_sh
 def _write_csv(_: database.Connection, views: Views, path: Path) -> None:
     [rows] = views.values()
     with path.open("w", encoding="utf-8", newline="") as file:
-        file.writelines(
-            f"{line}\n" for line in csv_lines(rows.columns, rows.to_arrow_reader(2**16))
-        )
+        lines = csv_lines(rows.columns, rows.to_arrow_reader(2**16))
+        file.writelines(f"{line}\n" for line in lines)
 
 
 def _write_duckdb(connection: database.Connection, views: Views, path: Path) -> None:
@@ -100,10 +99,8 @@ def _leave_out_working(connection: database.Connection, views: Views) -> None:
     connection.execute("create table left_out (view text, study text, rows bigint)")
     for view in filter(views.__contains__, _LONG):
         sizes = views[view].aggregate("study, count(*) as rows").order("rows, study").fetchall()
-        totals = accumulate(rows for _, rows in sizes)
-        large = dict(
-            size for size, total in zip(sizes, totals, strict=True) if total > WORKING_ROWS
-        )
+        fitting = sum(total <= WORKING_ROWS for total in accumulate(rows for _, rows in sizes))
+        large = dict(sizes[fitting:])
         for study, rows in large.items():
             connection.execute("insert into left_out values (?, ?, ?)", [view, study, rows])
             views[view] = views[view].filter(f"study <> {database.quoted(study)}")

@@ -43,10 +43,9 @@ def as_array(cells: Any) -> Any:
         return cells
     if pa.types.is_null(array.type):
         return array.cast(pa.int8())
-    is_number = (
-        pa.types.is_floating(array.type) and pc.all(pc.is_finite(array), min_count=0).as_py()
-    )
-    if is_number or pa.types.is_integer(array.type) or pa.types.is_string(array.type):
+    is_float = pa.types.is_floating(array.type)
+    is_finite = is_float and pc.all(pc.is_finite(array), min_count=0).as_py()
+    if is_finite or pa.types.is_integer(array.type) or pa.types.is_string(array.type):
         return array
     return array.to_pylist() if array is cells else cells
 
@@ -122,8 +121,7 @@ class SheetData:
         return f'<row r="{length + 2}">{"".join(cells)}</row>'.encode()
 
     def parts(self) -> Iterator[tuple[bytes, int]]:
-        """The header, the rows and any totals, each part with the number of the table's cells in
-        it."""
+        """The header, the rows and any totals, each part with its count of the table's cells."""
         columns, length = self._columns, len(self._columns[0].cells)
         yield self._rows(1, [[one.header] for one in columns], ["header"] * len(columns)), 0
         roles = ["input" if column.is_input else "body" for column in columns]

@@ -1,1 +1,1 @@
-"""The HTML report. Each topic of a study is a file that turns the result views into cards."""
+"""The HTML report: a study's summary put into templates, with its charts drawn as SVG."""

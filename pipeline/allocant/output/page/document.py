@@ -117,9 +117,8 @@ def page_html(studies: list[dict[str, str]]) -> str:
     is_searched = any('<input type="search"' in study["section"] for study in studies)
     script = _render("search").strip() if is_searched else ""
     digest = b64encode(sha256(script.encode()).digest()).decode()
-    return printable(
-        _render("page", studies=studies, version=VERSION, script=script, digest=digest)
-    )
+    page = _render("page", studies=studies, version=VERSION, script=script, digest=digest)
+    return printable(page)
 
 
 def report_html(connection: Connection, studies: list[str]) -> str:

@@ -80,14 +80,15 @@ def _style() -> Iterator[None]:
         yield
 
 
+def _letter_width(letter: str) -> float:
+    if unicodedata.east_asian_width(letter) in "WF" or letter in "MWmw@%…":
+        return 1.05
+    return 0.72 if letter.isupper() else 0.35 if letter in " ,.:;'fijlt" else 0.6
+
+
 def _width(text: str) -> float:
     """A generous guess, since the font is the reader's."""
-    return _FONT * sum(
-        1.05
-        if unicodedata.east_asian_width(letter) in "WF" or letter in "MWmw@%…"
-        else (0.72 if letter.isupper() else 0.35 if letter in " ,.:;'fijlt" else 0.6)
-        for letter in text
-    )
+    return _FONT * sum(map(_letter_width, text))
 
 
 def _fitted(name: str, room: float) -> str:
@@ -103,9 +104,8 @@ def _fitted(name: str, room: float) -> str:
 
 
 def _axes(height: float) -> Axes:
-    return Figure(figsize=(_WIDTH / 72, height / 72), frameon=False).add_axes(
-        (0, 0, 1, 1), facecolor="none"
-    )
+    figure = Figure(figsize=(_WIDTH / 72, height / 72), frameon=False)
+    return figure.add_axes((0, 0, 1, 1), facecolor="none")
 
 
 def _margins(axes: Axes, left: float, right: float, bottom: float, top: float) -> None:
@@ -143,6 +143,10 @@ def _draw_points(axes: Axes, points: Points) -> None:
     axes.plot(points.x, y, color=points.color, linestyle="none", clip_on=False, **options)
 
 
+def _rectangle(left: float, right: float, low: float, top: float) -> Path:
+    return Path([(left, low), (right, low), (right, top), (left, top), (left, low)], closed=True)
+
+
 def _draw(axes: Axes, mark: Mark) -> None:
     match mark:
         case Bars():
@@ -161,13 +165,7 @@ def _draw(axes: Axes, mark: Mark) -> None:
         case Band():
             axes.fill_between(mark.x, mark.low, mark.high, color=mark.color, alpha=0.5, lw=0)
         case Boxes():
-            outlines = [
-                Path(
-                    [(left, low), (right, low), (right, top), (left, top), (left, low)], closed=True
-                )
-                for left, right, low, top in mark.edges
-            ]
-            path = Path.make_compound_path(*outlines)
+            path = Path.make_compound_path(*(_rectangle(*edges) for edges in mark.edges))
             axes.add_artist(PathPatch(path, facecolor=mark.color, lw=0))
             axes.update_datalim(path.vertices)
         case Guide() if mark.until is not None:

@@ -24,9 +24,8 @@ def _render(root: Path) -> str:
         for study in manifest["studies"]:
             if "rows" in manifest:
                 key = store.value_digest([code, manifest["rows"][study]])
-                part = parts.study_part(
-                    root, "report", study, key, partial(_draw, connection, study)
-                )
+                draw = partial(_draw, connection, study)
+                part = parts.study_part(root, "report", study, key, draw)
                 studies.append(store.read_json(part / _HTML))
             else:  # An earlier release recorded no digests of rows.
                 studies.append(study_html(connection, study))

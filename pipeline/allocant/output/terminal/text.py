@@ -16,6 +16,7 @@ from allocant.summary.plan import PlanSummary, is_unproved
 from allocant.summary.plans import Row, StudyViews
 from allocant.summary.records import Column, Listing, Statement, Table, Unit
 from allocant.summary.replay import ReplaySummary
+from allocant.summary.risk import range_listings
 from allocant.summary.study import NOT_PROVED, StudySummary
 from allocant.summary.words import capitalised, uncapitalised
 
@@ -110,7 +111,7 @@ def _plan_block(summary: PlanSummary, most: int | None, more: str, *names: str) 
         return _infeasible_block(study, summary.failed[0], *names)
     return [
         *_heading(summary, *names, study.label(summary.plans.shown["scenario"])),
-        *_listing_lines(summary.risk(), more),
+        *_listing_lines(range_listings(summary.plans), more),
         *_table_lines(summary.tables(most), more),
         *_listing_lines(summary.listings(everything=most is None), more),
     ]
@@ -136,6 +137,16 @@ def _plan_blocks(
                 yield _plan_block(portfolio.of_product(plan), most, advice)
 
 
+def _ranking_block(
+    study: StudySummary, ranking: Table, failed: list[Row], left_out: str, more: str
+) -> Block:
+    return [
+        *_table_lines([ranking], more),
+        *(f"  {line}" for plan in failed for line in _infeasible_block(study.views, plan)),
+        *_listing_lines([Listing(f"Left out: {left_out}", is_left_out=True)], more),
+    ]
+
+
 def _summarised_blocks(study: StudySummary, more: str | None) -> Iterator[Block]:
     """The totals of a few portfolios, and then the best, worst and infeasible scenarios."""
     if study.counts.portfolios <= SCENARIOS:
@@ -146,12 +157,7 @@ def _summarised_blocks(study: StudySummary, more: str | None) -> Iterator[Block]
     more = more or f"{_show_command(study, name)}    (or --all)"
     extremes, failed = study.extremes(_EXTREMES), study.infeasible(_EXTREMES)
     others = counted(study.counts.scenarios - extremes.length - len(failed), "more plan")
-    left_out = Listing(f"Left out: {others}, and every line", is_left_out=True)
-    yield [
-        *_table_lines([extremes], more),
-        *(f"  {line}" for plan in failed for line in _infeasible_block(study.views, plan)),
-        *_listing_lines([left_out], more),
-    ]
+    yield _ranking_block(study, extremes, failed, f"{others}, and every line", more)
 
 
 def _is_long(portfolio: PlanSummary) -> bool:
@@ -169,11 +175,7 @@ def _chain_blocks(study: StudySummary, portfolio: PlanSummary, more: str | None)
         yield [*_totals_block(portfolio), *_table_lines(portfolio.highlights(ROWS), more)]
     others = len(portfolio.products) - products.length - len(failed)
     which = f"{counted(others, 'more product')}, and every line" if others else "every line"
-    yield [
-        *_table_lines([products], more),
-        *(f"  {line}" for plan in failed for line in _infeasible_block(study.views, plan)),
-        *_listing_lines([Listing(f"Left out: {which}", is_left_out=True)], more),
-    ]
+    yield _ranking_block(study, products, failed, which, more)
 
 
 def _joined(blocks: Iterable[Block]) -> Iterator[str]:
@@ -242,19 +244,15 @@ def study_warnings(connection: Connection, study: str, everything: bool) -> list
 def _outline_cells(outline: Row, portfolio: PlanSummary) -> list[str]:
     remarks = [
         outline["infeasible"] and f"{outline['infeasible']:,} infeasible",
-        NOT_PROVED * is_unproved(outline),
+        NOT_PROVED if is_unproved(outline) else "",
         outline["warnings"] and counted(outline["warnings"], "warning"),
     ]
     amounts = ["no plan", ""]
     if plans := portfolio.plans:
         sales, margin, _, _ = plans.outcome
         amounts = [plans.money(sales), "" if margin is None else plans.money(margin)]
-    return [
-        outline["study"],
-        count(outline["scenarios"]),
-        *amounts,
-        ", ".join(filter(None, remarks)),
-    ]
+    remark = ", ".join(filter(None, remarks))
+    return [outline["study"], count(outline["scenarios"]), *amounts, remark]
 
 
 def brief_lines(connection: Connection, studies: list[str]) -> Iterator[str]:

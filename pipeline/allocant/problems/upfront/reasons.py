@@ -18,11 +18,8 @@ def _rules_in_force(profile: Record) -> str:
     rules["min_fill_rate"] = min(profile["min_fill_rate"], 1)
     rules["pack"] = profile["pack"] if profile["pack"] > 1 else 0
     text = ", ".join(f"{name} {value:.12g}" for name, value in rules.items() if value)
-    return (
-        f"{text}, with {profile['stock_in_place']:,} in place"
-        if profile["stock_in_place"]
-        else text
-    )
+    in_place = profile["stock_in_place"]
+    return f"{text}, with {in_place:,} in place" if in_place else text
 
 
 def _unservable(name: str, profile: Record) -> str:
@@ -31,12 +28,10 @@ def _unservable(name: str, profile: Record) -> str:
         return f"segment {name!r}: {cause}; lower it"
     limit = f" within max_units {profile['max_units']}"
     if profile["max_units"] == max(profile["max_stock"] - profile["stock_in_place"], 0):
-        limit = (
-            f" within max_stock {profile['max_stock']}" if profile["max_stock"] < UNBOUNDED else ""
-        )
-    return (
-        f"segment {name!r}: no quantity meets {_rules_in_force(profile)}{limit}; relax one of them"
-    )
+        is_bounded = profile["max_stock"] < UNBOUNDED
+        limit = f" within max_stock {profile['max_stock']}" if is_bounded else ""
+    rules = _rules_in_force(profile)
+    return f"segment {name!r}: no quantity meets {rules}{limit}; relax one of them"
 
 
 def _reason(one: Problem) -> str:
@@ -45,9 +40,7 @@ def _reason(one: Problem) -> str:
     names = one.member_column("segment").to_pylist()
     stock, records = int(market["stock"]), profiles.records[members]
     allowed = shipment_ranges(profiles, members, np.array([len(members)]), np.array([stock]))
-    needs = allowed["needs"]
-    least = allowed["least"]
-    most = allowed["most"]
+    needs, least, most = allowed["needs"], allowed["least"], allowed["most"]
     if needs.min() < 0:
         return _unservable(names[int(needs.argmin())], records[needs.argmin()])
     if needs.sum() > stock:
@@ -63,9 +56,8 @@ def _reason(one: Problem) -> str:
             f"{'; '.join(parts)}. Add stock or lower the minimums"
         )
     if not market["allocate_all"]:
-        prices = (
-            "the scarcity prices that it leads to" if market["scarcity"] else "any allowed prices"
-        )
+        is_scarce = market["scarcity"]
+        prices = "the scarcity prices that it leads to" if is_scarce else "any allowed prices"
         return (
             f"no split of the {stock:,} units meets every min_fill_rate at {prices}; add stock or "
             "lower the fill rates"

@@ -145,9 +145,8 @@ class Deliveries(Decision):
         for table in total_tables(self.plans):
             names, units, *_ = table.columns
             noun = names.header.lower()
-            yield table.head(descending(units.cells), most, noun)._replace(
-                title=f"Totals by {noun}"
-            )
+            largest = table.head(descending(units.cells), most, noun)
+            yield largest._replace(title=f"Totals by {noun}")
 
     def exceptions(self, most: int) -> Iterator[Table]:
         yield from exceptions.exception_tables(self.plans, most)
