@@ -94,6 +94,14 @@ def test_a_lead_times_safety_stock_is_counted_before_ample_stock_is_sent_out():
     assert plan_of(bed_of(51, 0.5, 1.4, lead_time=2))["gap"] < 0.015
 
 
+def test_like_stores_that_are_tied_do_not_all_get_the_same():
+    """The stock lasts for a pack to about a third of the small stores. With none, the gap is 4%."""
+    study = bed_of(51, 0.5, 1, pack=3)
+    first = shipments(study)
+    assert 0 < np.count_nonzero(first[::3]) < 17
+    assert plan_of(study)["gap"] < 0.03
+
+
 def test_the_baselines_are_those_of_an_independent_simulation():
     study = bed_of(30, 0.5, 1, lead_time=1, chain_cv=0.2)
     plan, demand = plan_of(study), reference.draw_seasons(study, 600)
