@@ -1,23 +1,27 @@
 """An upper bound on what any plan can expect to earn in a season.
 
-Two relaxations give one each, and the lesser counts. Both are told the chain factor, and the
+Three relaxations give one each, and the least counts. All are told the chain factor, and the
 programmes each period's demand even where the shelf ran out, which can only help.
 
 - Lagrangian: the warehouse's stock K need only last on average. For any multiplier m, profit is at
-  most m K plus the stores' values at that charge. It is close where stores are many.
+  most m K plus the stores' values at that charge. That is convex in m, and a short search around
+  the plan's own multiplier lowers it. It is close where stores are many.
 - Pooled: all stock is in one place, at no cost of holding or shipping. It is closer for a few.
+- Halfway: no plan sells more than E min(D, all stock) on average, so that constraint may have a
+  multiplier v too. The stores then get v less for each sale, and v E min(D, all stock) is added.
+  v = 0 is the first bound, and v = a sale's whole margin about the second. Half of it is tried.
 
 The programmes here have a state for every unit and every count of sales, up to tails of one in
 100,000. A mean over the chain factor is taken at its means in equally likely ranges, which errs
 upwards as profit is concave in it. Noise from period to period leaves no such state, and no bound.
 """
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
-from allocant.arrays import STOP, Floats, Signal, numbered
+from allocant.arrays import STOP, Floats, Integers, Signal, numbered
 from allocant.problems.replenishment.beliefs import Beliefs
 from allocant.problems.replenishment.policy import first_returns
 from allocant.problems.replenishment.programme import Programme, solve_programme
@@ -30,6 +34,10 @@ _RARE, _TAIL = 1e-5, 1e-8
 _WORK, _WORK_A_STORE = 5e9, 1e7
 """The most that a product's bound may take, in states times choices."""
 _MOST_STATES, _MOST_POOLED = 2**24, 2**22
+_MOST_TRIES, _SEARCHED = 6, 0.08
+"""Multipliers that are tried, within this share of their range on each side of the plan's."""
+_CLOSE = 0.03
+"""The halfway bound is tried unless the pooled one is above the Lagrangian by this share."""
 
 
 def _is_exact(stores: Stores) -> bool:
@@ -57,11 +65,9 @@ def _programmes(
     nodes[:, -1] = 1  # Nothing depends on the last belief.
     programmes = []
     for row in rows:
-        store, strength = (
-            stores.records[row : row + 1].copy(),
-            shape[row] / level[row] + so_far[row],
-        )
+        store = stores.records[row : row + 1].copy()
         store["min_stock"] = 0
+        strength = shape[row] / level[row] + so_far[row]
         points = shape[row] / strength[:, None]
         by_period = (stores.means[row], stores.prices[row], stores.arriving[row], strength, points)
         sizes = (1, int(reach[row]) + 2, _TAIL, True, min(int(store["lead_time"][0]), notice))
@@ -78,11 +84,8 @@ def _on_its_way(programme: Programme) -> int:
         return programme.cells
     level = programme.beliefs[0, 0]
     mean = level * programme.means.max() * store["review_period"]
-    return int(
-        min(
-            demand_quantile(mean, 1 / (level * strength), _RARE) + store["lot"] + 1, programme.cells
-        )
-    )
+    most = int(demand_quantile(mean, 1 / (level * strength), _RARE) + store["lot"]) + 1
+    return min(most, programme.cells)
 
 
 def _value(programme: Programme, multiplier: float) -> float:
@@ -99,47 +102,31 @@ def _value(programme: Programme, multiplier: float) -> float:
     return float(values[cell] + (stock - cell) * (values[cell + 1] - values[cell]) + too_late)
 
 
-def _is_affordable(programmes: list[Programme], stores: int) -> bool:
+def _affordable_tries(programmes: list[Programme], stores: int) -> int:
+    """How many times all these programmes may be solved."""
     states = np.array([1.0 * one.nodes.sum() * one.cells * _on_its_way(one) for one in programmes])
     choices = [_on_its_way(one) if one.notice == 2 else one.cells for one in programmes]
-    return bool(states.max() <= _MOST_STATES and states @ choices <= _WORK + _WORK_A_STORE * stores)
+    if states.max() > _MOST_STATES:
+        return 0
+    return min(int((_WORK + _WORK_A_STORE * stores) / (states @ choices)), _MOST_TRIES)
 
 
-def _lagrangian(
-    stores: Stores, learned: Beliefs, multipliers: Callable[[int], Floats], signal: Signal
-) -> Floats | None:
-    """At each level of the chain factor; None if that is too much work."""
-    records, stock = stores.records, stores.markets["stock"][0]
-    fields = [records[name] for name in records.dtype.names or ()]
-    alike = numbered(*fields, *stores.means.T, *stores.prices.T, *stores.arriving.T)
-    rows, copies = np.unique(alike, return_index=True)[1].tolist(), np.bincount(alike)
-    for count, notice in _EFFORTS:
-        chains = learned.chain_levels(count)
-        levels = [_programmes(stores, learned, chain, rows, notice) for chain in chains]
-        if _is_affordable([one for level in levels for one in level], len(records)):
-            break
-    else:
-        return None
-    bounds = []
-    for level, multiplier in zip(levels, multipliers(count), strict=True):
-        values = [0 if signal[STOP] else _value(one, multiplier) for one in level]
-        bounds.append(multiplier * stock + copies @ values)
-    return np.array(bounds)
-
-
-def _pooled(stores: Stores, learned: Beliefs, chain: float) -> float:
-    """Demand takes the stock in place first and then the warehouse's, each at its best margin."""
-    records, shape = stores.records, learned.shape
-    means = stores.means.sum(1) * learned.mean_at(np.array(chain))
+def _total_demand(means: Floats, shape: Floats) -> Floats | None:
+    """The chances of each sum of these negative binomials; None if they are too many."""
     sd = np.sqrt((means + means**2 / shape).sum())
     size = int(means.sum() + 10 * sd + 2 * demand_quantile(means, 1 / shape, _RARE).max()) + 2
     if size * len(means) > _MOST_POOLED:
-        return np.inf
-    # The generating function of a sum of negative binomials, on the unit circle.
+        return None
+    # The generating function of the sum, on the unit circle.
     circle = np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
     logs = -shape[:, None] * special.log1p((means / shape)[:, None] * (1 - circle))
-    chances, demand = np.fft.irfft(np.exp(logs.sum(0)), size), np.arange(size)
-    kept, stock = kept_value(stores, True), stores.markets["stock"][0]
+    return np.fft.irfft(np.exp(logs.sum(0)), size)
+
+
+def _pooled(stores: Stores, chances: Floats, means: Floats) -> float:
+    """Demand takes the stock in place first and then the warehouse's, each at its best margin."""
+    records, demand = stores.records, np.arange(len(chances))
+    kept, stock = kept_value(stores, ignoring_caps=True), stores.markets["stock"][0]
     worth = stores.prices.max(1) + records["shortage_cost"]
     sent = max((worth - records["cost"]).max() - kept, 0)
     in_place = max((worth - records["salvage"]).max(), sent)
@@ -147,6 +134,65 @@ def _pooled(stores: Stores, learned: Beliefs, chain: float) -> float:
     sales = in_place * np.minimum(demand, placed) + sent * np.clip(demand - placed, 0, stock)
     unsold = kept * stock + records["salvage"] @ records["position"]
     return float(chances @ sales + unsold - records["shortage_cost"] @ means)
+
+
+class _Level(NamedTuple):
+    """The stores at one level of the chain factor."""
+
+    stores: Stores
+    programmes: list[Programme]
+    copies: Integers
+    """How many stores have each programme."""
+    chain: float
+    signal: Signal
+
+    def dual(self, multiplier: float, a_sale: float = 0.0) -> float:
+        """m K plus the stores' values, if they also pay so much for each sale."""
+        charged = (one._replace(prices=one.prices - a_sale) for one in self.programmes)
+        values = [0 if self.signal[STOP] else _value(one, multiplier) for one in charged]
+        return float(multiplier * self.stores.markets["stock"][0] + self.copies @ values)
+
+    def bound(self, multiplier: float, lowest: float, highest: float, tries: int) -> float:
+        """From the plan's `multiplier` and the range that it lies in, in so many tries of
+        `dual`."""
+        stores, learned = self.stores, self.stores.beliefs()
+        means = stores.means.sum(1) * learned.mean_at(np.array(self.chain))
+        chances = _total_demand(means, learned.shape)
+        lagrangian = self.dual(multiplier)
+        pooled = np.inf if chances is None else _pooled(stores, chances, means)
+        bounds = [lagrangian, pooled]
+        if multiplier <= lowest:  # The stock is ample, and there is nothing to search for.
+            return min(bounds)
+        if chances is not None and tries > 1 and pooled - lagrangian < _CLOSE * abs(lagrangian):
+            all_stock = stores.markets["stock"][0] + stores.records["position"].sum()
+            most_sales = chances @ np.minimum(np.arange(len(chances)), all_stock)
+            a_sale = (highest - lowest) / 2
+            bounds.append(a_sale * most_sales + self.dual((multiplier + lowest) / 2, a_sale))
+        if tries > 3 and lagrangian < pooled:
+            reach = _SEARCHED * (highest - lowest)
+            around = max(multiplier - reach, lowest), multiplier + reach
+            best = optimize.minimize_scalar(
+                self.dual, bounds=around, options={"maxiter": tries - 2}
+            )
+            bounds.append(best.fun)
+        return min(bounds)
+
+
+def _levels(stores: Stores, signal: Signal) -> tuple[list[_Level], int]:
+    """As many as the work allows, and how often each may be solved; none if it is too much."""
+    records, learned = stores.records, stores.beliefs()
+    fields = [records[name] for name in records.dtype.names or ()]
+    alike = numbered(*fields, *stores.means.T, *stores.prices.T, *stores.arriving.T)
+    rows, copies = np.unique(alike, return_index=True)[1].tolist(), np.bincount(alike)
+    for count, notice in _EFFORTS:
+        levels = [
+            _Level(stores, _programmes(stores, learned, chain, rows, notice), copies, chain, signal)
+            for chain in learned.chain_levels(count)
+        ]
+        programmes = [one for level in levels for one in level.programmes]
+        if tries := _affordable_tries(programmes, len(records)):
+            return levels, tries
+    return [], 0
 
 
 def upper_bound(stores: Stores, tables: Tables, signal: Signal) -> float:
@@ -157,18 +203,17 @@ def upper_bound(stores: Stores, tables: Tables, signal: Signal) -> float:
     odd_units = markets["stock"][0] % np.gcd.reduce(stores.records["pack"])  # They fill no pack.
     markets["stock"] -= odd_units
     stores = stores._replace(markets=markets)
-
-    def multipliers(levels: int) -> Floats:
-        return np.maximum(first_returns(stores, tables, levels)[1], kept_value(stores, True))
-
-    learned = stores.beliefs()
     servable = stores._replace(means=stores.means * stores.may_have_stock())
-    lagrangian = _lagrangian(servable, learned, multipliers, signal)
-    if lagrangian is None:
+    levels, tries = _levels(servable, signal)
+    if not levels:
         return np.nan
-    chains = learned.chain_levels(len(lagrangian))
-    pooled = [_pooled(servable, learned, chain) for chain in chains]
-    unserved = (stores.means - servable.means).sum(1) * learned.mean_at(chains[:, None]).mean(0)
+    span = np.maximum(tables.multipliers[[0, -1]], kept_value(stores, ignoring_caps=True))
+    multipliers = np.maximum(first_returns(stores, tables, len(levels))[1], span[0])
+    bounds = [
+        level.bound(multiplier, span[0], span[1], tries)
+        for level, multiplier in zip(levels, multipliers, strict=True)
+    ]
+    rates = stores.beliefs().mean_at(np.array([[level.chain] for level in levels])).mean(0)
+    unserved = (stores.means - servable.means).sum(1) * rates
     certain = markets["unallocated_value"][0] * odd_units
-    certain -= stores.records["shortage_cost"] @ unserved
-    return float(np.minimum(lagrangian, pooled).mean() + certain)
+    return float(np.mean(bounds) + certain - stores.records["shortage_cost"] @ unserved)
