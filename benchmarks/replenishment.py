@@ -10,6 +10,7 @@ import pyarrow as pa
 from scipy import stats
 
 import allocant
+from allocant.problems.replenishment import outlook
 from benchmarks.timing import apart, time_peer
 from tests import reference_replenishment as reference
 
@@ -60,6 +61,7 @@ def _played(study: dict, seasons: int = 12) -> str:
 
 def seasons(_: Path) -> None:
     warnings.simplefilter("ignore")
+    outlook.DRAWS *= 12  # A plan's own few seasons would blur a gap by about 0.3 points.
     print("| Seller | Stores | With | Gap | Over one delivery | Over tuned cover | Played |")
     print("|---|--:|---|---|---|---|--:|")
     for stores, (seller, weekly) in itertools.product((50, 300), (("Slow", 0.5), ("Fast", 6))):

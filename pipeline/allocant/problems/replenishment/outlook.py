@@ -19,9 +19,11 @@ from allocant.simulation.chain import Chain
 
 COVERS = 2 ** (np.arange(-4, 25) / 4)
 """The periods of cover that the rule may choose from, beyond the lead time."""
-_DRAWS = 64_000
+DRAWS = 64_000
 """Demands of a store and a period that a product's simulation plays."""
-_FEWEST_SEASONS, _MOST_SEASONS, _CANDIDATES = 48, 4000, 8
+_FEWEST_SEASONS, _MOST_SEASONS = 48, 4000
+_CANDIDATES = 8
+"""Seasons that are drawn for each that is played."""
 
 
 def one_shipment(stores: Stores, units: Integers) -> dict[str, Floats]:
@@ -61,7 +63,7 @@ def _typical_seasons(stores: Stores) -> Integers:
     """Demand in seasons that are evenly spread over the range of its total (stratified sampling),
     which is most of what profit varies with."""
     cells = stores.records["horizon"].sum()
-    seasons = int(np.clip(_DRAWS // cells, _FEWEST_SEASONS, _MOST_SEASONS))
+    seasons = int(np.clip(DRAWS // cells, _FEWEST_SEASONS, _MOST_SEASONS))
     random = generator("outlook")
     demand = draw_demand(stores, _CANDIDATES * seasons, random)
     ranked = np.argsort(_servable(stores, demand), kind="stable").reshape(seasons, _CANDIDATES)

@@ -92,9 +92,8 @@ def _shared_out(job: Job, ours: Flags, stores: Stores, given: GivenReturns) -> T
 def _worth(problem: Problem, stores: Stores, given: GivenReturns, units: Integers) -> Floats:
     """Each market's return for these units now, with all that follows from them."""
     returns = given.at(units) - stores.records["fixed_cost"] * (units > 0)
-    return np.asarray(
-        problem.total(returns) - problem.markets["unallocated_value"] * problem.total(units)
-    )
+    forgone = problem.markets["unallocated_value"] * problem.total(units)
+    return np.asarray(problem.total(returns) - forgone)
 
 
 def cutting_back(problem: Problem, stores: Stores) -> Callable[[Integers, Integers], Integers]:
@@ -202,13 +201,11 @@ def _planned_periods(problem: Problem, stores: Stores) -> dict[str, Any]:
 def _one_delivery(job: Job, ours: Flags, problem: Problem, stores: Stores) -> Floats:
     """Each market's profit from the best plan that ships only now."""
     quiet = job._replace(log=Log())
-    given = _returns(job, stores, np.zeros(len(stores.markets), bool))
-    tables = _shared_out(quiet, ours, stores, given)
-    units = member_units(job.problem, tables)[ours[job.problem.market_of()]]
     never = np.zeros(len(stores.markets), bool)
-    profit = problem.profit(
-        _outlooks(job, problem, stores, units, never, never)[0]["profit"], units
-    )
+    tables = _shared_out(quiet, ours, stores, _returns(job, stores, again=never))
+    units = member_units(job.problem, tables)[ours[job.problem.market_of()]]
+    by_store, _ = _outlooks(job, problem, stores, units, seasons=never, again=never)
+    profit = problem.profit(by_store["profit"], units)
     return np.where(np.array(tables["outcomes"]["reason"].is_null())[ours], profit, -np.inf)
 
 

@@ -15,9 +15,12 @@ _BELIEFS, _MULTIPLIERS, _MOST_CELLS = 20, 16, 96
 _MOST_VALUES = 12_000_000
 """In a product's tables. Past that, stores that are less alike share a programme."""
 _RARE, _TAIL = 1e-3, 1e-5
-_SIZE_STEP, _SHAPE_STEP, _MONEY_STEP = 0.7, 0.35, 0.01
-"""How far like stores may differ in the logarithm of their sizes, of their spreads and the course
-of their demand, and of their prices and costs."""
+_SIZE_STEP, _RULE_STEP = 0.7, 0.1
+"""How far like stores may differ in the logarithm of their sizes and spreads, and of their shipping
+rules."""
+_COURSE_STEP, _MONEY_STEP = 0.35 / 3, 0.01
+"""The same for the share of their demand that has come by a period, and for their prices and costs
+as shares of a sale's worth."""
 
 
 class Tables(NamedTuple):
@@ -87,21 +90,19 @@ def _alike(stores: Stores, level: Floats, reach: Floats, later: Floats, slack: f
     caps = [
         np.minimum(records[name], reach + 1) / (reach + 1) for name in ("max_stock", "max_units")
     ]
+    spreads = np.column_stack([1 / records["shape"], records["noise"]])
+    rules = np.column_stack([records["pack"], records["lot"], *caps])
+    lot_costs = np.column_stack([records["fixed_cost"], records["planned_holding"]])
+    money = [stores.prices, records["cost"], records["salvage"], records["shortage_cost"]]
     return numbered(
         records["lead_time"],
         *steps(np.log(np.column_stack([size * level + 1e-9, reach])), _SIZE_STEP),
-        *steps(np.log(np.column_stack([1 / records["shape"], records["noise"]]) + 0.1), _SIZE_STEP),
-        *steps(3 * course, _SHAPE_STEP),
-        *steps(np.log(np.column_stack([records["pack"], records["lot"], *caps]) + 1e-9), 0.1),
-        *steps(np.log1p(np.column_stack([records["min_stock"], later])), 0.1),
-        *steps(
-            np.log(np.column_stack([records["fixed_cost"], records["planned_holding"]]) + 1e-9), 0.1
-        ),
-        *steps(stores.prices / worth, _MONEY_STEP),
-        *(
-            steps(records[name] / worth, _MONEY_STEP)[0]
-            for name in ("cost", "salvage", "shortage_cost")
-        ),
+        *steps(np.log(spreads + 0.1), _SIZE_STEP),
+        *steps(course, _COURSE_STEP),
+        *steps(np.log(rules + 1e-9), _RULE_STEP),
+        *steps(np.log1p(np.column_stack([records["min_stock"], later])), _RULE_STEP),
+        *steps(np.log(lot_costs + 1e-9), _RULE_STEP),
+        *steps(np.column_stack(money) / worth, _MONEY_STEP),
     )
 
 
@@ -147,12 +148,8 @@ def solve_tables(stores: Stores, signal: Signal) -> Tables:
     reach = shelf_reach(stores, *learned.moments(), _RARE)
     # What arrives before a shipment could is part of the shelf that the shipment finds.
     later = stores.arriving * ~stores.within(records["lead_time"] + 1)
-    size = (
-        records["horizon"][0] + 1,
-        _BELIEFS,
-        _MULTIPLIERS,
-        int(min(reach.max(), _MOST_CELLS)) + 2,
-    )
+    most_cells = int(min(reach.max(), _MOST_CELLS)) + 2
+    size = (records["horizon"][0] + 1, _BELIEFS, _MULTIPLIERS, most_cells)
     most = max(_MOST_VALUES // np.prod(size), 4 * len(np.unique(records["lead_time"])))
     slack = 1.0
     while (programme := _alike(stores, records["level"], reach, later, slack)).max() >= most:
