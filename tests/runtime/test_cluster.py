@@ -13,6 +13,7 @@ from distributed import Client
 
 import allocant
 from tests.markets import PAPER, SHOP
+from tests.reference_replenishment import bed_of
 from tests.workspaces import PROJECT, Workspace
 
 GRID = {"alpha": {"start": 10, "stop": 49, "step": 1}, "b1": {"start": 30, "stop": 69, "step": 1}}
@@ -22,6 +23,7 @@ STUDIES = {
     "wide": SHOP
     | RANGE
     | {"segments": ["a", "b"], "price": None, "stock": 70_000, "cv": [0.2, 0.3]},
+    "season": bed_of(6, 1, 1, lead_time=1, grid={"stock": [30, 40, 50]}),
 }
 
 
