@@ -47,6 +47,16 @@ def test_stores_add_up_to_the_forecast_of_their_sum_and_both_to_the_truth(tmp_pa
     assert apart == pytest.approx(means[:, 80:].sum(), rel=0.13)
 
 
+def test_a_level_that_only_wanders_is_forecast_back_toward_its_mean(tmp_path):
+    rng, wander = np.random.default_rng(0), np.zeros((30, 120))
+    for week in range(1, 120):
+        wander[:, week] = 0.7 * wander[:, week - 1] + rng.normal(0, 0.1, 30)
+    units = rng.poisson(200 * np.exp(wander + rng.normal(0, 0.1, wander.shape)))
+    means = column(fit(tmp_path, rows_of(units), CHAIN, periods=13), "period_means")
+    first, last = np.log(means[:, [0, -1]] / 200).std(axis=0)
+    assert last < 0.95 * first
+
+
 def test_a_steadily_growing_product_among_steady_ones_is_followed(tmp_path):
     rng, growth = np.random.default_rng(0), {"a": 0, "b": 0, "c": 0, "d": 0.01}
     rows = []

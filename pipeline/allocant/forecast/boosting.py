@@ -87,9 +87,8 @@ def boost(panel: Panel, model: Model, periods: int) -> Boosted | None:
         for feature, values in enumerate(np.nan_to_num(rows))
         if np.ptp(values)
     }
-    weight = panel.steadiness(baseline, owner) ** 0.5 * 0.5 ** (
-        (1 - period / panel.span) / _HALF_LIFE
-    )
+    age = 1 - period / panel.span
+    weight = np.sqrt(panel.steadiness(baseline, owner)) * 0.5 ** (age / _HALF_LIFE)
     trees = HistGradientBoostingRegressor(
         "poisson", early_stopping=False, max_features=0.5, random_state=0, **_TREES
     )
@@ -109,7 +108,8 @@ def _features(
     fresh_cut = [earlier - terms[0] for earlier in terms[term_slices(panel).carryover]]
     rows = [*sales, period - origin, period % panel.year, parts.cyclic[at]]
     rows += [effect, effect - recent_effect, *terms, *fresh_cut]
-    return np.reshape(rows, (len(rows), -1))
+    # Rounding error differs between processors, and must not decide the side of a bin's edge.
+    return np.reshape(rows, (len(rows), -1)).round(6)
 
 
 def _one_thread() -> Any:

@@ -21,6 +21,7 @@ from allocant.forecast.estimation.prediction import (
 )
 from allocant.forecast.estimation.seasonality import Cycle
 from allocant.forecast.estimation.terms import term_slices
+from allocant.forecast.regression import regress_logs
 from allocant.forecast.spread import Spread
 from allocant.forecast.validation.calibration import calibrate
 from allocant.forecast.validation.holdout import Holdout, counted_segments, hold_out
@@ -63,13 +64,16 @@ def fit_panel(panel: Panel, season: Season, cycles: tuple[Cycle, ...], history: 
 
     if history.elasticity is not None:
         _assume_elasticity(panel, model, history.elasticity)
-    boosted = boost(panel, model, season.length)
+    boosted, regression = boost(panel, model, season.length), regress_logs(panel, model)
 
     def predict(season: Season) -> tuple[Effects, Floats, Flags]:
         effects = coming_effects(panel, model, season)
         log_means = calibration.level[panel.runs.last, None] + effects.effect + effects.seasonal
         if boosted:
             log_means += boosted.weight * (boosted.log_means(panel, season, effects) - log_means)
+        if regression:
+            weights = regression.weights(panel, model, season)
+            log_means += weights * (regression.log_means(effects) - log_means)
         return effects, *_bounded(panel, model, season, effects, log_means)
 
     effects, means, bounded = predict(season)

@@ -67,10 +67,8 @@ def _ended_sales(sales: Sales, history: History) -> Iterator[Message]:
     if (stopped := ~sales.active).any():
         # Among hundreds of slow sellers a few always fall silent. A whole store does not.
         units, total = _units(sales, stopped, history), _units(sales, panel.sold, history)
-        open_ones = sales.segments.filter(sales.active).unique()
-        few = weighed(units, total) is Severity.LOW and len(open_ones) == len(
-            sales.segments.unique()
-        )
+        all_open = len(sales.segments.filter(sales.active).unique()) == len(sales.segments.unique())
+        few = weighed(units, total) is Severity.LOW and all_open
         yield Message(
             "sales_stopped",
             f"no stock goes to {_names(sales, stopped, last_sale)}, whose sales have stopped; "

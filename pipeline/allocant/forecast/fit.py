@@ -177,9 +177,8 @@ def _column(values: Array, kind: pa.DataType) -> pa.Array:
 def _price_columns(sales: Sales) -> dict[str, Floats]:
     """What each segment has charged: in its last year, ever, and last of all."""
     panel, runs = sales.panel, sales.panel.runs
-    in_year = (panel.period > runs.each(panel.period[runs.last] - panel.year)) | (
-        runs.age < _FEWEST
-    )
+    a_year_ago = runs.each(panel.period[runs.last] - panel.year)
+    in_year = (panel.period > a_year_ago) | (runs.age < _FEWEST)
     prices = np.where(in_year, panel.price, np.nan)
     return {
         "price_min": runs.min(prices),

@@ -162,10 +162,8 @@ def estimate(panel: Panel, curve: str | None, cycles: tuple[Cycle, ...], rounds:
         fitted = np.clip(smoothed + effect + seasonal, *bounds)
 
         squares = working.information * level.error_precision * errors**2
-        freedom = (
-            runs.sum(working.freedom * is_open * (level.error_precision > 0)) - coefficients.used
-        )
-        freedom = np.maximum(freedom, 0) * panel.measured
+        periods = runs.sum(working.freedom * is_open * (level.error_precision > 0))
+        freedom = np.maximum(periods - coefficients.used, 0) * panel.measured
         variance = _rescale(panel, variance, typical, runs.sum(squares), freedom)
 
     return Model(

@@ -113,10 +113,8 @@ def seasonal_indices(
     features = np.array([each.log_factor[each.group[owner], period] for each in refinements])
     if not features.any():
         return None
-    prior, block = (
-        np.array([one.prior_weight for one in refinements]),
-        period // _smoothing_width(cycle),
-    )
+    prior = np.array([one.prior_weight for one in refinements])
+    block = period // _smoothing_width(cycle)
     weights = _fit_weights(features, ratios[rows], weight[rows], prior, block)
     if not weights.any():
         return None
@@ -160,10 +158,8 @@ def _refinements(panel: Panel, cycle: Cycle, ratios: Floats, weight: Floats) -> 
         alone = name == "series" and len(panel.products) < len(group)
         observed, now = group_sums(group, sales), group_sums(group, own_sales)
         for width, prior in (smooth, 0.2 if alone else 0.5), (1, 0.0 if alone else 0.3):
-            near, expected = (
-                _near(observed, width),
-                _near(group_sums(group, weights * index), width),
-            )
+            near = _near(observed, width)
+            expected = _near(group_sums(group, weights * index), width)
             expected_now = group_sums(group, own_weights * index)
             reliable = expected / (expected + 1 / _NOISE)
             repeats = ((now - expected_now) * (ratio(near, expected, 1) - 1) * reliable).sum()

@@ -39,9 +39,8 @@ def trend_slopes(
     slopes = np.zeros(len(runs))
     for group in groupings(panel).values():
         left = group_sums(group, score - slopes[:, None] * information)
-        slopes += _averaged(left, group_sums(group, information), _YEARLY_SD / panel.year, chance)[
-            group
-        ]
+        own = _averaged(left, group_sums(group, information), _YEARLY_SD / panel.year, chance)
+        slopes += own[group]
     return slopes
 
 

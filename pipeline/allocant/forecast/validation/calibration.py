@@ -144,9 +144,8 @@ def _spread(panel: Panel, owner: Integers, scores: Floats, importance: Floats) -
     root = np.sqrt(len(seasons))
     file = (sizes.sum() / root + _MODEL_SEASONS) / (seasons.sum() / root + _MODEL_SEASONS)
     roots = np.sqrt(products.lengths)
-    product = (products.sum(sizes) / roots + _PRIOR_SEASONS * file) / (
-        products.sum(seasons) / roots + _PRIOR_SEASONS
-    )
+    of_product = products.sum(sizes) / roots + _PRIOR_SEASONS * file
+    product = of_product / (products.sum(seasons) / roots + _PRIOR_SEASONS)
     segment: Floats = (sizes + _PRIOR_SEASONS * products.each(product)) / (seasons + _PRIOR_SEASONS)
     return segment**2
 
