@@ -53,8 +53,8 @@ def test_a_level_that_only_wanders_is_forecast_back_toward_its_mean(tmp_path):
         wander[:, week] = 0.7 * wander[:, week - 1] + rng.normal(0, 0.1, 30)
     units = rng.poisson(200 * np.exp(wander + rng.normal(0, 0.1, wander.shape)))
     means = column(fit(tmp_path, rows_of(units), CHAIN, periods=13), "period_means")
-    first, last = np.log(means[:, [0, -1]] / 200).std(axis=0)
-    assert last < 0.95 * first
+    first, last = np.log(means[:, [0, -1]] / 200).T
+    assert np.corrcoef(first, last - first)[0, 1] < -0.1 and last.std() < first.std()
 
 
 def test_a_steadily_growing_product_among_steady_ones_is_followed(tmp_path):

@@ -48,9 +48,8 @@ class Regression:
         """Of the coming periods, (S, P)."""
         last = panel.runs.last
         ahead = season.times - panel.period[last, None]
-        of_model = model.variance.total + 1 / model.level.precision[last]
-        of_model = of_model[:, None] + model.drift[:, None] * ahead
-        trust = np.minimum(ratio(of_model, self.variance[:, None], 1), 1) ** 4
+        of_model = model.variance.total + 1 / model.level.precision[last] + model.drift
+        trust = np.minimum(ratio(of_model, self.variance, 1), 1)[:, None] ** 4
         return np.asarray(_MOST_WEIGHT * trust * ahead / (ahead + 1))
 
 
