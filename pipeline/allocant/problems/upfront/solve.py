@@ -30,7 +30,7 @@ from allocant.problems.upfront.baselines import (
     current_breaches,
 )
 from allocant.problems.upfront.reasons import reasons_for
-from allocant.problems.upfront.review import review_columns
+from allocant.problems.upfront.review import review_columns, tabled_returns
 from allocant.return_tables.measures import MEASURES, measure
 from allocant.return_tables.tables import ReturnTables
 from allocant.schema.stored import Tables
@@ -47,6 +47,8 @@ class Evaluated(NamedTuple):
     solution: Solution
     measures: Records
     baselines: Floats
+    tabled: Floats | None = None
+    """`review.tabled_returns`, if the tables were those of the problem as it is stored."""
 
     @classmethod
     def empty(cls, problem: Problem) -> "Evaluated":
@@ -57,8 +59,8 @@ class Evaluated(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence["Evaluated"]) -> "Evaluated":
-        solutions, measures, baselines = zip(*parts, strict=True)
-        return cls(concatenate(solutions), np.concatenate(measures), np.concatenate(baselines))
+        solutions, *arrays = zip(*parts, strict=True)
+        return cls(concatenate(solutions), *map(np.concatenate, arrays))
 
     def put(self, problem: Problem, rows: Integers, part: "Evaluated") -> None:
         """Write the results of the markets at some rows into those of all."""
@@ -82,7 +84,9 @@ def evaluate(
 
 
 def solve_and_evaluate(problem: Problem, tables: ReturnTables, signal: Signal) -> Evaluated:
-    return evaluate(problem, tables, solve(problem, signal, tables), signal)
+    solution = solve(problem, signal, tables)
+    evaluated = evaluate(problem, tables, solution, signal)
+    return evaluated._replace(tabled=tabled_returns(problem, tables, solution))
 
 
 def upfront_positions(problem: Problem, solution: Solution, measures: Records) -> pa.Table:
@@ -162,7 +166,7 @@ def upfront_tables(
     Another kind gives the columns of the `outcomes` that it adds or replaces, and any further
     `breaches` by the planner's own plan.
     """
-    problem, (solution, measures, baselines) = job.problem, evaluated
+    problem, (solution, measures, baselines, tabled) = job.problem, evaluated
     check_states(problem, solution.excess_values)
     _warn_of_kept_stock(problem, solution, job.log)
     _warn_of_empty_shelves(problem, evaluated, job.log)
@@ -190,7 +194,8 @@ def upfront_tables(
     no_prices = pa.nulls(len(best_units), pa.float64())
     positions = upfront_positions(problem, solution, measures)
     if problem.markets["baselines"].any() or problem.field("return_step").any():
-        review = review_columns(problem, solution, measures)
+        tabled = np.full((len(measures), 2), np.nan) if tabled is None else tabled
+        review = review_columns(problem, solution, measures, tabled)
         positions = with_columns(positions, review)
         columns["shipment_gain"] = total(review["shipment_gain"])
     return {
