@@ -55,9 +55,8 @@ def applies(problem: Problem) -> Flags:
         return replenished
     members = problem.members
     timed = (members["lead_time"] > 0) | (members["period_cv"] + members["service_level"] > 0)
-    timed |= np.array(problem.stored.profiles["arriving"].is_valid())[
-        problem.member_column("profile")
-    ]
+    has_arrivals = np.array(problem.stored.profiles["arriving"].is_valid())
+    timed |= has_arrivals[problem.member_column("profile")]
     timed_markets = (markets["periods"] > 1) | (markets["chain_cv"] > 0) | problem.any_member(timed)
     return np.asarray(replenished & (problem.chosen("replenish", "ongoing") | timed_markets))
 

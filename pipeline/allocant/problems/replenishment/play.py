@@ -82,9 +82,8 @@ def play(stores: Stores, policy: Policy, demand: Integers) -> Played:
         stocked, means = chain.shelf + outcome.sales > 0, stores.means[:, period]
         sold = sold + outcome.sales
         exposure = exposure + stocked * means
-        effective = effective + stocked * effective_exposure(
-            means, records["noise"], records["shape"]
-        )
+        weighted = effective_exposure(means, records["noise"], records["shape"])
+        effective = effective + stocked * weighted
         figures = (wanted, outcome.sales, price * outcome.sales, chain.shelf, outcome.profit)
         for total, figure in zip(totals.values(), figures, strict=True):
             total += figure * (period < records["horizon"])

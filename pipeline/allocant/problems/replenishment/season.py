@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from allocant.arrays import Floats
+from allocant.arrays import Floats, new_signal
 from allocant.simulation.draws import Demand
 from allocant.simulation.plans import StoredPlan
 
@@ -16,7 +16,7 @@ def profits(plan: StoredPlan, demand: Demand) -> Floats:
 
     stores = to_stores(plan.problem())
     units = np.array([segment["units"] for segment, _ in plan.segments()])
-    tables = solve_tables(stores, np.zeros(2, np.int64)) if stores.ship_again()[0] else None
+    tables = solve_tables(stores, new_signal()) if stores.ship_again()[0] else None
     policy = following(stores, units, tables)
     batches = demand_batches(stores, demand.settings, plan.product)
     return np.concatenate([play(stores, policy, batch).profit for batch in batches])

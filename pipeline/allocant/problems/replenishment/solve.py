@@ -13,7 +13,14 @@ from allocant.model.problem import Problem
 from allocant.model.profiles import GivenReturns
 from allocant.problems import prepacks, shared_limits
 from allocant.problems.job import Job
-from allocant.problems.outcomes import member_units, merged, objectives, rule_table, with_rows
+from allocant.problems.outcomes import (
+    has_plan,
+    member_units,
+    merged,
+    objectives,
+    rule_table,
+    with_rows,
+)
 from allocant.problems.replenishment import STOCK_BY_PERIOD, applies
 from allocant.problems.replenishment.cover import cover_shipments, targets
 from allocant.problems.replenishment.outlook import COVERS, Outlook, one_shipment, season_outlook
@@ -80,7 +87,7 @@ def _shared_out(job: Job, ours: Flags, stores: Stores, given: GivenReturns) -> T
     """By the later kinds, which keep all the shipping rules and limits."""
     problem = job.problem
     rows = np.flatnonzero(ours[problem.market_of()])
-    profiles = problem.profiles.take(problem.profile).with_returns(rows, given)
+    profiles = problem.member_profiles().with_returns(rows, given)
     too_late = rows[_is_too_late(stores)]
     profiles.records["max_units"][too_late] = profiles.records["min_units"][too_late] = 0
     markets = np.where(ours, problem.plans_only().markets, problem.markets)
@@ -206,7 +213,7 @@ def _one_delivery(job: Job, ours: Flags, problem: Problem, stores: Stores) -> Fl
     units = member_units(job.problem, tables)[ours[job.problem.market_of()]]
     by_store, _ = _outlooks(job, problem, stores, units, seasons=never, again=never)
     profit = problem.profit(by_store["profit"], units)
-    return np.where(np.array(tables["outcomes"]["reason"].is_null())[ours], profit, -np.inf)
+    return np.where(has_plan(tables["outcomes"])[ours], profit, -np.inf)
 
 
 def _with_outlook(
@@ -214,7 +221,7 @@ def _with_outlook(
 ) -> Tables:
     """Put what to expect in place of the figures that sharing out the stock gave."""
     problem, members = job.problem.where(ours), np.flatnonzero(ours[job.problem.market_of()])
-    feasible = np.array(tables["outcomes"]["reason"].is_null())[ours]
+    feasible = has_plan(tables["outcomes"])[ours]
     units = member_units(job.problem, tables)[members]
     seasons, again = problem.chosen("replenish", "season") & feasible, stores.ship_again()
     by_store, outlooks = _outlooks(job, problem, stores, units, seasons, again)

@@ -88,13 +88,17 @@ class Stores(NamedTuple):
 
     def evidence(self) -> Evidence:
         """That of the elapsed periods."""
-        return Evidence(*(self.records[name] for name in Evidence._fields))
+        return _evidence(self.records)
 
     def beliefs(self, evidence: Evidence | None = None) -> Beliefs:
         """For one product."""
         return beliefs(
             evidence or self.evidence(), self.records["shape"], self.markets["chain_cv"][0]
         )
+
+
+def _evidence(records: Records) -> Evidence:
+    return Evidence._make(records[name] for name in Evidence._fields)
 
 
 def _continued(values: Floats, width: int) -> Floats:
@@ -105,7 +109,7 @@ def _continued(values: Floats, width: int) -> Floats:
 
 def _mean_demand(problem: Problem) -> Floats:
     """At each member's fixed price."""
-    records, points = problem.profiles.take(problem.profile)
+    records, points = problem.member_profiles()
     price = records["price_min"]
     mean = form_mean(records["curve"], records["alpha"], records["beta"], price)
     for row in np.flatnonzero(records["lifted"]):
@@ -162,7 +166,7 @@ def by_period(problem: Problem, width: int) -> tuple[Floats, Floats]:
 
 def rate_variances(problem: Problem) -> Floats:
     """Each member's cv^2 as a negative binomial with the same mean and spread has it."""
-    (records, points), mean = problem.profiles.take(problem.profile), _mean_demand(problem)
+    (records, points), mean = problem.member_profiles(), _mean_demand(problem)
     variance = (records["cv"] * mean + records["sd"]) ** 2
     for row in np.flatnonzero(records["distribution"] == list(DISTRIBUTIONS).index("empirical")):
         variance[row] = moments_of(records[row], points, mean[row])[1]
@@ -224,8 +228,7 @@ def _learn(problem: Problem, records: Records, past_means: Floats) -> None:
     records["level"], records["doubt"] = 1, (1 + 1 / records["shape"]) * (1 + chain) - 1
     for row in np.flatnonzero(markets["elapsed"]):
         stores = records[problem.starts[row] :][: markets["size"][row]]
-        evidence = Evidence(*(stores[name] for name in Evidence._fields))
-        learned = beliefs(evidence, stores["shape"], markets["chain_cv"][row])
+        learned = beliefs(_evidence(stores), stores["shape"], markets["chain_cv"][row])
         stores["level"], stores["doubt"] = learned.moments()
 
 

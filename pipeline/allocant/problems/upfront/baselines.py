@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocant.arrays import Flags, Floats, Integers, Records, Signal
+from allocant.arrays import Flags, Floats, Integers, Records, Signal, least_in_group, new_signal
 from allocant.model.problem import Problem
 from allocant.model.profiles import PRICE, Profiles
 from allocant.model.tolerances import SAME_PRICE_ON_LADDER, SEARCHED_FILL_RATE
 from allocant.problems.upfront.rules_of_thumb import RULES, SHARE, follow_rule, forecast_demand
 from allocant.return_tables.measures import measure
 from allocant.return_tables.offers import best_offers
-from allocant.return_tables.shipments import shipment_ranges
+from allocant.return_tables.shipments import allowed_shipments
 from allocant.return_tables.tables import ReturnTables
 from allocant.schema.fields import CHOICES
 from allocant.schema.value_types import UNBOUNDED
@@ -118,7 +118,7 @@ class RulePlans(NamedTuple):
 def rule_plans(problem: Problem, cutback: Cutback | None = None) -> RulePlans:
     """What the rules of thumb send, in a problem without price groups."""
     markets, members, profiles = problem.markets, problem.profile, problem.profiles
-    allowed = shipment_ranges(profiles, members, markets["size"], markets["stock"])
+    allowed = allowed_shipments(problem)
     shares = np.zeros(len(members), SHARE)
     shares["profile"] = members
     shares["needs"] = allowed["needs"]
@@ -192,8 +192,6 @@ def breaches(problem: Problem, units: Integers, prices: Floats, signal: Signal) 
     records, group = problem.profiles.records[problem.profile], problem.members["group"]
     stock, sent = records["stock_in_place"] + units, units > 0
     too_few, too_many = stock < records["min_stock"], sent & (stock > records["max_stock"])
-    lowest_in_group = np.full(group.max() + 2, np.inf)  # The last is for those in no group.
-    np.fmin.at(lowest_in_group, group, prices)
     broken = {
         "pack": units % records["pack"] != 0,
         "min_stock": too_few,
@@ -203,7 +201,7 @@ def breaches(problem: Problem, units: Integers, prices: Floats, signal: Signal) 
         "max_units": (units > records["max_units"]) & ~too_many,
         "min_shipment": sent & (units < records["min_shipment"]),
         "prices": _off_the_ladder(problem, prices),
-        "price_group": (group >= 0) & (prices > lowest_in_group[group]),
+        "price_group": (group >= 0) & (prices > least_in_group(group, prices)),
     }
     if records["min_fill_rate"].any():
         broken["min_fill_rate"] = _underfilled(problem, units, prices, signal)
@@ -220,4 +218,4 @@ def current_breaches(problem: Problem) -> dict[str, Flags]:
     if not _has_current(problem).any():
         return {}
     units = np.maximum(problem.members["current_units"], 0)
-    return breaches(problem, units, problem.members["current_price"], np.zeros(2, np.int64))
+    return breaches(problem, units, problem.members["current_price"], new_signal())

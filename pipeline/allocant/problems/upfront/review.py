@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from allocant.arrays import Flags, Floats, Integers, Records, least_in_group, sums
+from allocant.arrays import Flags, Floats, Integers, Records, least_in_group, new_signal, sums
 from allocant.model.problem import Problem
 from allocant.model.tolerances import LIMIT_ROUNDING, NEAR_TIE
 from allocant.problems import shared_limits
@@ -79,7 +79,7 @@ class _Lines:
             keeps_price = self.is_scarce[rows] | (problem.members["group"][rows] >= 0)
             prices = np.where(keeps_price, self._prices[rows], np.nan)
             profiles = without_shipping_rules(problem.profiles, problem.profile[rows], prices)
-            each, signal = np.arange(len(prices)), np.zeros(2, np.int64)
+            each, signal = np.arange(len(prices)), new_signal()
             returns[rows] = best_offers(profiles, each, units[rows], signal).profit
         return returns
 

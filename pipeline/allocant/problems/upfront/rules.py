@@ -19,6 +19,7 @@ from allocant.problems.terms import (
     Sizes,
     clash,
     has_price_range,
+    needs_ladder,
 )
 from allocant.problems.upfront import applies
 from allocant.runtime import limits
@@ -69,13 +70,7 @@ def _price_groups(problem: Problem) -> Iterator[Refusal]:
     yield clash(grouped & scarce, "price_group", SCARCITY, "that rule leaves no price to choose")
     ranged = problem.any_member(in_group & has_price_range(problem))
     cause = "needs a `price_step`, a `price_ending` or a list of `prices`"
-    yield Refusal(
-        "needs_price_ladder",
-        ranged,
-        "price_group",
-        cause,
-        (Fix("price_step", 1, "for whole prices"),),
-    )
+    yield needs_ladder(ranged, "price_group", cause)
     long = problem.any_member(in_group & (problem.field("steps") >= MOST_SHARED_PRICES))
     cause = f"allows over {MOST_SHARED_PRICES:,} prices; use a larger `price_step`"
     yield Refusal("too_many_prices", long & ~ranged & ~scarce, "price_group", cause)
@@ -88,12 +83,8 @@ def _price_groups(problem: Problem) -> Iterator[Refusal]:
             who = named("segment", problem.member_column("segment").take(members).to_pylist())
             label = problem.member_column("price_group")[members[0]].as_py()
             cause = f"no price is allowed by all of {label!r} ({who}); give them one ladder or list"
-            yield Refusal(
-                "no_shared_price",
-                np.arange(len(grouped)) == market[members[0]],
-                "price_group",
-                cause,
-            )
+            refused = np.arange(len(grouped)) == market[members[0]]
+            yield Refusal("no_shared_price", refused, "price_group", cause)
             return
 
 
