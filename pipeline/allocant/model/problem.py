@@ -4,6 +4,7 @@ A market is one scenario's stock and the segments that share it. Its segments ar
 each member has a profile. A scenario costs no Python object, since kernels loop over the arrays.
 """
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,7 +81,7 @@ class Coverage(NamedTuple):
         return Coverage._make(column[indices] for column in self)
 
 
-class Problem(NamedTuple):
+class _Parts(NamedTuple):
     markets: Records
     members: Records
     """Each market's segments in turn, in the given order."""
@@ -88,12 +89,22 @@ class Problem(NamedTuple):
     stored: Scenarios = _NOTHING_STORED
     """The tables that the records came from. They hold the names, which solving does not need."""
 
-    @property
+
+class Problem(_Parts):
+    """Reading one field of wide records is slow, so each market's `size` and each member's
+    `profile` are read once. To change either, make a new problem."""
+
+    @cached_property
+    def sizes(self) -> Integers:
+        """Each market's number of members."""
+        return np.array(self.markets["size"])
+
+    @cached_property
     def starts(self) -> Integers:
         """Each market's first member."""
-        return firsts(self.markets["size"])
+        return firsts(self.sizes)
 
-    @property
+    @cached_property
     def profile(self) -> Integers:
         """Each member's."""
         return np.array(self.members["profile"])
@@ -105,7 +116,7 @@ class Problem(NamedTuple):
 
     def field(self, name: str) -> Any:
         """Of each member's profile."""
-        return self.profiles.records[name][self.members["profile"]]
+        return self.profiles.records[name][self.profile]
 
     def member_profiles(self) -> Profiles:
         """A copy of each member's profile, to read or to change for `with_profiles`."""
@@ -121,15 +132,15 @@ class Problem(NamedTuple):
 
     def market_of(self) -> Integers:
         """Each member's market."""
-        return np.arange(len(self.markets)).repeat(self.markets["size"])
+        return np.arange(len(self.markets)).repeat(self.sizes)
 
     def member_rows(self, rows: Integers) -> Integers:
         """The members of these markets."""
-        return spans(self.starts[rows], self.markets["size"][rows])
+        return spans(self.starts[rows], self.sizes[rows])
 
     def in_order(self, order: Integers) -> Integers:
         """Each position's member, from its place in its market's given order."""
-        return self.starts.repeat(self.markets["size"]) + order
+        return self.starts.repeat(self.sizes) + order
 
     def total(self, values: Any) -> Any:
         """Each market's sum over its members, along the last axis."""
@@ -167,7 +178,7 @@ class Problem(NamedTuple):
         """The stock that is left at each position's turn."""
         before = np.cumsum(units) - units
         in_all = self.markets["stock"] + before[self.starts]
-        return np.asarray(in_all.repeat(self.markets["size"]) - before)
+        return np.asarray(in_all.repeat(self.sizes) - before)
 
     def profit(self, returns: Floats, units: Integers) -> Floats:
         """Each market's returns and the worth of its stock kept back, along the last axis."""
@@ -295,9 +306,9 @@ def to_problem(stored: Scenarios, profiles: Profiles | None = None) -> Problem:
     markets["portfolio"] = stored.scenarios["portfolio_id"].to_numpy()
     markets["size"] = stored.scenarios["segments"].to_numpy()
     members = to_records(stored.members, MEMBER_FIELDS, MEMBER)
-    problem = Problem(markets, members, profiles or to_profiles(stored.profiles), stored)
     members["row"] = np.arange(len(members))
     members["profile"] = profile = stored.members["profile"].to_numpy()
+    problem = Problem(markets, members, profiles or to_profiles(stored.profiles), stored)
     members["group"] = _price_groups(problem)
     markets["scarcity"] = problem.any_member(problem.profiles.records["scarcity"][profile])
     # Order matters only if some price depends on stock and the segments are not all alike.

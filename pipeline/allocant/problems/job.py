@@ -108,7 +108,7 @@ class Job(NamedTuple):
         runs = list(task_runs(weights, TASK_ROWS))
         starts, sizes = problem.starts, problem.markets["size"]
         members = [spans(starts[markets], sizes[markets]) for markets, _ in runs]
-        needs = [np.unique(problem.members["profile"][of_task]) for of_task in members]
+        needs = [np.unique(problem.profile[of_task]) for of_task in members]
 
         def part(task: int, profiles: Profiles) -> Problem:
             """A task's markets, with just the profiles that it needs."""

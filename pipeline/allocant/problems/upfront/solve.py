@@ -21,7 +21,6 @@ from allocant.problems.outcomes import (
     reason_column,
     rule_table,
     state_table,
-    with_columns,
 )
 from allocant.problems.upfront.baselines import (
     BASELINES,
@@ -89,7 +88,9 @@ def solve_and_evaluate(problem: Problem, tables: ReturnTables, signal: Signal) -
     return evaluated._replace(tabled=tabled_returns(problem, tables, solution))
 
 
-def upfront_positions(problem: Problem, solution: Solution, measures: Records) -> pa.Table:
+def upfront_positions(
+    problem: Problem, solution: Solution, measures: Records, **more: Any
+) -> pa.Table:
     stock = problem.field("stock_in_place")[problem.in_order(solution.order)] + solution.units
     unlimited = problem.unlimited()[problem.market_of()]
     columns = {
@@ -98,13 +99,15 @@ def upfront_positions(problem: Problem, solution: Solution, measures: Records) -
         "price": solution.price,
         "expected_leftover": stock - measures["expected_sales"],
     }
-    return position_table(problem, measures, columns, solution.order)
+    return position_table(problem, measures, columns | more, solution.order)
 
 
 def _warn_of_kept_stock(problem: Problem, solution: Solution, log: Log) -> None:
     """By default a unit that stays in the warehouse costs nothing, which holds a plan back."""
     stock = problem.markets["stock"]
     kept = stock - problem.total(solution.units)
+    if not kept.any():
+        return
     assumed = ~problem.scenario_column("values_kept_stock").to_numpy() & ~problem.unlimited()
     assumed &= ~problem.any_member(problem.field("return_step") > 0)
     assumed &= np.isfinite(solution.profit) & problem.any_member(problem.field("cost") > 0)
@@ -192,14 +195,13 @@ def upfront_tables(
     best_units = pa.array(solution.best_units, mask=solution.best_units < 0)
     states = state_counts(problem.markets) // problem.markets["size"]
     no_prices = pa.nulls(len(best_units), pa.float64())
-    positions = upfront_positions(problem, solution, measures)
+    review = {}
     if problem.markets["baselines"].any() or problem.field("return_step").any():
         tabled = np.full((len(measures), 2), np.nan) if tabled is None else tabled
         review = review_columns(problem, solution, measures, tabled)
-        positions = with_columns(positions, review)
         columns["shipment_gain"] = total(review["shipment_gain"])
     return {
-        "positions": positions,
+        "positions": upfront_positions(problem, solution, measures, **review),
         "outcomes": outcome_table(problem, columns),
         "curves": curve_table(problem, solution.stock_curve),
         "states": state_table(problem, states, best_units, solution.value, no_prices),
