@@ -193,6 +193,10 @@ class Log:
         if message not in self.warnings:
             self.warnings.append(message)
 
+    def add_faults(self, faults: Iterable[Message]) -> None:
+        """Those that it has already are not added again."""
+        self.faults += [fault for fault in faults if fault not in self.faults]
+
     def raise_faults(self) -> None:
         if self.faults:
             raise InputError(self.faults)

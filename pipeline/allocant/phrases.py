@@ -25,9 +25,15 @@ def some(items: Sequence[str], most: int = 8, separator: str = ", ") -> str:
     return separator.join(items[:most]) + more
 
 
+def quoted(names: Iterable[str], most: int | None = None, separator: str = ", ") -> str:
+    """`'a', 'b' and 7 more`. All are given, unless `most` is."""
+    items = list(map(repr, names))
+    return some(items, most or len(items), separator)
+
+
 def named(kind: str, names: Sequence[str], most: int = 8) -> str:
-    """`segment 's1'`, or `segments 's1', 's2' and 7 more`."""
-    return f"{plural(kind, max(len(names), 1))} {some(list(map(repr, names)), most)}"
+    """`store 's1'`, or `stores 's1', 's2' and 7 more`."""
+    return f"{plural(kind, max(len(names), 1))} {quoted(names, most)}"
 
 
 def _likeness(typed: str, name: str) -> float:
@@ -66,7 +72,7 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     cause, choices = f"unknown {kind} {name!r}", list(known)
     if nearest := suggestion(name, choices):
         return cause + nearest
-    return f"{cause}; the known ones are {some(list(map(repr, choices)))}" if choices else cause
+    return f"{cause}; the known ones are {quoted(choices, 8)}" if choices else cause
 
 
 def duration(seconds: float) -> str:

@@ -7,9 +7,9 @@ import numpy as np
 from allocant.arrays import Floats, Integers
 from allocant.history.guesses import likely_columns
 from allocant.messages import Severity
-from allocant.phrases import figure
+from allocant.phrases import figure, quoted
 from allocant.readers.cells import RawColumn
-from allocant.readers.composite import groups, renumbered, splits
+from allocant.readers.composite import count_groups, groups, renumbered, splits
 from allocant.readers.dates import without_times
 from allocant.readers.recognition import NO_COLUMN, Layout, candidates
 from allocant.readers.sheet import Sheet
@@ -52,7 +52,7 @@ def tell_goods_apart(sheet: Sheet, layout: Layout, history: History) -> None:
     whole = layout.headers("product")
     variants = layout.find_variants(layout.header.get("segment"))
     if variants:
-        cause = f"each {' and '.join(map(repr, variants))} is planned as a product of its own"
+        cause = f"each {quoted(variants, separator=' and ')} is planned as a product of its own"
         fix = layout.fix("product", product or NO_COLUMN, "to add them together")
         sheet.log.warn("composite_product", cause, Severity.LOW, fixes=[fix])
     if whole:
@@ -159,5 +159,5 @@ def _side_by_side(sheet: Sheet, layout: Layout, keys: list[str], header: str) ->
     date = layout.header["date"]
     column = sheet.column(date)
     daily = sheet.with_column(date, RawColumn.of(without_times(column.trimmed)).take(column.codes))
-    before, after = (groups(daily, [*keys, date, *more]).max() + 1 for more in ([], [header]))
-    return bool(after >= 1.05 * before)
+    before, after = (count_groups(daily, [*keys, date, *more]) for more in ([], [header]))
+    return after >= 1.05 * before

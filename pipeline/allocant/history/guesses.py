@@ -3,7 +3,7 @@
 import numpy as np
 
 from allocant.arrays import Floats
-from allocant.readers.composite import groups, splits
+from allocant.readers.composite import count_groups, splits
 from allocant.readers.dates import is_date
 from allocant.readers.recognition import Layout, candidates
 from allocant.readers.sheet import Sheet
@@ -48,7 +48,7 @@ def counts_no_time(sheet: Sheet, header: str, dates: str) -> bool:
     if counters is None:
         return False
     days, first = np.unique(sample.dates(dates), return_index=True)
-    fixed = groups(sample, [dates, header]).max() == groups(sample, [dates]).max()
+    fixed = count_groups(sample, [dates, header]) == count_groups(sample, [dates])
     coarser = len(np.unique(counters)) < len(days)
     return bool(fixed and coarser and (np.diff(counters[first]) < 0).mean() > 0.1)
 

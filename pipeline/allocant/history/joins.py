@@ -16,6 +16,7 @@ from allocant.history.runs import Array, Runs
 from allocant.history.times import column_times
 from allocant.history.wide import periods_across
 from allocant.messages import Fix, Log
+from allocant.phrases import quoted
 from allocant.readers.cells import distinct
 from allocant.readers.grid import unpivot
 from allocant.readers.headers import Vocabulary
@@ -139,7 +140,7 @@ def read_joined(role: str, sheet: Sheet, sales: Layout, history: History, log: L
     for cells in odd:
         cells.warn(sheet, "left out", len(cells.rows), len(sheet))
     if layout.unused() and _has_repeats(lookup):
-        unused = ", ".join(map(repr, layout.unused()))
+        unused = quoted(layout.unused())
         cause = f"several rows give `{role}` for one name and time; the unused columns are {unused}"
         sheet.log.warn("repeated_join_rows", cause)
     log.warnings += sheet.log.warnings

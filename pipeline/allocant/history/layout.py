@@ -10,7 +10,7 @@ from allocant.history.guesses import counts_no_time, date_columns, likely_column
 from allocant.history.times import date_parts, holds_times, needs_year, with_joined_date
 from allocant.history.wide import names_across, with_names_down, with_periods_down
 from allocant.messages import Fix, Message, Severity, weighed
-from allocant.phrases import counted, is_slip, suggestion
+from allocant.phrases import counted, is_slip, quoted, suggestion
 from allocant.readers.composite import splits
 from allocant.readers.grid import FILE_COLUMN
 from allocant.readers.headers import Vocabulary, header_key, misspelt
@@ -91,8 +91,7 @@ def history_layout(sheet: Sheet, history: History) -> tuple[Sheet, Layout]:
     if parts:
         sheet = with_joined_date(sheet, parts, name=" and ".join(parts))
         layout.assign("date", " and ".join(parts))
-        for part in parts:
-            layout.use(part)
+        layout.use(*parts)
     tell_goods_apart(sheet, layout, history)
     sheet = layout.with_composites(sheet)
     _explain(sheet, layout, history)
@@ -219,8 +218,7 @@ def _take_given(sheet: Sheet, layout: Layout, history: History) -> list[str]:
         if claimed.count(key) > 1:
             cause = f"column {key!r} is named twice in `columns` and `controls`"
             sheet.log.fault("column_used_twice", cause)
-    for header in (*history.controls, *parts):
-        layout.use(header)
+    layout.use(*history.controls, *parts)
     if parts:
         layout.declined.add("date")
     if history.count_rows:
@@ -237,9 +235,7 @@ def _recognise(sheet: Sheet, layout: Layout, history: History) -> list[str]:
     if parts:
         layout.declined.add("date")
         layout.recognised["date"] = " and ".join(parts)
-    for header in layout.candidates("date"):
-        if not holds_times(sheet, header):
-            layout.use(header)
+    layout.use(*(header for header in layout.candidates("date") if not holds_times(sheet, header)))
     layout.recognise(role for role in ROLES if role not in _LATER)
     sales = [header for header in layout.unused() if header.casefold().endswith("sales")]
     if layout.is_open("units") and len(sales) == 1 and _counts_units(sheet, sales[0]):
@@ -272,8 +268,7 @@ def _check_files_agree(sheet: Sheet, layout: Layout) -> None:
 
 def _explain(sheet: Sheet, layout: Layout, history: History) -> None:
     """Say how the columns were taken, and which of the others look as if they matter."""
-    for header in history.keep:
-        layout.use(header)
+    layout.use(*history.keep)
     layout.report_recognised()
     absent = [role for role in ROLES if layout.is_open(role) and role not in _LATER]
     sheet.log.warnings += misspelt(layout.unused(), absent, sheet.label)
@@ -296,7 +291,7 @@ def _explain_absent(sheet: Sheet, layout: Layout) -> None:
     """A missing segment or price matters more if some column is left that could be it."""
     unused, severity = "", Severity.NOTE
     if layout.unused():
-        unused = f" (the unused columns are {', '.join(map(repr, layout.unused()))})"
+        unused = f" (the unused columns are {quoted(layout.unused())})"
         severity = Severity.MEDIUM
     if layout.is_open("segment"):
         fix = layout.fix("segment", _likeliest(sheet, layout, "segment"), "if there is one")

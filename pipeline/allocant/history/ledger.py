@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from allocant.arrays import Flags, Floats, Integers
 from allocant.history.rows import RowLog
 from allocant.messages import Fix, Severity
-from allocant.phrases import counted, some
+from allocant.phrases import counted, quoted
 from allocant.readers.cells import distinct
 from allocant.readers.recognition import Layout, candidates
 from allocant.readers.sheet import Sheet
@@ -124,9 +124,9 @@ def _by_type(
 
     done = ["its negative sales are taken as sold"] if issued else []
     if unsigned.any():
-        done.append(f"{some(list(map(repr, types.among(unsigned))), 3)} is netted from them")
+        done.append(f"{quoted(types.among(unsigned), 3)} is netted from them")
     if others.any():
-        names = some(list(map(repr, types.among(others))), 5)
+        names = quoted(types.among(others), 5)
         done.append(f"{counted(int(others.sum()), 'row')} of {names} are left out")
     if done:
         cause = f"column {types.header!r} says which rows are sales: {'; '.join(done)}"
@@ -135,7 +135,7 @@ def _by_type(
     if unknown.any():
         wanted = {**history.keep, types.header: types.among(~others)}
         fix = Fix("history.keep", wanted, "if they are sales")
-        names = some(list(map(repr, types.among(unknown))), 5)
+        names = quoted(types.among(unknown), 5)
         fate = f"left out: {types.header!r} is {names}, which is not known as a sale"
         fixes = [_NO_LEDGER if types.texts[0].startswith("/") else fix]
         log.rows("unknown_movements", sheet.rows[unknown], units[unknown], fate, fixes=fixes)
@@ -149,7 +149,7 @@ def _ask_which_are_sales(types: _Types, history: History, units: Floats, log: Ro
         keep = {**history.keep, types.header: types.among(~others)}
         log.weigh(
             "movements_as_sales",
-            f"column {types.header!r} has {some(list(map(repr, types.among(others))), 3)}, and "
+            f"column {types.header!r} has {quoted(types.among(others), 3)}, and "
             "those rows are read like any other",
             log.at_stake(units[others]),
             fixes=[Fix("history.keep", keep, "to leave them out"), _NO_LEDGER],

@@ -9,7 +9,7 @@ from allocant.arrays import Flags, Floats, Integers
 from allocant.history.rows import RowLog, Rows
 from allocant.history.runs import Array, ratio
 from allocant.messages import Fix, Severity
-from allocant.phrases import counted, figure, some
+from allocant.phrases import counted, figure, quoted
 from allocant.readers.composite import respelt
 from allocant.readers.names import name_key
 from allocant.readers.recognition import Layout, candidates
@@ -94,7 +94,7 @@ def _converted(
         log.weigh(
             "converted_measures",
             f"{counted(int(found.sum()), 'row')} in which {header!r} is "
-            f"{some(list(map(repr, names(found))), 3)} are converted to single units",
+            f"{quoted(names(found), 3)} are converted to single units",
             log.at_stake((rows.units * size)[found]),
             Severity.MEDIUM,
             [Fix("history.measures", as_written, "to add them as they stand")],
@@ -104,7 +104,7 @@ def _converted(
         fixes = [Fix("history.measures", history.measures | sizes, "to give the units in each")]
         product = layout.headers("product")
         fixes.append(layout.fix("product", [*product, header], "to plan for each apart"))
-        cause = f"{some(list(map(repr, sizes)), 3)} in column {header!r} is added to other measures"
+        cause = f"{quoted(sizes, 3)} in column {header!r} is added to other measures"
         if priced and len(ratios := dearer[unknown & ~np.isnan(dearer)]):
             cause += f", at about {figure(np.median(ratios))} times the price of a piece"
         stake = log.at_stake((rows.units * np.fmax(dearer, 1))[unknown])

@@ -12,7 +12,7 @@ from allocant.history.goods import sells_same_goods
 from allocant.history.rows import RowLog, Rows
 from allocant.history.runs import Array, Runs
 from allocant.messages import Fix, Severity
-from allocant.phrases import some
+from allocant.phrases import quoted
 from allocant.readers.grid import ROWS_PER_FILE
 from allocant.readers.recognition import NO_COLUMN, Layout, candidates
 from allocant.readers.sheet import Sheet
@@ -134,8 +134,7 @@ def warn_of_mixed_series(
     now = layout.headers(role)
     log.weigh(
         "mixed_series",
-        f"column {header!r} tells apart rows that are added together "
-        f"({some(list(map(repr, texts)), 3)})",
+        f"column {header!r} tells apart rows that are added together ({quoted(texts, 3)})",
         log.at_stake(rows.units),
         fixes=[
             layout.fix(role, [*now, header] if role == "product" else header, "to plan for each"),

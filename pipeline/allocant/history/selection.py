@@ -10,12 +10,12 @@ import pyarrow.compute as pc
 from allocant.arrays import Flags, Floats, Integers
 from allocant.history.rows import RowLog, Rows
 from allocant.messages import Fix, Severity
-from allocant.phrases import counted, some
+from allocant.phrases import counted, quoted, some
 from allocant.readers.dates import is_date
 from allocant.readers.names import is_total, name_key
 from allocant.readers.recognition import NO_COLUMN, Layout
 from allocant.readers.reporting import input_error
-from allocant.readers.sheet import Sheet
+from allocant.readers.sheet import YES, Sheet
 from allocant.schema.history import History
 
 _TOTAL = r"(?i)total|gesamt|summe|^sum\b"
@@ -24,7 +24,6 @@ _NOT_SOLD = re.compile(
     r"\b(cancel+(ed|ation)?|void(ed)?|refund(ed)?|return(ed)?|failed|declined|rejected|storniert)\b",
     re.IGNORECASE,
 )
-_YES = ("1", "y", "yes", "true", "x")
 _MOST_STATUSES = 20
 _MOST_LINES = 10  # of an average order
 _SAMPLE = 20_000
@@ -86,9 +85,9 @@ def _with_orders_filled(sheet: Sheet, layout: Layout, summaries: Flags, log: Row
             column = sheet.column(header)
             if header not in roles and column.blank()[later].all():
                 sheet = sheet.with_column(header, column.take(first))
-        fate = f"took the {' and '.join(map(repr, mended))} of their order's first line"
+        fate = f"took the {quoted(mended, separator=' and ')} of their order's first line"
         fix = Fix("history.fill_down", NO_COLUMN, "to leave them out")
-        units = units_in(sheet, layout, later)
+        units = _units_in(sheet, layout, later)
         log.rows("order_lines", sheet.rows[later], units, fate, Severity.LOW, [fix])
         break
     return sheet
@@ -104,14 +103,13 @@ def _later_lines(sheet: Sheet, layout: Layout, undated: Flags | None) -> Iterato
 
     Such a column repeats its value in one stretch of rows, or is blank wherever the date is.
     """
+    fewest_orders = len(sheet) / _MOST_LINES
     for header in dict.fromkeys([*layout.unused(), *layout.headers("segment")]):
         texts, codes = sheet.column(header).coded
         blank, repeats = codes == len(texts), np.r_[False, codes[1:] == codes[:-1]]
         if undated is not None and undated.sum() > 1 and not blank[0] and (blank == undated).all():
             yield blank & ~sheet.column(layout.header["product"]).blank()
-        elif (
-            not blank.any() and np.count_nonzero(~repeats) == len(texts) >= len(sheet) / _MOST_LINES
-        ):
+        elif not blank.any() and np.count_nonzero(~repeats) == len(texts) >= fewest_orders:
             yield repeats
 
 
@@ -120,21 +118,17 @@ def _kept(sheet: Sheet, layout: Layout, header: str, wanted: tuple[str, ...], lo
     texts = [*texts, ""]
     keys = set(map(name_key, wanted))
     unwanted = np.array([name_key(text) not in keys for text in texts])[codes]
-    others = some([repr(texts[code]) for code in np.unique(codes[unwanted])])
+    others = quoted((texts[code] for code in np.unique(codes[unwanted])), 8)
     if unwanted.all():
-        raise input_error(
-            "no_rows_left",
-            sheet.label,
-            f"no row has the {header!r} that `keep` asks for "
-            f"({', '.join(map(repr, wanted))}); the column holds {others}",
-        )
+        cause = f"no row has the {header!r} that `keep` asks for ({quoted(wanted)})"
+        raise input_error("no_rows_left", sheet.label, f"{cause}; the column holds {others}")
     cause = f"left out by `keep`: {header!r} is {others}"
-    units = units_in(sheet, layout, unwanted)
+    units = _units_in(sheet, layout, unwanted)
     log.rows("rows_not_kept", sheet.rows[unwanted], units, cause, Severity.LOW)
     return sheet.without(unwanted)
 
 
-def units_in(sheet: Sheet, layout: Layout, rows: Flags) -> Floats:
+def _units_in(sheet: Sheet, layout: Layout, rows: Flags) -> Floats:
     """The units of rows that are not otherwise read, so a bad cell among them is no fault."""
     if not rows.any():
         return np.zeros(0)
@@ -173,4 +167,4 @@ def warn_of_statuses(
 
 def _says_yes(text: str) -> bool:
     """Under a header such as `Cancelled at`, so does a date."""
-    return text.lower() in _YES or bool(re.match(r"\d+[-/.]\d+[-/.]\d", text))
+    return text.lower() in ("1", *YES) or bool(re.match(r"\d+[-/.]\d+[-/.]\d", text))

@@ -1,12 +1,12 @@
 """When each row of a history was sold: its date, its period's number, or its place in the file."""
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from allocant.arrays import Integers
 from allocant.history.runs import Array
 from allocant.messages import Severity
+from allocant.phrases import quoted
 from allocant.readers.cells import RawColumn
 from allocant.readers.dates import fiscal_weeks, is_month_name, mark_weeks, read_counters
 from allocant.readers.recognition import Layout, candidates
@@ -36,7 +36,7 @@ def read_times(sheet: Sheet, layout: Layout) -> Array:
     sheet.log.warnings[:] = trial.log.warnings  # which may tell how the dates were read
     sheet.log.warn(
         "no_date_column",
-        f"{cause}, in the order of {' and '.join(map(repr, parts))}",
+        f"{cause}, in the order of {quoted(parts, separator=' and ')}",
         fixes=[layout.fix("date", parts[0] if len(parts) == 1 else parts, "if that is the date")],
     )
     return np.argsort(np.argsort(times, kind="stable"))
@@ -114,4 +114,4 @@ def with_joined_date(sheet: Sheet, parts: list[str], name: str) -> Sheet:
         text = pc.replace_substring_regex(sheet.text(part), r"^\D*(\d+)(\.0+)?$", r"\1")
         texts.append(pc.binary_join_element_wise(_MARKS.get(kinds[part] or "", ""), text, ""))
     joined = pc.binary_join_element_wise(*texts, "-")
-    return sheet.with_column(name, RawColumn.of(pa.chunked_array([joined])))
+    return sheet.with_column(name, RawColumn.of(joined))

@@ -17,9 +17,9 @@ from allocant.history.panel import Panel
 from allocant.history.rows import RowLog
 from allocant.history.runs import Runs
 from allocant.messages import Fix
-from allocant.phrases import named
+from allocant.phrases import named, quoted
 from allocant.readers.names import is_total
-from allocant.readers.usual_values import is_no_store
+from allocant.readers.usual_values import is_plainly_a_warehouse
 from allocant.schema.history import History
 
 _HINT = re.compile(r"total|gesamt|(?<![a-z])(all|sum|overall)(?![a-z])", re.IGNORECASE)
@@ -39,7 +39,7 @@ def warn_of_totals(
         ("product", products, by_segment),
     ]:
         if totals := _totals(panel, names, group):
-            shown = ", ".join(map(repr, totals))
+            shown = quoted(totals)
             subject = f"{kind} {shown} looks like the total (the sum)"
             if len(totals) > 1:
                 subject = f"{kind}s {shown} look like totals (sums)"
@@ -51,7 +51,7 @@ def warn_of_totals(
                 fixes=[Fix("history.exclude", [*history.exclude, *totals], "if so")],
             )
     places = segments.unique().to_pylist()
-    if 0 < len(warehouses := list(filter(is_no_store, places))) < len(places) / 2:
+    if 0 < len(warehouses := list(filter(is_plainly_a_warehouse, places))) < len(places) / 2:
         is_one = np.asarray(pc.is_in(segments, pa.array(warehouses)))
         if units := log.at_stake(panel.runs.sum(panel.units)[is_one]):
             cause = f"the rows of {named('store', warehouses, 3)} count as sales"

@@ -6,11 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from allocant.arrays import Flags
 from allocant.history.guesses import numbers_in
 from allocant.messages import Severity
-from allocant.phrases import some
-from allocant.readers.composite import groups
+from allocant.phrases import quoted
+from allocant.readers.composite import count_groups
 from allocant.readers.dates import is_date, is_month_name, read_counters
 from allocant.readers.grid import unpivot
 from allocant.readers.headers import header_key
@@ -47,19 +46,14 @@ def with_periods_down(sheet: Sheet, history: History) -> Sheet:
     if not periods:
         return sheet
     first, *_, last = periods
-    sheet.log.warn(
-        "periods_across",
-        f"the columns {first!r} to {last!r} are taken as periods of units sold",
-        Severity.NOTE,
-    )
-    grid = sheet.without(_pivot_totals(sheet, periods)).grid
-    if not grid.headers[0] and not sheet.has("segment"):  # a pivot table's empty corner
-        grid = replace(grid, headers=["segment", *grid.headers[1:]])
-    down = sheet.with_grid(unpivot(grid, periods))
+    span = f"the columns {first!r} to {last!r}"
+    sheet.log.warn("periods_across", f"{span} are taken as periods of units sold", Severity.NOTE)
+    if not sheet.grid.headers[0] and not sheet.has("segment"):  # a pivot table's empty corner
+        sheet = sheet.with_grid(replace(sheet.grid, headers=["segment", *sheet.grid.headers[1:]]))
+    names = [header for header in sheet.headers if header not in periods]
+    down = sheet.with_grid(unpivot(sheet.without_totals(names).grid, periods))
     if not len(down):
-        raise input_error(
-            "empty_table", sheet.label, f"the columns {first!r} to {last!r} are empty"
-        )
+        raise input_error("empty_table", sheet.label, f"{span} are empty")
     return down
 
 
@@ -69,14 +63,11 @@ def names_across(sheet: Sheet, layout: Layout) -> list[str]:
     Then a date has one row, and they all hold counts, none of which is a multiple of another.
     """
     keys = [h for role in ("date", "segment", "product") for h in layout.headers(role)]
-    headers = [
-        h
-        for h in layout.unused()
-        if not is_total(h) and not candidates([h], (YEAR, PROMOTION, *PARTS_OF_YEAR.values()))
-    ]
+    no_units = (YEAR, PROMOTION, *PARTS_OF_YEAR.values())
+    headers = [h for h in layout.unused() if not is_total(h) and not candidates([h], no_units)]
     if "date" not in layout.header or {"segment", "product"} <= set(layout.header):
         return []
-    if len(headers) < 2 or groups(sheet, keys).max() + 1 < 0.95 * len(sheet):
+    if len(headers) < 2 or count_groups(sheet, keys) < 0.95 * len(sheet):
         return []
     columns = [numbers_in(sheet, header) for header in headers]
     counts = [c for c in columns if c is not None and (c == np.rint(c)).all() and np.ptp(c) > 0]
@@ -93,8 +84,7 @@ def with_names_down(sheet: Sheet, headers: Sequence[str], layout: Layout) -> She
     if not layout.is_open(role):
         cause = "a list of `units` stands for products or stores, but both have a column"
         raise input_error("units_across", sheet.label, cause)
-    cause = f"the columns {some(list(map(repr, headers)), 4)} are taken as the units of a "
-    cause += f"{role_word(role)} each"
+    cause = f"the columns {quoted(headers, 4)} are taken as the units of a {role_word(role)} each"
     if role == "product" and layout.is_open("segment"):
         fix = layout.fix("product", NO_COLUMN, "if they are stores")
         sheet.log.warn("products_across", cause, fixes=[fix])
@@ -103,15 +93,3 @@ def with_names_down(sheet: Sheet, headers: Sequence[str], layout: Layout) -> She
     keys = set(map(header_key, headers))
     across = {header: header for header in sheet.headers if header_key(header) in keys}
     return sheet.with_grid(unpivot(sheet.grid, across, role))
-
-
-def _pivot_totals(sheet: Sheet, periods: dict[str, str]) -> Flags:
-    totals = np.zeros(len(sheet), bool)
-    for header, column in zip(sheet.grid.headers, sheet.grid.columns, strict=True):
-        if header not in periods:
-            totals |= column.passing(is_total)
-    if totals.all():
-        return ~totals
-    if totals.any():
-        sheet.log.warn("total_rows", f"{sheet.name_rows(totals)} left out as a total", Severity.LOW)
-    return totals

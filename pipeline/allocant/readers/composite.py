@@ -29,6 +29,11 @@ def groups(sheet: Sheet, headers: Sequence[str]) -> Integers:
     return renumbered(group)
 
 
+def count_groups(sheet: Sheet, headers: Sequence[str]) -> int:
+    """How many different rows there are in these columns."""
+    return int(groups(sheet, headers).max(initial=-1)) + 1
+
+
 def renumbered(keys: Integers) -> Integers:
     """The keys as 0, 1, 2, ... in the order in which they first appear."""
     return np.asarray(pa.array(keys).dictionary_encode().indices, np.int64)
@@ -123,12 +128,12 @@ def splits(sheet: Sheet, keys: Sequence[str], header: str, are_skus: bool = Fals
     texts, codes = sheet.column(header).coded
     filled = codes < len(texts)
     group = groups(sheet, keys)[filled]
-    whole = len(pc.unique(pa.array(group)))
-    split = len(pc.unique(pa.array(group * (len(texts) + 1) + respelt(texts, codes[filled]))))
-    return split > whole * (1 + _RENAMED * are_skus)
+    before = len(pc.unique(pa.array(group)))
+    after = len(pc.unique(pa.array(group * (len(texts) + 1) + respelt(texts, codes[filled]))))
+    return after > before * (1 + _RENAMED * are_skus)
 
 
 def ends_repeats(sheet: Sheet, keys: Sequence[str], header: str) -> bool:
     """Whether many rows repeat these keys, and next to none the keys with this column."""
-    before, after = (groups(sheet, headers).max() + 1 for headers in (keys, [*keys, header]))
-    return bool(before <= 0.9 * len(sheet) and after >= 0.98 * len(sheet))
+    before, after = (count_groups(sheet, headers) for headers in (keys, [*keys, header]))
+    return before <= 0.9 * len(sheet) and after >= 0.98 * len(sheet)

@@ -7,6 +7,8 @@ from itertools import islice
 from allocant.messages import Log
 from allocant.readers.reporting import TableSettings, input_error
 
+NOT_A_TABLE = "this is not a CSV, TSV, xlsx or Parquet file"
+
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
     codecs.BOM_UTF32_BE: "utf-32",
@@ -26,9 +28,7 @@ def to_utf8(data: bytes, settings: TableSettings, log: Log) -> bytes:
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     encoding = marked or settings.read.encoding or _unmarked_utf16(data)
     if b"\0" in data and encoding is None and len(_CONTROL.findall(data[:4096])) > 8:
-        raise input_error(
-            "unknown_format", log.place, "this is not a CSV, TSV, xlsx or Parquet file"
-        )
+        raise input_error("unknown_format", log.place, NOT_A_TABLE)
     if encoding in (None, "utf-8") and _is_utf8(data):
         return data.removeprefix(codecs.BOM_UTF8)
     try:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from allocant.messages import InputError, Log, Message, Severity
 from allocant.phrases import counted
 from allocant.readers.cells import BLANKS, RawColumn
-from allocant.readers.decoding import to_utf8
+from allocant.readers.decoding import NOT_A_TABLE, to_utf8
 from allocant.readers.grid import Grid, drop_non_data, first_faults, name_rows
 from allocant.readers.headers import (
     SEARCHED_ROWS,
@@ -44,8 +44,12 @@ class _Split(NamedTuple):
     start: int  # the byte at which the data begins
     width: int  # the usual number of cells in a row
 
+    @property
+    def headers(self) -> list[str]:
+        return self.records[self.header.position]
+
     def merit(self) -> tuple[int, bool, int]:
-        even = self.width == len(self.records[self.header.position]) > 1
+        even = self.width == len(self.headers) > 1
         return self.header.matches, even, self.header.filled
 
 
@@ -60,12 +64,12 @@ def read_delimited(data: bytes, words: Vocabulary, settings: TableSettings, labe
             settings.read_fix("encoding", "NAME", "to read it as it is"),
         )
     if re.match(rb'\s*(<[!?a-zA-Z]|\[\s*\{|\{\s*"|%PDF)', data):
-        raise input_error("unknown_format", label, "this is not a CSV, TSV, xlsx or Parquet file")
+        raise input_error("unknown_format", label, NOT_A_TABLE)
     split = _detect(data, words, settings.read, label)
     warn_of_rows_above(split.records, split.header, words, settings, log)
     first_row = split.header.position + 2
     columns, widths = _parse(data, split, first_row, label)
-    headers = [cell.strip(BLANKS) for cell in split.records[split.header.position]]
+    headers = [cell.strip(BLANKS) for cell in split.headers]
     columns = list(map(_without_formulas, columns))
     grid = Grid(
         log,
@@ -112,7 +116,7 @@ def _detect(data: bytes, words: Vocabulary, settings: ReadSettings, label: str) 
     if not splits:
         raise no_header(label, settings.header_row)
     best = max(splits, key=_Split.merit)
-    if any("\n" in cell and best.delimiter in cell for cell in best.records[best.header.position]):
+    if any("\n" in cell and best.delimiter in cell for cell in best.headers):
         _requote(data, best.delimiter, 1, label)
     return best
 
@@ -139,7 +143,7 @@ def _parse(
             # Either a cell has several lines, or an open quote has swallowed rows.
             _requote(data[split.start :], delimiter, first_row, label)
     widths = np.full(count, split.width, np.int32)
-    header_width = len(split.records[split.header.position])
+    header_width = len(split.headers)
     if not odd and header_width <= split.width:
         return columns, widths
     try:
@@ -158,9 +162,8 @@ def _parse(
     positions = np.array(list(odd), dtype=np.intp)
     order = np.concatenate([np.delete(np.arange(count), positions), positions])
     order = np.argsort(order, kind="stable")
-    return [
-        RawColumn.stacked(pair).take(order) for pair in zip(columns, extra, strict=True)
-    ], widths
+    pairs = zip(columns, extra, strict=True)
+    return [RawColumn.stacked(pair).take(order) for pair in pairs], widths
 
 
 def _read_blocks(

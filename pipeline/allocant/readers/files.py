@@ -16,6 +16,7 @@ from allocant.runtime import limits
 
 MAX_BYTES = 2_000_000_000
 ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
+BAD_ARCHIVE = (EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
 _DOCUMENT_PARTS = {"[Content_Types].xml", "xl/workbook.xml", "mimetype"}
 
 
@@ -48,12 +49,8 @@ def check_size(size: int, verb: str, label: str) -> None:
     """A file is held in memory while it is read, beside its columns."""
     advice = "remove unused columns, or split it by product"
     if size > MAX_BYTES:
-        raise input_error(
-            "file_too_large",
-            label,
-            f"the file {verb} {size / 1e6:,.0f} MB, and the limit is "
-            f"{MAX_BYTES / 1e6:,.0f} MB; {advice}",
-        )
+        cause = f"the file {verb} {size / 1e6:,.0f} MB, and the limit is {MAX_BYTES / 1e6:,.0f} MB"
+        raise input_error("file_too_large", label, f"{cause}; {advice}")
     if 2 * size > limits.memory():
         raise input_error("too_large", label, f"reading it {limits.too_large(2 * size, advice)}")
 
@@ -66,10 +63,9 @@ def contents(path: Path, label: str) -> Iterator[tuple[str, bytes]]:
             parts = [(label, _gunzip(data, label))]
         else:
             parts = _unzip(data, label) if _is_archive(data) else [(label, data)]
-    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
-        raise input_error(
-            "damaged_file", label, "the archive is damaged, or has a password; unpack it first"
-        ) from None
+    except (OSError, *BAD_ARCHIVE):
+        cause = "the archive is damaged, or has a password; unpack it first"
+        raise input_error("damaged_file", label, cause) from None
     for name, content in parts:
         if not content or content.isspace():
             raise input_error("empty_table", name, "the file is empty")
@@ -86,9 +82,8 @@ def _load(path: Path, label: str) -> bytes:
     except FileNotFoundError:
         raise input_error("no_such_file", label, "there is no such file") from None
     except OSError as error:
-        raise input_error(
-            "unreadable_file", label, f"the file cannot be read ({error.strerror})"
-        ) from None
+        cause = f"the file cannot be read ({error.strerror})"
+        raise input_error("unreadable_file", label, cause) from None
 
 
 def _gunzip(data: bytes, label: str) -> bytes:
@@ -113,9 +108,8 @@ def _unzip(data: bytes, label: str) -> list[tuple[str, bytes]]:
         check_size(sum(part.file_size for part in archive.infolist()), "unpacks to", label)
         names = sorted(filter(_may_be_table, archive.namelist()))
         if not names:
-            raise input_error(
-                "unknown_format", label, "the archive holds no CSV, TSV, xlsx or Parquet file"
-            )
+            cause = "the archive holds no CSV, TSV, xlsx or Parquet file"
+            raise input_error("unknown_format", label, cause)
         return [(f"{label}/{name}", archive.read(name)) for name in names]
 
 

@@ -133,24 +133,19 @@ def concatenate(grids: Sequence[Grid], label: str) -> Grid:
         for header, column in [*named, (FILE_COLUMN, RawColumn.constant(name, len(grid.rows)))]:
             headers.setdefault(header_key(header), header)
             files[-1].setdefault(header_key(header), column)
+
+    def stacked(key: str) -> RawColumn:
+        parts = (file.get(key) or RawColumn.constant(None, len(grid.rows)) for grid, file in pairs)
+        return RawColumn.stacked(list(parts))
+
     pairs = list(zip(grids, files, strict=True))
+    faults = [fault for grid in grids for fault in grid.log.faults]
+    warnings = [warning for grid in grids for warning in grid.log.warnings]
     delimiters = {grid.delimiter for grid in grids}
     return Grid(
-        Log(
-            (label,),
-            [fault for grid in grids for fault in grid.log.faults],
-            [warning for grid in grids for warning in grid.log.warnings],
-        ),
+        Log((label,), faults, warnings),
         list(headers.values()),
-        [
-            RawColumn.stacked(
-                [
-                    columns.get(key) or RawColumn.constant(None, len(grid.rows))
-                    for grid, columns in pairs
-                ]
-            )
-            for key in headers
-        ],
+        list(map(stacked, headers)),
         np.concatenate([grid.rows + number * ROWS_PER_FILE for number, grid in enumerate(grids)]),
         delimiters.pop() if len(delimiters) == 1 else None,
         [grid.label for grid in grids],

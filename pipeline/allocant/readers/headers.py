@@ -76,9 +76,8 @@ def find_header(
 
 def no_header(label: str, header_row: int | None) -> InputError:
     if header_row is None:
-        return input_error(
-            "no_table", label, f"there is no table in the first {SEARCHED_ROWS} rows"
-        )
+        cause = f"there is no table in the first {SEARCHED_ROWS} rows"
+        return input_error("no_table", label, cause)
     place = (label, f"row {header_row}")
     return input_error("no_table", place, "`header_row` names this row, but it is empty")
 
@@ -128,10 +127,9 @@ def misspelt(headers: Sequence[str], known: Collection[str], label: str) -> list
     warnings = []
     for header in headers:
         unitless = header_key(re.sub(r"\(.*\)|\[.*\]|%", "", header))
-        near = (
-            [unitless] if unitless in absent else [key for key in absent if is_slip(unitless, key)]
-        )
+        slips = (key for key in absent if is_slip(unitless, key))
+        near = unitless if unitless in absent else next(slips, None)
         if near and header_key(header) not in names:
-            cause = f"column {header!r} is ignored; did you mean {names[near[0]]!r}?"
+            cause = f"column {header!r} is ignored; did you mean {names[near]!r}?"
             warnings.append(Message("misspelt_header", cause, place=(label,)))
     return warnings

@@ -13,8 +13,6 @@ from allocant.readers.reporting import TableSettings, input_error
 from allocant.readers.sheet import Sheet
 from allocant.schema.reading import Frame, ReadSettings
 
-Source = str | Sequence[str] | Frame
-
 
 def read_table(
     path: Path, known: Collection[str], read: ReadSettings, *, label: str, section: str = ""
@@ -29,7 +27,12 @@ def read_table(
 
 
 def read_source(
-    source: Source, root: Path, words: Vocabulary, read: ReadSettings, *, key: str
+    source: str | Sequence[str] | Frame,
+    root: Path,
+    words: Vocabulary,
+    read: ReadSettings,
+    *,
+    key: str,
 ) -> Sheet:
     """Read a table that has at least one row of data, from CSV, TSV, xlsx, Parquet or memory.
 
@@ -71,12 +74,9 @@ def _read_grid(data: bytes, words: Vocabulary, settings: TableSettings, label: s
 
         return read_parquet(data, label)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise input_error(
-            "unknown_format",
-            label,
-            "this is an old xls workbook, or one with a password; "
-            "save it as xlsx without a password, or as CSV",
-        )
+        cause = "this is an old xls workbook, or one with a password"
+        remedy = "save it as xlsx without a password, or as CSV"
+        raise input_error("unknown_format", label, f"{cause}; {remedy}")
     return read_delimited(data, words, settings, label)
 
 

@@ -7,10 +7,8 @@ its usual headers. If two usual headers fit equally well, that is a fault and no
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-import pyarrow as pa
-
 from allocant.messages import STORE, Fix, Severity
-from allocant.phrases import is_slip
+from allocant.phrases import is_slip, quoted
 from allocant.readers.cells import RawColumn
 from allocant.readers.composite import ends_repeats, joined_names, looks_like_variants, splits
 from allocant.readers.headers import header_key
@@ -63,15 +61,16 @@ class Layout:
         return self.parts.get(role) or ([self.header[role]] if role in self.header else [])
 
     def release(self, role: str) -> None:
-        """Open a role again, and leave its column unused."""
-        self._used.discard(header_key(self.header.pop(role)))
+        """Open a role again, and leave its columns unused."""
+        self._used -= set(map(header_key, self.headers(role)))
+        del self.header[role]
         self.recognised.pop(role, None)
 
     def is_open(self, role: str) -> bool:
         return role not in self.header and role not in self.declined
 
-    def use(self, header: str) -> None:
-        self._used.add(header_key(header))
+    def use(self, *headers: str) -> None:
+        self._used.update(map(header_key, headers))
 
     def assign(self, role: str, header: str) -> None:
         self.header[role] = header
@@ -101,8 +100,7 @@ class Layout:
 
     def assign_parts(self, role: str, headers: list[str]) -> None:
         self.header[role] = headers[0]
-        for header in headers:
-            self.use(header)
+        self.use(*headers)
         if len(headers) > 1:
             self.parts[role] = headers
 
@@ -148,7 +146,7 @@ class Layout:
     def with_composites(self, sheet: Sheet) -> Sheet:
         """The sheet with a column of joined names for each of `parts`, which `header` then has."""
         for role, parts in self.parts.items():
-            names = pa.chunked_array([joined_names(sheet, parts)])
+            names = joined_names(sheet, parts)
             self.assign(role, " and ".join(parts))
             sheet = sheet.with_column(self.header[role], RawColumn.of(names))
         return sheet
@@ -175,12 +173,10 @@ class Layout:
                 self.assume(role, found[0])
             elif found:
                 self.declined.add(role)
-                self._sheet.log.fault(
-                    "ambiguous_column",
-                    f"{' or '.join(map(repr, found))} could be the {self.said(role)}, "
-                    f"among {self.all_headers()}",
-                    fixes=[self.fix(role, header) for header in found],
-                )
+                cause = f"{quoted(found, separator=' or ')} could be the {self.said(role)}"
+                cause += f", among {self.all_headers()}"
+                fixes = [self.fix(role, header) for header in found]
+                self._sheet.log.fault("ambiguous_column", cause, fixes=fixes)
 
     def assume(self, role: str, header: str) -> None:
         self.assign(role, header)
@@ -201,29 +197,27 @@ class Layout:
         self._sheet.log.fault("missing_column", cause, fixes=[fix, *other_fixes])
 
     def said(self, role: str) -> str:
+        """A role in a sentence: the store, or a key in backticks."""
         word = role_word(role, self.noun)
         return word if word == self.noun else f"`{role}`"
 
-    def taken(self) -> list[str]:
-        """The columns that were taken by their usual headers, each as `'Shop' as store`."""
-        return [f"{h!r} as {role_word(role, self.noun)}" for role, h in self.recognised.items()]
+    def report_recognised(self, *others: str, aside: str = "") -> None:
+        """Say in one line which columns were taken by their usual headers, if any were.
 
-    def report_recognised(self) -> None:
-        """Say in one line which columns were taken by their usual headers, if any were."""
-        if taken := self.taken():
-            fix = self.fix(next(iter(self.recognised)), when="to take another")
-            cause = f"columns taken: {', '.join(taken)}"
+        The line starts with the `others` and ends with the `aside`.
+        """
+        taken = [f"{h!r} as {role_word(role, self.noun)}" for role, h in self.recognised.items()]
+        if taken or others:
+            fix = self.fix(next(iter(self.recognised), "on_hand"), when="to take another")
+            cause = f"columns taken: {', '.join([*others, *taken])}{aside}"
             self._sheet.log.warn("columns_taken", cause, Severity.NOTE, fixes=[fix])
 
     def report_ignored(self, role: str, severity: Severity = Severity.MEDIUM) -> None:
         """Warn if an open role has a usual header that was not taken."""
         if self.is_open(role) and (found := self.candidates(role)):
-            self._sheet.log.warn(
-                "ignored_column",
-                f"column {found[0]!r} is ignored, though it looks like the {self.said(role)}",
-                severity,
-                fixes=[self.fix(role, found[0]), self.fix(role, NO_COLUMN, "if it is not")],
-            )
+            cause = f"column {found[0]!r} is ignored, though it looks like the {self.said(role)}"
+            fixes = [self.fix(role, found[0]), self.fix(role, NO_COLUMN, "if it is not")]
+            self._sheet.log.warn("ignored_column", cause, severity, fixes=fixes)
 
     def all_headers(self) -> str:
-        return ", ".join(map(repr, self._sheet.headers))
+        return quoted(self._sheet.headers)

@@ -1,7 +1,7 @@
 """A table's columns as text, numbers and dates, with a fault for each cell that is none."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -14,14 +14,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from allocant.messages import Log, Message, Severity, weighed
-from allocant.phrases import counted
-from allocant.readers.cells import (
-    Indices,
-    Kind,
-    RawColumn,
-    distinct,
-    mask,
-)
+from allocant.phrases import counted, quoted
+from allocant.readers.cells import Indices, Kind, RawColumn, distinct, mask
 from allocant.readers.dates import (
     are_swapped,
     exchanged,
@@ -33,6 +27,7 @@ from allocant.readers.dates import (
 )
 from allocant.readers.grid import ROWS_PER_FILE, Grid, first_faults, name_rows
 from allocant.readers.headers import header_key
+from allocant.readers.names import is_total
 from allocant.readers.numbers import (
     bulk_numbers,
     decimal_mark,
@@ -46,7 +41,7 @@ T = TypeVar("T")
 
 _SAMPLE = 1000
 _FEW = 0.05  # of a column's cells; if more are bad, the column was misread
-_YES = ("yes", "y", "true", "t", "x", "✓", "✔", "ja", "wahr", "oui", "vrai", "si", "sí", "sì")
+YES = ("yes", "y", "true", "t", "x", "✓", "✔", "ja", "wahr", "oui", "vrai", "si", "sí", "sì")
 _NO = ("no", "n", "false", "f", "nein", "nee", "falsch", "non", "faux")
 # Under these headers 1.2 or 10.2019 is a label, and says nothing about the decimal mark.
 _LABELS = re.compile(
@@ -161,6 +156,16 @@ class Sheet:
         grid.drop(np.flatnonzero(unwanted))
         return self.with_grid(grid)
 
+    def without_totals(self, headers: Iterable[str]) -> "Sheet":
+        """Less the rows that are called a total in any of these columns, unless all are."""
+        totals = np.zeros(len(self), bool)
+        for header in headers:
+            totals |= self.column(header).passing(is_total)
+        if totals.all() or not totals.any():
+            return self
+        self.log.warn("total_rows", f"{self.name_rows(totals)} left out as a total", Severity.LOW)
+        return self.without(totals)
+
     def with_column(self, name: str, column: RawColumn) -> "Sheet":
         """With a further column, or another one in place of `name`."""
         columns = self._columns | {header_key(name): (self._header(name), column)}
@@ -193,7 +198,7 @@ class Sheet:
             lambda index: fault(index).within(*self.at(index, name).place),
             self.at_column(name).place,
         )
-        self.log.faults += [new for new in found if new not in self.log.faults]
+        self.log.add_faults(found)
 
     def text(self, name: str) -> pa.StringArray:
         """The cells trimmed, and otherwise as typed. A blank is null."""
@@ -206,8 +211,8 @@ class Sheet:
     def flags(self, name: str) -> NDArray[np.float64]:
         """Numbers as they are, and words such as yes and no as 1 and 0. A blank is NaN."""
         text = self.different(name)
-        word = pc.index_in(pc.utf8_lower(text), pa.array(_YES + _NO))
-        digit = pc.if_else(pc.less(word, len(_YES)), "1", "0")
+        word = pc.index_in(pc.utf8_lower(text), pa.array(YES + _NO))
+        digit = pc.if_else(pc.less(word, len(YES)), "1", "0")
         return self._numbers(name, pc.coalesce(digit, text), _NOT_A_FLAG)[self.column(name).codes]
 
     def number_lists(self, name: str) -> list[tuple[float, ...] | None]:
@@ -287,8 +292,7 @@ class Sheet:
 
     def column(self, name: str) -> RawColumn:
         if not self.has(name):
-            headers = ", ".join(map(repr, self.headers))
-            cause = f"there is no column {name!r}; it has {headers}"
+            cause = f"there is no column {name!r}; it has {quoted(self.headers)}"
             raise input_error("missing_column", self.label, cause)
         return self._columns[header_key(name)][1]
 
@@ -313,9 +317,8 @@ class Sheet:
         written = pc.if_else(pa.array(stored), None, text)
         if written.null_count == len(text):
             return values
-        return np.where(
-            stored, values, self._parse(name, written, self.settings.read.decimal, if_text)
-        )
+        typed = self._parse(name, written, self.settings.read.decimal, if_text)
+        return np.where(stored, values, typed)
 
     def _parse(
         self, name: str, text: pa.StringArray, decimal: str | None, if_text: BadCell | None

@@ -110,7 +110,6 @@ def measure_size(text: str) -> float | None:
     return float(numbers[0] if len(numbers) == 1 else "nan")
 
 
-def is_no_store(name: str) -> bool:
-    """Whether a place with sales is plainly a warehouse. `Depot` is not: a shop may be called
-    so."""
+def is_plainly_a_warehouse(name: str) -> bool:
+    """For a place that has sales. `Depot` is not, since a shop may be called so."""
     return bool(_WAREHOUSE.search(plain(name)))

@@ -4,7 +4,6 @@ import html
 import io
 import re
 import zipfile
-import zlib
 from collections.abc import Iterator
 from pathlib import PurePosixPath
 from typing import NamedTuple, cast
@@ -21,8 +20,9 @@ from python_calamine import (
 )
 
 from allocant.messages import InputError, Log, Message
+from allocant.phrases import quoted
 from allocant.readers.cells import BLANKS, Kind, RawColumn
-from allocant.readers.files import check_size
+from allocant.readers.files import BAD_ARCHIVE, check_size
 from allocant.readers.grid import Grid, drop_non_data
 from allocant.readers.headers import (
     SEARCHED_ROWS,
@@ -35,6 +35,7 @@ from allocant.readers.headers import (
 from allocant.readers.reporting import TableSettings, input_error
 
 MAX_CELLS = 20_000_000
+_BAD_CONTENT = (CalamineError, ElementTree.ParseError, KeyError)
 
 _FILLED = re.compile(rb' r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 _COMPUTED = re.compile(
@@ -77,20 +78,9 @@ def read_workbook(data: bytes, words: Vocabulary, settings: TableSettings, label
             sheet, top, header = _choose(candidates, settings, label)
             stale = b"fullCalcOnLoad" in archive.read("xl/workbook.xml")
             unusable = list(_unusable(archive.read(parts[sheet.name]), stale))
-    except (
-        CalamineError,
-        ElementTree.ParseError,
-        KeyError,
-        EOFError,
-        RuntimeError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ):
-        raise input_error(
-            "damaged_file",
-            label,
-            "this is not an xlsx workbook, or it is damaged; save it again as xlsx or CSV",
-        ) from None
+    except (*_BAD_CONTENT, *BAD_ARCHIVE):
+        cause = "this is not an xlsx workbook, or it is damaged; save it again as xlsx or CSV"
+        raise input_error("damaged_file", label, cause) from None
 
     first = header.position + 1
     cells = cast("list[list[object]]", sheet.to_python(False))
@@ -132,10 +122,8 @@ def _sheet_names(book: CalamineWorkbook, wanted: str | None, label: str) -> list
     for sheet in sheets:
         if sheet.name.strip().casefold() == wanted.strip().casefold():
             return [sheet.name]
-    names = ", ".join(repr(sheet.name) for sheet in sheets)
-    raise input_error(
-        "no_such_sheet", label, f"there is no sheet {wanted!r}; the sheets are {names}"
-    )
+    cause = f"there is no sheet {wanted!r}; the sheets are {quoted(one.name for one in sheets)}"
+    raise input_error("no_such_sheet", label, cause)
 
 
 def _choose(candidates: list[_Candidate], settings: TableSettings, label: str) -> _Candidate:
@@ -148,7 +136,7 @@ def _choose(candidates: list[_Candidate], settings: TableSettings, label: str) -
     plausible = [c for c, score in zip(candidates, scores, strict=True) if score >= enough]
     if len(plausible) > 1:
         names = [candidate.sheet.name for candidate in plausible]
-        cause = f"any of the sheets {', '.join(map(repr, names))} could be the table"
+        cause = f"any of the sheets {quoted(names)} could be the table"
         fix = settings.read_fix("sheet", names[0], "to choose one")
         raise input_error("ambiguous_sheet", label, cause, fix)
     return plausible[0]

@@ -105,10 +105,10 @@ def _unpivoted(sheet: Sheet, across: Across, down: str) -> Sheet:
     """A column of totals, or about just one of the names, is left out."""
     names = list(dict.fromkeys(name for name, _ in across.values()))
     cells = {split: sheet.column(header) for header, split in across.items()}
-    blank = RawColumn.of(pa.chunked_array([pa.nulls(len(sheet), pa.string())]))
+    blank = RawColumn.constant(None, len(sheet))
     rows = np.tile(np.arange(len(sheet)), len(names))
     named = pa.array(names).take(np.arange(len(names)).repeat(len(sheet)))
-    columns = {down: RawColumn.of(pa.chunked_array([named]))}
+    columns = {down: RawColumn.of(named)}
     for rest in dict.fromkeys(rest for _, rest in across.values()):
         columns[rest] = RawColumn.stacked([cells.get((name, rest), blank) for name in names])
     for place, header in enumerate(sheet.grid.headers):

@@ -50,8 +50,7 @@ def read_counts(sheet: Sheet, header: str) -> Counts:
         text = pc.replace_substring_regex(text, _NOTHING, "0")
         probe = probe.with_column(header, RawColumn.of(text, column.kinds[column.codes]))
     values = probe.numbers(header) + 0.0  # The sum turns -0.0 into 0.0.
-    ambiguous = [fault for fault in probe.log.faults if fault.code == "ambiguous_number"]
-    sheet.log.faults += [fault for fault in ambiguous if fault not in sheet.log.faults]
+    sheet.log.add_faults(fault for fault in probe.log.faults if fault.code == "ambiguous_number")
     return Counts(values, np.isnan(values) & mask(text.is_valid()))
 
 

@@ -15,13 +15,12 @@ from allocant.inputs.sections import FitRequest, Study, check_section, read_sett
 from allocant.inputs.tables.counts import holds_numbers
 from allocant.inputs.tables.headers import FIELD_HEADERS
 from allocant.messages import Fix, InputError, Log, Message, Severity, weighed
-from allocant.phrases import counted, some
-from allocant.readers.cells import distinct, passing
+from allocant.phrases import counted, quoted
+from allocant.readers.cells import distinct
 from allocant.readers.composite import renumbered, respelt
 from allocant.readers.dates import is_date, read_counters
 from allocant.readers.grid import unpivot
 from allocant.readers.headers import Vocabulary, named_headers
-from allocant.readers.names import is_total
 from allocant.readers.reader import read_source
 from allocant.readers.recognition import Layout, candidates, role_word
 from allocant.readers.sheet import Sheet
@@ -84,7 +83,7 @@ def read_forecast(
         words = Vocabulary.of([*_HEADERS.keys() - {"id"}, *named], all_keys(_HEADERS))
         opened[_KEY] = read_source(settings.file, root, words, settings.read or read, key=_KEY)
     sheet, header = _lay_out(opened[_KEY].copy(), columns)
-    sheet = _without_totals(sheet, header)
+    sheet = sheet.without_totals(header[role] for role in (*_NAMES, "date") if role in header)
     times = _times(sheet, header.get("date"))
     means = sheet.numbers(header["mean"])
     sds = sheet.numbers(header["sd"]) if "sd" in header else _interval_sds(sheet, header, means)
@@ -154,7 +153,7 @@ def _find_model(sheet: Sheet, layout: Layout) -> None:
     if len(models) == 1:
         layout.assume("mean", models[0])
     elif models:
-        cause = f"{some(list(map(repr, models)), separator=' or ')} could be the `mean`"
+        cause = f"{quoted(models, 8, ' or ')} could be the `mean`"
         fixes = [layout.fix("mean", model) for model in models]
         sheet.log.fault("ambiguous_column", cause, fixes=fixes)
     else:
@@ -174,16 +173,6 @@ def _series(sheet: Sheet, header: dict[str, str]) -> Integers:
         names, codes = distinct(sheet.text(header[role]))
         series = renumbered(series * (len(names) + 1) + respelt(names, codes))
     return series
-
-
-def _without_totals(sheet: Sheet, header: dict[str, str]) -> Sheet:
-    totals = np.zeros(len(sheet), bool)
-    for role in filter(header.__contains__, (*_NAMES, "date")):
-        totals |= passing(sheet.text(header[role]), is_total)
-    if totals.all() or not totals.any():
-        return sheet
-    sheet.log.warn("total_rows", "its totals are left out", Severity.LOW)
-    return sheet.without(totals)
 
 
 def _interval_sds(sheet: Sheet, header: dict[str, str], means: Floats) -> Floats:
@@ -210,7 +199,7 @@ def _check_rows(
     sheet.log.raise_faults()
     order = np.lexsort((times, series))
     if (again := (np.diff(series[order]) == 0) & (times[order][1:] == times[order][:-1])).any():
-        cause = f"an earlier row has the same {' and '.join(map(repr, keys)) or 'series'}"
+        cause = f"an earlier row has the same {quoted(keys, separator=' and ') or 'series'}"
         fixes = [
             Fix(f"forecast.columns.{role}", "HEADER", f"if a column has the {role_word(role)}")
             for role in ("segment", "product", "date")

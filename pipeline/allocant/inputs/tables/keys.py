@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from allocant.inputs.tables.headers import FIELD_HEADERS, Kind, count_kind, money_field, words
-from allocant.readers.composite import groups, joined_names
+from allocant.readers.composite import count_groups, joined_names
 from allocant.readers.dates import is_date
 from allocant.readers.headers import header_key
 from allocant.readers.names import ONE_SEGMENT, respell
@@ -121,7 +121,7 @@ def best_column(
         if usual is None and by_chance:
             is_figure = count_kind(header) not in (None, Kind.OTHER) or money_field(header)
             is_other = any(candidates([header], ranks) for ranks in FIELD_HEADERS.values())
-            needless = others and groups(sheet, others).max() + 1 == len(sheet)
+            needless = others and count_groups(sheet, others) == len(sheet)
             if is_figure or is_other or needless or match.found < 0.7 * len(cells):
                 continue
         sure = usual is not None or not by_chance

@@ -21,7 +21,7 @@ from allocant.inputs.tables.record import Setting, Table
 from allocant.inputs.tables.releases import decline_unfit, warn_of_newly_read
 from allocant.inputs.tables.sources import COLUMNS, COUNTS, KEYS, Columns, Source, columns_of
 from allocant.messages import Severity
-from allocant.phrases import some
+from allocant.phrases import quoted
 from allocant.readers.headers import header_key, misspelt
 from allocant.readers.recognition import NO_COLUMN, candidates
 from allocant.readers.sheet import Sheet
@@ -115,9 +115,9 @@ def _match_key(table: Table, role: str, bridges: Sequence[Bridge]) -> None:
     sheet, names = table.sheet, table.setting.known[role]
     if not names or role in table.declined:
         return
-    others = [h for key in table.roles() if key != role for h in table.headers_of(key)]
+    others = [h for key in table.roles() if key != role for h in table.headers(key)]
     if role in table.header:
-        headers = table.headers_of(role)
+        headers = table.headers(role)
         match = match_of(sheet, headers, names)
     else:
         fields = set(map(header_key, FIELDS))
@@ -241,14 +241,11 @@ def _explain(table: Table, tables: Sequence[Table]) -> None:
 
 
 def _note_columns(table: Table) -> None:
-    taken = table.taken()
-    if table.across:
-        taken.insert(0, f"{table.across} as stock laid out across")
-    if taken:
-        cause = f"columns taken: {', '.join(taken)}"
-        no_counts = [Kind.OTHER] if table.across else [Kind.OTHER, None]
-        counts = [header for header in table.unused() if count_kind(header) not in no_counts]
-        if counts := [repr(h) for h in counts if holds_numbers(table.sheet, h)]:
-            cause += f"; counts left aside: {some(counts, 4)}"
-        fix = table.fix(next(iter(table.recognised), "on_hand"), when="to take another")
-        table.sheet.log.warn("columns_taken", cause, Severity.NOTE, fixes=[fix])
+    if not (table.recognised or table.across):
+        return
+    no_counts = [Kind.OTHER] if table.across else [Kind.OTHER, None]
+    counts = [header for header in table.unused() if count_kind(header) not in no_counts]
+    counts = [header for header in counts if holds_numbers(table.sheet, header)]
+    across = [f"{table.across} as stock laid out across"] if table.across else []
+    aside = f"; counts left aside: {quoted(counts, 4)}" if counts else ""
+    table.report_recognised(*across, aside=aside)

@@ -8,7 +8,7 @@ import numpy as np
 from allocant.arrays import Floats
 from allocant.inputs.sections import Study, check_section, read_settings
 from allocant.inputs.tables.counts import holds_numbers
-from allocant.messages import InputError, Log, Message, Severity
+from allocant.messages import InputError, Log, Message
 from allocant.readers.cells import passing
 from allocant.readers.grid import unpivot
 from allocant.readers.headers import Vocabulary, named_headers
@@ -96,9 +96,7 @@ def _lay_out(sheet: Sheet, columns: dict[str, Any]) -> tuple[Sheet, dict[str, st
     layout.report_recognised()
     sheet.log.raise_faults()
 
-    if (totals := passing(sheet.text(layout.header["prepack"]), is_total)).any():
-        sheet.log.warn("total_rows", "its totals are left out", Severity.LOW)
-        sheet = sheet.without(totals)
+    sheet = sheet.without_totals([layout.header["prepack"]])
     if across:
         sheet = sheet.with_grid(unpivot(sheet.grid, dict(zip(across, across, strict=True)), _SIZE))
         layout.assign("units", "units")

@@ -18,7 +18,7 @@ from allocant.inputs.tables.record import Table, setting_of
 from allocant.inputs.tables.segments import table_segments
 from allocant.inputs.tables.sources import open_tables, table_sources
 from allocant.messages import Fix, InputError, Log, Message, Severity, weighed
-from allocant.phrases import some
+from allocant.phrases import quoted
 from allocant.readers.sheet import Sheet
 
 
@@ -100,8 +100,8 @@ def _refuse_strangers(table: Table) -> None:
     for role in table.roles():
         names = [name for name in table.distinct(role) if name not in table.warehouses]
         if setting.known[role] and role not in table.matched and names:
-            theirs = some(list(map(repr, setting.known[role].all)), 3)
-            cause = f"none of {some(list(map(repr, names)), 3)} is among the other files' {theirs}"
+            theirs = quoted(setting.known[role].all, 3)
+            cause = f"none of {quoted(names, 3)} is among the other files' {theirs}"
             fixes = [table.fix(role, when="if another column has those names")]
             if role == "name" and "on_hand" in table.header and len(names) <= 3:
                 fixes.append(Fix("warehouse", names, "if this is the warehouse's stock"))
@@ -113,8 +113,6 @@ def _warn_of_warehouses(table: Table) -> None:
     result = "its stock is the `stock`"
     if table.setting.gives("stock"):
         result = "it is not planned, and the `stock` is the one that you gave"
-    cause = (
-        f"the warehouse is taken to be {some(list(map(repr, table.warehouses)), 3)}, with no sales"
-    )
+    cause = f"the warehouse is taken to be {quoted(table.warehouses, 3)}, with no sales"
     fixes = [Fix("warehouse", table.warehouses, "to name it"), Fix("warehouse", [], "if it is not")]
     table.sheet.log.warn("assumed_warehouse", f"{cause}: {result}", Severity.LOW, fixes=fixes)

@@ -20,7 +20,7 @@ from allocant.inputs.tables.keys import Known, Names
 from allocant.inputs.tables.sources import COUNTS, KEYS, Columns, Source
 from allocant.messages import STORE, Fix, Severity
 from allocant.readers.cells import distinct
-from allocant.readers.composite import groups
+from allocant.readers.composite import count_groups, groups
 from allocant.readers.headers import header_key
 from allocant.readers.names import name_key
 from allocant.readers.recognition import NO_COLUMN, Layout, candidates
@@ -101,8 +101,8 @@ class Table(Layout):
     def fields(self) -> list[str]:
         return [name for name in self.header if name not in KEYS]
 
-    def headers_of(self, name: str) -> list[str]:
-        return self.parts.get(name) or self.sums.get(name) or [self.header[name]]
+    def headers(self, role: str) -> list[str]:
+        return self.sums.get(role) or super().headers(role)
 
     def lists(self, role: str) -> bool:
         """Whether it has a row for each segment, or each product, under its known name."""
@@ -127,7 +127,7 @@ class Table(Layout):
             self.is_over_time() and "in_transit" in self.header and "arriving" not in self.header
         )
         periods = (
-            {header: arrival_period(header) for header in self.headers_of("in_transit")}
+            {header: arrival_period(header) for header in self.headers("in_transit")}
             if timed
             else {}
         )
@@ -158,8 +158,8 @@ class Table(Layout):
         return self.names(role).unique().drop_null().to_pylist() if role in self.header else []
 
     def has_repeats(self) -> bool:
-        keys = [header for role in self.roles() for header in self.headers_of(role)]
-        return bool(keys) and groups(self.sheet, keys).max() + 1 < len(self.sheet)
+        keys = [header for role in self.roles() for header in self.headers(role)]
+        return bool(keys) and count_groups(self.sheet, keys) < len(self.sheet)
 
     def is_whole(self) -> bool:
         """Whether the only table makes a whole study by the fields' own names."""
@@ -183,7 +183,7 @@ class Table(Layout):
         if "name" not in self.header:
             return False
         filled = self.sheet.without(self.sheet.column(header).blank())
-        product = self.headers_of("product") if "product" in self.header else []
+        product = self.headers("product")
         products, values = (groups(filled, h).max(initial=0) for h in (product, [*product, header]))
         one_row_each = len(self.distinct("name")) == 1 and not self.setting.alone
         return bool(values > products) or one_row_each
@@ -197,9 +197,9 @@ class Table(Layout):
         ).true_count:
             return False
         for role in self.roles() if len(self.roles()) > 1 else ():
-            keys = self.headers_of(role)
-            count = groups(self.sheet, keys).max() + 1
-            if len(self.sheet) > count == groups(self.sheet, [*keys, header]).max() + 1:
+            keys = self.headers(role)
+            count = count_groups(self.sheet, keys)
+            if len(self.sheet) > count == count_groups(self.sheet, [*keys, header]):
                 return False
         return True
 
@@ -209,8 +209,7 @@ class Table(Layout):
             self.recognised[name] = " + ".join(headers)
         if len(headers) > 1:
             self.sums[name] = headers
-        for header in headers:
-            self.use(header)
+        self.use(*headers)
 
     def offer(self, name: str, headers: list[str]) -> None:
         fixes = [self.fix(name, header, f"if it is {header!r}") for header in headers[:3]]
@@ -222,11 +221,9 @@ class Table(Layout):
         is_figure = isinstance(FIELDS[name].kind, Number | Count) and name not in ("mean", *COUNTS)
         return is_exported and is_figure and self.header[name] != name
 
-    def release(self, name: str) -> None:
-        """Give a field's columns back."""
-        self._used -= set(map(header_key, self.headers_of(name)))
-        for by_name in (self.header, self.recognised, self.sums):
-            by_name.pop(name, None)
+    def release(self, role: str) -> None:
+        super().release(role)
+        self.sums.pop(role, None)
 
     def ask(
         self,

@@ -13,6 +13,7 @@ from allocant.inputs.tables.keys import header_rank
 from allocant.inputs.tables.record import NEEDED, Table
 from allocant.inputs.tables.sources import COUNTS
 from allocant.messages import Fix, Severity
+from allocant.phrases import quoted
 from allocant.readers.composite import groups
 from allocant.readers.headers import header_key
 from allocant.readers.recognition import NO_COLUMN
@@ -79,7 +80,7 @@ def _why_unfit(table: Table, name: str, header: str) -> str:
     if header == name:
         return ""
     if name in MARKET_FIELDS:
-        product = table.headers_of("product") if "product" in table.header else []
+        product = table.headers("product")
         market = groups(sheet, product)[filled]
         if len(np.unique(np.c_[market, values[filled]], axis=0)) > len(np.unique(market)):
             return f"it differs between {table.noun}s, which share that field"
@@ -123,10 +124,10 @@ def warn_of_newly_read(table: Table) -> None:
             or table.header[name] != name
             or name in ("reserved", "override")
         )
-        if any(_matters(table, name, h) for h in table.headers_of(name) if h != before)
+        if any(_matters(table, name, h) for h in table.headers(name) if h != before)
     }
     if new and not any(one.code == "assumed_stock_column" for one in table.sheet.log.warnings):
-        said = {name: " + ".join(map(repr, table.headers_of(name))) for name in new}
+        said = {name: quoted(table.headers(name), separator=" + ") for name in new}
         taken = ", ".join(f"{table.across or text} as `{name}`" for name, text in said.items())
         fix = Fix("columns", new, "to plan as before")
         cause = f"the plan differs from an earlier release's, which did not read {taken}"
@@ -139,7 +140,7 @@ def _read_before(table: Table, name: str) -> str:
         return table.header[name]
     if name not in _SECOND or table.across:
         return ""
-    headers = [*table.headers_of(name), *table.unused()]
+    headers = [*table.headers(name), *table.unused()]
     own = [header for header in headers if header_key(header) == header_key(name)]
     usual = [] if table.relies_on_own_names else headers
     return next((header for header in own + usual if table.is_released(name, header)), "")

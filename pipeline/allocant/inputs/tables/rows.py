@@ -24,7 +24,7 @@ from allocant.inputs.tables.keys import header_rank
 from allocant.inputs.tables.record import Table
 from allocant.inputs.tables.sources import COUNTS
 from allocant.messages import Message, Severity, weighed
-from allocant.phrases import counted, figure, some
+from allocant.phrases import counted, figure, quoted, some
 from allocant.readers.cells import mask, passing
 from allocant.readers.composite import (
     after_the_first,
@@ -57,7 +57,7 @@ class Rows:
         """Where the stock is not known, since its cell is no number."""
         self._unread_cells: list[str] = []
         for name in filter(self._is_read_leniently, COUNTS):
-            columns = {header: read_counts(self.sheet, header) for header in table.headers_of(name)}
+            columns = {header: read_counts(self.sheet, header) for header in table.headers(name)}
             values = np.array([column.values for column in columns.values()])
             blank = np.isnan(values).all(0)
             self.counts[name] = np.where(blank, np.nan, np.nansum(values, 0))
@@ -177,7 +177,7 @@ class Rows:
 
     def _warn_of_measures(self) -> None:
         """One product in cases here and in pieces there."""
-        keys = self.table.headers_of("product") if "product" in self.names else []
+        keys = self.table.headers("product")
         for header in candidates(self.table.unused(), (_MEASURES,)) if self.counts else ():
             product = groups(self.sheet, keys)
             kinds = np.unique(np.c_[product, groups(self.sheet, [header])], axis=0)
@@ -249,7 +249,7 @@ class Rows:
                 *(h for r in table.aliases for h in table.keys[r] if table.aliases[r]),
             ]
             by = [h for h in self._describing(named) if differs(self.sheet, group, h)]
-            why = f" but another {some(list(map(repr, by)), 3)}" if by else ""
+            why = f" but another {quoted(by, 3)}" if by else ""
             is_plain = any(names_a_batch(header) for header in by)
             at_most = Severity.LOW if is_plain else Severity.MEDIUM
             self._warn(
@@ -307,7 +307,7 @@ def refuse_repeats(rows: Rows, group: Integers, goods: Sequence[str] = ()) -> No
             fixes = [table.fix("product", product, "to add them up all the same")]
         cause = (
             "rows of one name differ in "
-            f"{some(list(map(repr, goods)), 3)}, and so are different goods, which are not added up"
+            f"{quoted(goods, 3)}, and so are different goods, which are not added up"
         )
         if candidates(goods, (_MEASURES,)):
             cause, fixes = f"{cause}; export the stock in the unit in which it is sold", []

@@ -92,7 +92,7 @@ def _known_values(sheet: Sheet, header: str, name: str, codec: Codec) -> Floats:
     probe = sheet.copy()
     values = field_values(probe, header, name, codec)
     if ambiguous := [fault for fault in probe.log.faults if fault.code == "ambiguous_number"]:
-        sheet.log.faults += [fault for fault in ambiguous if fault not in sheet.log.faults]
+        sheet.log.add_faults(ambiguous)
         return values
     sheet.log.warnings += [one for one in probe.log.warnings if one not in sheet.log.warnings]
     text = sheet.column(header).text()

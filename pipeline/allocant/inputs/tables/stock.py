@@ -23,7 +23,7 @@ from allocant.inputs.tables.headers import (
 from allocant.inputs.tables.keys import Names
 from allocant.inputs.tables.record import Table
 from allocant.messages import Fix, Severity
-from allocant.phrases import some
+from allocant.phrases import quoted
 from allocant.readers.composite import ends_repeats, splits
 from allocant.readers.dates import read_dates
 from allocant.readers.headers import header_key
@@ -66,7 +66,7 @@ def take_counts(table: Table) -> None:
             if setting.gives("stock") and header.keys() & {"cost", "price"}:
                 held = []  # A product list's count may be that of the whole chain.
     if len(held) > 1 and table.is_open(role):
-        table.ask(role, held, f"{' or '.join(map(repr, held))} could be the `{role}`")
+        table.ask(role, held, f"{quoted(held, separator=' or ')} could be the `{role}`")
     found = {role: held[:1] if len(held) == 1 else []}
     taken = header.get(role) or next(iter(held), "")
     if count_kind(taken) is not Kind.AVAILABLE and (taken or by_segment):
@@ -150,7 +150,7 @@ def settle_unread_counts(table: Table, tables: Sequence[Table]) -> None:
     elif found and role == "stock" and not given:
         table.offer(role, found)
     elif found:
-        cause = f"no stock is read from it, though {some(list(map(repr, found)), 4)} may count some"
+        cause = f"no stock is read from it, though {quoted(found, 4)} may count some"
         table.ask(role, found[:4], cause, "unread_counts", stop=len(roles) == 2 and not given)
 
 
@@ -164,7 +164,7 @@ def refuse_unknown_places(table: Table, tables: Sequence[Table]) -> None:
     if not table.gives("stock") and not table.asked:
         return
     others = [h for h in table.unused() if count_kind(h) is None and not names_a_batch(h)]
-    keys = table.headers_of("product")
+    keys = table.headers("product")
     if places := [h for h in others if splits(sheet, keys, h) and ends_repeats(sheet, keys, h)]:
         cause = f"it has stock by {places[0]!r}, whose names are not those of the other files"
         fixes = [table.fix("name", when="if another column has the stores' names")]
