@@ -17,7 +17,14 @@ from allocant.readers.headers import Vocabulary, header_key, misspelt
 from allocant.readers.reader import read_source
 from allocant.readers.recognition import NO_COLUMN, Layout, candidates
 from allocant.readers.sheet import Sheet
-from allocant.readers.usual_headers import PROMOTION, ROLE_HEADERS, SEGMENT, YEAR, all_keys, rank
+from allocant.readers.usual_headers import (
+    PROMOTION,
+    ROLE_HEADERS,
+    STORES,
+    YEAR,
+    all_keys,
+    rank,
+)
 from allocant.schema.history import Columns, History
 from allocant.schema.reading import ReadSettings
 
@@ -122,7 +129,7 @@ def _roles(sheet: Sheet, history: History) -> tuple[Layout, list[str]]:
 
 def _prefer_stores(sheet: Sheet, layout: Layout, history: History) -> None:
     """A `Segment` that changes within a store is one of customers."""
-    stores = candidates(layout.unused(), SEGMENT[:3])
+    stores = candidates(layout.unused(), STORES)
     if history.columns.segment or "segment" not in layout.header or len(stores) != 1:
         return
     if splits(sheet, stores, "segment") and splits(sheet, ["segment"], stores[0]):

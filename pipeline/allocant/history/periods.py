@@ -27,10 +27,9 @@ from allocant.messages import Severity
 from allocant.readers.recognition import Layout
 from allocant.readers.reporting import input_error
 from allocant.readers.sheet import Sheet
-from allocant.schema.history import History
+from allocant.schema.history import PERIOD_DAYS, History
 
-_YEAR = 365.25
-_DAYS = {"day": 1.0, "week": 7.0, "month": _YEAR / 12, "quarter": _YEAR / 4, "year": _YEAR}
+_YEAR = PERIOD_DAYS["year"]
 #: Usual lengths of a period in days, and how far a gap between dates may stray from a multiple.
 _USUAL = [(_YEAR, 7), (_YEAR / 4, 7), (28, 0), (14, 0), (_YEAR / 12, 5), (14, 1), (7, 1)]
 _YEAR_AND_NUMBER = 190001  # counters from here up are read as 202452, 202501
@@ -45,7 +44,7 @@ class TimeAxis:
 
     @property
     def name(self) -> str:
-        names = {days: f"one {name}" for name, days in _DAYS.items()}
+        names = {days: f"one {name}" for name, days in PERIOD_DAYS.items()}
         return names.get(self.length, f"{self.length:g} days")
 
     @property
@@ -92,7 +91,7 @@ def _regroup(
     days: Integers, given: TimeAxis, frequency: str | None
 ) -> tuple[TimeAxis, Integers, Flags]:
     """The axis of `frequency`, each date's period, and whether the file cuts that one short."""
-    length = _DAYS[frequency] if frequency else given.length
+    length = PERIOD_DAYS[frequency] if frequency else given.length
     if length <= given.length:
         axis = given if length == given.length else _anchored(days, length)
         return axis, axis.periods(days), np.zeros(len(days), bool)
@@ -104,7 +103,7 @@ def _regroup(
     else:
         axis = TimeAxis(0.0, length)
         months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
-        periods = months // round(length / _DAYS["month"])
+        periods = months // round(length / PERIOD_DAYS["month"])
     return axis, periods[:-2], np.isin(periods[:-2], periods[-2:])
 
 
@@ -141,9 +140,8 @@ def place_in_time(
         raise input_error("needs_dates", log.place, cause, layout.fix("date"))
     if "date" not in layout.header:
         if history.count_rows:
-            raise input_error(
-                "needs_dates", log.place, "`count_rows` needs a date", layout.fix("date")
-            )
+            cause = "`count_rows` needs a date"
+            raise input_error("needs_dates", log.place, cause, layout.fix("date"))
         return rows, Timeline(_order_periods(rows.series()), None, transactions=False, mixed=False)
 
     if sheet.grid.files and history.repeats != "keep":

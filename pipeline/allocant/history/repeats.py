@@ -16,7 +16,7 @@ from allocant.phrases import quoted
 from allocant.readers.grid import ROWS_PER_FILE
 from allocant.readers.recognition import NO_COLUMN, Layout, candidates
 from allocant.readers.sheet import Sheet
-from allocant.readers.usual_headers import PRODUCT, SEGMENT
+from allocant.readers.usual_headers import PRODUCT, STORES
 from allocant.schema.history import History
 
 KEEP_REPEATS = Fix("history.repeats", "keep", "if they are further sales")
@@ -120,7 +120,7 @@ def warn_of_mixed_series(
 ) -> None:
     """Not if the study has settled it, or if `layout` warns of the column for its usual header."""
     role = next(filter(layout.is_open, ("segment", "product")), "product")
-    if history.columns.segment is None and candidates([header], SEGMENT[:3]):
+    if history.columns.segment is None and candidates([header], STORES):
         role = "segment"
     if getattr(history.columns, role) or (
         layout.is_open(role) and header in layout.candidates(role)

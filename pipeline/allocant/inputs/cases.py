@@ -13,7 +13,7 @@ import numpy as np
 from allocant.arrays import Flags, Floats, Integers
 from allocant.inputs.fitted import Fits, reconcile
 from allocant.inputs.grid import ParameterGrid
-from allocant.inputs.layers import MODES, Codec, Layer, Rank, unset
+from allocant.inputs.layers import MODES, Codec, Layer, Rank, values_of
 from allocant.inputs.over_time import choose_on_paths, follows_path
 from allocant.inputs.price_by import price_groups, read_price_by
 from allocant.inputs.resolver import Finding, Resolver
@@ -87,19 +87,15 @@ def _without_headers(
     """
     kept, columns = dict(fields), study.get("columns")
     for name, value in fields.items():
-        if name in FIELDS and isinstance(FIELDS[name].kind, Label) and isinstance(value, str):
-            if isinstance(columns, dict) and header_key(str(columns.get(name))) == header_key(
-                value
-            ):
-                del kept[name]
-            elif header_key(value) in map(
-                header_key, segments.labels()["header"].unique().to_pylist()
-            ):
-                cause = (
-                    f"{value!r} is taken as one label for all {log.noun}s, and not as that column"
-                )
-                fix = Fix(f"columns.{name}", value, f"for each {log.noun}'s own")
-                log.at(f"field {name!r}").warn("header_as_label", cause, Severity.HIGH, fixes=[fix])
+        if not (name in FIELDS and isinstance(FIELDS[name].kind, Label) and isinstance(value, str)):
+            continue
+        filled = (h for h, cells in segments.other_columns.items() if cells.null_count < len(cells))
+        if isinstance(columns, dict) and header_key(str(columns.get(name))) == header_key(value):
+            del kept[name]
+        elif header_key(value) in map(header_key, filled):
+            cause = f"{value!r} is taken as one label for all {log.noun}s, and not as that column"
+            fix = Fix(f"columns.{name}", value, f"for each {log.noun}'s own")
+            log.at(f"field {name!r}").warn("header_as_label", cause, Severity.HIGH, fixes=[fix])
     return kept
 
 
@@ -163,13 +159,11 @@ class _CaseReader:
         """The layers with the price groups of the case's `price_by`, or else of the study's."""
         log = Log(("field 'price_by'",))
         if headers := read_price_by(fields.get("price_by", self._study.get("price_by")), log):
-            groups = price_groups(
-                headers, self._study, self._segments, layers.segment, self._codec, log
-            )
+            study, segments, codec = self._study, self._segments, self._codec
+            groups = price_groups(headers, study, segments, layers.segment, codec, log)
             layers = layers.under(Layers({}, groups))
         for message in (*log.faults, *log.warnings):
-            new = _Found(message, message in log.faults, [])
-            self.found.setdefault((message.place, message.cause), new).cases.append(case)
+            self._add(message, message in log.faults, case)
         return layers, headers
 
     def _read_rival(self, fields: Any, rank: Rank, log: Log) -> Layers | None:
@@ -194,7 +188,7 @@ class _CaseReader:
         modes = filter(layers.market.__contains__, MODES)
         of_market = {name: layers.market[name].take(segments.market) for name in modes}
         layer = grid.segments.expand(layers.segment | of_market)
-        replenish = np.nan_to_num(layer.get("replenish", unset(len(rows))).values, posinf=0)
+        replenish = np.nan_to_num(values_of(layer, "replenish", len(rows)), posinf=0)
         on_path = follows_path(layers.segment, layer, segments.market, rows)
         choose_on_paths(layer, on_path)
 
@@ -238,11 +232,13 @@ class _CaseReader:
             message = _message(finding, origins, place_of)
             ours = self.found.get((message.place, message.cause))
             if ours is None or case not in ours.cases[-1:]:
-                message = message.within(*seller)
-                new = _Found(message, finding.warning is None, [])
-                cases = self.found.setdefault((message.place, message.cause), new).cases
-                if case not in cases[-1:]:
-                    cases.append(case)
+                self._add(message.within(*seller), finding.warning is None, case)
+
+    def _add(self, message: Message, is_fault: bool, case: str) -> None:
+        new = _Found(message, is_fault, [])
+        cases = self.found.setdefault((message.place, message.cause), new).cases
+        if case not in cases[-1:]:
+            cases.append(case)
 
 
 def _message(
@@ -255,9 +251,9 @@ def _message(
     """
     rows, first = np.unique(origins[finding.rows], return_index=True)
     is_general = finding.warning and len(rows) == len(np.unique(origins)) > 3
-    place = (() if is_general else place_of(rows)) + (
-        (f"field {finding.field!r}",) if finding.field else ()
-    )
+    place = () if is_general else place_of(rows)
+    if finding.field:
+        place += (f"field {finding.field!r}",)
     weights = np.ones(len(origins)) if finding.units is None else finding.units
     weights = np.where(np.isfinite(weights), weights, 0)
     units = None if finding.units is None else float(weights[finding.rows][first].sum())

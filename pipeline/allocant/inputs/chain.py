@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from allocant.arrays import Flags, Floats, sums
 from allocant.inputs.fitted import Fits
-from allocant.inputs.joining import PLACE_COUNTS, Given, with_labels, with_tables
+from allocant.inputs.joining import PLACE_COUNTS, STOCK_IN_PLACE, Given, with_labels, with_tables
 from allocant.inputs.layers import Codec, Rank, ranked, stack
 from allocant.inputs.matching import (
     add_new_names,
@@ -22,11 +22,11 @@ from allocant.inputs.matching import (
     warn_of_left_out,
     with_names_respelt,
 )
-from allocant.inputs.sections import Study, field_sources, named_warehouses
+from allocant.inputs.sections import Study, field_sources, typed_fields
 from allocant.inputs.segments import Key, Segments, of_keys
-from allocant.inputs.sold_out import revive_sold_out
 from allocant.inputs.unsold import (
     DEMAND_FIELDS,
+    revive_sold_out,
     settle_unsold,
     warn_of_misspelt_lists,
     with_no_demand,
@@ -36,6 +36,7 @@ from allocant.inputs.warehouse import with_none_where_omitted, without_warehouse
 from allocant.messages import Fix, Log, weighed
 from allocant.phrases import named
 from allocant.readers.names import ONE_SEGMENT
+from allocant.schema.fields import PRICE_FIELDS
 
 
 def planned_segments(
@@ -46,18 +47,15 @@ def planned_segments(
     codec: Codec,
     log: Log,
 ) -> tuple[Segments | None, Study]:
-    """The segments with all their fields, or None after a fault, and the study in their
-    spelling."""
-    typed = {name for source in field_sources(study) for name in source if source[name] is not None}
-    before, given = len(log.faults), tables
-    tables, warehouses = without_warehouses(
-        tables, named_warehouses(study), fits, "stock" in typed, log
-    )
+    """The segments with all their fields, and the study with its names spelt as theirs.
+
+    The segments are None after a fault.
+    """
+    before, given, typed = len(log.faults), tables, typed_fields(field_sources(study))
+    tables, warehouses = without_warehouses(tables, study, fits, "stock" in typed, log)
     only = tables[0] if len(tables) == 1 and tables[0].is_first else None
     reports = [table for table in tables if _is_report(table, fits)]
-    chooser = next((table for table in tables if table.is_first), None)
-    if chooser and chooser.segments.file and chooser.has("stock", *PLACE_COUNTS[:3]):
-        chooser = chooser if chooser.has(*DEMAND_FIELDS) or (only and not reports) else None
+    chooser = _chooser(tables, stands_alone=bool(only) and not reports)
     if fits:
         listed = [product for table in tables for product in table.segments.products]
         fits.catalogue = Catalogue(
@@ -65,17 +63,18 @@ def planned_segments(
             lambda: [*(table.segments.labels() for table in given), labels],
         )
         revive_sold_out(fits, tables, reports, log)
-        keys = _beside_history(tables, chooser, reports, fits, study, codec)
-    else:
-        keys = _without_history(tables, chooser) if not only else []
-    keys = [key for key in keys if key[1] not in warehouses]
-    if len(log.faults) > before or not (keys or (only and not fits)):
-        if len(log.faults) == before:
-            log.fault("no_match", f"the study's files have no {log.noun} and product in common")
+    if len(log.faults) > before:
         return None, study
     if only and not fits:
         return only.segments, with_names_respelt([study], only.segments)[0]
 
+    if fits:
+        keys = _beside_history(tables, chooser, reports, fits, study, codec)
+    else:
+        keys = _without_history(tables, chooser)
+    if not (keys := [key for key in keys if key[1] not in warehouses]):
+        log.fault("no_match", f"the study's files have no {log.noun} and product in common")
+        return None, study
     segments = of_keys(keys)
     if fits:
         [study] = with_names_respelt([study], segments)
@@ -104,18 +103,25 @@ def planned_segments(
     segments = segments.only(~unwanted)
     [study] = with_names_respelt([study], segments)
     if fits:
-        fitted = with_no_demand(
-            fits.layer(segments, study, codec, log), segments, unsold[~unwanted]
-        )
+        fitted = fits.layer(segments, study, codec, log)
+        fitted = with_no_demand(fitted, segments, unsold[~unwanted])
         segments.segment_fields = stack(fitted, segments.segment_fields)
     return segments, study
 
 
+def _chooser(tables: Sequence[Given], stands_alone: bool) -> Given | None:
+    """The list or table in `segments`, unless it is a table of stock that gives no demand."""
+    first = next((table for table in tables if table.is_first), None)
+    if first and first.segments.file and first.has("stock", *STOCK_IN_PLACE):
+        return first if first.has(*DEMAND_FIELDS) or stands_alone else None
+    return first
+
+
 def _is_report(table: Given, fits: Fits | None) -> bool:
     """Whether it gives each segment's stock on hand of each product, and not its demand."""
-    is_whole = "product" in table.roles or not fits or len(fits.products) <= 1
+    has_products = "product" in table.roles or not fits or len(fits.products) <= 1
     is_table = bool(table.segments.file) and "name" in table.roles
-    return is_table and is_whole and table.has("on_hand") and not table.has("mean", "alpha")
+    return is_table and has_products and table.has("on_hand") and not table.has("mean", "alpha")
 
 
 def _beside_history(
@@ -129,9 +135,7 @@ def _beside_history(
     """A product that no table lists is left out of a plan that has a stock report."""
     if chooser and ("name" in chooser.roles or len(tables) == 1):
         return expanded(chooser.segments, fits, study, codec)
-    leading = [
-        table for table in tables if table.has(*DEMAND_FIELDS) or any(table is r for r in reports)
-    ]
+    leading = [table for table in tables if table.has(*DEMAND_FIELDS) or _is_report(table, fits)]
     keys = [key for table in leading for key in expanded(table.segments, fits, study, codec)]
     wanted = wanted_keys(fits, study)
     listed = {p for table in tables if "product" in table.roles for p in table.segments.products}
@@ -182,9 +186,9 @@ def _with_inherited(segments: Segments, omitted: Flags, reports: Sequence[Given]
             options.append(first[key])
         agreeing = [one for one in options if (one[filled] == values[filled]).all()]
         agreeing += options[:1] if name in ("cost", "price") else []
-        is_own = name in (*PLACE_COUNTS, *DEMAND_FIELDS, "like_scale", "max_units")
-        if name == "current_units" or (agreeing and not is_own):
-            inherited = np.where(omitted, 0.0 if is_own else agreeing[0], np.nan)
+        is_of_its_row = name in (*PLACE_COUNTS, *DEMAND_FIELDS, "like_scale", "max_units")
+        if name == "current_units" or (agreeing and not is_of_its_row):
+            inherited = np.where(omitted, 0.0 if is_of_its_row else agreeing[0], np.nan)
             fields[name] = fields[name].under(ranked(inherited, Rank.SEGMENT))
     return replace(segments, segment_fields=fields)
 
@@ -192,23 +196,18 @@ def _with_inherited(segments: Segments, omitted: Flags, reports: Sequence[Given]
 def _demand(segments: Segments, keys: list[Key], fits: Fits | None) -> Floats:
     """Each row's mean demand, as far as it is known, to weigh a warning by."""
     if fits:
-        rows = np.array([fits.row_of.get(key, -1) for key in keys])
-        demand: Floats = np.nan_to_num(fits.fields["reference_demand"] * fits.fields["active"])[
-            rows
-        ]
-        return demand
+        return fits.demand()[fits.rows_of(keys)]
     if "mean" in segments.segment_fields:
-        return np.nan_to_num(segments.segment_fields["mean"].values, posinf=0)
+        return segments.counts("mean")
     return np.ones(len(segments.names))
 
 
 def _unpriced(
     segments: Segments, among: Flags, demand: Floats, typed: set[str], fits: Fits | None, log: Log
 ) -> Flags:
-    """The rows of the products for which the tables lack a cost or a price that nothing else
-    gives."""
+    """The rows of the products that lack a cost or a price, where only the tables give those."""
     unpriced = np.zeros(len(among), bool)
-    others = {"cost": ["transfers"], "price": ["price_min", "prices", "b1"]}
+    others = {"cost": ("transfers",), "price": PRICE_FIELDS[1:]}
     for name, fitted in (("cost", "cost"), ("price", "price_min")):
         is_fitted = fits and not np.isnan(fits.fields[fitted]).all()
         is_given = (typed | segments.segment_fields.keys()).intersection(others[name])
@@ -221,9 +220,8 @@ def _unpriced(
         unpriced |= lacking
         if units := float(demand[lacking].sum()):
             products = [str(segments.products[m]) for m in np.unique(segments.market[lacking])]
-            cause = (
-                f"no table has a `{name}` for {named('product', products, 4)}: it is not planned"
-            )
+            cause = f"no table has a `{name}` for {named('product', products, 4)}"
+            cause += ": it is not planned"
             fix = Fix(name, name.upper(), "to give one where the tables have none")
             log.warn("unpriced", cause, weighed(units, demand.sum()), fixes=[fix], units=units)
     return unpriced
@@ -238,12 +236,9 @@ def _warn_of_omitted(
     log: Log,
 ) -> None:
     if units := float(demand[omitted].sum()):
-        held = (
-            "what the history last shows"
-            if fits and fits.table["on_hand"].null_count < len(fits.table)
-            else "0"
-        )
-        cause = f"has no row for {segments.listed(omitted)}: each is planned with {held} on hand"
+        has_counts = fits and not np.isnan(fits.fields["on_hand"]).all()
+        stock = "what the history last shows" if has_counts else "0"
+        cause = f"has no row for {segments.listed(omitted)}: each is planned with {stock} on hand"
         at_report = log.at(reports[0].segments.file)
         at_report.warn("omitted_rows", cause, weighed(units, demand.sum()), units=units)
 
@@ -254,11 +249,10 @@ def _warn_of_unplanned(
     """Without a history, a report's row that has no forecast may be a misspelt one that has."""
     planned = Given(segments, ["name", "product"])
     for report in reports if chooser is None or chooser.has(*DEMAND_FIELDS) else ():
-        own = report.segments
-        held = np.nan_to_num(own.segment_fields["on_hand"].values).clip(0)
+        rows, on_hand = report.segments, report.segments.counts("on_hand")
         by = planned._replace(roles=report.roles) if len(segments.products) == 1 else planned
-        stray = (by.rows_of(own) < 0) & (held > 0)
+        stray = (by.rows_of(rows) < 0) & (on_hand > 0)
         if stray.any() and (len(report.roles) == 2 or len(segments.products) == 1):
-            units = float(held[stray].sum())
-            cause = f"there is no demand for {own.listed(stray)}: that stock is left aside"
-            log.at(own.file).warn("never_sold", cause, weighed(units, held.sum()), units=units)
+            units = float(on_hand[stray].sum())
+            cause = f"there is no demand for {rows.listed(stray)}: that stock is left aside"
+            log.at(rows.file).warn("never_sold", cause, weighed(units, on_hand.sum()), units=units)

@@ -6,7 +6,7 @@ suits any curve (its mean, elasticity and spread at a reference price), from whi
 works the fields out again.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache, cached_property
 from typing import Any
 
@@ -28,12 +28,13 @@ from allocant.inputs.layers import (
     Layer,
     Rank,
     RankedValues,
+    is_choice,
     is_fitted,
     is_set,
     ranked,
     set_rows,
     stack,
-    unset,
+    values_of,
     with_default,
 )
 from allocant.inputs.resolver import Finding
@@ -46,7 +47,7 @@ from allocant.phrases import suggestion
 from allocant.readers.cells import encoded
 from allocant.readers.names import respell
 from allocant.schema.demand import CURVE_FIELDS, DISTRIBUTIONS, split_alpha
-from allocant.schema.fields import CHOICES, SEGMENT_FIELDS
+from allocant.schema.fields import CHOICES, MINIMUMS, SEGMENT_FIELDS
 from allocant.schema.history import History
 
 _REFERENCE = ("reference_price", "reference_demand", "elasticity", "demand_cv")
@@ -55,31 +56,29 @@ _AS_FITTED = ("curve", "distribution", "rival_price", "cross_elasticity")
 _NOT_DEMAND = ("cost", "current_price", "regular_price")
 """The fitted fields in which a segment's own history counts before the one that it is `like`."""
 _PRICES = ("regular_price", "lowest_price", "highest_price")
-_FORCE_STOCK = ("min_units", "min_stock", "min_fill_rate")
 
 
 class Fits:
     """A history's table of fits, with a row for each product and segment that it has."""
 
     def __init__(
-        self, table: pa.Table, history: History | None, own: Flags | None, codec: Codec
+        self, table: pa.Table, history: History | None, from_forecast: Flags | None, codec: Codec
     ) -> None:
-        """`own` marks the rows that are from the study's `forecast`, if it has one."""
+        """`from_forecast` marks the rows that are from the study's `forecast`, if it has one."""
         self.source = "history" if history else "forecast"
         self.distribution_is_chosen = bool(history and history.distribution)
         """Whether the user named the distribution to fit, rather than leave it to the fit."""
         self.curve_is_chosen = bool(history and history.curve)
-        self.keys: list[Key] = list(
-            zip(_names(table["product"]), _names(table["segment"]), strict=True)
-        )
+        products, names = _names(table["product"]), _names(table["segment"])
+        self.keys: list[Key] = list(zip(products, names, strict=True))
         self.row_of = {key: row for row, key in enumerate(self.keys)}
         self.segments = {name for _, name in self.keys}
         self.products = {product for product, _ in self.keys if product}
         self.catalogue = Catalogue(self.products, list)
         """It takes in the study's tables, once they are read."""
         self.fields = _fitted_fields(table, codec)
-        if own is not None:
-            self.fields["own_forecast"] = np.append(own, np.nan)
+        if from_forecast is not None:
+            self.fields["own_forecast"] = np.append(from_forecast, np.nan)
         self._as_fitted = table
 
     @property
@@ -91,7 +90,15 @@ class Fits:
             table = table.set_column(table.column_names.index(name), table.field(name), column)
         return table
 
-    def revive(self, rows: list[int]) -> None:
+    def rows_of(self, keys: Iterable[Key]) -> Integers:
+        """-1 for a key that it lacks, which picks the value of `fields` that is not set."""
+        return np.array([self.row_of.get(key, -1) for key in keys], np.int64)
+
+    def demand(self) -> Floats:
+        """Each row's mean demand, or 0 where its sales have stopped, to weigh a warning by."""
+        return np.nan_to_num(self.fields["reference_demand"] * self.fields["active"])
+
+    def revive(self, rows: Integers) -> None:
         """Count on the demand that these rows had before their sales stopped."""
         self.fields["active"][rows] = 1
 
@@ -133,9 +140,8 @@ class Fits:
 
     def selling(self, like: str) -> list[str]:
         """The segments that have sold any of the `products_named` so."""
-        return list(
-            dict.fromkeys(s for one in self.products_named(like) for s in self.sold_in[one])
-        )
+        names = (name for product in self.products_named(like) for name in self.sold_in[product])
+        return list(dict.fromkeys(names))
 
     def keys_of(self, segments: Segments) -> list[Key]:
         """Each row's key in the history. One without products is taken to be of the only one."""
@@ -145,7 +151,7 @@ class Fits:
 
     def layer(self, segments: Segments, study: Study, codec: Codec, log: Log) -> Layer:
         """The fitted fields of each segment; not set for one that the history lacks."""
-        rows = np.array([self.row_of.get(key, -1) for key in self.keys_of(segments)])
+        rows = self.rows_of(self.keys_of(segments))
         layer = {name: ranked(values[rows], Rank.FITTED) for name, values in self.fields.items()}
         if self._as_fitted["reference_price"].null_count or "own_forecast" in layer:
             layer["past_price"] = _past_price(segments, study, codec, log)
@@ -162,9 +168,7 @@ def _fitted_fields(table: pa.Table, codec: Codec) -> dict[str, Floats]:
     """A value for each row of the fits, and a last one, not set, which row -1 picks."""
     fields = {}
     for name in table.column_names:
-        if name in (*_REFERENCE, "active", "observations") or pa.types.is_floating(
-            table[name].type
-        ):
+        if name in ("active", "observations") or pa.types.is_floating(table[name].type):
             fields[name] = table[name].cast(pa.float64()).fill_null(np.nan).to_numpy()
         elif name in SEGMENT_FIELDS:
             cells = table[name].to_pylist()
@@ -184,7 +188,7 @@ def _past_price(segments: Segments, study: Study, codec: Codec, log: Log) -> Ran
     prices = {name: study[name] for name in names if name in study}
     layer = read_fields(prices, segments, Rank.STUDY, codec, log).segment
     layer = stack(layer, segments.segment_fields)
-    current, fixed = (layer.get(name, unset(size)).values for name in names)
+    current, fixed = (values_of(layer, name, size) for name in names)
     return ranked(np.where(np.isnan(current), fixed, current), Rank.FITTED)
 
 
@@ -217,25 +221,22 @@ def reconcile(
     if not fits.distribution_is_chosen:
         yield _split_into_periods(layer, in_periods)
     redrawn = layer["curve"].values != layer["fitted_curve"].values
-    own = layer.get("own_forecast", unset(size)).values == 1
+    from_forecast = values_of(layer, "own_forecast", size) == 1
     unpriced = np.isnan(layer["reference_price"].values)
     if "past_price" in layer:
+        # Such demand holds at the study's price, so the curve is drawn through it there.
         past = layer["past_price"].values
         lacking = unpriced & np.isnan(past) & (layer["elasticity"].values < 0)
         cause = "missing; `elasticity` needs the price at which the history sold"
         yield Finding(lacking & needs_fit, "current_price", "missing_field", cause)
         set_rows(layer, "reference_price", unpriced, 1.0)
-        set_rows(layer, "reference_price", (unpriced | own) & np.isfinite(past) & (past > 0), past)
-        redrawn |= unpriced | own
+        moved = unpriced | from_forecast
+        set_rows(layer, "reference_price", moved & np.isfinite(past) & (past > 0), past)
+        redrawn |= moved
     keep_prices_by_default(layer, replenished | ("open_demand" in layer or "own_forecast" in layer))
     if "pricing" in layer and "regular_price" in layer:
-        keeps_price = layer["pricing"].values == CHOICES["pricing"].index("current")
-        set_rows(
-            layer,
-            "current_price",
-            keeps_price & is_fitted(layer, "current_price"),
-            layer["regular_price"].values,
-        )
+        keeps_price = is_choice(layer, "pricing", "current") & is_fitted(layer, "current_price")
+        set_rows(layer, "current_price", keeps_price, layer["regular_price"].values)
     _restate_spread(layer)
     if over_time.any():
         _split_spread(layer, over_time)
@@ -244,12 +245,12 @@ def reconcile(
     curve_is_chosen = ~is_fitted(layer, "curve") | fits.curve_is_chosen
     redrawn |= move_to_fixed_price(layer, uses_fit, curve_is_chosen)
     if "open_demand" in layer:
-        yield from calendar_findings(
-            layer, (active != 0) | borrows | ~needs_fit, replenished, origins
-        )
+        selling = (active != 0) | borrows | ~needs_fit
+        yield from calendar_findings(layer, selling, replenished, origins)
     _restate_curve(layer, redrawn)
     # A forecast that no history gives a response to price is a plain `mean`.
-    flat = uses_fit & own & unpriced & (layer["elasticity"].values == 0) & is_fitted(layer, "curve")
+    flat = uses_fit & from_forecast & unpriced & is_fitted(layer, "curve")
+    flat &= layer["elasticity"].values == 0
     set_rows(layer, "mean", flat, layer["reference_demand"].values)
     set_rows(layer, "curve", flat, np.nan)
     _send_nothing(layer, (active == 0) & needs_fit & ~borrows)
@@ -273,13 +274,10 @@ def _borrow(
     for row in np.flatnonzero(np.isfinite(likes)):
         like = names[int(likes[row])]
         product, segment = keys[origins[row]]
-        options = [(product, like), *((other, segment) for other in products_like(product, like))]
+        others = products_like(product, like)
+        options = [(product, like), *((other, segment) for other in others)]
         source[row] = next((fits.row_of[key] for key in options if key in fits.row_of), -1)
-        if (
-            source[row] < 0
-            and segment in selling(like)
-            and (others := products_like(product, like))
-        ):
+        if source[row] < 0 and others and segment in selling(like):
             source[row], unsold[row] = fits.row_of[others[0], fits.sold_in[others[0]][0]], True
     found = source >= 0
     for code in np.unique(likes[np.isfinite(likes) & ~found]):
@@ -293,7 +291,7 @@ def _borrow(
         takes = layer[name].ranks == Rank.UNSET if name in _NOT_DEMAND else is_fitted(layer, name)
         if name != "on_hand":  # Stock is never borrowed.
             set_rows(layer, name, found & takes, fitted[source])
-    scale = with_default("like_scale", layer.get("like_scale", unset(len(likes))).values)
+    scale = with_default("like_scale", values_of(layer, "like_scale", len(likes)))
     scale = np.where(unsold, 0, scale)
     # On a line, beta and cross are in units of demand. On the other curves they are exponents.
     linear = layer["fitted_curve"].values == CHOICES["curve"].index("linear")
@@ -353,7 +351,6 @@ def _split_into_periods(layer: Layer, in_periods: Flags) -> Finding:
 def _restate_curve(layer: Layer, rows: Flags) -> None:
     """Draw these rows' curves through their demand and elasticities at the reference price."""
     price, demand, elasticity, _ = (layer[name].values for name in _REFERENCE)
-    curve = layer["curve"].values
     restated = rows & ~np.isnan(demand)
     rival = layer["fitted_cross_elasticity"].values, layer["fitted_rival_price"].values
     curves = {}
@@ -362,7 +359,7 @@ def _restate_curve(layer: Layer, rows: Flags) -> None:
             alpha, beta = through_point(demand, elasticity, price)
             alpha, cross = split_alpha(name, alpha, demand, *rival)
             curves[name] = {"alpha": alpha, "beta": beta, "cross": cross}
-    chosen = [curve == CHOICES["curve"].index(name) for name in curves]
+    chosen = [is_choice(layer, "curve", name) for name in curves]
     for name in filter(layer.__contains__, ("alpha", "beta", "cross")):
         new = np.select(chosen, [fields[name] for fields in curves.values()], INVALID)
         set_rows(layer, name, restated & is_fitted(layer, name), new + 0.0)
@@ -380,7 +377,7 @@ def _restate_spread(layer: Layer) -> None:
     distribution = layer["distribution"].values
     with np.errstate(all="ignore"):
         rate_spread = np.sqrt(np.fmax(spread**2 - 1 / demand, 0))
-    counts = distribution == CHOICES["distribution"].index("negative_binomial")
+    counts = is_choice(layer, "distribution", "negative_binomial")
     restated = ~np.isnan(demand) & (distribution != layer["fitted_distribution"].values)
     set_rows(layer, "cv", restated & is_fitted(layer, "cv"), np.where(counts, rate_spread, spread))
 
@@ -388,7 +385,7 @@ def _restate_spread(layer: Layer) -> None:
 def _split_spread(layer: Layer, rows: Flags) -> None:
     """Over time, demand is a count, and `cv` is only the part of its spread that is the rate's."""
     counts = CHOICES["distribution"].index("negative_binomial")
-    poisson = layer["distribution"].values == CHOICES["distribution"].index("poisson")
+    poisson = is_choice(layer, "distribution", "poisson")
     split = rows & is_fitted(layer, "cv") & np.isfinite(layer["rate_cv"].values) & ~poisson
     set_rows(layer, "cv", split, layer["rate_cv"].values)
     set_rows(layer, "distribution", split | (rows & is_fitted(layer, "distribution")), counts)
@@ -400,5 +397,5 @@ def _send_nothing(layer: Layer, stopped: Flags) -> None:
         return
     for name in ("alpha", "max_units"):
         set_rows(layer, name, stopped, 0.0)
-    for name in filter(layer.__contains__, (*_FORCE_STOCK, "cross")):
+    for name in filter(layer.__contains__, (*MINIMUMS, "cross")):
         set_rows(layer, name, stopped & ~np.isnan(layer[name].values), 0.0)

@@ -19,7 +19,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from allocant.arrays import Flags, Floats, Integers
-from allocant.inputs.layers import Layer, Rank, is_fitted, is_set, set_rows, unset
+from allocant.inputs.layers import Layer, Rank, is_choice, is_fitted, is_set, set_rows, values_of
 from allocant.inputs.resolver import Finding
 from allocant.messages import Fix, Severity
 from allocant.phrases import figure
@@ -51,7 +51,7 @@ def calendar_fields(fits: pa.Table) -> dict[str, Floats]:
 
 
 def _values(layer: Layer, name: str) -> Floats:
-    return layer.get(name, unset(len(layer["alpha"].values))).values
+    return values_of(layer, name, len(layer["alpha"].values))
 
 
 def keep_prices_by_default(layer: Layer, rows: Flags) -> None:
@@ -74,8 +74,8 @@ def _fixed_price(layer: Layer) -> Floats:
 
 
 def _by_form(layer: Layer, power: Floats, exponential: Floats, linear: Floats) -> Floats:
-    curves = [CHOICES["curve"].index(name) for name in ("power", "exponential")]
-    return np.select([layer["curve"].values == n for n in curves], [power, exponential], linear)
+    curves = [is_choice(layer, "curve", name) for name in ("power", "exponential")]
+    return np.select(curves, [power, exponential], linear)
 
 
 def _response(layer: Layer, price: Floats, curve_is_chosen: Flags) -> tuple[Floats, Floats]:
@@ -101,28 +101,28 @@ def move_to_fixed_price(layer: Layer, uses_fit: Flags, curve_is_chosen: Flags) -
     """Make P the reference price of the rows in which the curve alone misses D(P), and give those.
 
     The new curve also passes through D at any other `current_price`, for the baseline `current`.
-    Outside the prices seen, the doubt about the lift is added to `cv` in squares.
+    Outside the prices seen, the lift is uncertain, and its variance is added to that of `cv`.
     """
     price, current = _fixed_price(layer), _values(layer, "current_price")
     has_calendar = ~np.isnan(_values(layer, "open_demand"))
-    held = np.nan_to_num(_values(layer, "calendar_demand"))
+    pinned = np.nan_to_num(_values(layer, "calendar_demand"))
     moving = np.where(has_calendar, _values(layer, "open_demand"), layer["reference_demand"].values)
     with np.errstate(all="ignore"):
         compared = ~is_fitted(layer, "current_price") & (np.abs(current / price - 1) > _STEP)
         other = np.where(compared, current, price * (1 + _STEP))
         factor, lift = _response(layer, price, curve_is_chosen)
         other_factor, other_lift = _response(layer, other, curve_is_chosen)
-        demand = held + moving * factor
-        r, change = other / price, (held + moving * other_factor) / demand
+        demand = pinned + moving * factor
+        r, change = other / price, (pinned + moving * other_factor) / demand
         log = np.log(change)
         elasticity = _by_form(layer, log / np.log(r), log / (r - 1), (change - 1) / (r - 1))
-        doubt = UNSEEN_PRICE_DOUBT * lift * moving * factor / demand
+        lift_cv = UNSEEN_PRICE_DOUBT * lift * moving * factor / demand
     rows = uses_fit & (price > 0) & np.isfinite(price) & (demand > 0) & ~np.isnan(elasticity)
     rows &= has_calendar | (lift != 0) | (compared & (other_lift != 0))
     set_rows(layer, "reference_price", rows, price)
     set_rows(layer, "reference_demand", rows, demand)
     set_rows(layer, "elasticity", rows, elasticity.clip(-_STEEPEST, _STEEPEST))
-    widened = np.hypot(layer["cv"].values, np.where(np.isfinite(doubt), doubt, 0))
+    widened = np.hypot(layer["cv"].values, np.where(np.isfinite(lift_cv), lift_cv, 0))
     set_rows(layer, "cv", rows & is_fitted(layer, "cv"), widened)
     set_rows(layer, "open_factor", rows & has_calendar, factor)
     return rows
@@ -133,8 +133,8 @@ def calendar_findings(
 ) -> Iterator[Finding]:
     """One delivery has one price, which a calendar's prices leave no room to choose or to earn."""
     price = _fixed_price(layer)
-    held, revenue, others = (layer[name].values for name in CALENDAR_FIELDS)
-    planned = selling & (held > 0)
+    pinned, revenue, others = (layer[name].values for name in CALENDAR_FIELDS)
+    planned = selling & (pinned > 0)
     cause = (
         "the calendar plans prices for some periods, and no one curve then gives the season's "
         "demand, so the price of the others must be fixed"
@@ -146,9 +146,9 @@ def calendar_findings(
     yield Finding(planned & np.isnan(price), "pricing", "calendar_prices", cause, fixes)
 
     with np.errstate(all="ignore"):
-        scale = np.nan_to_num(_values(layer, "mean") / (held + others), nan=1, posinf=0)
-        excess = scale * (price * held - revenue)
-        rows = planned & ~over_time & np.isfinite(price) & (np.abs(excess) > 1e-6 * price * held)
+        scale = np.nan_to_num(_values(layer, "mean") / (pinned + others), nan=1, posinf=0)
+        excess = scale * (price * pinned - revenue)
+        rows = planned & ~over_time & np.isfinite(price) & (np.abs(excess) > 1e-6 * price * pinned)
     total = excess[rows][np.unique(origins[rows], return_index=True)[1]].sum()
     cause = (
         "profit and shipments value every sale at the plan's price. If all demand is met, the "
@@ -156,5 +156,5 @@ def calendar_findings(
         f"{'off' if total > 0 else 'to'} that revenue"
     )
     demand = layer["reference_demand"].values
-    units = np.where(rows, scale * held, demand)
+    units = np.where(rows, scale * pinned, demand)
     yield Finding(rows, None, "calendar_revenue", cause, warning=Severity.MEDIUM, units=units)

@@ -17,15 +17,8 @@ from allocant.inputs.segments import Segments
 from allocant.messages import Fix, Log, Message, Severity, weighed
 from allocant.phrases import counted
 
-PLACE_COUNTS = (
-    "on_hand",
-    "in_transit",
-    "reserved",
-    "current_units",
-    "arriving",
-    "sold",
-    "override",
-)
+STOCK_IN_PLACE = ("on_hand", "in_transit", "reserved")
+PLACE_COUNTS = (*STOCK_IN_PLACE, "current_units", "arriving", "sold", "override")
 """The fields that cannot be meant for several products or segments at once."""
 
 
@@ -40,17 +33,14 @@ class Given(NamedTuple):
     warehouses: Sequence[str] = ()
     name: str = ""
     """What `files` calls it."""
-    doubt: Message | None = None
+    stock_warning: Message | None = None
     """The warning to give if its `stock` may be that of the whole chain."""
-    is_warehouses: bool = False
-    """Whether its file is named as a warehouse's."""
+    named_as_warehouse: bool = False
+    """Whether its file's name says that it is a warehouse's."""
 
     def has(self, *names: str) -> bool:
         fields = self.segments.segment_fields | self.segments.market_fields
         return any(name in fields for name in names)
-
-    def decline(self, field: str, when: str) -> Fix:
-        return Fix("files", {self.name: {"columns": {field: "none"}}}, when)
 
     def markets_of(self, segments: Segments) -> Integers:
         """Its place of each of these products; -1 for one that it lacks."""
@@ -88,8 +78,9 @@ def with_tables(segments: Segments, tables: Sequence[Given], log: Log) -> Segmen
     file, file_rows = "", None
     for table in sorted(tables, key=lambda one: -len(one.roles)):
         own, rows = table.segments, table.rows_of(segments)
-        _add(of_segments, own.segment_fields, rows, table, log)
-        _add(of_markets, own.market_fields, table.markets_of(segments), table, log)
+        fields = _at(own.segment_fields, rows)
+        _add(of_segments, fields, table, log)
+        _add(of_markets, _at(own.market_fields, table.markets_of(segments)), table, log)
         for header, text in own.other_columns.items():
             cells = text.take(pa.array(rows, mask=rows < 0))
             if header in labels and pc.not_equal(labels[header], cells).true_count:
@@ -97,10 +88,9 @@ def with_tables(segments: Segments, tables: Sequence[Given], log: Log) -> Segmen
             labels[header] = pc.coalesce(labels.get(header, cells), cells)
         if file_rows is None and own.file_rows is not None:
             file, file_rows = own.file, np.append(own.file_rows, 0)[rows]
-        if "name" in table.roles and "product" not in table.roles:
-            warn_of_copies(own.file, _at(own.segment_fields, rows), rows, "product", log)
-        elif "name" not in table.roles:
-            warn_of_copies(own.file, _at(own.segment_fields, rows), rows, log.noun, log)
+        if len(table.roles) < 2:
+            lacking = "product" if "name" in table.roles else log.noun
+            _warn_of_copies(own.file, fields, rows, lacking, log)
     return replace(
         segments,
         segment_fields=stack(of_segments, segments.segment_fields),
@@ -115,9 +105,9 @@ def _at(layer: Layer, rows: Integers) -> Layer:
     return {name: ranked(picked(one.values, rows), Rank.SEGMENT) for name, one in layer.items()}
 
 
-def _add(layer: Layer, own: Layer, rows: Integers, table: Given, log: Log) -> None:
+def _add(layer: Layer, fields: Layer, table: Given, log: Log) -> None:
     """Fill what `layer` leaves open. A count that two tables give differently is warned of."""
-    for name, new in _at(own, rows).items():
+    for name, new in fields.items():
         old = layer.setdefault(name, new)
         layer[name] = old.under(new)
         if name in (*PLACE_COUNTS, "stock") and name != "arriving" and table.name:
@@ -126,12 +116,12 @@ def _add(layer: Layer, own: Layer, rows: Integers, table: Given, log: Log) -> No
                 rows_said = counted(np.count_nonzero(gaps), "row")
                 cause = f"its `{name}` differs in {rows_said} from another table's, which is taken"
                 severity = weighed(units, float(np.nansum(np.abs(layer[name].values))))
-                fix = table.decline(name, "if that is right")
+                fix = Fix("files", {table.name: {"columns": {name: "none"}}}, "if that is right")
                 at_file = log.at(table.segments.file)
                 at_file.warn("tables_differ", cause, severity, fixes=[fix], units=units)
 
 
-def warn_of_copies(file: str, fields: Layer, rows: Integers, lacking: str, log: Log) -> None:
+def _warn_of_copies(file: str, fields: Layer, rows: Integers, lacking: str, log: Log) -> None:
     """The units at stake are those that the plan counts beyond what the table holds."""
     if file and (name := next(filter(fields.__contains__, PLACE_COUNTS), None)):
         added = np.delete(fields[name].values, np.unique(rows, return_index=True)[1])
@@ -149,10 +139,9 @@ def with_labels(segments: Segments, labels: pa.Table) -> Segments:
         "segment": pa.array(segments.names if len(labels) else [], pa.string()),
     }
     for header in labels["header"].unique().to_pylist():
+        of_header = labels.filter(pc.equal(labels["header"], header))
         for role, names in keys.items():
-            own = labels.filter(
-                pc.and_(pc.equal(labels["header"], header), labels[role].is_valid())
-            )
+            own = of_header.filter(of_header[role].is_valid())
             if len(own):
                 rows = pc.index_in(names, own[role].combine_chunks())
                 cells = own["value"].combine_chunks().take(rows)

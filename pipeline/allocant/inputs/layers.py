@@ -21,7 +21,7 @@ from allocant.inputs.sections import cause_of
 from allocant.messages import Log
 from allocant.phrases import unknown
 from allocant.runtime.memory import nulls
-from allocant.schema.fields import FIELDS
+from allocant.schema.fields import CHOICES, FIELDS
 from allocant.schema.value_types import Choice, Label, Number, Numbers
 
 INVALID = math.inf
@@ -91,8 +91,17 @@ def stack(*layers: Layer) -> Layer:
     return stacked
 
 
+def values_of(layer: Layer, name: str, size: int) -> Floats:
+    """NaN for a field that the layer lacks."""
+    return layer.get(name, unset(size)).values
+
+
 def is_set(layer: Layer, name: str, size: int) -> Flags:
-    return ~np.isnan(layer.get(name, unset(size)).values)
+    return ~np.isnan(values_of(layer, name, size))
+
+
+def is_choice(layer: Layer, name: str, word: str) -> Flags:
+    return np.asarray(layer[name].values == CHOICES[name].index(word))
 
 
 def is_fitted(layer: Layer, name: str) -> Flags:

@@ -147,7 +147,6 @@ def _for_each_product(
 
 def _for_each_segment(listed: Segments, wanted: list[Key], fits: Fits, codec: Codec) -> list[Key]:
     """Products that name no segment, once for each segment that sells them or their source."""
-
     selling: dict[str | None, list[str]] = {}
     for product, name in wanted:
         selling.setdefault(product, []).append(name)
@@ -169,7 +168,7 @@ def warn_of_left_out(
     absent = [key for key in active if key not in planned]
 
     def warn(code: str, what: str, keys: list[Key], severity: Severity) -> None:
-        demand = fits.fields["reference_demand"][[fits.row_of[key] for key in keys]]
+        demand = fits.fields["reference_demand"][fits.rows_of(keys)]
         leaving = "`segments` leaves" if is_chosen else "the tables leave"
         cause = f"{leaving} out the {fits.source}'s {what}"
         units, total = (float(np.nansum(one)) for one in (demand, fits.fields["reference_demand"]))
@@ -178,12 +177,8 @@ def warn_of_left_out(
     in_plan = {None, *(product for product, _ in planned)}
     if keys := [key for key in absent if key[0] not in in_plan]:
         products = list(dict.fromkeys(str(product) for product, _ in keys))
-        warn(
-            "products_left_out",
-            named("product", products),
-            keys,
-            Severity.LOW if is_chosen else Severity.MEDIUM,
-        )
+        severity = Severity.LOW if is_chosen else Severity.MEDIUM
+        warn("products_left_out", named("product", products), keys, severity)
     if keys := [key for key in absent if key[0] in in_plan]:
         names = [f"{name!r} for {product!r}" if product else repr(name) for product, name in keys]
         what = f"{plural(log.noun, len(keys))} {some(names)}"

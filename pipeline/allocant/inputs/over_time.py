@@ -5,11 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from allocant.arrays import Flags, Floats, Integers
-from allocant.inputs.layers import INVALID, Layer, Rank, is_set, set_rows, unset
+from allocant.inputs.layers import (
+    INVALID,
+    Layer,
+    Rank,
+    is_set,
+    set_rows,
+    unset,
+    values_of,
+)
 from allocant.inputs.resolver import Finding, Resolver
 from allocant.messages import Fix, Severity
 from allocant.schema.demand import DISTRIBUTIONS
-from allocant.schema.fields import CHOICES, FIELDS
+from allocant.schema.fields import CHOICES, FIELDS, PRICE_FIELDS
 
 _USUAL_SERVICE = 0.95
 _ONGOING = CHOICES["replenish"].index("ongoing")
@@ -24,7 +32,7 @@ def follows_path(base: Layer, expanded: Layer, markets: Integers, origins: Integ
 
     Its row i is the row `origins[i]` of `base` under the grid, and `markets` is by row of `base`.
     """
-    repriced = expanded.get("price_periods", unset(len(origins))).values > 1
+    repriced = values_of(expanded, "price_periods", len(origins)) > 1
     if not repriced.any():
         return repriced
     grouped = np.isin(markets, markets[is_set(base, "price_group", len(markets))])
@@ -41,13 +49,12 @@ def choose_on_paths(layer: Layer, on_path: Flags) -> None:
         offered |= on_path & (layer[name].ranks > Rank.FITTED)
     if not offered.any():
         return
-    price, active, current = (
-        layer.get(n, unset(size)) for n in ("price", "active", "current_price")
-    )
+    price, active = values_of(layer, "price", size), values_of(layer, "active", size)
+    current = layer.get("current_price", unset(size))
     unruled = offered & is_set(layer, "price", size) & ~is_set(layer, "pricing", size)
     set_rows(layer, "pricing", unruled, CHOICES["pricing"].index("optimal"))
-    unknown = np.isnan(current.values) | ((current.ranks == Rank.FITTED) & (active.values == 0))
-    set_rows(layer, "current_price", offered & unknown, price.values)
+    unknown = np.isnan(current.values) | ((current.ranks == Rank.FITTED) & (active == 0))
+    set_rows(layer, "current_price", offered & unknown, price)
 
 
 def _idle(fields: Resolver, replenished: Flags, on_path: Flags) -> Iterator[Finding]:
@@ -93,17 +100,13 @@ def resolve_periods(market: Resolver, usual_periods: int, on_path: Flags) -> Ite
         return
 
     shares = market.length("period_shares")
-    market.put(
-        replenished & ~market.has("periods"), "periods", np.where(shares, shares, usual_periods)
-    )
+    default = np.where(shares, shares, usual_periods)
+    market.put(replenished & ~market.has("periods"), "periods", default)
     yield _one_share_each(market, replenished, "periods")
-    market.put(
-        replenished & ~market.given("minimums"), "minimums", CHOICES["minimums"].index("soft")
-    )
+    market.choose(replenished & ~market.given("minimums"), "minimums", "soft")
     ongoing, season = market.among("replenish", "ongoing"), market.among("replenish", "season")
-    yield market.compare(
-        season & (fields["elapsed"] >= fields["periods"]), "elapsed", "must be below", "periods"
-    )
+    over = season & (fields["elapsed"] >= fields["periods"])
+    yield market.compare(over, "elapsed", "must be below", "periods")
     cause = "is for a `season`; under `ongoing`, a history gives what was learned"
     yield Finding(ongoing & (fields["elapsed"] > 0), "elapsed", "conflicting_fields", cause)
     market.put(ongoing, "unallocated_value", 0)
@@ -116,7 +119,7 @@ def _holding(segment: Resolver, ongoing: Flags) -> Iterator[Finding]:
         given = segment.fields[other]
         yield segment.either("service_level", other)
         segment.fields[other] = given
-    assumed = ongoing & ~np.any([*map(segment.has, ("service_level", *others))], 0)
+    assumed = ongoing & ~segment.has_any("service_level", *others)
     segment.put(assumed, "service_level", _USUAL_SERVICE)
     cause = (
         f"no cost of holding stock is given, so the service level is taken as {_USUAL_SERVICE:.0%}"
@@ -150,8 +153,6 @@ def resolve_over_time(segment: Resolver, replenish: Floats, on_path: Flags) -> I
         yield from _counted_demand(segment, over_time)
     if replenished.any():
         yield from _holding(segment, ongoing)
-        unpriced = ~np.any(
-            [*map(segment.has, ("pricing", "price", "price_min", "prices", "b1"))], 0
-        )
+        unpriced = ~segment.has_any("pricing", *PRICE_FIELDS)
         keeps_price = replenished & unpriced & segment.has("current_price")
-        segment.put(keeps_price, "pricing", CHOICES["pricing"].index("current"))
+        segment.choose(keeps_price, "pricing", "current")

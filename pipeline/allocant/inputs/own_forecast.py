@@ -9,20 +9,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from allocant.arrays import Flags, Floats
-from allocant.inputs.sections import Study
-from allocant.inputs.segments import Key, of_keys
+from allocant.inputs.sections import Study, listed_names
+from allocant.inputs.segments import Key, listed_keys
 from allocant.inputs.tables.forecast import Forecast
 from allocant.inputs.tables.headers import FIELD_HEADERS
 from allocant.inputs.tables.sources import open_tables, table_sources
 from allocant.messages import Fix, Log, Severity, weighed
-from allocant.phrases import some
 from allocant.readers.names import ONE_SEGMENT, respell
 from allocant.readers.recognition import Layout, role_word
 from allocant.readers.sheet import Sheet
 from allocant.schema.demand import ASSUMED_CV, CURVE_FIELDS, split_alpha
 from allocant.schema.fits import FITS
+from allocant.schema.history import PERIOD_DAYS
 from allocant.schema.records import numbers
-from allocant.schema.typed import as_typed
 
 Known = dict[str, set[str]]
 """The names of each `segment` and `product` that the study's other files have."""
@@ -37,8 +36,7 @@ def known_names(study: Study, root: Path, opened: Mapping[str, Sheet], fits: pa.
     known = {role: set(fits[role].drop_null().to_pylist()) for role in ("segment", "product")}
     if len(fits):
         return known
-    listed = study["segments"] if isinstance(study.get("segments"), list) else []
-    known["segment"] |= {as_typed(e.get("name") if isinstance(e, dict) else e) for e in listed}
+    known["segment"].update(listed_names(study))
     sources = table_sources(study, Log()) or []
     for source, sheet in zip(sources, open_tables(sources, root, opened, False), strict=True):
         layout = Layout(sheet := sheet.copy(), FIELD_HEADERS)
@@ -62,20 +60,13 @@ def series_keys(forecast: Forecast, known: Known, log: Log) -> list[Key]:
         spelling = respell(own, known[role])
         spelt[role] = [spelling[name] for name in own]
     count = len(forecast.means)
-    return list(
-        zip(
-            spelt.get("product", [None] * count),
-            spelt.get("segment", [ONE_SEGMENT] * count),
-            strict=True,
-        )
-    )
+    products = spelt.get("product", [None] * count)
+    return list(zip(products, spelt.get("segment", [ONE_SEGMENT] * count), strict=True))
 
 
 def _split_ids(ids: list[str], known: Known, first: str | None, log: Log) -> dict[str, list[str]]:
     """An id is a segment, a product, or both in either order: whichever finds most known names."""
-    cuts = [
-        [(one[: at.start()], one[at.end() :]) for at in _SEPARATORS.finditer(one)] for one in ids
-    ]
+    cuts = [[(i[: gap.start()], i[gap.end() :]) for gap in _SEPARATORS.finditer(i)] for i in ids]
     texts = {*ids, *(part for own in cuts for cut in own for part in cut)}
     is_known = {
         role: {text: name in names for text, name in respell(texts, names).items()}
@@ -101,14 +92,12 @@ def _split_ids(ids: list[str], known: Known, first: str | None, log: Log) -> dic
         log.raise_faults()
     example = zip(best, readings[best][0], strict=True)
     parts = ", ".join(f"{role_word(role)} {part!r}" for role, part in example)
-    unsure = all(cuts) and not first and not scores[best]
-    log.warn(
-        "ids_taken",
-        f"an id such as {ids[0]!r} is taken as {parts}",
-        Severity.MEDIUM if unsure else Severity.NOTE,
-        fixes=[Fix("forecast.id_starts_with", "segment", "if it is a store and a product")]
-        * unsure,
-    )
+    cause = f"an id such as {ids[0]!r} is taken as {parts}"
+    if all(cuts) and not first and not scores[best]:
+        fix = Fix("forecast.id_starts_with", "segment", "if it is a store and a product")
+        log.warn("ids_taken", cause, fixes=[fix])
+    else:
+        log.warn("ids_taken", cause, Severity.NOTE)
     return {role: [parts[at] for parts in readings[best]] for at, role in enumerate(best)}
 
 
@@ -143,7 +132,7 @@ def with_forecast(
     table = pa.table(columns, schema=FITS)
     rest = fits.take(pa.array(row_of.values(), pa.int64()))
     if units := float((numbers(rest, "reference_demand") * numbers(rest, "active")).sum()):
-        names = of_keys(list(row_of)).listed(np.ones(len(row_of), bool))
+        names = listed_keys(list(row_of))
         severity = weighed(units, units + forecast.means.sum(), Severity.MEDIUM)
         cause = f"has no rows for {names}, whose demand is fitted to the history"
         log.warn("not_in_forecast", cause, severity, units=units)
@@ -160,12 +149,9 @@ def _in_terms_of(fitted: list[Key], keys: list[Key], log: Log) -> list[Key]:
     if len(segments) == len(own_segments) == 1 and ONE_SEGMENT in segments | own_segments:
         keys = [(product, fitted[0][1]) for product, _ in keys]
     if set(keys).isdisjoint(fitted):
-        ours, theirs = (
-            some([repr(f"{of} in {name}" if of else name) for of, name in one], 2)
-            for one in (keys, fitted)
-        )
+        cause = f"none of {listed_keys(keys)} is among the history's {listed_keys(fitted)}"
         fixes = [Fix(f"forecast.columns.{role}", "HEADER") for role in ("segment", "product")]
-        log.fault("no_match", f"none of {ours} is among the history's {theirs}", fixes=fixes)
+        log.fault("no_match", cause, fixes=fixes)
     return keys
 
 
@@ -176,9 +162,8 @@ def _check_dates(fits: pa.Table, forecast: Forecast, log: Log) -> None:
         return
     if forecast.period_days and not np.isclose(forecast.period_days, days, rtol=0.02):
         cause = f"its periods have {forecast.period_days:.0f} days, and the history's {days:.0f}"
-        word = {1: "day", 7: "week", 30: "month", 91: "quarter", 365: "year"}.get(
-            round(forecast.period_days)
-        )
+        words = {round(length): word for word, length in PERIOD_DAYS.items()}
+        word = words.get(round(forecast.period_days))
         fixes = [Fix("history.frequency", word)] if word and forecast.period_days > days else []
         log.fault("other_periods", cause, fixes=fixes)
     elif abs(forecast.first_date - np.datetime64(first)).astype(int) >= days:
@@ -207,8 +192,10 @@ def _means(fits: pa.Table, forecast: Forecast) -> dict[str, object]:
     first_date = forecast.first_date and forecast.first_date.item()
     return {
         **dict(zip(("alpha", "beta", "cross"), fields, strict=True)),
-        **{"curve": curve, "elasticity": elasticity},
-        **{"reference_price": price, "reference_demand": demand},
+        "curve": curve,
+        "elasticity": elasticity,
+        "reference_price": price,
+        "reference_demand": demand,
         "period_means": _lists(forecast.means),
         "first_date": [first_date] * len(fits) if first_date else fits["first_date"],
         "period_days": fits["period_days"].fill_null(pa.scalar(forecast.period_days, pa.float64())),
@@ -230,9 +217,8 @@ def _spread(fits: pa.Table, fitted: Flags, forecast: Forecast, log: Log) -> dict
     variance = (1 - correlation) * (sds**2).sum(1) + correlation * sds.sum(1) ** 2
     has_sds = ~np.isnan(variance) & (demand > 0)
     given, assumed = has_sds & ~fitted, ~has_sds & ~fitted
-    distribution = np.where(
-        given, "gamma", np.array(fits["distribution"].fill_null("negative_binomial"))
-    )
+    as_fitted = np.array(fits["distribution"].fill_null("negative_binomial"))
+    distribution = np.where(given, "gamma", as_fitted)
     counts = distribution == "negative_binomial"
     with np.errstate(all="ignore"):
         cv = np.where(given, np.sqrt(variance) / demand, numbers(fits, "cv", ASSUMED_CV))
@@ -252,11 +238,8 @@ def _spread(fits: pa.Table, fitted: Flags, forecast: Forecast, log: Log) -> dict
         severity = weighed(units, demand.sum(), Severity.MEDIUM)
         fix = Fix("cv", 0.2, "to change that")
         log.warn("assumed_spread", cause, severity, fixes=[fix], units=units)
-    if (
-        given.any()
-        and means.shape[1] > 1
-        and "correlation" not in forecast.settings.model_fields_set
-    ):
+    has_correlation = "correlation" in forecast.settings.model_fields_set
+    if given.any() and means.shape[1] > 1 and not has_correlation:
         cause = "the periods' errors are taken as independent, so their variances are added"
         fix = Fix("forecast.correlation", 0.5, "if a forecast that is too low tends to stay so")
         log.warn("independent_periods", cause, Severity.NOTE, fixes=[fix])

@@ -57,8 +57,10 @@ def read_prepacks(study: Study, root: Path, log: Log) -> Prepacks:
 
 
 def matched(prepacks: Prepacks, segments: Segments, log: Log) -> Prepacks:
-    """With the products as the plan names them, where they are spelt otherwise or given by their
-    labels. Those products need no loose `stock`, which is then 0."""
+    """The prepacks with their products as the plan names them.
+
+    A product in a carton needs no loose `stock`, so `segments` gains a default of 0 for it.
+    """
     products = [product for product in segments.products if product]
     spelling = respell({name for one in prepacks.values() for name in one.contents}, products)
     known, catalogue = set(products), Catalogue(products, lambda: [segments.labels()])

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from allocant.inputs.layers import Codec, Layer, Rank, ranked, unset
+from allocant.inputs.layers import INVALID, Codec, Layer, Rank, ranked, values_of
 from allocant.inputs.sections import Study
 from allocant.inputs.segments import Segments
 from allocant.messages import Fix, Log, Severity, weighed
@@ -49,13 +49,11 @@ def price_groups(
     headers: list[str], study: Study, segments: Segments, layer: Layer, codec: Codec, log: Log
 ) -> Layer:
     """A label for each row, as `Coat / North`, in place of any `price_group` in `layer`."""
-    own_groups = layer.get("price_group", unset(len(segments.names))).values
+    groups = values_of(layer, "price_group", len(segments.names))
     columns = {
         "product": pa.array([name or "all" for name in segments.products]).take(segments.market),
         "name": pa.array(segments.names),
-        "price_group": codec.decode(
-            "price_group", np.where(own_groups < np.inf, own_groups, np.nan)
-        ),
+        "price_group": codec.decode("price_group", np.where(groups == INVALID, np.nan, groups)),
     }
     labels = {header_key(header): text for header, text in segments.other_columns.items()}
     parts, roles = [], []

@@ -51,6 +51,9 @@ class Resolver:
     def has(self, name: str) -> Flags:
         return ~np.isnan(self.fields[name])
 
+    def has_any(self, *names: str) -> Flags:
+        return np.asarray(np.any([self.has(name) for name in names], axis=0))
+
     def given(self, name: str) -> Flags:
         """Where the user set the field, and not a fit or a default."""
         return self.has(name) & (self.ranks[name] > Rank.FITTED)
@@ -81,6 +84,9 @@ class Resolver:
     def put(self, rows: Flags, name: str, value: Floats | float) -> None:
         if rows.any():
             self.fields[name] = np.where(rows, value, self.fields[name])
+
+    def choose(self, rows: Flags, name: str, word: str) -> None:
+        self.put(rows, name, CHOICES[name].index(word))
 
     def clear(self, rows: Flags, *names: str) -> None:
         for name in names:

@@ -18,7 +18,7 @@ from allocant.model.profiles import first_with_ending
 from allocant.model.tolerances import PRICE_ROUNDING
 from allocant.runtime import limits
 from allocant.schema.demand import DISTRIBUTIONS
-from allocant.schema.fields import CHOICES, PRICING
+from allocant.schema.fields import PRICING
 from allocant.schema.value_types import UNBOUNDED
 
 _RANGE = ("price_min", "price_max")
@@ -82,13 +82,11 @@ def _rates(segment: Resolver) -> Iterator[Finding]:
     for rate, amount in (("salvage_rate", "salvage"), ("holding_rate", "holding_cost")):
         yield segment.either(rate, amount)
         rated, cost = segment.has(rate), segment.fields["cost"]
-        yield Finding(
-            rated & np.isnan(cost), "cost", "missing_field", f"missing; `{rate}` needs it"
-        )
-        known = rated & np.isfinite(cost) & np.isfinite(segment.fields[rate])
-        segment.put(
-            known, amount, np.where(known, cost, 0) * np.where(known, segment.fields[rate], 0)
-        )
+        cause = f"missing; `{rate}` needs it"
+        yield Finding(rated & np.isnan(cost), "cost", "missing_field", cause)
+        with np.errstate(invalid="ignore"):  # INVALID times 0
+            product = cost * segment.fields[rate]
+        segment.put(np.isfinite(product), amount, product)
 
 
 def _lifts(segment: Resolver) -> Iterator[Finding]:
@@ -151,11 +149,10 @@ def _current_pricing(segment: Resolver) -> Finding:
     segment.put(kept & segment.has("current_price"), "price", segment.fields["current_price"])
     lacking = kept & ~segment.has("price")
     segment.put(lacking, "price", INVALID)
-    segment.put(kept, "pricing", CHOICES["pricing"].index("fixed"))
+    segment.choose(kept, "pricing", "fixed")
     cause = "missing; `pricing: current` needs it, or a history with prices"
-    return Finding(
-        lacking, "current_price", "missing_field", cause, (Fix("current_price", "PRICE"),)
-    )
+    fix = Fix("current_price", "PRICE")
+    return Finding(lacking, "current_price", "missing_field", cause, (fix,))
 
 
 def _list_or_range(segment: Resolver) -> Iterator[Finding]:

@@ -60,6 +60,7 @@ def scenario_tables(
     case = np.array([*range(len(cases)), *rivals]).repeat(len(point))
     names = pa.array([case.name for case in cases]).take(case)
     products = pa.array(segments.products, pa.string()).take(np.tile(product, count))
+    price_by = pa.array([", ".join(one.price_by) or None for one in cases], pa.string())
     scenarios = {
         "scenario_id": case * len(point) + np.tile(np.arange(len(point)), count),
         "scenario": _names(names, products, grid, points),
@@ -72,9 +73,7 @@ def scenario_tables(
         "unlimited": market["stock"] == UNBOUNDED,
         "values_kept_stock": np.concatenate([one.values_kept_stock[of_market] for one in sellers]),
         "rival": np.isin(case, list(rivals)),
-        "price_by": pa.array([", ".join(one.price_by) or None for one in cases], pa.string()).take(
-            case
-        ),
+        "price_by": price_by.take(case),
         "segments": sizes,
         "currency": pa.repeat(pa.scalar(currency, pa.string()), len(names)),
     }
@@ -147,12 +146,11 @@ def _profiles(
     fields = {name: sellers[0].segment[name] for name in PROFILE_FIELDS}
     if len(sellers) > 1:
         fields = {name: np.concatenate([one.segment[name] for one in sellers]) for name in fields}
-    kinds = _number_rows(list(fields.values()))[used]
+    profile = _number_rows(list(fields.values()))[used]
     if (timing["price_periods"] > 1).any():
-        kinds = _number_rows([kinds.astype(np.float64), *timing.values()])
-    numbered = pa.array(kinds).dictionary_encode()
-    profile = np.array(numbered.indices, np.int64)
-    example = np.empty(len(numbered.dictionary), np.int64)
+        profile = _number_rows([profile.astype(np.float64), *timing.values()])
+    profile = np.array(pa.array(profile).dictionary_encode().indices, np.int64)
+    example = np.empty(profile.max() + 1, np.int64)
     example[profile] = np.arange(len(profile))
     columns = {"profile": np.arange(len(example))}
     rows = used[example]

@@ -40,6 +40,17 @@ def field_sources(study: Study) -> list[dict[str, Any]]:
     return mappings_in([study, study.get("grid")]) + mappings_in(study.get("cases"))
 
 
+def typed_fields(sources: Iterable[dict[str, Any]]) -> set[str]:
+    """The keys to which any of these mappings gives a value."""
+    return {name for source in sources for name, value in source.items() if value is not None}
+
+
+def listed_names(study: Study) -> list[str]:
+    """The names in an unchecked study's `segments`, if that is a list."""
+    listed = study["segments"] if isinstance(study.get("segments"), list) else []
+    return [as_typed(entry.get("name") if isinstance(entry, dict) else entry) for entry in listed]
+
+
 def named_warehouses(study: Study) -> list[str] | None:
     """The study's `warehouse` as a list; None if it does not say."""
     named = study.get("warehouse")
@@ -171,10 +182,8 @@ def _periods_needed(study: Study, history: History) -> int:
     """
 
     def longest(name: str, otherwise: int) -> int:
-        counts = (
-            n for n in typed_values(study, name) if isinstance(n, int | float) and 0 <= n <= 1000
-        )
-        return int(max(counts, default=otherwise))
+        numbers = (value for value in typed_values(study, name) if isinstance(value, int | float))
+        return int(max((count for count in numbers if 0 <= count <= 1000), default=otherwise))
 
     needed = longest("periods", 0)
     if not needed and plans_path(study) and "periods" not in history.model_fields_set:
@@ -191,9 +200,8 @@ def replay_settings(study: Study, log: Log) -> Replay | None:
         return None
     before, at_replay = len(log.faults), log.at("field 'replay'")
     if study.get("history") is None:
-        at_replay.fault(
-            "missing_field", "needs a history to play", fixes=[Fix("history.file", "FILE")]
-        )
+        fixes = [Fix("history.file", "FILE")]
+        at_replay.fault("missing_field", "needs a history to play", fixes=fixes)
     if not set(map(as_typed, typed_values(study, "replenish"))) - {"none"}:
         fixes = [
             Fix("replenish", "ongoing", "for a weekly top-up"),

@@ -6,6 +6,7 @@ of each product.
 """
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -14,23 +15,16 @@ import numpy as np
 import pyarrow as pa
 
 from allocant.arrays import Flags, Floats, Integers
-from allocant.inputs.layers import (
-    Codec,
-    Layer,
-    Rank,
-    RankedValues,
-    ranked,
-)
+from allocant.inputs.layers import Codec, Layer, Rank, RankedValues, ranked, values_of
 from allocant.inputs.sections import check_keys
 from allocant.messages import Log
 from allocant.phrases import named
 from allocant.schema.fields import SEGMENT_FIELDS
+from allocant.schema.fits import LABELS
 from allocant.schema.typed import as_typed
 
 Key = tuple[str | None, str]
 """A product and a segment."""
-
-LABELS = pa.schema([(name, pa.string()) for name in ("product", "segment", "header", "value")])
 
 
 @dataclass
@@ -87,16 +81,18 @@ class Segments:
         some = self.take(np.flatnonzero(rows), [self.products[m] for m in kept], market)
         return replace(some, market_fields={n: f.take(kept) for n, f in self.market_fields.items()})
 
+    def counts(self, name: str) -> Floats:
+        """A field's units in each row; 0 where it is not set, invalid or negative."""
+        values = values_of(self.segment_fields, name, len(self.names))
+        return np.nan_to_num(values, posinf=0).clip(0)
+
     def pairs(self) -> list[Key]:
-        return list(
-            zip(map(self.products.__getitem__, self.market.tolist()), self.names, strict=True)
-        )
+        products = map(self.products.__getitem__, self.market.tolist())
+        return list(zip(products, self.names, strict=True))
 
     def listed(self, rows: Flags) -> str:
-        """As `'Mug' in 'North', 'Jug' in 'South' and 7 more`."""
         first = [(self.products[self.market[r]], self.names[r]) for r in np.flatnonzero(rows)[:3]]
-        said = ", ".join(f"{of!r} in {name!r}" if of else repr(name) for of, name in first)
-        return f"{said} and {rows.sum() - 3:,} more" if rows.sum() > 3 else said
+        return listed_keys(first, int(rows.sum()))
 
     def grouped(self) -> "Segments":
         """With each product's rows together, and otherwise in their order."""
@@ -105,9 +101,7 @@ class Segments:
 
     def extended(self, keys: list[Key]) -> "Segments":
         """With further rows that have no fields yet, each the last of its product."""
-        products, market = by_product(
-            [*(self.products[m] for m in self.market), *(product for product, _ in keys)]
-        )
+        products, market = by_product([product for product, _ in [*self.pairs(), *keys]])
         blanks = pa.nulls(len(keys), pa.string())
         return Segments(
             [*self.names, *(name for _, name in keys)],
@@ -143,13 +137,18 @@ class Segments:
         return (*self.product_place(np.unique(self.market[rows])), segments)
 
 
+def listed_keys(keys: Sequence[Key], total: int = 0) -> str:
+    """As `'Mug' in 'North', 'Jug' in 'South' and 7 more`. `total` counts keys not given too."""
+    said = [f"{of!r} in {name!r}" if of else repr(name) for of, name in keys[:3]]
+    more = max(total, len(keys)) - len(said)
+    return ", ".join(said) + (f" and {more:,} more" if more else "")
+
+
 def _padded(layer: Layer, count: int) -> Layer:
-    return {
-        name: RankedValues(
-            np.pad(values, (0, count), constant_values=np.nan), np.pad(ranks, (0, count))
-        )
-        for name, (values, ranks) in layer.items()
-    }
+    def padded(values: Floats, ranks: Integers) -> RankedValues:
+        return RankedValues(np.append(values, [np.nan] * count), np.pad(ranks, (0, count)))
+
+    return {name: padded(*one) for name, one in layer.items()}
 
 
 def by_product(products: list[Any]) -> tuple[list[str | None], Integers]:

@@ -35,7 +35,7 @@ from allocant.inputs.sections import (
 )
 from allocant.inputs.segments import Segments, listed_segments
 from allocant.inputs.set_fields import rows_given
-from allocant.inputs.sold_out import restate_stopped
+from allocant.inputs.unsold import restate_stopped
 from allocant.messages import Fix, InputError, Log, Message
 from allocant.runtime import limits
 from allocant.schema.fields import FIELDS
@@ -162,7 +162,7 @@ def _fit(
     study: Study, root: Path, fit: Fitter, sheets: dict[str, "Sheet"], codec: Codec, log: Log
 ) -> tuple[Fits | None, pa.Table]:
     """The fits of a history and a forecast, and the history's labels. None after a fault."""
-    table, labels, forecast, own = _NO_FITS, _NO_LABELS, None, None
+    table, labels, forecast, from_forecast = _NO_FITS, _NO_LABELS, None, None
     request = fit_request(study, log)
     if not has_fits(study) or (study.get("history") is not None and not request):
         return None, labels
@@ -179,11 +179,12 @@ def _fit(
             from allocant.inputs.own_forecast import known_names, with_forecast
 
             known = known_names(study, root, sheets, table)
-            table, own = with_forecast(table, forecast, known, Log(warnings=log.warnings))
+            apart = Log(warnings=log.warnings)  # Its faults are raised.
+            table, from_forecast = with_forecast(table, forecast, known, apart)
     except InputError as error:
         log.faults += error.messages
         return None, labels
-    fits = Fits(table, request.history if request else None, own, codec)
+    fits = Fits(table, request.history if request else None, from_forecast, codec)
     if forecast:
         restate_stopped(fits, log)
     return fits, labels
@@ -241,11 +242,8 @@ def _read_tables(
 
 def _check_single_values(study: Study, cases: dict[str, Any], codec: Codec, log: Log) -> None:
     """Report what can be told of the fields while the segments are unknown."""
-    sources = [
-        (study, log),
-        *((fields, log.at(f"case {name!r}")) for name, fields in cases.items()),
-    ]
-    for fields, at_source in sources:
+    of_cases = [(fields, log.at(f"case {name!r}")) for name, fields in cases.items()]
+    for fields, at_source in [(study, log), *of_cases]:
         for name, value in fields.items():
             if name in FIELDS and not isinstance(value, dict | list):
                 codec.encode(name, value, at_source)

@@ -1,18 +1,24 @@
-"""The rows of a chain's tables that its history lacks: they have no demand, and get no shipment."""
+"""The rows of a chain's tables for which its history has no sales, or no recent ones.
+
+A row that never sold has no demand, and gets no shipment. One whose sales stopped may be closed or
+only sold out. A history cannot tell those apart, but the stock on hand can.
+"""
 
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from allocant.arrays import Flags, Floats
+from allocant.arrays import Flags
 from allocant.inputs.fitted import Fits
-from allocant.inputs.joining import Given
-from allocant.inputs.layers import Layer, Rank, ranked, unset
+from allocant.inputs.joining import Given, picked
+from allocant.inputs.layers import Layer, Rank, ranked
 from allocant.inputs.sections import Study, field_sources
-from allocant.inputs.segments import Key, Segments
+from allocant.inputs.segments import Key, Segments, listed_keys, of_keys
 from allocant.inputs.set_fields import rows_given
 from allocant.messages import Fix, Log, Severity, weighed
 from allocant.phrases import figure, is_slip, named, some, suggestion
@@ -37,14 +43,13 @@ def settle_unsold(
     Those are the ones that also hold nothing, and the `omitted` ones of which another row may be a
     misspelling: their stock is then in doubt.
     """
-    unsold = np.array([key not in fits.row_of for key in keys]) & ~_has_demand(segments, study)
+    unsold = (fits.rows_of(keys) < 0) & ~_has_demand(segments, study)
     if unsold.all():  # The refusal of such rows says more.
         return ~unsold, ~unsold
-    held = _count(segments, "on_hand") + _count(segments, "in_transit")
+    held = segments.counts("on_hand") + segments.counts("in_transit")
     misspelt, doubtful = _near_misses(segments, keys, unsold, omitted, fits, log)
-    is_new = np.array([name not in fits.segments for name in segments.numbers])[
-        segments.row_numbers
-    ]
+    new_names = np.array([name not in fits.segments for name in segments.numbers])
+    is_new = new_names[segments.row_numbers]
     said = unsold & ~misspelt & ((held > 0) | is_new)
     waiting, stock = _unsold_stock(segments, unsold, tables, fits)
     if said.any() or waiting:
@@ -52,7 +57,7 @@ def settle_unsold(
         what = [segments.listed(said)] if said.any() else []
         what += [f"the warehouse's {named('product', list(waiting), 4)}"] if waiting else []
         cause = f"the {fits.source} has no sales of {' or '.join(what)}"
-        cause += f", with a stock of {figure(units)}"
+        cause += f", with a stock of {figure(units)}: nothing is sent there"
         product, name = keys[said.argmax()] if said.any() else (next(iter(waiting)), "")
         like: dict[str, Any] = {name: "STORE"}
         if product and product not in fits.products:
@@ -66,15 +71,8 @@ def settle_unsold(
         if severity is Severity.LOW and not (waiting or is_new[said].any() or any(strangers)):
             severity = Severity.NOTE
         fix = Fix("like", like, "to borrow another's demand")
-        log.warn(
-            "never_sold", f"{cause}: nothing is sent there", severity, fixes=[fix], units=units
-        )
+        log.warn("never_sold", cause, severity, fixes=[fix], units=units)
     return unsold, (unsold & ~said & ~misspelt) | doubtful
-
-
-def _count(segments: Segments, name: str) -> Floats:
-    values = segments.segment_fields.get(name, unset(len(segments.names))).values
-    return np.nan_to_num(values, posinf=0).clip(0)
 
 
 def _has_demand(segments: Segments, study: Study) -> Flags:
@@ -122,12 +120,10 @@ def _near_misses(
         for name, rows in strangers.items():
             for meant in by_digits[re.sub(r"\D", "", name)]:
                 shared = rows.keys() & absent[meant].keys()
-                sold = (
-                    {o for o in rows if ((o, meant) if side else (meant, o)) in fits.row_of}
-                    if shared
-                    else set()
-                )
-                if shared and sold <= shared and _is_near(name, meant):
+                if not shared:
+                    continue
+                sold = {o for o in rows if ((o, meant) if side else (meant, o)) in fits.row_of}
+                if sold <= shared and _is_near(name, meant):
                     misspelt[list(rows.values())] = True
                     doubtful[[absent[meant][other] for other in shared]] = True
                     pairs.append(f"{name!r} may be {meant!r}")
@@ -136,9 +132,7 @@ def _near_misses(
             f"{some(pairs, 4)}, which has sales and no row of stock; neither gets a shipment until "
             "the name is corrected, or that row is added"
         )
-        rows_of_fits = [
-            fits.row_of[keys[row]] for row in np.flatnonzero(doubtful) if keys[row] in fits.row_of
-        ]
+        rows_of_fits = fits.rows_of(compress(keys, doubtful))
         units = float(np.nansum(fits.fields["reference_demand"][rows_of_fits]))
         log.at(segments.file).warn("near_miss", cause, Severity.HIGH, units=units)
     return misspelt, doubtful
@@ -187,3 +181,51 @@ def with_no_demand(fitted: Layer, segments: Segments, unsold: Flags) -> Layer:
     for name in ("active", "reference_demand", "on_hand"):
         layer[name] = ranked(np.where(unsold, 0, layer[name].values), Rank.FITTED)
     return layer
+
+
+def revive_sold_out(
+    fits: Fits, tables: Sequence[Given], reports: Sequence[Given], log: Log
+) -> None:
+    """Sales that stopped alone, where a table shows nothing on hand, stopped for want of stock."""
+    doubtful = np.flatnonzero(fits.table["may_be_sold_out"].fill_null(False))
+    counted = [table for table in tables if table.has("on_hand")]
+    if not (len(doubtful) and counted):
+        return
+    silent = of_keys([fits.keys[row] for row in doubtful])
+    held, listed = np.full(len(doubtful), 0.0 if reports else np.nan), np.ones(len(doubtful), bool)
+    for table in counted:
+        on_hand = table.segments.segment_fields["on_hand"].values
+        held = np.fmax(held, picked(on_hand, table.rows_of(silent)))
+    if reports:  # A product that no report lists is not planned, so its stock is not known.
+        listed = np.any([one.markets_of(silent)[silent.market] >= 0 for one in reports], axis=0)
+    if not (empty := listed & (held <= 0)).any():
+        return
+    rows = fits.rows_of(compress(silent.pairs(), empty))
+    fits.revive(rows)
+    demand = fits.demand()
+    units = float(demand[rows].sum())
+    cause = (
+        f"sales ended and nothing is on hand for {silent.listed(empty)}. That is taken as sold "
+        "out, so the plan counts on the demand from before"
+    )
+    fix = Fix("max_units", {silent.names[empty.argmax()]: 0}, "if it is to get no more")
+    if product := silent.products[silent.market[empty.argmax()]]:
+        fix = replace(fix, value={product: fix.value})
+    severity = weighed(units, demand.sum(), Severity.MEDIUM)
+    log.warn("taken_as_sold_out", cause, severity, fixes=[fix], units=units)
+    restate_stopped(fits, log)
+
+
+def restate_stopped(fits: Fits, log: Log) -> None:
+    """The fit's warning of stopped sales, for those that the study still takes as stopped."""
+    stopped = np.flatnonzero(fits.fields["active"] == 0)
+    for warning in [one for one in log.warnings if one.code == "sales_stopped"]:
+        log.warnings.remove(warning)
+        if len(stopped):
+            names = listed_keys([fits.keys[row] for row in stopped])
+            cause = f"no stock goes to {names}, whose sales have stopped; `fits.active` marks each"
+            demand = np.nan_to_num(fits.fields["reference_demand"])
+            units = float(demand[stopped].sum())
+            at_most = weighed(units, demand.sum(), Severity.MEDIUM)
+            severity = Severity.NOTE if warning.severity is Severity.NOTE else at_most
+            log.warnings.append(replace(warning, cause=cause, severity=severity, units=units))

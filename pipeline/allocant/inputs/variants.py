@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from allocant.readers.headers import header_key
-from allocant.readers.usual_headers import STYLE, VARIANTS
+from allocant.readers.usual_headers import SIZE, STYLE
 
 _JOIN = "-"
 
@@ -36,7 +36,7 @@ def variants_by_part(products: Iterable[str | None]) -> dict[str, list[Variant]]
     return variants
 
 
-def counterparts(product: str, variants: list[Variant]) -> Iterator[str]:
+def _counterparts(product: str, variants: list[Variant]) -> Iterator[str]:
     """Those variants of a part that stand where `product` does among its own, the nearest first.
 
     What comes before the part must agree. Of what follows, the last must, which is the size. So the
@@ -107,11 +107,11 @@ class Catalogue:
 
     def counterparts(self, product: str, name: str) -> list[str]:
         """The products so `named` that are in this product's size, the nearest first."""
-        if by_name := list(counterparts(product, self._variants.get(name, []))):
+        if by_name := list(_counterparts(product, self._variants.get(name, []))):
             return by_name
 
         def size(one: str) -> str | None:
-            return self._label(one, VARIANTS[1]) or one.rpartition(_JOIN)[2] * (_JOIN in one)
+            return self._label(one, SIZE) or one.rpartition(_JOIN)[2] * (_JOIN in one)
 
         def agreement(other: str) -> int:
             return sum(own.get(other) == own.get(product) for own in self._labels.values())
@@ -120,8 +120,7 @@ class Catalogue:
         return sorted(same_size, key=agreement, reverse=True)
 
     def described(self, name: str) -> str:
-        """The one product whose labels hold all parts of a name such as `Tee-Red-S`, or else the
-        name."""
+        """The one product whose labels spell a name such as `Tee-Red-S`, or else the name."""
         parts = name.split(_JOIN)
         runs = combinations(range(len(parts) + 1), 2)
         covered: dict[str, set[int]] = {}

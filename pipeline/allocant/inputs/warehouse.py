@@ -1,5 +1,4 @@
-"""The `stock` to share out, from the warehouse's rows of a stock report or from a list of its
-own."""
+"""The `stock` to share out, from the warehouse's own list or its rows in a stock report."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -9,7 +8,8 @@ import numpy as np
 from allocant.arrays import Floats, firsts, sums
 from allocant.inputs.fitted import Fits
 from allocant.inputs.joining import Given, picked
-from allocant.inputs.layers import Rank, ranked, unset
+from allocant.inputs.layers import Rank, ranked
+from allocant.inputs.sections import Study, named_warehouses
 from allocant.inputs.segments import Segments, by_product
 from allocant.messages import Log, Severity
 from allocant.phrases import named, some, unknown
@@ -20,12 +20,13 @@ _OF_THE_PRODUCT = ("cost", "price", "pack")
 
 
 def without_warehouses(
-    tables: Sequence[Given], typed: list[str] | None, fits: Fits | None, has_stock: bool, log: Log
+    tables: Sequence[Given], study: Study, fits: Fits | None, has_stock: bool, log: Log
 ) -> tuple[list[Given], set[str]]:
     """The tables, with the warehouses' rows as tables of `stock`, and those warehouses' names.
 
-    `typed` is the study's `warehouse`. One that is only assumed yields to a study that `has_stock`.
+    A warehouse that is only assumed yields to a study that `has_stock`.
     """
+    typed = named_warehouses(study)
     names = {name for table in tables for name in table.warehouses}
     if typed:
         known = {n for table in tables if "name" in table.roles for n in table.segments.numbers}
@@ -45,38 +46,26 @@ def without_warehouses(
             stores.append(table._replace(segments=own.only(~inside)))
         if table.has("on_hand") and (typed or not has_stock):
             roles = [role for role in table.roles if role != "name"]
-            stocks.append(
-                Given(
-                    _pooled(own.only(inside)),
-                    roles,
-                    warehouses=sorted(names & own.numbers.keys()),
-                    name=table.name,
-                )
-            )
+            pooled, places = _pooled(own.only(inside)), sorted(names & own.numbers.keys())
+            stocks.append(Given(pooled, roles, warehouses=places, name=table.name))
     if typed and fits and not stocks:
         stocks = _from_history(fits, names)
     places = [name for table in stocks for name in table.warehouses]
     if len(set(places)) == len(places):
         _add_up(stocks, log)
-    lists = [one for one in stores if one.is_warehouses and one.roles == ["product"]]
+    lists = [one for one in stores if one.named_as_warehouse and one.roles == ["product"]]
     _add_up([one for one in lists if one.has("stock")], log)
     return _surest_stock_first(stocks, stores, log), names
 
 
 def _pooled(rows: Segments) -> Segments:
     """A row a product, with all that is on hand and not reserved. Stock in transit cannot leave."""
-
-    def total(name: str) -> Floats:
-        values = rows.segment_fields.get(name, unset(len(rows.names))).values
-        return sums(rows.market, np.nan_to_num(values).clip(0))
-
-    stock = ranked((total("on_hand") - total("reserved")).clip(0), Rank.SEGMENT)
+    on_hand, reserved = (sums(rows.market, rows.counts(name)) for name in ("on_hand", "reserved"))
+    stock = ranked((on_hand - reserved).clip(0), Rank.SEGMENT)
     first, count = firsts(rows.sizes), len(rows.products)
     fields = {n: one.take(first) for n, one in rows.segment_fields.items() if n in _OF_THE_PRODUCT}
-    market = np.arange(count)
-    return Segments(
-        [ONE_SEGMENT] * count, rows.products, market, fields, {"stock": stock}, rows.file
-    )
+    names, market = [ONE_SEGMENT] * count, np.arange(count)
+    return Segments(names, rows.products, market, fields, {"stock": stock}, rows.file)
 
 
 def _from_history(fits: Fits, names: Collection[str]) -> list[Given]:
@@ -109,8 +98,8 @@ def _surest_stock_first(stocks: list[Given], tables: list[Given], log: Log) -> l
                 log.at(own.file).warn("chain_total", cause, Severity.NOTE)
                 fields = {name: one for name, one in own.market_fields.items() if name != "stock"}
                 table = table._replace(segments=replace(own, market_fields=fields))
-            elif table.doubt and held.any() and not (stock < held).any():
-                log.warnings.append(table.doubt)
+            elif table.stock_warning and held.any() and not (stock < held).any():
+                log.warnings.append(table.stock_warning)
         kept.append(table)
     return [*stocks, *kept]
 
@@ -126,13 +115,14 @@ def _in_stores(table: Given, reports: Sequence[Given]) -> Floats:
 
 
 def _add_up(tables: list[Given], log: Log) -> None:
-    """Give each of several warehouses' lists the stock of them all, unless two are the same."""
+    """Give each of several warehouses' lists the stock of them all. A copy counts once."""
     lists = [table.segments for table in tables]
     stocks = [
         dict(zip(own.products, np.nan_to_num(own.market_fields["stock"].values), strict=True))
         for own in lists
     ]
-    if len(lists) < 2 or stocks[0] == stocks[1]:
+    stocks = [stock for number, stock in enumerate(stocks) if stock not in stocks[:number]]
+    if len(stocks) < 2:
         return
     for own in lists:
         total = [sum(stock.get(product, 0) for stock in stocks) for product in own.products]

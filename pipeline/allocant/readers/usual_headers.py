@@ -25,18 +25,19 @@ ITEM = "product|item|article|variant|style|material|artikel|producto|produit"
 CODE = "id|no|nr|nbr|num|number|code|key"
 COUNT = "qty|quantity|units"
 
+STORES = (rank(PLACE), rank(f"{PLACE} {CODE}"), rank(f"{PLACE} name|location"))
+"""The headers that plainly name a place. A `Country` may as well be a product's."""
 SEGMENT = (
-    rank(PLACE),
-    rank(f"{PLACE} {CODE}"),
-    rank(f"{PLACE} name|location"),
+    *STORES,
     rank("region|channel|market|territory", "sales channel|region"),
     rank("city|country|state|warehouse", "row labels"),
     rank("unique id"),
 )
+BARCODE = rank("upc|ean|gtin|barcode|asin|plu")
 PRODUCT = (
     rank("product|sku", f"{ITEM}|lineitem sku", f"sku {CODE}"),
     rank(ITEM, f"{ITEM} {CODE}", "stockcode"),
-    rank("upc|ean|gtin|barcode|asin|plu"),
+    BARCODE,
     rank(f"{ITEM}|sku|lineitem name|title|description"),
 )
 PRICE = (
@@ -84,9 +85,10 @@ ON_HAND = (
     ),
     rank("inventory|instock"),
 )
+SIZE = rank(f"|{ITEM} size |name|{CODE}", "größe|groesse|taille|talla|tamanho|taglia|maat|pointure")
 VARIANTS = (
     rank(f"|{ITEM} colour|color|colourway|colorway |name|{CODE}", "farbe|couleur|cor|colore|kleur"),
-    rank(f"|{ITEM} size |name|{CODE}", "größe|groesse|taille|talla|tamanho|taglia|maat|pointure"),
+    SIZE,
     rank("width|length|inseam|waist|fit|cup|flavour|flavor|scent|shade|weite|länge|sabor"),
     rank(
         f"|product|item variant|variation|variante |name|title|{CODE}",

@@ -40,6 +40,10 @@ from allocant.schema.value_types import (
 
 PRICING = {"scarcity": ("b1", "b2"), "fixed": ("price",), "optimal": ("price_min", "price_max")}
 """Each price rule, and the fields that it needs."""
+PRICE_FIELDS = ("price", "price_min", "prices", "b1")
+"""A segment that has a price rule has one of these."""
+MINIMUMS = ("min_units", "min_stock", "min_fill_rate")
+"""The fields that force a shipment."""
 
 
 class Field(NamedTuple):

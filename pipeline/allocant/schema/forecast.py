@@ -2,17 +2,15 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import Field
 
-from allocant.schema.history import STRICT, Files, Headers
+from allocant.schema.history import Files, Headers, Section
 from allocant.schema.reading import ReadSettings
 from allocant.schema.value_types import IS_COUNT
 
 
-class ForecastColumns(BaseModel):
+class ForecastColumns(Section):
     """The header of each role, where it is not a usual one."""
-
-    model_config = STRICT
 
     segment: Headers = Field(default=None, description="The segments' names, or their parts.")
     product: Headers = Field(default=None, description="The products' names, or their parts.")
@@ -22,10 +20,8 @@ class ForecastColumns(BaseModel):
     sd: str | None = Field(default=None, description="Its standard deviation.")
 
 
-class OwnForecast(BaseModel):
+class OwnForecast(Section):
     """A table of demand by segment, product and period, in place of a fit."""
-
-    model_config = STRICT
 
     file: Files = Field(description="The table's path, a glob, or a list.")
     columns: ForecastColumns = Field(

@@ -19,10 +19,18 @@ from allocant.schema.typed import as_typed
 from allocant.schema.value_types import IS_COUNT
 
 JOINED_ROLES = ("price", "cost", "in_stock", "on_hand", "stockout", "rival_price")
-STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+PERIOD_DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 
 BARELY_SEEN = 2
 """A segment with no more periods than this has too short a history to rely on."""
+
+
+class Section(BaseModel):
+    """Settings that hold a user's names, of which YAML may have made numbers."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
 
 
 def _a_date(value: object) -> date:
@@ -33,9 +41,7 @@ def _a_date(value: object) -> date:
         raise ValueError(f'must be a date such as "2026-05-01", not {str(value)!r}') from None
 
 
-class ForecastSettings(BaseModel):
-    model_config = STRICT
-
+class ForecastSettings(Section):
     periods: Annotated[int, IS_COUNT] = Field(
         1, ge=1, le=10_000, description="The coming season's length, in the file's periods."
     )
@@ -109,10 +115,8 @@ Files = Annotated[
 ]
 
 
-class Columns(BaseModel):
+class Columns(Section):
     """The header of each role, where it differs from the role's name."""
-
-    model_config = STRICT
 
     segment: Headers = Field(
         default=None, description="The header of the segments' names, or a list of their parts."

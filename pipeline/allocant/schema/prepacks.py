@@ -1,37 +1,30 @@
 """The `prepacks` section of a study: cartons of mixed products, as a mapping or as a table."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, Field, WrapValidator
+from pydantic import Field, WrapValidator
 
 from allocant.runtime import limits
-from allocant.schema.history import STRICT, Files, Headers
+from allocant.schema.history import Files, Headers, Section
 from allocant.schema.reading import ReadSettings
-from allocant.schema.value_types import IS_COUNT, IS_NUMBER, UNBOUNDED, Amount
+from allocant.schema.value_types import IS_COUNT, IS_NUMBER, Amount, or_unlimited
 
 _Count = Annotated[int, Field(ge=0, le=limits.STOCK), IS_NUMBER, IS_COUNT]
+_Stock = Annotated[
+    _Count, WrapValidator(or_unlimited, json_schema_input_type=_Count | Literal["unlimited"])
+]
 
 
-def _or_unlimited(value: object, as_count: Any) -> object:
-    return UNBOUNDED if str(value).lower() == "unlimited" else as_count(value)
-
-
-class Prepack(BaseModel):
+class Prepack(Section):
     """One kind of carton."""
 
-    model_config = STRICT
-
     contents: dict[str, _Count] = Field(description="The units of each product in a carton.")
-    stock: Annotated[
-        _Count, WrapValidator(_or_unlimited, json_schema_input_type=_Count | Literal["unlimited"])
-    ] = Field(description="The cartons in the warehouse, or `unlimited`.")
+    stock: _Stock = Field(description="The cartons in the warehouse, or `unlimited`.")
     handling_cost: Amount = Field(default=0, description="What it costs to send one carton.")
 
 
-class PrepackColumns(BaseModel):
+class PrepackColumns(Section):
     """The header of each role, where it is not a usual one."""
-
-    model_config = STRICT
 
     prepack: Headers = Field(default=None, description="The prepacks' names, or their parts.")
     product: Headers = Field(default=None, description="The products' names, or their parts.")
@@ -40,10 +33,8 @@ class PrepackColumns(BaseModel):
     handling_cost: str | None = Field(default=None, description="The cost of sending a carton.")
 
 
-class PrepackTable(BaseModel):
+class PrepackTable(Section):
     """A table with a row for each product of a prepack, or with a column for each size."""
-
-    model_config = STRICT
 
     file: Files = Field(description="The table's path, a glob, or a list.")
     columns: PrepackColumns = Field(

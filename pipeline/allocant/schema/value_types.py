@@ -114,7 +114,7 @@ UNBOUNDED = 2**50
 """More units than any field can be given. It stands for `unlimited`."""
 
 
-def _or_unlimited(value: object, check: Callable[[object], int]) -> int:
+def or_unlimited(value: object, check: Callable[[object], int]) -> int:
     is_word = isinstance(value, str) and value.strip().lower() == "unlimited"
     return UNBOUNDED if is_word else check(value)
 
@@ -124,7 +124,7 @@ class Stock(Count):
 
     def __init__(self, annotation: Any) -> None:
         typed = annotation | Literal["unlimited"]
-        check = WrapValidator(_or_unlimited, json_schema_input_type=typed)
+        check = WrapValidator(or_unlimited, json_schema_input_type=typed)
         super().__init__(Annotated[annotation, check])
 
 
