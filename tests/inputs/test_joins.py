@@ -238,8 +238,9 @@ def test_a_missing_stock_is_offered_a_location_without_sales(tmp_path):
     assert Plan(fixed(made, offer.fixes[0])).stock == {"MUG": 14, "JUG": 0}
 
 
-def test_two_warehouses_add_up(tmp_path):
-    lists = ("dc1.csv", WAREHOUSE), ("dc2.csv", "Item,Qty\nJUG,2")
+@pytest.mark.parametrize("copies", [[], [("dc1 copy.csv", WAREHOUSE)]])
+def test_two_warehouses_add_up_and_a_copy_counts_once(copies, tmp_path):
+    lists = ("dc1.csv", WAREHOUSE), ("dc2.csv", "Item,Qty\nJUG,2"), *copies
     plan = Plan(chain(tmp_path, plain_report(), *lists, stock=None))
     assert (plan.stock, plan.warned) == ({"MUG": 14, "JUG": 11}, ["warehouses_added"])
 

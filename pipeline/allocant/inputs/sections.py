@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from allocant.messages import STORE, Fix, Log
+from allocant.messages import STORE, Fix, InputError, Log
 from allocant.phrases import unknown
 from allocant.schema.history import History
 from allocant.schema.reading import Frame, ReadSettings
@@ -123,6 +123,15 @@ def check_section(model: type[Model], key: str, value: object, log: Log) -> Mode
 def read_settings(study: Study, log: Log) -> ReadSettings | None:
     """How the study's tables are written; None after a fault."""
     return check_section(ReadSettings, "read", study.get("read") or {}, log)
+
+
+def table_section(model: type[Model], key: str, study: Study) -> tuple[Model, ReadSettings]:
+    """A section that is a table or has one in `file`, and the study's `read`. Raises InputError."""
+    log, entry = Log(), study[key]
+    section = check_section(model, key, entry if isinstance(entry, dict) else {"file": entry}, log)
+    if not ((read := read_settings(study, log)) and section):
+        raise InputError(log.faults)
+    return section, read
 
 
 class FitRequest(NamedTuple):

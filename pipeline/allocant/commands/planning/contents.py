@@ -11,8 +11,8 @@ from allocant.inputs.sections import Study
 from allocant.inputs.tables.headers import FIELD_HEADERS
 from allocant.inputs.tables.keys import Known, Names
 from allocant.inputs.tables.layout import lay_out
-from allocant.inputs.tables.record import Setting, Table, setting_of
 from allocant.inputs.tables.sources import Source, open_tables, table_sources
+from allocant.inputs.tables.table import Setting, Table, setting_of
 from allocant.messages import Fix, InputError, Log, Message
 from allocant.readers.recognition import candidates
 from allocant.readers.sheet import Sheet

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocant.arrays import Floats, Integers
-from allocant.inputs.sections import FitRequest, Study, check_section, read_settings
+from allocant.inputs.sections import FitRequest, Study, table_section
 from allocant.inputs.tables.counts import holds_numbers
 from allocant.inputs.tables.headers import FIELD_HEADERS
-from allocant.messages import Fix, InputError, Log, Message, Severity, weighed
+from allocant.messages import Fix, Log, Message, Severity, weighed
 from allocant.phrases import counted, quoted
 from allocant.readers.cells import distinct
 from allocant.readers.composite import renumbered, respelt
@@ -26,8 +26,9 @@ from allocant.readers.recognition import Layout, candidates, role_word
 from allocant.readers.sheet import Sheet
 from allocant.readers.usual_headers import ROLE_HEADERS, all_keys, rank
 from allocant.schema.forecast import OwnForecast
+from allocant.schema.history import PERIOD_DAYS
 
-_MONTH = 30.4375  # days
+_MONTH = PERIOD_DAYS["month"]
 _KEY = "forecast.file"
 _HEADERS = {
     "id": (rank("unique id"),),
@@ -72,11 +73,7 @@ def read_forecast(
 
     `request` is that of the study's history. Raises InputError.
     """
-    log, entry = Log(), study["forecast"]
-    entry = entry if isinstance(entry, dict) else {"file": entry}
-    settings, read = check_section(OwnForecast, "forecast", entry, log), read_settings(study, log)
-    if not (settings and read):
-        raise InputError(log.faults)
+    settings, read = table_section(OwnForecast, "forecast", study)
     columns = settings.columns.model_dump(exclude_none=True)
     if _KEY not in opened:
         named = named_headers(columns)
@@ -94,12 +91,10 @@ def read_forecast(
     first = np.unique(series, return_index=True)[1]
     names = {r: sheet.text(header[r]).take(first).to_pylist() for r in _NAMES if r in header}
     typed = study.get("periods")
-    start, length = None, settings.periods or (typed if type(typed) is int and typed > 0 else None)
-    if request:
-        start = request.history.start
-        length = (
-            request.history.periods if "periods" in request.history.model_fields_set else length
-        )
+    length = settings.periods or (typed if type(typed) is int and typed > 0 else None)
+    if request and "periods" in request.history.model_fields_set:
+        length = request.history.periods
+    start = request.history.start if request else None
     period, first_date, days = _periods(times, start, sheet.log)
     if (length := length or int(period.max()) + 1) > period.max() + 1:
         cause = f"has {counted(period.max() + 1, 'period')}, and the plan is for {length}"
@@ -115,9 +110,7 @@ def read_forecast(
     return Forecast(settings, sheet.label, names, means, figures[1], first_date, days, warnings)
 
 
-def _lay_out(
-    sheet: Sheet, columns: dict[str, str | tuple[str, ...]]
-) -> tuple[Sheet, dict[str, str]]:
+def _lay_out(sheet: Sheet, columns: dict[str, Any]) -> tuple[Sheet, dict[str, str]]:
     """The sheet with a row for each period, and the header of each role that it has."""
     if "mean" not in columns and not candidates(sheet.headers, _HEADERS["mean"][:1]):
         dated = [header for header in sheet.headers if is_date(header)]

@@ -204,9 +204,8 @@ class Bridge(NamedTuple):
     def best_match(
         self, sheet: Sheet, headers: Sequence[str], role: str, others: Sequence[str]
     ) -> Match:
-        shared = [
-            header for header in self.headers if header_key(header) in map(header_key, headers)
-        ]
+        keys = set(map(header_key, headers))
+        shared = [header for header in self.headers if header_key(header) in keys]
         found = [NO_MATCH]
         for own in [[header] for header in self.headers] + ([shared] if len(shared) > 1 else []):
             if not (aliases := self._aliases(own)):

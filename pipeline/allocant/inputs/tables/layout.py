@@ -17,21 +17,20 @@ from allocant.inputs.tables.headers import (
     names_a_warehouse,
 )
 from allocant.inputs.tables.keys import Bridge, Names, best_match, header_rank, match_of
-from allocant.inputs.tables.record import Setting, Table
 from allocant.inputs.tables.releases import decline_unfit, warn_of_newly_read
 from allocant.inputs.tables.sources import COLUMNS, COUNTS, KEYS, Columns, Source, columns_of
+from allocant.inputs.tables.table import Setting, Table
 from allocant.messages import Severity
 from allocant.phrases import quoted
 from allocant.readers.headers import header_key, misspelt
 from allocant.readers.recognition import NO_COLUMN, candidates
 from allocant.readers.sheet import Sheet
-from allocant.schema.fields import FIELDS
+from allocant.readers.usual_headers import STORES
+from allocant.schema.fields import FIELDS, PRICE_FIELDS
 
-_ALTERNATIVES = {"mean": ["alpha"], "sd": ["cv"], "price": ["price_min", "prices", "b1"]}
+_ALTERNATIVES = {"mean": ("alpha",), "sd": ("cv",), "price": PRICE_FIELDS[1:]}
 """For some fields, the others that make a column for it needless."""
 _BY_HEADER = [name for name in FIELD_HEADERS if name not in (*KEYS, "on_hand", "in_transit")]
-_PLACE_RANKS = 3
-"""Headers down to this rank name a place. `Country` may as well be a product's."""
 
 
 def lay_out(sources: Sequence[Source], sheets: Sequence[Sheet], setting: Setting) -> list[Table]:
@@ -63,12 +62,12 @@ def lay_out(sources: Sequence[Source], sheets: Sequence[Sheet], setting: Setting
 
 def _leads(sheet: Sheet, columns: Columns) -> tuple[bool, int]:
     """Without a history, the names to match are those of the table that has the demand."""
-    has = [
-        name in columns or sheet.has(name) or bool(candidates(sheet.headers, ranks))
-        for name in ("mean", "alpha", *KEYS)
-        for ranks in [FIELD_HEADERS.get(name, ())]
-    ]
-    return has[0] or has[1], sum(has[2:])
+
+    def has(name: str) -> bool:
+        usual = candidates(sheet.headers, FIELD_HEADERS.get(name, ()))
+        return name in columns or sheet.has(name) or bool(usual)
+
+    return has("mean") or has("alpha"), sum(map(has, KEYS))
 
 
 def _bridge(table: Table, role: str) -> Bridge:
@@ -92,11 +91,9 @@ def _keyed(
     held = columns.get("on_hand", [])
     if held != [NO_COLUMN] and not any(map(sheet.has, held)):
         sheet, across = with_names_down(sheet, setting.known, setting.warehouses or ())
-        aliases = (
-            Names(a for one in bridges.get(role, []) for a in one.other_names()) for role in KEYS
-        )
         if bridges and not across and sum(holds_numbers(sheet, h) for h in sheet.headers) > 1:
-            sheet, across = with_names_down(sheet, dict(zip(KEYS, aliases, strict=True)), ())
+            aliases = {r: Names(a for one in bridges[r] for a in one.other_names()) for r in KEYS}
+            sheet, across = with_names_down(sheet, aliases, ())
     table = Table(source, sheet, columns, setting, across)
     table.take_named(columns)
     table.sums = {name: table.parts.pop(name) for name in COUNTS if name in table.parts}
@@ -106,7 +103,7 @@ def _keyed(
         _take_key_by_header(table, role)
     if "product" not in columns and not setting.known["product"] and table.has_repeats():
         table.find_variants(table.header.get("name"))
-    table.keys = {role: table.parts.get(role, [table.header[role]]) for role in table.roles()}
+    table.keys = {role: table.headers(role) for role in table.roles()}
     table.sheet = table.with_composites(sheet)
     return table
 
@@ -144,17 +141,16 @@ def _take_key_by_header(table: Table, role: str) -> None:
     usual = {header: rank for header, rank in ranks.items() if rank is not None}
     if role == "name" and "product" in table.matched and not table.has_repeats():
         has_demand = any(map(table.sheet.has, ("like", "mean"))) or table.candidates("mean")
-        places = (h for h, rank in usual.items() if 0 < rank <= _PLACE_RANKS or h.islower())
+        places = (h for h, rank in usual.items() if 0 < rank <= len(STORES) or h.islower())
         if not (has_demand or any(places) or any(map(names_a_warehouse, usual))):
             return
-    if own := sorted((h for h, rank in usual.items() if rank == 0), key=header_key):
-        table.assign(role, own[0])
-    elif table.setting.known[role] and "name" in table.header and table.is_whole():
+    unmatched = table.setting.known[role] and "name" in table.header
+    if exact := sorted((h for h, rank in usual.items() if rank == 0), key=header_key):
+        table.assign(role, exact[0])
+    elif (unmatched or not table.columns) and table.is_whole():
         table.report_ignored(role)
-    elif table.columns or not table.is_whole():
-        table.recognise([role])
     else:
-        table.report_ignored(role)
+        table.recognise([role])
 
 
 def _take_fields(table: Table) -> None:
@@ -185,9 +181,8 @@ def _is_wanted(table: Table, name: str) -> bool:
     """Not if another column says the same, or if a plan of the only table has done without it."""
     if FIELDS[name].over_time and not table.is_over_time():
         return False
-    if any(
-        other in table.header or table.candidates(other) for other in _ALTERNATIVES.get(name, [])
-    ):
+    alternatives = _ALTERNATIVES.get(name, ())
+    if any(other in table.header or table.candidates(other) for other in alternatives):
         return False
     found = table.candidates(name)
     if any(_is_a_result(table, header) for header in found):

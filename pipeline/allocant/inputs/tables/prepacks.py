@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from allocant.arrays import Floats
-from allocant.inputs.sections import Study, check_section, read_settings
+from allocant.inputs.sections import Study, table_section
 from allocant.inputs.tables.counts import holds_numbers
-from allocant.messages import InputError, Log, Message
+from allocant.messages import Log, Message
 from allocant.readers.cells import passing
 from allocant.readers.grid import unpivot
 from allocant.readers.headers import Vocabulary, named_headers
@@ -16,7 +16,16 @@ from allocant.readers.names import is_total, name_key
 from allocant.readers.reader import read_source
 from allocant.readers.recognition import Layout, candidates
 from allocant.readers.sheet import Sheet
-from allocant.readers.usual_headers import CODE, COUNT, ON_HAND, PRODUCT, VARIANTS, all_keys, rank
+from allocant.readers.usual_headers import (
+    BARCODE,
+    CODE,
+    COUNT,
+    ON_HAND,
+    PRODUCT,
+    VARIANTS,
+    all_keys,
+    rank,
+)
 from allocant.readers.usual_values import is_size
 from allocant.runtime import limits
 from allocant.schema.prepacks import PrepackTable
@@ -46,14 +55,9 @@ def lists_prepacks(sheet: Sheet) -> bool:
 
 def read_prepack_table(study: Study, root: Path, log: Log) -> dict[str, dict[str, Any]]:
     """The mapping that the table stands for. Its warnings go to `log`; raises InputError."""
-    own, entry = Log(), study["prepacks"]
-    entry = entry if isinstance(entry, dict) else {"file": entry}
-    settings, read = check_section(PrepackTable, "prepacks", entry, own), read_settings(study, own)
-    if not (settings and read):
-        raise InputError(own.faults)
+    settings, read = table_section(PrepackTable, "prepacks", study)
     columns = settings.columns.model_dump(exclude_none=True)
-    named = named_headers(columns)
-    words = Vocabulary.of([*_HEADERS, *named], all_keys(_HEADERS))
+    words = Vocabulary.of([*_HEADERS, *named_headers(columns)], all_keys(_HEADERS))
     sheet = read_source(settings.file, root, words, settings.read or read, key="prepacks.file")
     sheet, header = _lay_out(sheet, columns)
     prepacks = _prepacks(sheet, header)
@@ -64,7 +68,7 @@ def read_prepack_table(study: Study, root: Path, log: Log) -> dict[str, dict[str
 
 def _is_whole_name(header: str) -> bool:
     """A SKU or a barcode needs no colour or size to go with it."""
-    return "sku" in header.lower() or bool(candidates([header], PRODUCT[2:3]))
+    return "sku" in header.lower() or bool(candidates([header], (BARCODE,)))
 
 
 def _across(sheet: Sheet, layout: Layout, parts: list[str]) -> list[str]:

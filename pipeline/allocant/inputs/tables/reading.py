@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from allocant.inputs.fitted import Fits
 from allocant.inputs.joining import Given
 from allocant.inputs.layers import Codec
@@ -14,9 +12,9 @@ from allocant.inputs.sections import Study
 from allocant.inputs.tables.headers import names_a_warehouse
 from allocant.inputs.tables.keys import Names
 from allocant.inputs.tables.layout import lay_out
-from allocant.inputs.tables.record import Table, setting_of
 from allocant.inputs.tables.segments import table_segments
 from allocant.inputs.tables.sources import open_tables, table_sources
+from allocant.inputs.tables.table import Table, setting_of
 from allocant.messages import Fix, InputError, Log, Message, Severity, weighed
 from allocant.phrases import quoted
 from allocant.readers.sheet import Sheet
@@ -43,7 +41,6 @@ def read_tables(
     for table, one in zip(tables, given, strict=True):
         if fits and one and len(one.roles) == 2:
             _weigh_unread(table.sheet.log.warnings, one, fits)
-    for table in tables:
         log.faults += table.source.advised(table.sheet.log.faults, setting.alone)
         log.warnings += table.source.advised(table.sheet.log.warnings, setting.alone)
     return None if None in given else list(filter(None, given))
@@ -57,19 +54,18 @@ def _given(table: Table, codec: Codec) -> Given | None:
     segments = in_spelling_of(known["name"].all, known["product"].all, segments)
     if table.warehouses and table.setting.warehouses is None:
         _warn_of_warehouses(table)
-    is_first = table.source.key == "segments"
     return Given(
         segments,
         table.roles(),
-        is_first,
-        table.warehouses,
-        table.source.name,
-        _doubt(table),
-        names_a_warehouse(Path(table.sheet.label).stem),
+        is_first=table.source.key == "segments",
+        warehouses=table.warehouses,
+        name=table.source.name,
+        stock_warning=_stock_warning(table),
+        named_as_warehouse=names_a_warehouse(table.file_stem),
     )
 
 
-def _doubt(table: Table) -> Message | None:
+def _stock_warning(table: Table) -> Message | None:
     header = table.header.get("stock")
     if not header or "stock" in table.columns or names_a_warehouse(header):
         return None
@@ -80,13 +76,12 @@ def _doubt(table: Table) -> Message | None:
 
 
 def _weigh_unread(warnings: list[Message], given: Given, fits: Fits) -> None:
-    """Most cells such as `not stocked` are of what does not sell there, and then put nothing at
-    stake."""
+    """Weigh the warning of cells such as `not stocked` by the demand in their rows."""
     for number, message in enumerate(warnings):
         if message.code == "unread_cells":
             barred = given.segments.only(given.segments.segment_fields["max_units"].values == 0)
-            demand = np.nan_to_num(fits.fields["reference_demand"] * fits.fields["active"])
-            units = float(demand[[fits.row_of.get(key, -1) for key in barred.pairs()]].sum())
+            demand = fits.demand()
+            units = float(demand[fits.rows_of(barred.pairs())].sum())
             severity = weighed(units, demand.sum()) if units else Severity.NOTE
             warnings[number] = replace(message, severity=severity, units=units)
 

@@ -10,8 +10,8 @@ from allocant.inputs.layers import INVALID, Codec
 from allocant.inputs.tables.cells import field_values
 from allocant.inputs.tables.counts import holds_numbers, read_counts
 from allocant.inputs.tables.keys import header_rank
-from allocant.inputs.tables.record import NEEDED, Table
 from allocant.inputs.tables.sources import COUNTS
+from allocant.inputs.tables.table import NEEDED, Table
 from allocant.messages import Fix, Severity
 from allocant.phrases import quoted
 from allocant.readers.composite import groups
@@ -20,14 +20,14 @@ from allocant.readers.recognition import NO_COLUMN
 from allocant.schema.fields import FIELDS, MARKET_FIELDS
 from allocant.schema.value_types import Choice
 
-_FIRST = {
+_FIRST_RELEASE = {
     *("cost", "salvage", "shortage_cost", "fixed_cost", "curve", "alpha", "beta", "mean", "cv"),
     *("distribution", "sd", "multipliers", "weights", "pricing", "b1", "b2", "price", "price_min"),
     *("price_max", "price_step", "min_units", "max_units", "min_shipment", "pack", "stock"),
     "min_fill_rate",
 }
 """The columns that the first release read, by these names alone."""
-_SECOND = _FIRST | {
+_SECOND_RELEASE = _FIRST_RELEASE | {
     *("order", "allocate_all", "unallocated_value", "budget", "selling", "price_periods"),
     *("period_shares", "repricing", "lifts", "rival_price", "cross", "price_ending", "prices"),
     *("on_hand", "in_transit", "min_stock", "max_stock", "price_group", "current_units"),
@@ -39,22 +39,23 @@ def decline_unfit(table: Table) -> None:
     """Leave as a label each column that was taken by its header, and cannot be that field."""
     for name in [name for name in table.fields() if name not in table.columns]:
         header = table.header[name]
-        if name in _FIRST and table.is_released(name, header):
+        if name in _FIRST_RELEASE and table.is_released(name, header):
             continue
-        if why := _why_unfit(table, name, header):
-            table.release(name)
-            table.declined.add(name)
-            if why == _HOMONYM:
-                continue
-            table.sheet.log.warn(
-                "column_as_label",
-                f"column {header!r} is kept as a label, and is not the `{name}`: {why}",
-                Severity.HIGH if name in COUNTS else Severity.LOW,
-                fixes=[table.fix(name, NO_COLUMN, "if that is right")],
-            )
+        if _is_homonym(table, name, header):
+            table.decline(name)
+        elif why := _why_unfit(table, name, header):
+            table.decline(name)
+            cause = f"column {header!r} is kept as a label, and is not the `{name}`: {why}"
+            severity = Severity.HIGH if name in COUNTS else Severity.LOW
+            fix = table.fix(name, NO_COLUMN, "if that is right")
+            table.sheet.log.warn("column_as_label", cause, severity, fixes=[fix])
 
 
-_HOMONYM = "numbers under a header such as `order`"
+def _is_homonym(table: Table, name: str, header: str) -> bool:
+    """Numbers under a header such as `order` are plainly no choice of words, and need no
+    warning."""
+    cells = table.sheet.column(header).texts if isinstance(FIELDS[name].kind, Choice) else []
+    return bool(cells) and all(any(map(str.isdigit, cell)) for cell in cells)
 
 
 def _why_unfit(table: Table, name: str, header: str) -> str:
@@ -69,10 +70,6 @@ def _why_unfit(table: Table, name: str, header: str) -> str:
         return "" if fits else "its cells are not counts"
     if table.has_odd_cells(name) and name in ("cost", "price", "pack"):
         return "" if holds_numbers(sheet, header) else "its cells are not numbers"
-    if isinstance(FIELDS[name].kind, Choice):
-        cells = sheet.column(header).texts
-        if all(any(map(str.isdigit, cell)) for cell in cells):
-            return _HOMONYM
     values = field_values(sheet, header, name, Codec())
     bad = filled & (values == INVALID)
     if bad[filled].all() or (bad.any() and header != name):
@@ -80,17 +77,13 @@ def _why_unfit(table: Table, name: str, header: str) -> str:
     if header == name:
         return ""
     if name in MARKET_FIELDS:
-        product = table.headers("product")
-        market = groups(sheet, product)[filled]
+        market = groups(sheet, table.headers("product"))[filled]
         if len(np.unique(np.c_[market, values[filled]], axis=0)) > len(np.unique(market)):
             return f"it differs between {table.noun}s, which share that field"
     if name == "like" and not setting.has_history:
         return "there is no `history` to borrow demand from"
-    if (
-        name == "transfers"
-        and values[filled].any()
-        and (setting.gives("stock") or sheet.has("stock"))
-    ):
+    has_stock = setting.gives("stock") or sheet.has("stock")
+    if name == "transfers" and values[filled].any() and has_stock:
         return "there is a `stock` to share out"
     return ""
 
@@ -100,11 +93,8 @@ def warn_of_newly_read(table: Table) -> None:
     setting, roles = table.setting, table.roles()
     if not setting.alone or setting.warehouses or table.parts or any(table.aliases.values()):
         return
-    if table.is_over_time():
-        return
-    if table.has_repeats() or any(
-        setting.known[role] and setting.known[role].unknown(table.distinct(role)) for role in roles
-    ):
+    strangers = (setting.known[r].unknown(table.distinct(r)) for r in roles if setting.known[r])
+    if table.is_over_time() or table.has_repeats() or any(strangers):
         return
     if any(r not in table.columns and header_rank(table.header[r], r) is None for r in roles):
         return
@@ -113,19 +103,9 @@ def warn_of_newly_read(table: Table) -> None:
     if not all(map(given.intersection, NEEDED)):
         return
     if table.relies_on_own_names and "distribution" in given:  # as the first release needed
-        ignored = (n for n in read if n not in _FIRST and table.header[n] != n)
+        ignored = (n for n in read if n not in _FIRST_RELEASE and table.header[n] != n)
         read |= dict.fromkeys(ignored, "")
-    new = {
-        name: before or NO_COLUMN
-        for name, before in read.items()
-        if name not in table.columns
-        and (
-            name in table.recognised
-            or table.header[name] != name
-            or name in ("reserved", "override")
-        )
-        if any(_matters(table, name, h) for h in table.headers(name) if h != before)
-    }
+    new = {name: was or NO_COLUMN for name, was in read.items() if _is_newly_read(table, name, was)}
     if new and not any(one.code == "assumed_stock_column" for one in table.sheet.log.warnings):
         said = {name: quoted(table.headers(name), separator=" + ") for name in new}
         taken = ", ".join(f"{table.across or text} as `{name}`" for name, text in said.items())
@@ -138,7 +118,7 @@ def _read_before(table: Table, name: str) -> str:
     """The header that the second release took for a field; empty if none."""
     if name in table.columns:
         return table.header[name]
-    if name not in _SECOND or table.across:
+    if name not in _SECOND_RELEASE or table.across:
         return ""
     headers = [*table.headers(name), *table.unused()]
     own = [header for header in headers if header_key(header) == header_key(name)]
@@ -146,7 +126,12 @@ def _read_before(table: Table, name: str) -> str:
     return next((header for header in own + usual if table.is_released(name, header)), "")
 
 
-def _matters(table: Table, name: str, header: str) -> bool:
+def _is_newly_read(table: Table, name: str, before: str) -> bool:
+    """Whether a field has values from a column other than the one that was read `before`."""
+    by_exact_name = name not in table.recognised and table.header[name] == name
+    if name in table.columns or (by_exact_name and name not in ("reserved", "override")):
+        return False
+    headers = [header for header in table.headers(name) if header != before]
     if name in COUNTS:
-        return bool((read_counts(table.sheet.copy(), header).values > 0).any())
-    return not table.sheet.column(header).is_empty()
+        return any((read_counts(table.sheet.copy(), header).values > 0).any() for header in headers)
+    return not all(table.sheet.column(header).is_empty() for header in headers)

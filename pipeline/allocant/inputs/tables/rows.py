@@ -21,8 +21,8 @@ from allocant.inputs.tables.headers import (
     names_a_batch,
 )
 from allocant.inputs.tables.keys import header_rank
-from allocant.inputs.tables.record import Table
 from allocant.inputs.tables.sources import COUNTS
+from allocant.inputs.tables.table import Table
 from allocant.messages import Message, Severity, weighed
 from allocant.phrases import counted, figure, quoted, some
 from allocant.readers.cells import mask, passing
@@ -137,13 +137,11 @@ class Rows:
                 filled = self.names | {role: pc.fill_null_forward(names)}
                 pairs = pa.table(filled).drop_null()
                 if len(pairs.group_by(list(filled)).aggregate([])) == len(pairs):
-                    blank = mask(names.is_null())
-                    self._warn(
-                        blank, "filled_down", "a blank name is taken as the one above", Severity.LOW
-                    )
+                    what = "a blank name is taken as the one above"
+                    self._warn(mask(names.is_null()), "filled_down", what, Severity.LOW)
                     self.names = filled
 
-    def are_bins_alone(self) -> bool:
+    def has_only_stock(self) -> bool:
         """Whether it is a list of the warehouse's stock, and nothing else."""
         return self.table.fields() == ["stock"] and "stock" in self.counts
 
@@ -162,10 +160,14 @@ class Rows:
         if self.table.has_demand() or (goods and self.counts):
             refuse_repeats(self, group, goods)
             return kept
-        for step in (self._earlier_dates, self._copies):
-            unwanted = step(group, differing)
-            self._drop(unwanted)
-            kept, group = kept[~unwanted], group[~unwanted]
+        earlier = self._earlier_dates(group, differing)
+        self._drop(earlier)
+        copies = after_the_first(groups(self.sheet, self.sheet.headers))
+        what = "left out as a copy of an earlier row in every cell"
+        self._warn(copies, "copied_rows", what, Severity.HIGH if self.counts else Severity.NOTE)
+        self._drop(copies)
+        kept = kept[~earlier][~copies]
+        group = group[kept]
         later = after_the_first(group)
         self._explain_merging(group, later)
         for name, values in self.counts.items():
@@ -229,43 +231,29 @@ class Rows:
         cells = self.sheet.column(header).texts[:20]
         if candidates([header], ROLE_HEADERS["date"]) and self.sheet.periods(header) is not None:
             return True
-        return (
-            bool(cells)
-            and all(len(cell) > 5 and is_date(cell) for cell in cells)
-            and (not all(map(str.isdigit, cells)) or not names_a_batch(header))
-        )
-
-    def _copies(self, group: Integers, differing: list[str]) -> Flags:
-        copies = after_the_first(groups(self.sheet, self.sheet.headers))
-        what = "left out as a copy of an earlier row in every cell"
-        self._warn(copies, "copied_rows", what, Severity.HIGH if self.counts else Severity.NOTE)
-        return copies
+        are_dates = bool(cells) and all(len(cell) > 5 and is_date(cell) for cell in cells)
+        return are_dates and not (all(map(str.isdigit, cells)) and names_a_batch(header))
 
     def _explain_merging(self, group: Integers, later: Flags) -> None:
         table = self.table
         if self.counts:
-            named = [
-                *table.unused(),
-                *(h for r in table.aliases for h in table.keys[r] if table.aliases[r]),
-            ]
-            by = [h for h in self._describing(named) if differs(self.sheet, group, h)]
+            keys = [h for role, names in table.aliases.items() if names for h in table.keys[role]]
+            describing = self._describing([*table.unused(), *keys])
+            by = [header for header in describing if differs(self.sheet, group, header)]
             why = f" but another {quoted(by, 3)}" if by else ""
             is_plain = any(names_a_batch(header) for header in by)
             at_most = Severity.LOW if is_plain else Severity.MEDIUM
-            self._warn(
-                later, "rows_added", f"added to an earlier row of the same name{why}", at_most
-            )
+            what = f"added to an earlier row of the same name{why}"
+            self._warn(later, "rows_added", what, at_most)
         # Batches may well have been bought at different costs.
         fields = [name for name in table.fields() if name not in self.counts]
         fields = [name for name in fields if name != "cost" or not self.counts]
-        for name in fields:
-            cells = groups(self.sheet, [table.header[name]])
+        for header in map(table.header.__getitem__, fields):
+            cells = groups(self.sheet, [header])
             first = np.zeros(group.max() + 1, np.int64)
             first[group[~later]] = cells[~later]
-            others = (cells != first[group]) & ~self.sheet.column(table.header[name]).blank()
-            what = (
-                f"an earlier row of the same name gives its {table.header[name]!r}, which differs"
-            )
+            others = (cells != first[group]) & ~self.sheet.column(header).blank()
+            what = f"an earlier row of the same name gives its {header!r}, which differs"
             self._warn(others, "repeats_differ", what)
 
     def whole_counts(self) -> dict[str, Floats]:
@@ -284,19 +272,14 @@ class Rows:
             log = self.sheet.log.at(self.sheet.name_rows(rows))
             log.warn("counts_rounded", cause, weighed(units, self._total), units=units)
         if "stock" in whole:
-            self._warn(
-                whole["stock"] < 0,
-                "negative_stock",
-                "a negative count is taken as 0",
-                Severity.MEDIUM,
-            )
+            what = "a negative count is taken as 0"
+            self._warn(whole["stock"] < 0, "negative_stock", what, Severity.MEDIUM)
             whole["stock"] = np.where(self.unread, 0, whole["stock"].clip(0))
         return whole
 
 
 def refuse_repeats(rows: Rows, group: Integers, goods: Sequence[str] = ()) -> None:
-    """A fault for each row that repeats a name. `goods` are the columns that tell such rows
-    apart."""
+    """A fault for each row that repeats a name. The columns `goods` tell such rows apart."""
     table, sheet = rows.table, rows.sheet
     role = table.roles()[0]
     repeats = np.flatnonzero(after_the_first(group))
@@ -305,10 +288,8 @@ def refuse_repeats(rows: Rows, group: Integers, goods: Sequence[str] = ()) -> No
         fixes = [table.fix("product", [*product, *goods], "if the other files tell them apart too")]
         if table.setting.known["product"] and product:
             fixes = [table.fix("product", product, "to add them up all the same")]
-        cause = (
-            "rows of one name differ in "
-            f"{quoted(goods, 3)}, and so are different goods, which are not added up"
-        )
+        cause = f"rows of one name differ in {quoted(goods, 3)}"
+        cause += ", and so are different goods, which are not added up"
         if candidates(goods, (_MEASURES,)):
             cause, fixes = f"{cause}; export the stock in the unit in which it is sold", []
         sheet.at(int(repeats[0])).fault("different_goods", cause, fixes=fixes)

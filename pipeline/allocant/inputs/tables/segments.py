@@ -10,8 +10,8 @@ from allocant.arrays import Floats, Integers
 from allocant.inputs.layers import INVALID, Codec, Rank, ranked
 from allocant.inputs.segments import Segments, by_product
 from allocant.inputs.tables.cells import checked, field_values
-from allocant.inputs.tables.record import Table
 from allocant.inputs.tables.rows import ARRIVING, Rows, refuse_repeats
+from allocant.inputs.tables.table import Table
 from allocant.messages import Message, Severity, weighed
 from allocant.phrases import named, some
 from allocant.readers.cells import distinct, mask
@@ -19,7 +19,7 @@ from allocant.readers.grid import ROWS_PER_FILE
 from allocant.readers.names import ONE_SEGMENT, is_total, name_key, warn_of_cut_codes
 from allocant.readers.recognition import NO_COLUMN, Layout
 from allocant.readers.sheet import Sheet
-from allocant.schema.fields import MARKET_FIELDS, SEGMENT_FIELDS
+from allocant.schema.fields import MARKET_FIELDS, MINIMUMS, SEGMENT_FIELDS
 
 
 def table_segments(table: Table, codec: Codec) -> Segments | None:
@@ -39,52 +39,56 @@ def table_segments(table: Table, codec: Codec) -> Segments | None:
         names = _one_spelling(sheet, names, of_rows)
     products, market = by_product(of_rows)
     group = market * len(names) + by_product(names)[1]
-    if table.may_repeat() or not table.setting.alone or rows.are_bins_alone():
+    if table.may_repeat() or not table.setting.alone or rows.has_only_stock():
         kept = rows.merge(group)
         names, market = [names[row] for row in kept.tolist()], market[kept]
     else:
         refuse_repeats(rows, group)
     counts, sheet = rows.whole_counts(), rows.sheet
-    values = {
-        name: checked(sheet, header[name], name, counts[name], codec)
-        if name in counts
-        else (_known_values if table.has_odd_cells(name) else field_values)(
-            sheet, header[name], name, codec
-        )
-        for name in table.fields()
+    values = _fields(rows, counts, codec)
+    of_segments = {name: values[name] for name in SEGMENT_FIELDS if name in values}
+    of_markets = {
+        name: _market_values(sheet, table, name, values[name], market)
+        for name in MARKET_FIELDS
+        if name in values
     }
-    if periods := max(table.arrivals().values(), default=0):
-        columns = [counts.get(f"{ARRIVING}{n + 1}", np.zeros(len(sheet))) for n in range(periods)]
-        lists, row = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
-        values["arriving"] = np.array([codec.parse("arriving", one)[0] for one in lists.tolist()])[
-            row
-        ]
-    if "stock" in counts and "reserved" in values:
-        values["stock"] = np.fmax(
-            values["stock"] - np.nan_to_num(values.pop("reserved")).clip(0), 0
-        )
-    if rows.unread.any() and "name" in header:
-        values["max_units"] = np.where(rows.unread, 0, values.get("max_units", np.nan))
-        for name in ("min_units", "min_stock", "min_fill_rate"):
-            if name in values or table.setting.gives(name):
-                values[name] = np.where(rows.unread, 0, values.get(name, np.nan))
     parts = [part for several in table.parts.values() for part in several]
     return Segments(
         names,
         products,
         market,
-        segment_fields={
-            name: ranked(values[name], Rank.SEGMENT) for name in SEGMENT_FIELDS if name in values
-        },
-        market_fields={
-            name: ranked(_market_values(sheet, table, name, values[name], market), Rank.SEGMENT)
-            for name in MARKET_FIELDS
-            if name in values
-        },
+        segment_fields={name: ranked(one, Rank.SEGMENT) for name, one in of_segments.items()},
+        market_fields={name: ranked(one, Rank.SEGMENT) for name, one in of_markets.items()},
         file=sheet.label,
         file_rows=sheet.rows % ROWS_PER_FILE,
         other_columns={name: sheet.column(name).text() for name in [*parts, *table.unused()]},
     ).grouped()
+
+
+def _fields(rows: Rows, counts: dict[str, Floats], codec: Codec) -> dict[str, Floats]:
+    """Each field's values in the final rows, whose whole `counts` are read already."""
+    table, sheet, values = rows.table, rows.sheet, {}
+    for name in table.fields():
+        header = table.header[name]
+        if name in counts:
+            values[name] = checked(sheet, header, name, counts[name], codec)
+        elif table.has_odd_cells(name):
+            values[name] = _known_values(sheet, header, name, codec)
+        else:
+            values[name] = field_values(sheet, header, name, codec)
+    if periods := max(table.arrivals().values(), default=0):
+        columns = [counts.get(f"{ARRIVING}{n + 1}", np.zeros(len(sheet))) for n in range(periods)]
+        lists, row = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
+        codes = [codec.parse("arriving", one)[0] for one in lists.tolist()]
+        values["arriving"] = np.array(codes)[row]
+    if "stock" in counts and "reserved" in values:
+        reserved = np.nan_to_num(values.pop("reserved")).clip(0)
+        values["stock"] = np.fmax(values["stock"] - reserved, 0)
+    if rows.unread.any() and "name" in table.header:  # Nothing is sent where stock is unknown.
+        minimums = (name for name in MINIMUMS if name in values or table.setting.gives(name))
+        for name in ("max_units", *minimums):
+            values[name] = np.where(rows.unread, 0, values.get(name, np.nan))
+    return values
 
 
 def _known_values(sheet: Sheet, header: str, name: str, codec: Codec) -> Floats:

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Sequence
 from datetime import date
-from pathlib import PurePath
 
 from allocant.inputs.tables.counts import (
     IN_PLACE,
@@ -21,7 +20,7 @@ from allocant.inputs.tables.headers import (
     words,
 )
 from allocant.inputs.tables.keys import Names
-from allocant.inputs.tables.record import Table
+from allocant.inputs.tables.table import Table
 from allocant.messages import Fix, Severity
 from allocant.phrases import quoted
 from allocant.readers.composite import ends_repeats, splits
@@ -31,31 +30,15 @@ from allocant.readers.recognition import NO_COLUMN
 
 
 def take_counts(table: Table) -> None:
-    """Take the stock in place, what of it is reserved, and the stock on its way."""
-    sheet, setting, header = table.sheet, table.setting, table.header
-    beside = setting.has_history or not setting.alone
+    """Take the stock in place, what of it is reserved, and the stock on its way.
+
+    In a table by segment, the stock in place is `on_hand`. In a table of products alone it is the
+    warehouse's `stock`.
+    """
+    setting, header = table.setting, table.header
     by_segment = "name" in header or (not setting.known["name"] and setting.gives("stock"))
-    may_be_held = table.is_open("on_hand") or header.get("on_hand") == header.get("stock")
-    if "stock" in header and beside and may_be_held and table.is_each_segments(header["stock"]):
-        table.release("stock")
-    for name in header.keys() & {"on_hand", "in_transit", "reserved"} - table.columns.keys():
-        if holds_numbers(sheet, header[name]):
-            table.release(name)  # It now competes with the others.
-    kinds = by_kind(sheet, table.unused())
-    of_file = count_kind(PurePath(sheet.label).stem)
-    if of_file in (Kind.IN_TRANSIT, Kind.RESERVED) and not setting.alone and not kinds[of_file]:
-        kinds[of_file] = kinds.pop(Kind.QUANTITY, [])
-    for kind in IN_PLACE:
-        pooled = [h for h in kinds[kind] if names_a_warehouse(h) and not table.is_each_segments(h)]
-        pooled = [h for h in pooled if "lager" not in words(h)]  # It means any stock, too.
-        if "name" in header:
-            kinds[kind] = [h for h in kinds[kind] if h not in pooled]
-        if pooled and table.is_open("stock") and not setting.gives("stock"):
-            table.assume("stock", pooled[0])
-    if not beside:
-        kinds.pop(Kind.QUANTITY, None)
-    held = in_place(sheet, kinds)
-    role = "on_hand"
+    kinds = _columns_of_counts(table)
+    held, role = in_place(table.sheet, kinds), "on_hand"
     if not by_segment and "product" in header:
         if setting.alone and setting.gives("stock"):
             held = [one for one in held if table.is_released("on_hand", one)]
@@ -72,7 +55,7 @@ def take_counts(table: Table) -> None:
     if count_kind(taken) is not Kind.AVAILABLE and (taken or by_segment):
         found["reserved"] = reserved(kinds)
     if role == "on_hand":
-        found["in_transit"] = on_the_way(sheet, kinds)
+        found["in_transit"] = on_the_way(table.sheet, kinds)
     for name, headers in found.items():
         if table.relies_on_own_names and not setting.has_history:
             own = [h for h in kinds[count_kind(name)] if header_key(h) == header_key(name)]
@@ -83,6 +66,32 @@ def take_counts(table: Table) -> None:
             table.take_sum(name, headers)
     if table.is_open("on_hand") and role == "on_hand" and not table.relies_on_own_names:
         table.recognise(["on_hand"])  # Under a usual header, cells that are no counts are faults.
+
+
+def _columns_of_counts(table: Table) -> dict[Kind | None, list[str]]:
+    """The columns that may be counts, by kind. One of the warehouse's stock is taken at once."""
+    sheet, setting, header = table.sheet, table.setting, table.header
+    beside = setting.has_history or not setting.alone
+    may_be_held = table.is_open("on_hand") or header.get("on_hand") == header.get("stock")
+    if "stock" in header and beside and may_be_held and table.is_each_segments(header["stock"]):
+        table.release("stock")
+    for name in header.keys() & {"on_hand", "in_transit", "reserved"} - table.columns.keys():
+        if holds_numbers(sheet, header[name]):
+            table.release(name)  # It now competes with the others.
+    kinds = by_kind(sheet, table.unused())
+    of_file = count_kind(table.file_stem)
+    if of_file in (Kind.IN_TRANSIT, Kind.RESERVED) and not setting.alone and not kinds[of_file]:
+        kinds[of_file] = kinds.pop(Kind.QUANTITY, [])
+    for kind in IN_PLACE:
+        pooled = [h for h in kinds[kind] if names_a_warehouse(h) and not table.is_each_segments(h)]
+        pooled = [h for h in pooled if "lager" not in words(h)]  # It means any stock, too.
+        if "name" in header:
+            kinds[kind] = [h for h in kinds[kind] if h not in pooled]
+        if pooled and table.is_open("stock") and not setting.gives("stock"):
+            table.assume("stock", pooled[0])
+    if not beside:
+        kinds.pop(Kind.QUANTITY, None)
+    return kinds
 
 
 def described_as_warehouses(table: Table) -> list[str]:
@@ -106,7 +115,7 @@ def find_warehouses(table: Table, described: Collection[str] = ()) -> None:
         table.warehouses = [n for n in unsold if names_a_warehouse(n) or n in described]
         if unsold and len(unsold) == len(names):
             one_warehouse = len(names) == 1 and names_a_warehouse(table.header["name"])
-            if one_warehouse or names_a_warehouse(PurePath(table.sheet.label).stem):
+            if one_warehouse or names_a_warehouse(table.file_stem):
                 table.warehouses = names
         if not table.warehouses and not setting.gives("stock"):
             fixes = [Fix("warehouse", name, f"if it stands under {name!r}") for name in unsold[:3]]
@@ -138,8 +147,7 @@ def settle_unread_counts(table: Table, tables: Sequence[Table]) -> None:
         unnamed = [max(zip(map(str, days), unnamed, strict=True))[1]]
     found = [*(h for kind in IN_PLACE for h in kinds[kind]), *unnamed]
     found += kinds[Kind.NOT_NOW]
-    is_stock_file = count_kind(PurePath(sheet.label).stem) in IN_PLACE
-    is_stock_file |= names_a_warehouse(PurePath(sheet.label).stem)
+    is_stock_file = count_kind(table.file_stem) in IN_PLACE or names_a_warehouse(table.file_stem)
     is_likely = len(roles) == 2 or role == "stock" or is_stock_file
     if len(found) == len(unnamed) == 1 and gives_nothing and is_likely and not given:
         table.assign(role, found[0])
@@ -159,7 +167,7 @@ def refuse_unknown_places(table: Table, tables: Sequence[Table]) -> None:
     sheet = table.sheet
     if table.roles() != ["product"] or not table.is_open("name") or not table.has_repeats():
         return
-    if any(one.gives("on_hand") for one in tables) or names_a_warehouse(PurePath(sheet.label).stem):
+    if any(one.gives("on_hand") for one in tables) or names_a_warehouse(table.file_stem):
         return
     if not table.gives("stock") and not table.asked:
         return

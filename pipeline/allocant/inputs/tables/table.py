@@ -1,6 +1,7 @@
 """One of a study's tables with the columns found so far, and what the study says around it."""
 
 from collections.abc import Collection, Mapping
+from pathlib import PurePath
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -10,9 +11,11 @@ from allocant.inputs.sections import (
     Study,
     field_sources,
     has_tables,
+    listed_names,
     mappings_in,
     named_warehouses,
     segment_noun,
+    typed_fields,
 )
 from allocant.inputs.tables.counts import read_counts
 from allocant.inputs.tables.headers import FIELD_HEADERS, arrival_period
@@ -20,17 +23,15 @@ from allocant.inputs.tables.keys import Known, Names
 from allocant.inputs.tables.sources import COUNTS, KEYS, Columns, Source
 from allocant.messages import STORE, Fix, Severity
 from allocant.readers.cells import distinct
-from allocant.readers.composite import count_groups, groups
+from allocant.readers.composite import count_groups
 from allocant.readers.headers import header_key
 from allocant.readers.names import name_key
 from allocant.readers.recognition import NO_COLUMN, Layout, candidates
 from allocant.readers.sheet import Sheet
-from allocant.schema.fields import FIELDS
-from allocant.schema.typed import as_typed
+from allocant.schema.fields import FIELDS, PRICE_FIELDS
 from allocant.schema.value_types import Count, Number
 
-_PRICES = ("price", "price_min", "prices", "b1")
-NEEDED = [("mean", "curve"), ("cost",), _PRICES, ("stock",)]
+NEEDED = [("mean", "curve"), ("cost",), PRICE_FIELDS, ("stock",)]
 """A study cannot be solved without one field of each group."""
 _RELEASED_RANKS = {"cost": 1, "price": 3, "salvage_rate": 0, "holding_cost": 0, "holding_rate": 0}
 """How many ranks of usual headers the second release had, where it had not all."""
@@ -54,19 +55,17 @@ class Setting(NamedTuple):
     """What messages call a segment."""
 
     def gives(self, name: str) -> bool:
-        return any(one in self.elsewhere for one in (_PRICES if name == "price" else [name]))
+        return any(one in self.elsewhere for one in (PRICE_FIELDS if name == "price" else [name]))
 
 
 def setting_of(study: Study, history: Known | None, fitted: Collection[str]) -> Setting:
     """`history` has the names in the study's history, and `fitted` the fields that it gives."""
     sources = field_sources(study)
-    listed = study["segments"] if isinstance(study.get("segments"), list) else []
-    typed = {k for one in sources + mappings_in(listed) for k in one if one[k] is not None}
-    names = (entry.get("name") if isinstance(entry, dict) else entry for entry in listed)
-    known = history or {"name": Names(map(as_typed, names)), "product": Names([])}
+    listed = mappings_in(study["segments"]) if isinstance(study.get("segments"), list) else []
+    known = history or {"name": Names(listed_names(study)), "product": Names([])}
     demands = mappings_in([source.get(name) for source in sources for name in ("like", "mean")])
     alone, named = not has_tables(study), named_warehouses(study)
-    elsewhere, borrowers = {*typed, *fitted}, set().union(*demands)
+    elsewhere, borrowers = {*typed_fields(sources + listed), *fitted}, set().union(*demands)
     return Setting(known, elsewhere, bool(history), alone, named, borrowers, segment_noun(study))
 
 
@@ -94,6 +93,9 @@ class Table(Layout):
         """Whether the fields' own names make a whole study, which may count on other columns being
         ignored."""
         self.asked = False
+        """Whether the user has been asked which of its columns is some field."""
+        self.file_stem = PurePath(sheet.label).stem
+        """Its words may say what the table is, as in `warehouse.csv` or `in-transit.csv`."""
 
     def roles(self) -> list[str]:
         return [role for role in KEYS if role in self.header]
@@ -117,20 +119,14 @@ class Table(Layout):
         def has(name: str) -> bool:
             return self.setting.gives(name) or name in self.header or name in self.columns
 
-        return has("replenish") or (
-            has("price_periods") and (has("price_group") or has("price_by"))
-        )
+        grouped = has("price_group") or has("price_by")
+        return has("replenish") or (grouped and has("price_periods"))
 
     def arrivals(self) -> dict[str, int]:
         """The columns in transit that say in which period they arrive, if that matters."""
-        timed = (
-            self.is_over_time() and "in_transit" in self.header and "arriving" not in self.header
-        )
-        periods = (
-            {header: arrival_period(header) for header in self.headers("in_transit")}
-            if timed
-            else {}
-        )
+        if "arriving" in self.header or not self.is_over_time():
+            return {}
+        periods = {header: arrival_period(header) for header in self.headers("in_transit")}
         return {header: period for header, period in periods.items() if period}
 
     def has_demand(self) -> bool:
@@ -141,8 +137,10 @@ class Table(Layout):
         return any(name in self.header for name in COUNTS if name != "stock" or by_product)
 
     def may_repeat(self) -> bool:
-        """Whether odd rows are settled. A lone table of forecasts is typed, so there they are
-        faults."""
+        """Whether a system wrote it, so that its totals, copies and bins are settled.
+
+        A lone table of forecasts is typed by a person, and such rows are then faults.
+        """
         beside = self.setting.has_history and self.has_counts()
         return not self.has_demand() and (beside or not self.setting.alone)
 
@@ -163,12 +161,10 @@ class Table(Layout):
 
     def is_whole(self) -> bool:
         """Whether the only table makes a whole study by the fields' own names."""
-        own = {
-            *self.setting.elsewhere,
-            *(name for group in NEEDED for name in group if self.sheet.has(name)),
-        }
+        columns = (name for group in NEEDED for name in group if self.sheet.has(name))
+        given = {*self.setting.elsewhere, *columns}
         name = next(filter(self.sheet.has, ("name", "segment")), None)
-        if not (self.setting.alone and name and all(map(own.intersection, NEEDED))):
+        if not (self.setting.alone and name and all(map(given.intersection, NEEDED))):
             return False
         names = self.sheet.column(name).text().fill_null("").to_pylist()
         return self.sheet.has("product") or len(set(map(name_key, names))) == len(names)
@@ -184,17 +180,15 @@ class Table(Layout):
             return False
         filled = self.sheet.without(self.sheet.column(header).blank())
         product = self.headers("product")
-        products, values = (groups(filled, h).max(initial=0) for h in (product, [*product, header]))
+        varies = count_groups(filled, [*product, header]) > count_groups(filled, product)
         one_row_each = len(self.distinct("name")) == 1 and not self.setting.alone
-        return bool(values > products) or one_row_each
+        return varies or one_row_each
 
     def may_be_count(self, header: str) -> bool:
         """Whether a column has whole numbers that are no codes, and vary with both of the keys."""
         values = read_counts(self.sheet.copy(), header).values
-        text = self.sheet.column(header).text()
-        if (values % 1 > 0).mean() > 0.2 or pc.match_substring_regex(
-            text, r"^0\d|^\d{7}"
-        ).true_count:
+        codes = pc.match_substring_regex(self.sheet.column(header).text(), r"^0\d|^\d{7}")
+        if (values % 1 > 0).mean() > 0.2 or codes.true_count:
             return False
         for role in self.roles() if len(self.roles()) > 1 else ():
             keys = self.headers(role)
@@ -224,6 +218,11 @@ class Table(Layout):
     def release(self, role: str) -> None:
         super().release(role)
         self.sums.pop(role, None)
+
+    def decline(self, name: str) -> None:
+        """Leave a field's columns as labels, and look for no others."""
+        self.release(name)
+        self.declined.add(name)
 
     def ask(
         self,
