@@ -13,6 +13,7 @@
     gaps, shelf           periods without rows, and their prices and controls
     lifetimes             when each series went on sale, and whether it has stopped
     joins, stock          roles in files of their own, and stock on hand
+    labels                what else is said of a product or a store, such as its style
     totals                segments or products that are the sum of others
 
 The result's numbers are a `panel.Panel`: flat arrays, which `runs.Runs` cuts into segments.

@@ -18,10 +18,11 @@ from allocant.readers.usual_values import measure_size, plain
 from allocant.schema.history import History
 
 _SAMPLE, _FEWEST = 20_000, 20
-_WIDE = 0.25  # a standard deviation of log prices that promotions seldom reach
-_FAR = 0.5  # one that a day's discounts do not
-_UNEXPLAINED = 0.2  # of its square
+_WIDE = 0.25  # a standard deviation of a series' log prices that promotions seldom reach
+_FAR = 0.5  # the same within one day, which discounts do not reach
+_UNEXPLAINED = 0.2  # the share of their variance that is left by a column which explains it
 _APART = 3  # times the price, which no discount explains
+_AMOUNT = re.compile(r"\W*\d{1,3}([.,]\d+)?\W*|[\d,]+\.\d\d?")
 _SAME_GOODS = re.compile(
     r"custom|client|kunde|segment|channel|kanal|canal|pay|tender|hour|time|shift|till|register"
     r"|cashier|staff|employee|promo|discount|status|gender|member|order|invoice|receipt"
@@ -49,13 +50,13 @@ def tell_goods_apart(sheet: Sheet, layout: Layout, history: History) -> None:
         return  # `layout` warns that it is ignored
     if product is None:
         _check_prices(sheet, layout)
-    whole = layout.headers("product")
+    had_product = "product" in layout.header
     variants = layout.find_variants(layout.header.get("segment"))
     if variants:
         cause = f"each {quoted(variants, separator=' and ')} is planned as a product of its own"
         fix = layout.fix("product", product or NO_COLUMN, "to add them together")
         sheet.log.warn("composite_product", cause, Severity.LOW, fixes=[fix])
-    if whole:
+    if had_product:
         _check_prices(sheet, layout)
     elif not any(warning.code == "mixed_series" for warning in sheet.log.warnings):
         _check_unnamed_goods(sheet, layout)
@@ -68,7 +69,7 @@ def _check_unnamed_goods(sheet: Sheet, layout: Layout) -> None:
     if "product" in layout.header:
         suspects += [h for h in likely_columns(sheet, layout)["segment"] if not sells_same_goods(h)]
     if header := next((header for header in suspects if splits(sheet, keys, header)), None):
-        warn_of_mixing(sheet, layout, header, f"the goods of every {header!r} are added together")
+        _warn_of_mixing(sheet, layout, header, f"the goods of every {header!r} are added together")
     elif layout.is_open("product") and (priced := _priced_sample(sheet, layout)):
         sample, prices = priced
         if _FAR**2 < _variance(prices, groups(sample, [*keys, layout.header["date"]])) < np.inf:
@@ -79,7 +80,7 @@ def _check_unnamed_goods(sheet: Sheet, layout: Layout) -> None:
             sheet.log.warn("mixed_prices", cause, Severity.HIGH, fixes=[apart, together])
 
 
-def warn_of_mixing(sheet: Sheet, layout: Layout, header: str, cause: str) -> None:
+def _warn_of_mixing(sheet: Sheet, layout: Layout, header: str, cause: str) -> None:
     product = layout.headers("product")
     together = layout.fix("product", product or NO_COLUMN, "if they belong together")
     apart = layout.fix("product", [*product, header] if product else header, "to plan for each")
@@ -126,32 +127,27 @@ def _check_prices(sheet: Sheet, layout: Layout) -> None:
     left = {}
     for header in layout.unused():
         texts, codes = sample.column(header).coded
-        amounts = all(
-            re.fullmatch(r"\W*\d{1,3}([.,]\d+)?\W*|[\d,]+\.\d\d?", text) for text in texts
-        )
+        amounts = all(map(_AMOUNT.fullmatch, texts))
         measures = candidates([header], (MEASURE,)) or 1 in map(measure_size, texts[:30])
         if measures and len(texts) > 1:
             return  # `measures` speaks of those
         if not (amounts or sells_same_goods(header)):
             left[header] = _variance(prices, renumbered(series * (len(texts) + 1) + codes))
     best = min(left, key=left.__getitem__, default=None)
-    if (
-        best is None
-        or left[best] > _UNEXPLAINED * spread
-        or not _side_by_side(sheet, layout, keys, best)
-    ):
+    if best is None or left[best] > _UNEXPLAINED * spread:
+        return
+    if not _side_by_side(sheet, layout, keys, best):
         return
     value = groups(sample, [best])
     typical = np.exp(np.bincount(value, prices) / np.bincount(value))
-    cause = f"{best!r} tells apart goods at {figure(typical.min())} and at {figure(typical.max())}"
-    if layout.is_open("product") and typical.max() >= _APART * typical.min():
+    low, high = typical.min(), typical.max()
+    cause = f"column {best!r} tells apart goods at {figure(low)} and at {figure(high)}"
+    if layout.is_open("product") and high >= _APART * low:
         layout.assume("product", best)
         fix = layout.fix("product", NO_COLUMN, "to add them together")
-        sheet.log.warn(
-            "product_by_price", f"column {cause}, so it is taken as the product", fixes=[fix]
-        )
+        sheet.log.warn("product_by_price", f"{cause}, so it is taken as the product", fixes=[fix])
     else:
-        warn_of_mixing(sheet, layout, best, f"column {cause}, which are added together")
+        _warn_of_mixing(sheet, layout, best, f"{cause}, which are added together")
 
 
 def _side_by_side(sheet: Sheet, layout: Layout, keys: list[str], header: str) -> bool:

@@ -9,13 +9,13 @@ from allocant.readers.recognition import Layout, candidates
 from allocant.readers.sheet import Sheet
 from allocant.readers.usual_headers import MOVEMENT_TYPE
 
-SAMPLE = 5_000
+_SAMPLE = 5_000
 _READABLE = 0.95
 
 
 def numbers_in(sheet: Sheet, header: str, flags: bool = False) -> Floats | None:
     """A sample of the column's numbers, if it has some and nearly nothing else."""
-    trial = sheet.sample(SAMPLE)
+    trial = sheet.sample(_SAMPLE)
     filled = np.count_nonzero(~trial.column(header).blank())
     values = trial.flags(header) if flags else trial.numbers(header)
     values = values[~np.isnan(values)]
@@ -26,13 +26,11 @@ def numbers_in(sheet: Sheet, header: str, flags: bool = False) -> Floats | None:
 
 def date_columns(sheet: Sheet, layout: Layout) -> list[str]:
     """The unused columns of written dates that change within a segment's rows of a product."""
-    sample, found = sheet.sample(SAMPLE), []
+    sample, found = sheet.sample(_SAMPLE), []
     keys = [*layout.headers("segment"), *layout.headers("product")]
     for header in layout.unused():
         cells = sample.column(header).texts[:20]
-        written = [
-            cell for cell in cells if not cell.replace(".", "", 1).isdigit() or len(cell) == 8
-        ]
+        written = [c for c in cells if not c.replace(".", "", 1).isdigit() or len(c) == 8]
         if len(cells) < 3 or sum(map(is_date, written)) < 0.9 * len(cells):
             continue
         trial = sample.copy()
@@ -43,7 +41,7 @@ def date_columns(sheet: Sheet, layout: Layout) -> list[str]:
 
 def counts_no_time(sheet: Sheet, header: str, dates: str) -> bool:
     """Whether a column of small numbers goes up and down as the dates go by, as no period does."""
-    sample = sheet.sample(SAMPLE)
+    sample = sheet.sample(_SAMPLE)
     counters = sample.periods(header)
     if counters is None:
         return False
@@ -59,7 +57,7 @@ def likely_columns(sheet: Sheet, layout: Layout) -> dict[str, list[str]]:
     They are offered and never taken. Names are text that recurs, and units are whole numbers that
     vary more than a price does.
     """
-    dates, sample = date_columns(sheet, layout), sheet.sample(SAMPLE)
+    dates, sample = date_columns(sheet, layout), sheet.sample(_SAMPLE)
     names, numbers = [], {}
     for header in layout.unused():
         if header in dates or candidates([header], (MOVEMENT_TYPE,)):

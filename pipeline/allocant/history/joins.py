@@ -61,38 +61,38 @@ class Lookup:
 
     def keys(self, products: pa.Array, segments: pa.Array) -> tuple[Integers, Integers]:
         """A number for each series, and for each value that of its series; negative for none."""
-        wanted, own = np.zeros(len(segments), np.int64), np.zeros(len(self.values), np.int64)
+        wanted, given = np.zeros(len(segments), np.int64), np.zeros(len(self.values), np.int64)
         for role, (texts, codes) in self.names.items():
             known, code = distinct(products if role == "product" else segments)
             place, spelling = {name: i for i, name in enumerate(known)}, respell(texts, known)
             found = np.array([*(place.get(spelling[text], -1) for text in texts), -1])[codes]
             wanted = wanted * len(known) + code
-            own = np.where((own < 0) | (found < 0), -1, own * len(known) + found)
-        return wanted, own
+            given = np.where((given < 0) | (found < 0), -1, given * len(known) + found)
+        return wanted, given
 
 
-def latest(own: Integers, moment: Integers, wanted: Integers, until: Integers) -> Integers:
+def latest(given: Integers, moment: Integers, wanted: Integers, until: Integers) -> Integers:
     """For each wanted key the last value whose moment is `until` or earlier; -1 if it has none."""
-    if not len(own):
+    if not len(given):
         return np.full(len(wanted), -1)
     first = min(moment.min(), until.min())
     stride = int(max(moment.max(), until.max()) - first) + 1
-    slots = own * stride + (moment - first)
+    slots = given * stride + (moment - first)
     order = np.argsort(slots, kind="stable")
     place = np.searchsorted(slots[order], wanted * stride + (until - first), side="right") - 1
-    return np.where((place >= 0) & (own[order[place]] == wanted), order[place], -1)
+    return np.where((place >= 0) & (given[order[place]] == wanted), order[place], -1)
 
 
 def in_periods(
-    own: Integers, period: Integers, values: Floats, wanted: Integers, wanted_period: Integers
+    given: Integers, period: Integers, values: Floats, wanted: Integers, wanted_period: Integers
 ) -> Floats:
     """The mean of each wanted key's values in its period; NaN if it has none there."""
-    if not len(own):
+    if not len(given):
         return np.full(len(wanted), np.nan)
-    order = np.lexsort((period, own))
-    runs = Runs.of(own[order], period[order])
+    order = np.lexsort((period, given))
+    runs = Runs.of(given[order], period[order])
     first = order[runs.first]
-    at = latest(own[first], period[first], wanted, wanted_period)
+    at = latest(given[first], period[first], wanted, wanted_period)
     found = (at >= 0) & (period[first][at] == wanted_period)
     return np.where(found, runs.mean(values[order])[at], np.nan)
 
@@ -140,19 +140,15 @@ def read_joined(role: str, sheet: Sheet, sales: Layout, history: History, log: L
     for cells in odd:
         cells.warn(sheet, "left out", len(cells.rows), len(sheet))
     if layout.unused() and _has_repeats(lookup):
-        unused = quoted(layout.unused())
-        cause = f"several rows give `{role}` for one name and time; the unused columns are {unused}"
+        cause = f"several rows give `{role}` for one name and time"
+        cause += f"; the unused columns are {quoted(layout.unused())}"
         sheet.log.warn("repeated_join_rows", cause)
     log.warnings += sheet.log.warnings
     return lookup
 
 
 def _has_repeats(lookup: Lookup) -> bool:
-    keys = [codes for _, codes in lookup.names.values()]
-    keys.append(
-        np.zeros(len(lookup.values), np.int64)
-        if lookup.time is None
-        else lookup.time.view(np.int64)
-    )
+    time = np.zeros(len(lookup.values), np.int64) if lookup.time is None else lookup.time
+    keys = [*(codes for _, codes in lookup.names.values()), time.view(np.int64)]
     order = np.lexsort(keys)
     return len(Runs.of(*(key[order] for key in keys))) < len(order)

@@ -30,7 +30,8 @@ from allocant.schema.reading import ReadSettings
 
 ROLES = list(Columns.model_fields)
 _CORE = ("segment", "price", "units")
-_LATER = ("revenue", "on_hand", "in_stock")
+_BY_CELLS = ("revenue", "on_hand", "in_stock")
+"""Even under its own name, such a role is taken only after the others, and if its cells fit."""
 _SURE_HEADERS = ROLE_HEADERS | {
     "price": ROLE_HEADERS["price"][:2],
     "cost": ROLE_HEADERS["cost"][:1],
@@ -118,12 +119,12 @@ def _roles(sheet: Sheet, history: History) -> tuple[Layout, list[str]]:
     """The roles, and the date's parts if it stands in several columns."""
     layout = Layout(sheet, _SURE_HEADERS)
     parts = _take_given(sheet, layout, history)
-    whole = all(role in layout.header for role in _CORE)
-    if not whole:
+    has_core = all(role in layout.header for role in _CORE)
+    if not has_core:
         _prefer_stores(sheet, layout, history)
         parts += _recognise(sheet, layout, history)
         _prefer_dates(sheet, layout, history)
-    _take_by_cells(sheet, layout, usual=not whole)
+    _take_by_cells(sheet, layout, usual=not has_core)
     return layout, parts
 
 
@@ -214,11 +215,8 @@ def _take_given(sheet: Sheet, layout: Layout, history: History) -> list[str]:
     for key, headers in uses.items():
         for header in headers:
             if not sheet.has(header):
-                sheet.log.fault(
-                    "missing_column",
-                    f"no column {header!r}, which `{key}` names, among {layout.all_headers()}"
-                    f"{suggestion(header, sheet.headers)}",
-                )
+                cause = f"no column {header!r}, which `{key}` names, among {layout.all_headers()}"
+                sheet.log.fault("missing_column", cause + suggestion(header, sheet.headers))
     claimed = list(map(header_key, [*layout.header.values(), *history.controls]))
     claimed += [role for role in _CORE if role not in named and role in history.controls]
     for key in dict.fromkeys(claimed):
@@ -232,7 +230,7 @@ def _take_given(sheet: Sheet, layout: Layout, history: History) -> list[str]:
         layout.declined.add("units")
     if "revenue" in layout.header:
         layout.declined.add("price")
-    layout.take_own_names(role for role in ROLES if role not in _LATER)
+    layout.take_own_names(role for role in ROLES if role not in _BY_CELLS)
     return parts
 
 
@@ -243,17 +241,15 @@ def _recognise(sheet: Sheet, layout: Layout, history: History) -> list[str]:
         layout.declined.add("date")
         layout.recognised["date"] = " and ".join(parts)
     layout.use(*(header for header in layout.candidates("date") if not holds_times(sheet, header)))
-    layout.recognise(role for role in ROLES if role not in _LATER)
+    layout.recognise(role for role in ROLES if role not in _BY_CELLS)
     sales = [header for header in layout.unused() if header.casefold().endswith("sales")]
     if layout.is_open("units") and len(sales) == 1 and _counts_units(sheet, sales[0]):
         layout.assign("units", sales[0])
         columns = history.columns.model_dump(exclude_none=True)
         columns |= {"revenue": sales[0], "units": "HEADER"}
-        sheet.log.warn(
-            "assumed_units_column",
-            f"column {sales[0]!r} is taken as units sold",
-            fixes=[Fix("history.columns", columns, "if it is money")],
-        )
+        fix = Fix("history.columns", columns, "if it is money")
+        cause = f"column {sales[0]!r} is taken as units sold"
+        sheet.log.warn("assumed_units_column", cause, fixes=[fix])
     if "price" not in layout.header and not sheet.log.faults:
         layout.take_own_names(["revenue"])
         layout.recognise(["revenue"])
@@ -277,7 +273,7 @@ def _explain(sheet: Sheet, layout: Layout, history: History) -> None:
     """Say how the columns were taken, and which of the others look as if they matter."""
     layout.use(*history.keep)
     layout.report_recognised()
-    absent = [role for role in ROLES if layout.is_open(role) and role not in _LATER]
+    absent = [role for role in ROLES if layout.is_open(role) and role not in _BY_CELLS]
     sheet.log.warnings += misspelt(layout.unused(), absent, sheet.label)
     for role, severity in _IF_IGNORED.items():
         found = layout.candidates(role) if layout.is_open(role) else []
@@ -286,11 +282,8 @@ def _explain(sheet: Sheet, layout: Layout, history: History) -> None:
     promotions = candidates(layout.unused(), (PROMOTION,))
     priced = "price" in layout.header or "revenue" in layout.header
     if promotions and priced and not history.controls and _varies(sheet, promotions[0]):
-        sheet.log.warn(
-            "ignored_promotions",
-            f"column {promotions[0]!r} is ignored, so what promotions add is put down to price",
-            fixes=[Fix("history.controls", promotions[:1])],
-        )
+        cause = f"column {promotions[0]!r} is ignored, so what promotions add is put down to price"
+        sheet.log.warn("ignored_promotions", cause, fixes=[Fix("history.controls", promotions[:1])])
     _explain_absent(sheet, layout)
 
 

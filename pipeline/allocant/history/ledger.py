@@ -91,14 +91,10 @@ def read_ledger(
     receipts = units[incoming].sum() > -_MOST_RETURNS * units[units < 0].sum()
     cause = "most quantities are negative, so those are taken as sales"
     if not incoming.any() or any(Movement.SALE in types.kinds for types in columns):
-        log.warn(
-            "negative_sales",
-            cause,
-            Severity.LOW if incoming.any() else Severity.NOTE,
-            fixes=[_NO_LEDGER] if incoming.any() else [],
-        )
+        severity, fixes = (Severity.LOW, [_NO_LEDGER]) if incoming.any() else (Severity.NOTE, [])
+        log.warn("negative_sales", cause, severity, fixes=fixes)
         return -units, nothing
-    cause += f", and {counted(int(incoming.sum()), 'positive row')} as "
+    cause += f", and {counted(incoming.sum(), 'positive row')} as "
     cause += "receipts, which are left out" if receipts else "returns"
     log.weigh("negative_sales", cause, log.at_stake(units[incoming]), fixes=[_NO_LEDGER])
     return -units, incoming & receipts
@@ -127,7 +123,7 @@ def _by_type(
         done.append(f"{quoted(types.among(unsigned), 3)} is netted from them")
     if others.any():
         names = quoted(types.among(others), 5)
-        done.append(f"{counted(int(others.sum()), 'row')} of {names} are left out")
+        done.append(f"{counted(others.sum(), 'row')} of {names} are left out")
     if done:
         cause = f"column {types.header!r} says which rows are sales: {'; '.join(done)}"
         stake = log.at_stake(units[others | unsigned])
@@ -147,10 +143,7 @@ def _ask_which_are_sales(types: _Types, history: History, units: Floats, log: Ro
     others, unknown = types.rows(Movement.OTHER), types.rows(Movement.UNKNOWN)
     if types.header not in history.keep and others.any() and unknown.any():
         keep = {**history.keep, types.header: types.among(~others)}
-        log.weigh(
-            "movements_as_sales",
-            f"column {types.header!r} has {quoted(types.among(others), 3)}, and "
-            "those rows are read like any other",
-            log.at_stake(units[others]),
-            fixes=[Fix("history.keep", keep, "to leave them out"), _NO_LEDGER],
-        )
+        cause = f"column {types.header!r} has {quoted(types.among(others), 3)}"
+        cause += ", and those rows are read like any other"
+        fixes = [Fix("history.keep", keep, "to leave them out"), _NO_LEDGER]
+        log.weigh("movements_as_sales", cause, log.at_stake(units[others]), fixes=fixes)

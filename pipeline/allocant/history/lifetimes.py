@@ -9,9 +9,10 @@ allows for a rate that varies and for large orders. A silence of s periods thus 
 
     E = -log(c) s r
 
-orders, where r <= 1 is the pace of the others then against their pace while it sold: the season.
-Its own rate may have drifted too, and is known from only k sales. With a gamma factor of shape a
-on it, 1 / a = 1 / 3 + 1 / k, the silence has the negative binomial chance (1 + E / a)^-a.
+orders. The seasonal factor r <= 1 is the others' rate of sale during the silence, over their rate
+while it sold. Its own rate may have drifted too, and is known from only k sales. With a gamma
+factor of shape a on it, 1 / a = 1 / 3 + 1 / k, the silence has the negative binomial chance (1 + E
+/ a)^-a.
 """
 
 from typing import NamedTuple
@@ -40,7 +41,10 @@ def is_improbable(missed: Floats, sales: Floats) -> Flags:
 
 
 class _Signs(NamedTuple):
-    """The rows with a sale or an empty shelf. Time counts only the periods that are known."""
+    """The signs that a series is on sale: its rows with a sale or an empty shelf.
+
+    Time counts only the periods that are known.
+    """
 
     series: Integers
     time: Integers
@@ -92,8 +96,8 @@ class _Lives:
             parent[self.group] = self._parent.group
             whole = self._parent.sold(parent, self.first, self.last + 1)
             others = np.where(whole > 1.001 * self._units, whole - self._units, 0)
-            pace = ratio(others, self.last - self.first + 1)
-            length = np.clip(ratio(self._parent.sold(parent, start, end), pace, np.inf), 0, length)
+            rate = ratio(others, self.last - self.first + 1)
+            length = np.clip(ratio(self._parent.sold(parent, start, end), rate, np.inf), 0, length)
         return is_improbable(self._orders * length, self._sales)
 
 

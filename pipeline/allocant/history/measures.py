@@ -54,9 +54,8 @@ def in_single_units(
             layout.use(header)
             return _converted(rows, sheet, layout, history, log, header, texts, codes, mixed)
     if history.measures:
-        log.warn(
-            "unused_measures", "`measures` is not used, since no column holds units of measure"
-        )
+        cause = "`measures` is not used, since no column holds units of measure"
+        log.warn("unused_measures", cause)
     return rows
 
 
@@ -78,7 +77,7 @@ def _converted(
         listed = sheet.copy().numbers(column)[rows.index]
         size = np.where(np.isnan(size) & (listed > 0), listed, size)
     # If a dozen costs what a piece does, the quantity or the price is for pieces already.
-    dearer = _price_ratios(rows, size == 1)
+    dearer = _over_singles(np.where(rows.price > 0, rows.price, np.nan), rows.product, size == 1)
     priced = "price" in layout.header or "revenue" in layout.header
     for code in np.unique(codes[mixed & (size > 1)]) if priced else ():
         known = (codes == code) & ~np.isnan(dearer * size)
@@ -91,14 +90,11 @@ def _converted(
 
     if (found := assumed & (size != 1) & ~np.isnan(size)).any():
         as_written = history.measures | dict.fromkeys(names(found), 1)
-        log.weigh(
-            "converted_measures",
-            f"{counted(int(found.sum()), 'row')} in which {header!r} is "
-            f"{quoted(names(found), 3)} are converted to single units",
-            log.at_stake((rows.units * size)[found]),
-            Severity.MEDIUM,
-            [Fix("history.measures", as_written, "to add them as they stand")],
-        )
+        cause = f"{counted(found.sum(), 'row')} in which {header!r} is {quoted(names(found), 3)}"
+        cause += " are converted to single units"
+        fix = Fix("history.measures", as_written, "to add them as they stand")
+        stake = log.at_stake((rows.units * size)[found])
+        log.weigh("converted_measures", cause, stake, Severity.MEDIUM, [fix])
     if (unknown := assumed & np.isnan(size)).any():
         sizes = dict.fromkeys(names(unknown), "NUMBER")
         fixes = [Fix("history.measures", history.measures | sizes, "to give the units in each")]
@@ -113,10 +109,6 @@ def _converted(
     cost = None if rows.cost is None else _unit_costs(rows, rows.cost, size)
     price = np.round(rows.price / size, 12) if priced else rows.price
     return replace(rows, units=rows.units * size, price=price, cost=cost)
-
-
-def _price_ratios(rows: Rows, single: Flags) -> Floats:
-    return _over_singles(np.where(rows.price > 0, rows.price, np.nan), rows.product, single)
 
 
 def _over_singles(values: Floats, product: Array, single: Flags) -> Floats:

@@ -3,7 +3,6 @@
 Units are added. Prices, costs and controls are averaged, weighted by units.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +16,7 @@ from allocant.messages import Fix, Severity
 from allocant.phrases import counted
 from allocant.schema.history import History
 
-_IF_REAL = (Fix("history.outliers", "keep", "if that is real"),)
+_IF_REAL = Fix("history.outliers", "keep", "if that is real")
 
 
 def merge_periods(
@@ -30,26 +29,16 @@ def merge_periods(
     groups = Runs.of(rows.series(), timeline.period)
     if (several := groups.lengths > 1).any():
         length = f" of {timeline.axis.name}" if timeline.axis else ""
-        rows.report(
-            groups.each(several),
-            log,
-            "merged_rows",
-            f"merged into {counted(int(several.sum()), 'period')}{length}: units added, "
-            "prices averaged by units",
-            Severity.NOTE,
-        )
+        fate = f"merged into {counted(several.sum(), 'period')}{length}"
+        fate += ": units added, prices averaged by units"
+        rows.report(groups.each(several), log, "merged_rows", fate, Severity.NOTE)
     merged, period = _merged(rows, groups, binary, history, log), timeline.period[groups.first]
     keep = np.ones(len(groups), bool)
 
-    def leave_out(
-        unwanted: Flags,
-        code: str,
-        cause: str,
-        severity: Severity | None = None,
-        fixes: Sequence[Fix] = (),
-    ) -> None:
+    def leave_out(unwanted: Flags, code: str, cause: str, may_be_real: bool = False) -> None:
         if not unwanted.any():
             return
+        severity, fixes = (Severity.MEDIUM, [_IF_REAL]) if may_be_real else (None, [])
         rows.report(groups.each(unwanted & keep), log, code, f"left out: {cause}", severity, fixes)
         keep[unwanted] = False
         if not keep.any():
@@ -60,11 +49,11 @@ def merge_periods(
     leave_out(merged.units < 0, "net_returns", "a period with more returns than sales")
     if history.outliers == "drop":
         for unwanted, code, cause in find_outliers(merged, period):
-            leave_out(unwanted, code, cause, Severity.MEDIUM, _IF_REAL)
+            leave_out(unwanted, code, cause, may_be_real=True)
         partial = np.zeros(len(groups), bool)
         partial[keep] = partial_last_period(merged.take(keep), period[keep], timeline)
         cause = "the last period, which sold so little that it seems to be only partly over"
-        leave_out(partial, "partial_last_period", cause, Severity.MEDIUM, _IF_REAL)
+        leave_out(partial, "partial_last_period", cause, may_be_real=True)
     return merged.take(keep), period[keep]
 
 
@@ -80,9 +69,8 @@ def _merged(rows: Rows, groups: Runs, binary: Flags, history: History, log: RowL
         known = ~np.isnan(values)
         weight = np.maximum(rows.units, 0, out=np.zeros(len(values)), where=known)
         total = groups.sum(weight)
-        weighted = ratio(
-            groups.sum(np.multiply(weight, values, weight, where=known)), total, np.nan
-        )
+        weight = np.multiply(weight, values, out=weight, where=known)
+        weighted = ratio(groups.sum(weight), total, np.nan)
         del weight, total
         # Exact where the values agree, so that a constant price stays constant.
         low, high = groups.min(values), groups.max(values)

@@ -16,10 +16,10 @@ _SPORADIC = 0.1  # the share of periods without sales
 
 
 def compacted(keys: Integers) -> tuple[Integers, Integers]:
-    """The distinct keys, none negative, and each one's place among them. Dense ones need no
-    sort."""
+    """The distinct keys, none negative, and each one's place among them."""
     if keys.max(initial=0) > 8 * len(keys):
         return np.unique(keys, return_inverse=True)
+    # Dense keys need no sort.
     present = np.zeros(keys.max(initial=0) + 1, bool)
     present[keys] = True
     return np.flatnonzero(present), (np.cumsum(present) - 1)[keys]
@@ -137,9 +137,8 @@ class Panel:
         """The usual sales of a period that has any, where many have none; else `sale_size`."""
         runs = self.runs
         sporadic = runs.mean((self.units == 0) & ~self.censored) >= _SPORADIC
-        return np.where(
-            sporadic, ratio(runs.sum(self.units), runs.sum(self.units > 0)), self.sale_size
-        )
+        usual = ratio(runs.sum(self.units), runs.sum(self.units > 0))
+        return np.where(sporadic, usual, self.sale_size)
 
     def steadiness(self, demand: Floats, segments: Integers | slice = slice(None)) -> Floats:
         """n / (n + 10) for a demand of n orders: near 0 where chance rules, and 1 for very many."""

@@ -13,7 +13,7 @@ from allocant.history.ledger import read_ledger
 from allocant.history.measures import in_single_units
 from allocant.history.rows import RowLog, Rows
 from allocant.history.runs import Array
-from allocant.history.stock import is_snapshot
+from allocant.history.stock import STOCK_ROLES, is_out, is_snapshot
 from allocant.history.times import read_times
 from allocant.messages import Fix, Message, Severity
 from allocant.phrases import some, suggestion
@@ -93,12 +93,9 @@ def read_rows(
 
 def _stockouts(numbers: dict[str, Floats], series: Integers) -> Flags:
     out = np.zeros(len(series), bool)
-    if "stockout" in numbers:
-        out |= numbers["stockout"] > 0
-    if "in_stock" in numbers:
-        out |= numbers["in_stock"] < 1
-    if "on_hand" in numbers and not is_snapshot(series, numbers["on_hand"]):
-        out |= numbers["on_hand"] <= 0
+    for role in filter(numbers.__contains__, STOCK_ROLES):
+        if role != "on_hand" or not is_snapshot(series, numbers[role]):
+            out |= is_out(role, numbers[role])
     return out
 
 
@@ -176,12 +173,8 @@ def _check_ranges(
         check(header["stockout"], flags, flags < 0, "a stockout flag cannot be negative")
     named = [(header[role], values) for role, values in numbers.items()]
     for name, values in [*named, *zip(history.controls, controls, strict=True)]:
-        check(
-            name,
-            values,
-            (values > _LARGEST) | (values < -_LARGEST),
-            f"the number is above {_LARGEST:g}",
-        )
+        too_large = (values > _LARGEST) | (values < -_LARGEST)
+        check(name, values, too_large, f"the number is above {_LARGEST:g}")
 
 
 def _excluded_names(
@@ -196,9 +189,8 @@ def _excluded_names(
     whole = [*names.segments.to_pylist(), *names.products.drop_null().to_pylist()]
     meaning = {name: [name] for name in whole}
     parts = [header for headers in layout.parts.values() for header in headers]
-    for label in labels.filter(
-        pc.is_in(labels["header"], pa.array(parts, pa.string()))
-    ).to_pylist():
+    is_part = pc.is_in(labels["header"], pa.array(parts, pa.string()))
+    for label in labels.filter(is_part).to_pylist():
         meaning.setdefault(label["value"], []).append(label["product"] or label["segment"])
     excluded = []
     for name in respell(history.exclude, meaning).values():

@@ -45,9 +45,8 @@ def without_rounding(rows: Rows) -> Rows:
     smallest, largest = runs.min(price), runs.max(price)
     constant = (low <= high) & (largest < 1.01 * smallest)
     one_price = np.clip((low + high) / 2, smallest, largest)
-    return replace(
-        rows, price=np.where(sold & runs.each(constant), runs.each(one_price), rows.price)
-    )
+    price = np.where(sold & runs.each(constant), runs.each(one_price), rows.price)
+    return replace(rows, price=price)
 
 
 def check_line_totals(rows: Rows, header: str, history: History, log: RowLog) -> None:

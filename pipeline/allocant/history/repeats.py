@@ -47,7 +47,7 @@ def find_repeats(rows: Rows, groups: Runs, sheet: Sheet) -> Flags:
 
 def _identical(sheet: Sheet, index: Array, copy: Integers, original: Integers) -> Integers:
     for header in sheet.headers:
-        if len(copy) and header and sheet.headers.count(header) == 1:
+        if len(copy) and sheet.headers.count(header) == 1:
             text = sheet.column(header).text().fill_null("")
             same = np.asarray(pc.equal(text.take(index[copy]), text.take(index[original])))
             copy, original = copy[same], original[same]
@@ -122,22 +122,15 @@ def warn_of_mixed_series(
     role = next(filter(layout.is_open, ("segment", "product")), "product")
     if history.columns.segment is None and candidates([header], STORES):
         role = "segment"
-    if getattr(history.columns, role) or (
-        layout.is_open(role) and header in layout.candidates(role)
-    ):
+    warned_already = layout.is_open(role) and header in layout.candidates(role)
+    if getattr(history.columns, role) or warned_already:
         return
     if history.columns.segment == NO_COLUMN and not candidates([header], PRODUCT):
         return
     if role == "product" and (sells_same_goods(header) or header in history.keep):
         return
-    texts = sheet.column(header).texts
-    now = layout.headers(role)
-    log.weigh(
-        "mixed_series",
-        f"column {header!r} tells apart rows that are added together ({quoted(texts, 3)})",
-        log.at_stake(rows.units),
-        fixes=[
-            layout.fix(role, [*now, header] if role == "product" else header, "to plan for each"),
-            layout.fix(role, now or NO_COLUMN, "if they belong together"),
-        ],
-    )
+    examples, now = quoted(sheet.column(header).texts, 3), layout.headers(role)
+    cause = f"column {header!r} tells apart rows that are added together ({examples})"
+    apart = layout.fix(role, [*now, header] if role == "product" else header, "to plan for each")
+    together = layout.fix(role, now or NO_COLUMN, "if they belong together")
+    log.weigh("mixed_series", cause, log.at_stake(rows.units), fixes=[apart, together])

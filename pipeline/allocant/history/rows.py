@@ -109,9 +109,8 @@ class Rows:
     def take(self, which: Integers | Flags) -> Self:
         if which.dtype == bool:
             return self if which.all() else self.take(np.flatnonzero(which))
-        return replace(
-            self, **{name: v.take(which, axis=-1) for name, v in self._columns().items()}
-        )
+        columns = {name: values.take(which, axis=-1) for name, values in self._columns().items()}
+        return replace(self, **columns)
 
     def sort(self) -> None:
         """By product, segment and time. It is in place, so that only one column is held twice."""

@@ -158,7 +158,7 @@ def warn_of_statuses(
         keep = {**history.keep, header: others[:_MOST_STATUSES]}
         log.weigh(
             "cancelled_orders",
-            f"column {header!r} is {some(marked, 3)} in {counted(int(void.sum()), 'row')}, which "
+            f"column {header!r} is {some(marked, 3)} in {counted(void.sum(), 'row')}, which "
             f"count as sales and hold {share:.0%} of the units",
             log.at_stake(rows.units[void]),
             fixes=[Fix("history.keep", keep, "to leave them out")],

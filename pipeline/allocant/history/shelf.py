@@ -46,9 +46,8 @@ def carried_forward(panel: Panel, prices: Floats) -> Floats:
     filled = panel.runs.filled(prices)
     if not np.isnan(filled).any():
         return filled
-    borrowed = Runs(np.array([len(panel.runs)])).filled(
-        panel.products.filled(filled[panel.runs.last])
-    )
+    of_product = panel.products.filled(filled[panel.runs.last])
+    borrowed = Runs(np.array([len(panel.runs)])).filled(of_product)
     return np.where(np.isnan(filled), panel.runs.each(borrowed), filled)
 
 
@@ -90,7 +89,7 @@ def _shelf_prices(panel: Panel, log: RowLog) -> Floats:
     shelf = np.where(own, price, shelf * np.nan_to_num(runs.filled(departure), nan=1))
     if (single := (panel.units > 0) & (np.abs(price / shelf - 1) > _SAME)).any():
         cause = (
-            f"the sales of {counted(int(single.sum()), 'period')} were at a price that the "
+            f"the sales of {counted(single.sum(), 'period')} were at a price that the "
             "product's other sales do not share, and count at its usual price then"
         )
         log.weigh("single_discounts", cause, log.at_stake(panel.units[single]), Severity.NOTE)
@@ -98,7 +97,10 @@ def _shelf_prices(panel: Panel, log: RowLog) -> Floats:
 
 
 def _shared_prices(panel: Panel) -> tuple[Floats, int, bool]:
-    """The product's price in each row's period at its store's level, and `_sales_needed`."""
+    """The product's price in each row's period at its store's level.
+
+    The other two results are those of `_sales_needed`.
+    """
     runs, price = panel.runs, panel.price
     cells, cell = compacted(runs.each(panel.products.owner) * panel.span + panel.period)
     at = np.flatnonzero(~np.isnan(price))
@@ -145,8 +147,10 @@ def _sales_needed(
 ) -> tuple[int, bool]:
     """How many sales in a row make a price, and whether periods without sales have true prices.
 
-    None do, 0, where most prices stand alone: each store has its own then. Periods without sales
-    have true prices if some of them are discounted too.
+    If a share q of the sales have a price that differs from both neighbours', then n such sales in
+    a row have the chance q^n, and n is the least that makes this under 0.1%. Where q is above one
+    half, each store sets its own prices, and n is 0. Periods without sales have true prices if some
+    of them are discounted too.
     """
     step, inside = _steps(prices), np.diff(product) == 0
     judged = inside[:-1] & inside[1:] & (compared[:-1] | compared[1:])

@@ -1,5 +1,6 @@
 """Joined values put into the panel's periods, and the latest stock on hand."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,11 +12,12 @@ from allocant.history.panel import Panel
 from allocant.history.periods import TimeAxis
 from allocant.history.rows import RowLog
 from allocant.history.runs import Array, Runs
+from allocant.history.shelf import carried_forward
 from allocant.messages import Severity
 from allocant.readers.reporting import input_error
 
 _FRESH_DAYS = 7
-_STOCK_ROLES = ("on_hand", "in_stock", "stockout")
+STOCK_ROLES = ("on_hand", "in_stock", "stockout")
 _LASTING = ("price", "cost", "rival_price")  # a value holds until the next one
 
 
@@ -43,7 +45,8 @@ class Series:
         return np.searchsorted(edges, lookup.time.view(np.int64), side="right") - 1
 
 
-def _is_out(role: str, values: Floats) -> Flags:
+def is_out(role: str, values: Floats) -> Flags:
+    """Where the values of one of the STOCK_ROLES say that stock ran out."""
     if role == "stockout":
         return values > 0
     return values < 1 if role == "in_stock" else values <= 0
@@ -53,20 +56,18 @@ def joined_values(role: str, lookup: Lookup, panel: Panel, series: Series, log: 
     """A value for each of the panel's rows, or NaN. Of stock, the share of times it was out."""
     if role in _LASTING:
         lookup = lookup.take(lookup.values >= 0 if role == "cost" else lookup.values > 0)
-    wanted, own = lookup.keys(series.products, series.segments)
-    lacking, wanted = ~np.isin(wanted, own), panel.runs.each(wanted)
-    values = (
-        _is_out(role, lookup.values).astype(np.float64) if role in _STOCK_ROLES else lookup.values
-    )
+    wanted, given = lookup.keys(series.products, series.segments)
+    lacking, wanted = ~np.isin(wanted, given), panel.runs.each(wanted)
+    values = is_out(role, lookup.values).astype(float) if role in STOCK_ROLES else lookup.values
     if lookup.time is None:
-        found = in_periods(own, 0 * own, values, wanted, 0 * wanted)
-        if role in _STOCK_ROLES:  # it says nothing of the past
+        found = in_periods(given, 0 * given, values, wanted, 0 * wanted)
+        if role in STOCK_ROLES:  # it says nothing of the past
             found = np.where(panel.period == panel.period.max(), found * (panel.units == 0), np.nan)
     else:
         period = series.periods(lookup)
-        found = in_periods(own, period, values, wanted, panel.period)
+        found = in_periods(given, period, values, wanted, panel.period)
         if role in _LASTING:
-            before = np.r_[values, np.nan][latest(own, period, wanted, panel.period)]
+            before = np.r_[values, np.nan][latest(given, period, wanted, panel.period)]
             found = np.where(np.isnan(found), before, found)
     if lacking.all() or (np.isnan(found).all() and role in _LASTING):
         cause = f"no row gives `{role}` for a store, product and period of the history"
@@ -82,20 +83,35 @@ def joined_values(role: str, lookup: Lookup, panel: Panel, series: Series, log: 
     return found
 
 
-def with_stockouts(panel: Panel, joined: dict[str, Floats]) -> Panel:
-    out = [joined[role] > 0 for role in _STOCK_ROLES if role in joined]
-    return replace(panel, stockout=np.logical_or.reduce([panel.stockout, *out])) if out else panel
+def with_joined(
+    panel: Panel, joined: dict[str, Floats], binary: Flags, names: Sequence[str]
+) -> tuple[Panel, Flags]:
+    """The panel with the joined values, and which of its controls, the `names`, are then yes/no."""
+    if not joined:
+        return panel, binary
+    controls, binary = panel.controls.copy(), binary.copy()
+    for i, name in enumerate(names):
+        if (values := joined.get(name)) is not None:
+            binary[i] = np.isin(np.nan_to_num(values), (0, 1)).all()
+            controls[i] = np.nan_to_num(values if binary[i] else panel.runs.filled(values))
+    if "price" in joined:
+        panel = replace(panel, price=carried_forward(panel, joined["price"]))
+    if "rival_price" in joined:
+        panel = replace(panel, rival_price=carried_forward(panel, joined["rival_price"]))
+    out = [joined[role] > 0 for role in STOCK_ROLES if role in joined]
+    stockout = np.logical_or.reduce([panel.stockout, *out])
+    return replace(panel, controls=controls, stockout=stockout), binary
 
 
 def ends_sold_out(lookups: dict[str, Lookup], series: Series) -> Flags:
     """The series whose last word on stock, up to the history's end, is that there is none."""
     out = np.zeros(len(series.segments), bool)
-    for role in _STOCK_ROLES:
+    for role in STOCK_ROLES:
         if lookup := lookups.get(role):
-            wanted, own = lookup.keys(series.products, series.segments)
-            moment = 0 * own if lookup.time is None else lookup.time.view(np.int64)
-            at = latest(own, moment, wanted, np.full(len(wanted), max(series.end, 0)))
-            out |= np.r_[_is_out(role, lookup.values), False][at]
+            wanted, given = lookup.keys(series.products, series.segments)
+            moment = 0 * given if lookup.time is None else lookup.time.view(np.int64)
+            at = latest(given, moment, wanted, np.full(len(wanted), max(series.end, 0)))
+            out |= np.r_[is_out(role, lookup.values), False][at]
     return out
 
 
@@ -104,10 +120,10 @@ def latest_on_hand(lookup: Lookup, panel: Panel, series: Series, log: RowLog) ->
 
     An empty shelf stays empty, and a count that never changes is today's, repeated in every row.
     """
-    wanted, own = lookup.keys(series.products, series.segments)
-    at = latest(own, np.arange(len(own)), wanted, np.full(len(wanted), len(own)))
+    wanted, given = lookup.keys(series.products, series.segments)
+    at = latest(given, np.arange(len(given)), wanted, np.full(len(wanted), len(given)))
     stock: Floats = np.maximum(np.r_[lookup.values, np.nan][at], 0)
-    if lookup.time is None or not len(own) or is_snapshot(own, lookup.values):
+    if lookup.time is None or not len(given) or is_snapshot(given, lookup.values):
         return stock
     age = series.end - lookup.time.view(np.int64)[at]
     stale = (stock > 0) & (age > (_FRESH_DAYS if series.axis else 1))

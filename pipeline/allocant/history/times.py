@@ -34,10 +34,9 @@ def read_times(sheet: Sheet, layout: Layout) -> Array:
         sheet.log.warn("no_date_column", f"{cause} and the file's order is time order", fixes=[fix])
         return order
     sheet.log.warnings[:] = trial.log.warnings  # which may tell how the dates were read
+    cause += f", in the order of {quoted(parts, separator=' and ')}"
     sheet.log.warn(
-        "no_date_column",
-        f"{cause}, in the order of {quoted(parts, separator=' and ')}",
-        fixes=[layout.fix("date", parts[0] if len(parts) == 1 else parts, "if that is the date")],
+        "no_date_column", cause, fixes=[layout.fix("date", parts, "if that is the date")]
     )
     return np.argsort(np.argsort(times, kind="stable"))
 

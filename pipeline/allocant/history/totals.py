@@ -17,7 +17,7 @@ from allocant.history.panel import Panel
 from allocant.history.rows import RowLog
 from allocant.history.runs import Runs
 from allocant.messages import Fix
-from allocant.phrases import named, quoted
+from allocant.phrases import named
 from allocant.readers.names import is_total
 from allocant.readers.usual_values import is_plainly_a_warehouse
 from allocant.schema.history import History
@@ -34,26 +34,20 @@ def warn_of_totals(
     panel: Panel, products: pa.Array, segments: pa.Array, history: History, log: RowLog
 ) -> None:
     by_segment = pc.dictionary_encode(segments).indices.to_numpy().astype(np.int64)
-    for kind, names, group in [
-        ("store", segments, panel.product),
-        ("product", products, by_segment),
-    ]:
+    sides = [("store", segments, panel.product), ("product", products, by_segment)]
+    sold = panel.runs.sum(panel.units)
+    for kind, names, group in sides:
         if totals := _totals(panel, names, group):
-            shown = quoted(totals)
-            subject = f"{kind} {shown} looks like the total (the sum)"
-            if len(totals) > 1:
-                subject = f"{kind}s {shown} look like totals (sums)"
-            is_one = np.asarray(pc.is_in(names, pa.array(totals)))
-            log.weigh(
-                "total_series",
-                f"{subject} of other {kind}s, whose demand would count twice",
-                log.at_stake(panel.runs.sum(panel.units)[is_one]),
-                fixes=[Fix("history.exclude", [*history.exclude, *totals], "if so")],
-            )
+            looks = "look like totals (sums)" if totals[1:] else "looks like the total (the sum)"
+            cause = f"{named(kind, totals, len(totals))} {looks} of other {kind}s"
+            cause += ", whose demand would count twice"
+            units = log.at_stake(sold[np.asarray(pc.is_in(names, pa.array(totals)))])
+            fix = Fix("history.exclude", [*history.exclude, *totals], "if so")
+            log.weigh("total_series", cause, units, fixes=[fix])
     places = segments.unique().to_pylist()
     if 0 < len(warehouses := list(filter(is_plainly_a_warehouse, places))) < len(places) / 2:
         is_one = np.asarray(pc.is_in(segments, pa.array(warehouses)))
-        if units := log.at_stake(panel.runs.sum(panel.units)[is_one]):
+        if units := log.at_stake(sold[is_one]):
             cause = f"the rows of {named('store', warehouses, 3)} count as sales"
             fix = Fix("history.exclude", [*history.exclude, *warehouses], "if they went to stores")
             log.weigh("warehouse_sales", cause, units, fixes=[fix])
