@@ -34,8 +34,10 @@ def resolve_markets(market: Resolver, usual_periods: int, on_path: Flags) -> Ite
 def resolve_segments(
     segment: Resolver, scopes: Integers, has_rival: bool, replenish: Floats, on_path: Flags
 ) -> Iterator[Finding]:
-    """Bring the segment fields to their final values. A price group lies within one of the
-    `scopes`, and `replenish` is that of each row's market."""
+    """Bring the segment fields to their final values.
+
+    A price group lies within one of the `scopes`, and `replenish` is that of each row's market.
+    """
     yield from resolve_over_time(segment, replenish, on_path)
     yield from _demand(segment)
     yield segment.needs(segment.everywhere, "cost")

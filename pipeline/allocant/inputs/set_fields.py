@@ -80,8 +80,7 @@ class _Names:
         return np.array(found[:1], np.int64), _PAIR
 
     def why_unknown(self, key: Key, noun: str) -> str:
-        """The cause of the fault for a key that names no row. Of a pair, it names the wrong
-        half."""
+        """Why a key names no row. Of a pair, it says which half is wrong."""
         products, segments = self.products, self._segments.numbers
         for product, name in (pair for pair in _pairs(key) if len(pair) == 2 and products):
             if product in products and name in segments:

@@ -41,13 +41,13 @@ def settle_unsold(
     """The rows that have no sales and no demand of their own, and the rows to leave out.
 
     Those are the ones that also hold nothing, and the `omitted` ones of which another row may be a
-    misspelling: their stock is then in doubt.
+    misspelling: their stock is then not known.
     """
     unsold = (fits.rows_of(keys) < 0) & ~_has_demand(segments, study)
     if unsold.all():  # The refusal of such rows says more.
         return ~unsold, ~unsold
     held = segments.counts("on_hand") + segments.counts("in_transit")
-    misspelt, doubtful = _near_misses(segments, keys, unsold, omitted, fits, log)
+    misspelt, meant_rows = _near_misses(segments, keys, unsold, omitted, fits, log)
     new_names = np.array([name not in fits.segments for name in segments.numbers])
     is_new = new_names[segments.row_numbers]
     said = unsold & ~misspelt & ((held > 0) | is_new)
@@ -72,7 +72,7 @@ def settle_unsold(
             severity = Severity.NOTE
         fix = Fix("like", like, "to borrow another's demand")
         log.warn("never_sold", cause, severity, fixes=[fix], units=units)
-    return unsold, (unsold & ~said & ~misspelt) | doubtful
+    return unsold, (unsold & ~said & ~misspelt) | meant_rows
 
 
 def _has_demand(segments: Segments, study: Study) -> Flags:
@@ -102,7 +102,7 @@ def _near_misses(
 
     Codes that differ in a digit are different, and so are names that stand beside each other.
     """
-    misspelt, doubtful = np.zeros((2, len(keys)), bool)
+    misspelt, meant_rows = np.zeros((2, len(keys)), bool)
     pairs = []
     for side, known in enumerate((fits.products, fits.segments)):
         strangers: dict[str, dict[str | None, int]] = defaultdict(dict)
@@ -125,17 +125,17 @@ def _near_misses(
                 sold = {o for o in rows if ((o, meant) if side else (meant, o)) in fits.row_of}
                 if sold <= shared and _is_near(name, meant):
                     misspelt[list(rows.values())] = True
-                    doubtful[[absent[meant][other] for other in shared]] = True
+                    meant_rows[[absent[meant][other] for other in shared]] = True
                     pairs.append(f"{name!r} may be {meant!r}")
     if pairs:
         cause = (
             f"{some(pairs, 4)}, which has sales and no row of stock; neither gets a shipment until "
             "the name is corrected, or that row is added"
         )
-        rows_of_fits = fits.rows_of(compress(keys, doubtful))
+        rows_of_fits = fits.rows_of(compress(keys, meant_rows))
         units = float(np.nansum(fits.fields["reference_demand"][rows_of_fits]))
         log.at(segments.file).warn("near_miss", cause, Severity.HIGH, units=units)
-    return misspelt, doubtful
+    return misspelt, meant_rows
 
 
 def _is_near(name: str, meant: str) -> bool:
@@ -187,12 +187,12 @@ def revive_sold_out(
     fits: Fits, tables: Sequence[Given], reports: Sequence[Given], log: Log
 ) -> None:
     """Sales that stopped alone, where a table shows nothing on hand, stopped for want of stock."""
-    doubtful = np.flatnonzero(fits.table["may_be_sold_out"].fill_null(False))
+    stopped = np.flatnonzero(fits.table["may_be_sold_out"].fill_null(False))
     counted = [table for table in tables if table.has("on_hand")]
-    if not (len(doubtful) and counted):
+    if not (len(stopped) and counted):
         return
-    silent = of_keys([fits.keys[row] for row in doubtful])
-    held, listed = np.full(len(doubtful), 0.0 if reports else np.nan), np.ones(len(doubtful), bool)
+    silent = of_keys([fits.keys[row] for row in stopped])
+    held, listed = np.full(len(stopped), 0.0 if reports else np.nan), np.ones(len(stopped), bool)
     for table in counted:
         on_hand = table.segments.segment_fields["on_hand"].values
         held = np.fmax(held, picked(on_hand, table.rows_of(silent)))

@@ -67,11 +67,11 @@ def _named_columns(sheet: Sheet, names: Names, role: str) -> Across:
         keys = folded(pa.array([name.strip(" _-:") for name, _ in splits])).to_pylist()
         for key, (_, rest) in zip(keys, splits, strict=True):
             rest = rest.strip(" _-:()[]")
-            bare = not rest or words(rest) == role or header_rank(rest, "name") is not None
+            name_alone = not rest or words(rest) == role or header_rank(rest, "name") is not None
             # `In Transit W+1` is not about store 1.
             numbers_weeks = key.isdigit() and count_kind(rest) is Kind.IN_TRANSIT
-            if key in names.by_folded and (bare or _is_stock(rest)) and not numbers_weeks:
-                across[header] = (names.by_folded[key], QUANTITY if bare else rest)
+            if key in names.by_folded and (name_alone or _is_stock(rest)) and not numbers_weeks:
+                across[header] = (names.by_folded[key], QUANTITY if name_alone else rest)
                 break
     across = {
         header: split

@@ -215,24 +215,32 @@ def _explain(table: Table, tables: Sequence[Table]) -> None:
             log.warn("possible_column", f"the `{name}` may be in it", Severity.NOTE, fixes=fixes)
     warn_of_newly_read(table)
     _note_columns(table)
-    lists_products = "product" in table.header and (
-        not table.has_repeats() or table.may_repeat() or table.has_counts()
-    )
-    places = [header for header in table.unused() if header_rank(header, "name") is not None]
-    empty = [header for header in places if sheet.column(header).is_empty()]
-    if empty and table.is_open("name") and table.has_counts() and table.has_repeats():
-        lists_products = False  # It would add the stores' stock up as the warehouse's.
-    if "name" not in table.header and not log.faults and not lists_products:
-        if empty:
-            sheet.at_column(empty[0]).fault("missing_name", f"{empty[0]} is empty")
-        else:
-            fixes = [table.fix("name")]
-            if table.setting.known["product"] and "product" not in table.header:
-                fixes.append(table.fix("product", when="if it lists products"))
-            cause = f"has no column of {table.noun}s among {table.all_headers()}"
-            log.fault("missing_column", cause, fixes=fixes)
+    _require_names(table)
     if log.faults:
         log.faults += [warning for warning in log.warnings if warning.code == "misspelt_header"]
+
+
+def _require_names(table: Table) -> None:
+    """A table without a column of segments is a fault, unless it is a list of products."""
+    sheet = table.sheet
+    if "name" in table.header or sheet.log.faults:
+        return
+    places = [header for header in table.unused() if header_rank(header, "name") is not None]
+    empty = [header for header in places if sheet.column(header).is_empty()]
+    repeats, has_counts = table.has_repeats(), table.has_counts()
+    # Without the stores' names, their stock would be added up as the warehouse's.
+    hides_stores = empty and table.is_open("name") and has_counts and repeats
+    may_list_products = not repeats or table.may_repeat() or has_counts
+    if "product" in table.header and may_list_products and not hides_stores:
+        return
+    if empty:
+        sheet.at_column(empty[0]).fault("missing_name", f"{empty[0]} is empty")
+        return
+    fixes = [table.fix("name")]
+    if table.setting.known["product"] and "product" not in table.header:
+        fixes.append(table.fix("product", when="if it lists products"))
+    cause = f"has no column of {table.noun}s among {table.all_headers()}"
+    sheet.log.fault("missing_column", cause, fixes=fixes)
 
 
 def _note_columns(table: Table) -> None:

@@ -52,8 +52,7 @@ def decline_unfit(table: Table) -> None:
 
 
 def _is_homonym(table: Table, name: str, header: str) -> bool:
-    """Numbers under a header such as `order` are plainly no choice of words, and need no
-    warning."""
+    """Whether a column such as `Order` holds numbers, where its field takes words."""
     cells = table.sheet.column(header).texts if isinstance(FIELDS[name].kind, Choice) else []
     return bool(cells) and all(any(map(str.isdigit, cell)) for cell in cells)
 

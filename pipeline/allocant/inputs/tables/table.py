@@ -90,8 +90,7 @@ class Table(Layout):
         """For a field that the study may lack, the settings that would take it from this table."""
         self.warehouses: list[str] = []
         self.relies_on_own_names = False
-        """Whether the fields' own names make a whole study, which may count on other columns being
-        ignored."""
+        """Whether the fields' own names make a whole study, so that other columns are ignored."""
         self.asked = False
         """Whether the user has been asked which of its columns is some field."""
         self.file_stem = PurePath(sheet.label).stem
