@@ -127,7 +127,7 @@ def test_a_calendar_by_date_segment_and_product(tmp_path):
         [600, 600, 500, 600, 500, 400], rel=0.01
     )
     assert "1 row outside the season of 4 periods from 2024-02-26" in warning(result, "outside")
-    assert "segment 'd'" in warning(result, "calendar.csv: the history has no")
+    assert "store 'd'" in warning(result, "calendar.csv: the history has no")
 
 
 def test_a_calendar_follows_the_start_and_leaves_the_rest_to_control_values(tmp_path):

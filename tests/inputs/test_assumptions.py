@@ -83,5 +83,5 @@ def test_elasticity_is_spoken_of_only_where_a_price_is_chosen_or_compared(
     result = solve_quietly(shop.study(tmp_path, history=history, **fields))
     assert ("vague_elasticity" in [message.code for message in result.messages]) == matters
     notes = result.sql("from fits where segment = 'Elm'")["notes"][0].as_py()
-    assert notes.startswith("short history of 12 periods") != matters
+    assert notes.startswith("short history of 12 periods")
     assert ("elasticity" in notes) == matters

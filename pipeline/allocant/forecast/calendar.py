@@ -95,7 +95,7 @@ def _headers(sheet: Sheet, given: dict[str, object], history: History) -> dict[s
         sheet.log.warn(
             "unused_columns",
             f"not used: {named('column', unused)}; a calendar gives `controls` and the price by "
-            "date, segment and product",
+            "date, store and product",
         )
     return header
 
@@ -109,7 +109,7 @@ def planned_values(
     for all of them, and yields to a row that names one. Several rows in one period are averaged.
     """
     _warn_of_odd_values(calendar, sales, history, log)
-    segment, fitted_segment = _numbered(calendar.segments, sales.segments, "segment", log)
+    segment, fitted_segment = _numbered(calendar.segments, sales.segments, "store", log)
     product, fitted_product = _numbered(calendar.products, sales.products, "product", log)
     inside = (period >= 0) & (period < history.periods)
     usable = inside & (segment != _UNKNOWN) & (product != _UNKNOWN)

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from allocant.arrays import Flags, numbered
+from allocant.arrays import Flags, Integers, numbered
 from allocant.forecast.demand import Demand, Estimates
 from allocant.history.lifetimes import last_sales, shortest_silence
 from allocant.history.runs import ratio
@@ -17,7 +18,7 @@ from allocant.phrases import counted, figure, is_slip, some
 from allocant.schema.history import History
 
 _STEEPEST = -7.0  # the steepest brand in the public histories, a promoted tuna, is at -6.5
-_VAGUE = 0.8  # a standard error of the elasticity
+_CLEAR, _VAGUE = 0.3, 0.8  # standard errors of the elasticity
 _SHORT = 20  # periods
 _SHOWN = 5
 _FIXED_PRICE = Fix("price", "PRICE", "to plan at a fixed price")
@@ -123,7 +124,7 @@ def _weak_evidence(sales: Sales, history: History) -> Iterator[Message]:
         yield Message(
             "short_history",
             f"only a period or two of history for {_names(sales, barely_seen)}, so demand is "
-            "limited to that of a typical segment, with a wide spread; mend the name if it is "
+            "limited to that of a typical store, with a wide spread; mend the name if it is "
             "mistyped",
             _short_history_severity(sales, barely_seen, history),
             fixes=(Fix("like", {"NAME": "OTHER"}, "if it is new"),),
@@ -193,7 +194,7 @@ def _weak_elasticities(sales: Sales, estimates: Estimates, history: History) -> 
         when = "to try others between `price_min` and `price_max`"
         yield Message(
             "constant_prices",
-            "no price ever varies, so elasticity cannot be learned; each segment is planned at its "
+            "no price ever varies, so elasticity cannot be learned; each store is planned at its "
             "price",
             Severity.NOTE,
             fixes=(Fix("history.elasticity", "NUMBER", when),),
@@ -205,11 +206,11 @@ def _suspect_settings(sales: Sales, history: History) -> Iterator[Message]:
     """Settings that have no effect, or that the file seems to need."""
     panel = sales.panel
     if history.elasticity is not None and panel.price_varies[panel.sold].all():
-        cause = "`elasticity` is not used, since every segment's price varies"
+        cause = "`elasticity` is not used, since every store's price varies"
         yield Message("unused_elasticity", cause)
     for name, values in zip(history.controls, panel.controls, strict=True):
         if (panel.runs.min(values) == panel.runs.max(values)).all():
-            cause = f"control {name!r} never changes within a segment, so it has no effect"
+            cause = f"control {name!r} never changes within a store, so it has no effect"
             yield Message("constant_control", cause, Severity.LOW)
     if history.unit_scale == 1 and panel.units.mean() < 50 and (panel.sale_size != 1).all():
         yield Message(
@@ -224,91 +225,79 @@ def _suspect_settings(sales: Sales, history: History) -> Iterator[Message]:
         )
 
 
-def segment_notes(sales: Sales, demand: Demand, history: History) -> pa.Array:
-    """`fits.notes`: for each segment, the rules below that apply to it."""
-    panel = sales.panel
-    runs, fitted, sold = panel.runs, demand.estimates, panel.sold
-    learned, varies = bool(panel.price_varies.any()), panel.price_varies
-    in_product = np.bincount(panel.product, varies)[panel.product]
-    alone = varies.sum() == 1
-    source = "a default of -1.5" if alone else "the other segments"
+class _Note(NamedTuple):
+    applies: Flags
+    text: str
+    periods: Integers | None = None
+    """They fill the text's braces."""
+
+
+def _sales_notes(sales: Sales, demand: Demand) -> list[_Note]:
+    panel, runs, sold = sales.panel, sales.panel.runs, sales.panel.sold
     stockouts = runs.sum(panel.stockout).astype(np.int64)
     capped = runs.sum(demand.capped).astype(np.int64)
     absent = panel.period.max() - panel.period[runs.last]
-    rising = varies & (demand.unpooled_elasticity > 0)
-    unpooled_precision = ratio(1 - fitted["pooled_share"], fitted["elasticity_se"] ** 2)
-    vague = (fitted["pooled_share"] > 0.5) & (unpooled_precision < 0.3**-2)
-    assumed = sold & ~varies & (history.elasticity is not None)
-    fixed = sold & ~varies & ~assumed & sales.priced
-    rules = [
-        (~sales.active, "its sales have stopped, so it gets no stock", None),
-        (assumed, "the elasticity is assumed", None),
-        (~panel.carried, "never sold, so no demand is forecast", None),
-        (~sold & panel.carried, "never sold here, but other sizes of its style have", None),
-        (
-            fixed & (not learned),
-            "no price ever varies, so elasticity cannot be learned; planned at that price",
-            None,
-        ),
-        (
-            fixed & learned & (in_product > 0),
-            "price never changed: elasticity pooled from the other segments; planned at that price",
-            None,
-        ),
-        (
-            fixed & learned & (in_product == 0),
-            "price never changed, so its elasticity cannot be learned: pooled from the other "
-            "products; planned at that price",
-            None,
-        ),
-        (
-            rising,
-            f"its own sales rise with price: elasticity pooled with {source} and kept below zero",
-            None,
-        ),
-        (
-            varies & ~rising & vague,
-            f"its own prices say little: elasticity mostly pooled from {source}",
-            None,
-        ),
-        (
-            sold & (runs.lengths < _SHORT),
-            "short history of {}" + (", pooled with the other segments" if len(runs) > 1 else ""),
-            runs.lengths,
-        ),
-        (
-            varies & (fitted["elasticity"] > -1),
-            "demand is inelastic, so the best price is likely to be the upper bound",
-            None,
-        ),
-        (
-            (stockouts > 0) & (stockouts < runs.lengths),
-            "stockout in {}, when demand may have been above the sales",
-            stockouts,
-        ),
-        (
-            stockouts == runs.lengths,
-            "stockout in every period, so demand may be far above this fit",
-            None,
-        ),
-        (sold & (capped > 0), "outlying high sales capped in {}", capped),
-        (sales.active & (absent > 0), "no rows in the history's last {}", absent),
+    short = "short history of {}" + (", pooled with the other stores" if len(runs) > 1 else "")
+    always = stockouts == runs.lengths
+    some_stockouts = "stockout in {}, when demand may have been above the sales"
+    return [
+        _Note(~sales.active, "its sales have stopped, so it gets no stock"),
+        _Note(~panel.carried, "never sold, so no demand is forecast"),
+        _Note(~sold & panel.carried, "never sold here, but other sizes of its style have"),
+        _Note(sold & (runs.lengths < _SHORT), short, runs.lengths),
+        _Note((stockouts > 0) & ~always, some_stockouts, stockouts),
+        _Note(always, "stockout in every period, so demand may be far above this fit"),
+        _Note(sold & (capped > 0), "outlying high sales capped in {}", capped),
+        _Note(sales.active & (absent > 0), "no rows in the history's last {}", absent),
     ]
-    # Few series differ in their notes, so each distinct note is written once.
-    applying = np.packbits([applies for applies, _, _ in rules], axis=0)
-    counts = [applies * periods for applies, _, periods in rules if periods is not None]
-    _, examples, kind = np.unique(
-        numbered(*applying, *counts), return_index=True, return_inverse=True
-    )
-    notes = [
+
+
+def _price_notes(sales: Sales, demand: Demand, history: History) -> list[_Note]:
+    panel, fitted, varies = sales.panel, demand.estimates, sales.panel.price_varies
+    assumed = panel.sold & ~varies & (history.elasticity is not None)
+    fixed = panel.sold & ~varies & ~assumed & sales.priced
+    in_product = np.bincount(panel.product, varies)[panel.product] > 0
+    unlearned = "no price ever varies, so elasticity cannot be learned"
+    if varies.any():
+        unlearned = "price never changed, so its elasticity cannot be learned: pooled from the "
+        unlearned += "other products"
+    borrowed = "price never changed: elasticity pooled from the other stores"
+    source = "a default of -1.5" if varies.sum() == 1 else "the other stores"
+    rising = varies & (demand.unpooled_elasticity > 0)
+    own_precision = ratio(1 - fitted["pooled_share"], fitted["elasticity_se"] ** 2)
+    vague = varies & ~rising & (fitted["pooled_share"] > 0.5) & (own_precision < _CLEAR**-2)
+    against = f"its own sales rise with price: elasticity pooled with {source} and kept below zero"
+    inelastic = "demand is inelastic, so the best price is likely to be the upper bound"
+    return [
+        _Note(assumed, "the elasticity is assumed"),
+        _Note(fixed & ~in_product, f"{unlearned}; planned at that price"),
+        _Note(fixed & in_product, f"{borrowed}; planned at that price"),
+        _Note(rising, against),
+        _Note(vague, f"its own prices say little: elasticity mostly pooled from {source}"),
+        _Note(varies & (fitted["elasticity"] > -1), inelastic),
+    ]
+
+
+def _written(notes: list[_Note]) -> pa.Array:
+    """Each series' notes as one text. Few series differ, so each distinct text is written once."""
+    applying = np.packbits([note.applies for note in notes], axis=0)
+    counts = [note.applies * note.periods for note in notes if note.periods is not None]
+    kind = numbered(*applying, *counts)
+    texts = [
         "; ".join(
             text if periods is None else text.format(counted(periods[i], "period"))
-            for applies, text, periods in rules
+            for applies, text, periods in notes
             if applies[i]
         )
-        for i in examples
+        for i in np.unique(kind, return_index=True)[1]
     ]
-    return pa.array(notes, pa.string()).take(kind)
+    return pa.array(texts, pa.string()).take(kind)
+
+
+def note_columns(sales: Sales, demand: Demand, history: History) -> dict[str, pa.Array]:
+    """`notes` and `sales_notes` of `fits`."""
+    of_sales, of_price = _sales_notes(sales, demand), _price_notes(sales, demand, history)
+    return {"notes": _written(of_sales + of_price), "sales_notes": _written(of_sales)}
 
 
 def warn_of_assumptions(sales: Sales, demand: Demand, log: Log) -> None:
@@ -324,7 +313,7 @@ def warn_of_assumptions(sales: Sales, demand: Demand, log: Log) -> None:
     if (bounded := np.flatnonzero(demand.bounded & sales.active)).size:
         units, largest = float(means[bounded].sum()), int(bounded[means[bounded].argmax()])
         cause = (
-            f"the forecast was far above anything sold so far in {counted(len(bounded), 'segment')}"
+            f"the forecast was far above anything sold so far in {counted(len(bounded), 'line')}"
             f", such as {sales.name(largest)}, and is cut back to a few times the best sales"
         )
         severity = noted_if_low(weighed(units, means.sum(), Severity.MEDIUM))

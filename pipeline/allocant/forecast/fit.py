@@ -13,7 +13,7 @@ from allocant.arrays import Floats
 from allocant.forecast.batches import fit_in_batches
 from allocant.forecast.calendar import Calendar, read_calendar
 from allocant.forecast.demand import Demand, Estimates
-from allocant.forecast.diagnostics import fit_warnings, segment_notes, warn_of_assumptions
+from allocant.forecast.diagnostics import fit_warnings, note_columns, warn_of_assumptions
 from allocant.forecast.estimation.seasonality import possible_cycles
 from allocant.forecast.season import coming_season
 from allocant.history.joins import open_joined
@@ -91,12 +91,12 @@ def fit(sales: Sales, history: History, calendar: Calendar | None = None) -> Fit
         "may_be_sold_out": sales.may_be_sold_out,
         "on_hand": sales.on_hand * history.unit_scale,
         "regular_price": _regular_price(sales, history),
-        "notes": segment_notes(sales, demand, history),
         "promotions_known": np.full(count, _promotions_known(sales)),
         "first_date": np.full(count, first_date, "datetime64[D]"),
         "period_days": np.full(count, period_days),
         "period_prices": season.prices,
         **estimates,
+        **note_columns(sales, demand, history),
         **_price_columns(sales),
         **_recent_columns(sales, history),
     }

@@ -168,7 +168,7 @@ def _warn_of_coverage(
             values = history.control_values | {name: "VALUE"}
             log.warn(
                 "incomplete_calendar",
-                f"{name!r} is not given for every segment and period of {season}, so the rest "
+                f"{name!r} is not given for every store and period of {season}, so the rest "
                 "take their recent mean",
                 fixes=[Fix("history.control_values", values, "for another value")],
             )

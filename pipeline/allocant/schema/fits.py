@@ -98,19 +98,15 @@ FITS = pa.schema(
         column(
             "may_be_sold_out", pa.bool_(), "Whether it stopped while its store and product sell."
         ),
+        column("sales_notes", TEXT, "The `notes` that are not about the response to price."),
     ]
 )
-
-_PRICE_NOTE = r"[^;]*elastic[^;]*(; planned at that price)?;?"
-"""One of the `notes`, which are joined by semicolons, if it is about the response to price."""
 
 
 def without_price_notes(fits: pa.Table) -> pa.Table:
     """The fits for a plan whose prices are all fixed."""
-    notes = fits["notes"].combine_chunks().dictionary_encode()
-    kept = pc.utf8_trim(pc.replace_substring_regex(notes.dictionary, _PRICE_NOTE, ""), "; ")
-    place = fits.column_names.index("notes")
-    return fits.set_column(place, fits.field(place), kept.take(notes.indices))
+    place, notes = fits.column_names.index("notes"), pc.coalesce(fits["sales_notes"], fits["notes"])
+    return fits.set_column(place, fits.field(place), notes)
 
 
 LABELS = pa.schema(
