@@ -89,7 +89,7 @@ def test_the_table_is_short_and_says_what_it_left_out(compared):
         "sweep      41      41  +2.00 to +40.00",
         "  sweep, stock=41: 41 units, profit 287.00",
         "  sweep, stock=1: 1 unit, profit 6.00",
-        "  limits, capped: had 7 units, profit 15.50; the segments' minimums add up to 11 units",
+        "  limits, capped: had 7 units, profit 15.50; the stores' minimums add up to 11 units",
         "  odd: units 20 -> 30; profit 120.00 -> 180.00 (+60.00, +50.0%)\n    kept back: 80 -> 70",
         "    and 4 more stores",
         "    a         40  10.00 -> 11.00         +40.00",

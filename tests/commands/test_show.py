@@ -39,7 +39,7 @@ def test_bounds_kept_stock_reasons_and_warnings(allocant, built):
     assert "Study limits: 2 plans, 1 infeasible" in out
     assert "7 of 10 units allocated, 3 kept back, worth 1.50" in out
     assert re.search("  a          7   3.00     7.0       100%   14.00 .*  at price_max", out)
-    assert "short: infeasible\n  the segments' minimums add up to 11 units" in out
+    assert "short: infeasible\n  the stores' minimums add up to 11 units" in out
     assert re.search("^warning: study 'limits': .*price_max decides", err, re.MULTILINE)
     assert "warning" not in out
 

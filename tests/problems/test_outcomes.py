@@ -21,7 +21,7 @@ CERTAIN = SHOP | {"cv": 0}
             "add up to 5,600 units and stock is {stock:,}: 'north' needs",
         ),
         ({"min_fill_rate": 0.9, "mean": 1e4, "cv": 0}, "needs 9,000 (min_fill_rate 0.9)"),
-        ({"min_fill_rate": {"south": 1}}, "segment 'south': its demand has no upper limit"),
+        ({"min_fill_rate": {"south": 1}}, "store 'south': its demand has no upper limit"),
         ({"min_units": 5, "max_units": 7, "pack": 4}, "min_units 5, pack 4 within max_units 7"),
         ({"allocate_all": True, "max_units": 20}, "leave room for 40"),
         ({"allocate_all": True, "pack": 3}, "no mix of whole packs (pack 3)"),

@@ -188,7 +188,7 @@ def test_staying_put_is_valued_even_if_it_breaks_a_bound():
     [
         ({"min_stock": 3}, "minimums need 12 of the 10 units"),
         ({"max_stock": 2}, "room for 8 of the 10 units"),
-        ({"in_transit": {"b": 9}, "max_stock": 8}, "segment 'b'"),
+        ({"in_transit": {"b": 9}, "max_stock": 8}, "store 'b'"),
     ],
 )
 def test_a_market_without_a_plan_says_why(fields, reason):

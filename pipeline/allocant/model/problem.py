@@ -126,6 +126,11 @@ class Problem(_Parts):
         """A stored column as an Arrow array, with a value for each market."""
         return taken(self.stored.scenarios[name], np.array(self.markets["row"]))
 
+    def plan_names(self, rows: Any) -> list[str]:
+        """What messages call these markets: their scenarios, without the default case."""
+        names = self.scenario_column("scenario").take(rows).to_pylist()
+        return [name.removeprefix("base/") for name in names]
+
     def member_column(self, name: str) -> Any:
         """A stored column as an Arrow array, with a value for each member."""
         return taken(self.stored.members[name], np.array(self.members["row"]))

@@ -10,6 +10,7 @@ from allocant.arrays import Flags, Floats, Integers, Records, Signal, spans
 from allocant.messages import InputError, Log, Message
 from allocant.model.problem import EXPLICIT_STOCK, Problem
 from allocant.model.profiles import Profiles
+from allocant.phrases import named
 from allocant.return_tables.filling import filled
 from allocant.return_tables.layout import lay_out
 from allocant.return_tables.storage import read_cells, to_layout
@@ -186,9 +187,9 @@ def check_states(problem: Problem, excess_values: Integers) -> None:
         packs = problem.take(np.array([market])).field("pack")
         advice = "count stock in larger units"
         if len(np.unique(packs)) > 1:
-            advice = "use a pack size that all segments share"
+            advice = "use a pack size that all stores share"
         elif len(packs) > 100:
-            advice = f"solve fewer segments at once, or {advice}"
-        name = problem.scenario_column("scenario")[market].as_py()
+            advice = f"solve fewer stores at once, or {advice}"
+        place = (named("plan", problem.plan_names([market])),)
         cause = f"the recursion {limits.too_large(16 * excess_values[market], advice)}"
-        raise InputError(Message("too_large", cause, place=(f"scenario {name!r}",)))
+        raise InputError(Message("too_large", cause, place=place))

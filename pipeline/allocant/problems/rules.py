@@ -57,8 +57,7 @@ def _kinds_in(problem: Problem) -> Kinds:
 
 
 def _at(log: Log, problem: Problem, market: np.intp, field: str) -> Log:
-    name = problem.scenario_column("scenario")[market].as_py()
-    return log.at(f"scenario {name!r}", f"field {field!r}")
+    return log.at(named("plan", problem.plan_names([market])), f"field {field!r}")
 
 
 def _refuse(
@@ -68,8 +67,8 @@ def _refuse(
         of_kind = problem.where(markets)
         for code, refused, field, cause, fixes in kind.refusals(of_kind):
             if refused.any():
-                names = of_kind.scenario_column("scenario").filter(refused).to_pylist()
-                where = [named("scenario", names, 3)] if name_scenarios else []
+                names = of_kind.plan_names(np.flatnonzero(refused))
+                where = [named("plan", names, 3)] if name_scenarios else []
                 log.at(*where, *seller, f"field {field!r}").fault(code, cause, fixes=fixes)
     log.raise_faults()
 

@@ -117,7 +117,7 @@ select
         portfolio, case_name || scenario[len(case_name) + len(product) + 2:], scenario
     ) as portfolio,
     if(selling = 'sequential', 'class', 'store') as noun,
-    if(transfers, received, allocated)::bigint as units,
+    coalesce(nullif(allocated, 0), received)::bigint as units,  -- They may come from other stores.
     coalesce(plan.spend, lines.spend) as spend,
     sales,
     sales - cost_of_sales as margin,

@@ -47,7 +47,7 @@ def _warn_of_barred(problem: Problem, barred: Flags, demand: Floats, log: Log) -
     if units := float(demand[barred].sum()):
         stores = problem.member_column("segment").filter(barred).unique().to_pylist()
         cause = (
-            f"{named('segment', stores, 4)} cannot get some prepacks, since a product in them is "
+            f"{named('store', stores, 4)} cannot get some prepacks, since a product in them is "
             "not planned there or is at its maximum. If it has never sold there, give it a `mean`"
         )
         log.warn("cartons_barred", cause, weighed(units, demand.sum()), units=units)

@@ -121,14 +121,14 @@ def _by_minimums(problem: Problem, limits: Limits, needs: Integers) -> str | Non
         row = limits.rows[member, SPACE]
         segment = problem.member_column("segment")[member].as_py()
         return (
-            f"segment {segment!r}: its minimums take {used[row]:,.12g} of space, and space_limit "
+            f"store {segment!r}: its minimums take {used[row]:,.12g} of space, and space_limit "
             f"leaves {limits.bounds[row]:,.12g} beside the stock in place; raise space_limit or "
             "lower the minimums"
         )
     budget, costs = limits.budget, limits.weights[:, BUDGET]
     if broken[:, BUDGET].any():
         return (
-            f"the segments' minimums cost {used[-1]:,.2f} and budget is {budget:,.2f}; "
+            f"the stores' minimums cost {used[-1]:,.2f} and budget is {budget:,.2f}; "
             "raise budget or lower min_units, min_stock or min_fill_rate"
         )
     markets = problem.markets
@@ -144,9 +144,9 @@ def _by_minimums(problem: Problem, limits: Limits, needs: Integers) -> str | Non
 
 def blame(problem: Problem, failed: Integers, shared: str) -> list[str]:
     """A reason for each product, where those that `failed` have no plan even on their own."""
-    names = problem.scenario_column("scenario").take(failed).to_pylist()
+    names = problem.plan_names(failed)
     reasons = dict(zip(failed.tolist(), reasons_for(problem, failed), strict=True))
-    of_others = f"it shares {shared} with {named('scenario', names, 3)}, which cannot be planned"
+    of_others = f"it shares {shared} with {named('plan', names, 3)}, which cannot be planned"
     return [reasons.get(row, of_others) for row in range(len(problem.markets))]
 
 

@@ -63,7 +63,7 @@ def _clashes(problem: Problem) -> Iterator[Refusal]:
         differs &= (name != "repricing") | on_path[problem.market_of()]
         cause = "differs between products that share their prices"
         yield Refusal("conflicting_fields", problem.any_member(differs), name, cause)
-    cause = "missing; a segment in no price group follows a path of its own, which needs a ladder"
+    cause = "missing; a store in no price group follows a path of its own, which needs a ladder"
     alone = has_price_range(problem) & (problem.members["group"] < 0)
     yield needs_ladder(problem.any_member(alone), "price_step", cause)
     cause = f"a path has at most {_MOST_PERIODS:,} periods"

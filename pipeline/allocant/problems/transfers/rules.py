@@ -11,7 +11,7 @@ from allocant.problems.transfers import applies
 
 
 def _refusals(problem: Problem) -> Iterator[Refusal]:
-    cause = "must be 0 with `transfers`, which move only what the segments hold. Plan the "
+    cause = "must be 0 with `transfers`, which move only what the stores hold. Plan the "
     cause += "warehouse's stock first, and give that plan as `in_transit`"
     stocked = problem.markets["stock"] != 0
     yield Refusal("transfers_with_stock", stocked, "stock", cause, (Fix("stock", 0),))
@@ -20,7 +20,7 @@ def _refusals(problem: Problem) -> Iterator[Refusal]:
         (problem.markets["scarcity"], SCARCITY, "that price depends on the warehouse's stock"),
         (booking.applies(problem), "`selling: sequential`", "segments then hold no stock"),
         (markdowns.applies(problem), "`price_periods`", "moves are planned for one price a season"),
-        (problem.grouped(), "`price_group`", "moves are planned for each segment's own price"),
+        (problem.grouped(), "`price_group`", "moves are planned for each store's own price"),
         (rival.applies(problem), "a `rival`", "a best reply is a delivery; give `rival_price`"),
         (
             problem.any_member(problem.members["current_units"] >= 0),

@@ -217,14 +217,14 @@ def _reason(one: Problem) -> str:
     if not exist.any(1).all():
         name = one.member_column("segment")[np.argmin(exist.any(1))].as_py()
         cause = f"no move of the {units_on_hand} brings it within its minimums and maximums"
-        return f"segment {name!r}: {cause}; relax one of them, or min_transfer"
+        return f"store {name!r}: {cause}; relax one of them, or min_transfer"
     fewest = np.where(exist, units, UNBOUNDED).min(1).sum()
     most = np.where(exist, units, 0).max(1).sum()
     if fewest > on_hand.sum():
-        return f"the segments' minimums need {fewest:,} of the {units_on_hand}; lower them"
+        return f"the stores' minimums need {fewest:,} of the {units_on_hand}; lower them"
     if most < on_hand.sum():
         return f"max_stock and max_units leave room for {most:,} of the {units_on_hand}; raise them"
-    return "no moves of min_transfer units or more bring all segments within their bounds; lower it"
+    return "no moves of min_transfer units or more bring all stores within their bounds; lower it"
 
 
 def _warn_of_free_moves(problem: Problem, received: Integers, log: Log) -> None:

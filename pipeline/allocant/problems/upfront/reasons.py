@@ -25,13 +25,13 @@ def _rules_in_force(profile: Record) -> str:
 def _unservable(name: str, profile: Record) -> str:
     if math.isinf(profile["min_fill_rate"]):
         cause = "its demand has no upper limit, so no quantity meets min_fill_rate 1"
-        return f"segment {name!r}: {cause}; lower it"
+        return f"store {name!r}: {cause}; lower it"
     limit = f" within max_units {profile['max_units']}"
     if profile["max_units"] == max(profile["max_stock"] - profile["stock_in_place"], 0):
         is_bounded = profile["max_stock"] < UNBOUNDED
         limit = f" within max_stock {profile['max_stock']}" if is_bounded else ""
     rules = _rules_in_force(profile)
-    return f"segment {name!r}: no quantity meets {rules}{limit}; relax one of them"
+    return f"store {name!r}: no quantity meets {rules}{limit}; relax one of them"
 
 
 def _reason(one: Problem) -> str:
@@ -52,7 +52,7 @@ def _reason(one: Problem) -> str:
         if np.count_nonzero(needs) > 3:
             parts.append("and others")
         return (
-            f"the segments' minimums add up to {needs.sum():,} units and stock is {stock:,}: "
+            f"the stores' minimums add up to {needs.sum():,} units and stock is {stock:,}: "
             f"{'; '.join(parts)}. Add stock or lower the minimums"
         )
     if not market["allocate_all"]:

@@ -80,7 +80,7 @@ def _price_groups(problem: Problem) -> Iterator[Refusal]:
     for group, prices in shared_prices(problem.profiles, problem.profile, groups).items():
         if not len(prices):
             members = np.flatnonzero(groups == group)
-            who = named("segment", problem.member_column("segment").take(members).to_pylist())
+            who = named("store", problem.member_column("segment").take(members).to_pylist())
             label = problem.member_column("price_group")[members[0]].as_py()
             cause = f"no price is allowed by all of {label!r} ({who}); give them one ladder or list"
             refused = np.arange(len(grouped)) == market[members[0]]

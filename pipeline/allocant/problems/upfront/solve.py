@@ -116,8 +116,7 @@ def _warn_of_kept_stock(problem: Problem, solution: Solution, log: Log) -> None:
         return
     what = f"{kept[rows[0]]:,} of {counted(stock[rows[0]], 'unit')} are kept back"
     if len(problem.stored.scenarios) > 1:
-        name = problem.scenario_column("scenario")[rows[0]].as_py()
-        what += f" in {name.removeprefix('base/')!r}"
+        what += f" in {problem.plan_names(rows[:1])[0]!r}"
     if len(rows) > 1:
         what += f", and a tenth or more in {len(rows) - 1:,} more"
     cause = f"{what}. The plan takes them to be worth their `cost` still"
