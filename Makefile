@@ -14,8 +14,8 @@ run: $(UV)
 test: $(UV)
 	$(PYTEST)
 
-# All but the tests that need DVC, an install, a browser, a cluster, the public histories or the
-# command in a process of its own.
+# All but the tests that run a whole pipeline, with DVC or without, or need an install, a browser, a
+# cluster, the public histories or a process of their own.
 test-fast: $(UV)
 	$(PYTEST) -m 'not slow'
 

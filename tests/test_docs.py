@@ -35,6 +35,8 @@ from tests.manual import PAGES, blocks, commands, follow, page
 from tests.markets import PAPER
 from tests.workspaces import PROJECT, Workspace
 
+pytestmark = pytest.mark.slow
+
 NAVIGATION = YAML(typ="safe").load(PROJECT / "mkdocs.yml")["nav"]
 JOBS = [name for part in NAVIGATION for entry in part.get("Jobs", []) for name in entry.values()]
 

@@ -8,6 +8,8 @@ from allocant.readers import reader
 from examples.chain.make import make_chain, write_exports, write_next_monday
 from tests.workspaces import PROJECT, Workspace
 
+pytestmark = pytest.mark.slow
+
 EXAMPLE = PROJECT / "examples/chain"
 TABLES = ["stock.csv", "products.xlsx", "warehouse.csv"]
 SALES = ["sales-2025.csv", "sales-2026.csv"]

@@ -13,6 +13,8 @@ from allocant.revisions.revision import Revision, opened
 from tests.commands.studies import CERTAIN, STUDIES
 from tests.workspaces import Workspace
 
+pytestmark = pytest.mark.slow
+
 EDITED = {
     "paper": STUDIES["paper"],
     "odd": STUDIES["odd"] | {"mean": 3},

@@ -15,7 +15,7 @@ from allocant.output.export import workbook
 from allocant.workspace import scaffold
 from allocant.workspace.params import read_studies
 
-pytestmark = pytest.mark.filterwarnings("ignore:study")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:study")]
 PLAN = ["plan", "stores.csv", "--stock", "70", "--cost", "4", "--price", "10"]
 COMMAND = [sys.executable, "-c", "from allocant.cli import main; main()"]
 

@@ -12,6 +12,8 @@ from allocant.results.database import VIEWS
 from allocant.summary.records import Column, Table, Unit
 from tests.commands.studies import ODD_NAMES, STUDIES
 
+pytestmark = pytest.mark.slow
+
 
 def column(sheet, name):
     return next(cells[1:] for cells in sheet.columns if cells[0].value == name)

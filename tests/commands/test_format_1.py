@@ -12,6 +12,8 @@ from allocant import solve
 from allocant.workspace.params import read_studies
 from tests.commands.studies import assert_holds
 
+pytestmark = pytest.mark.slow
+
 STORED = Path(__file__).parent / "format_1"
 FILES = sorted(STORED.glob("data/results/*.parquet"))
 

@@ -7,6 +7,8 @@ from allocant.summary.formats import price
 from tests.commands.studies import STUDIES
 from tests.workspaces import Workspace
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_papers_plan_is_whole_in_a_narrow_terminal(allocant, built, monkeypatch):
     reason = "better used elsewhere"

@@ -8,6 +8,8 @@ import pytest
 
 from tests.commands.studies import ODD_NAMES
 
+pytestmark = pytest.mark.slow
+
 NAMES = "select segment from allocations where study = 'odd' order by position"
 
 

@@ -17,6 +17,8 @@ from tests.commands.studies import assert_holds
 from tests.manual import commands, page
 from tests.workspaces import Workspace
 
+pytestmark = pytest.mark.slow
+
 RELEASES = Path(__file__).with_name("releases")
 PAPER_PROFIT = 1_393_228.48  # The paper's Table 2, case 1a, to the cent.
 FITTED = "sales"

@@ -26,6 +26,8 @@ from tests.commands.studies import CERTAIN
 from tests.output.page.studies import Markup, write_csv
 from tests.workspaces import Workspace
 
+pytestmark = pytest.mark.slow
+
 GAME = {"segments": ["town"], "curve": "linear", "alpha": 100, "beta": 4, "cross": 2}
 GAME |= {"distribution": "normal", "cv": 0.3, "cost": 10, "salvage": 2}
 GAME |= {"price_min": 15, "price_max": 40, "price_step": 0.5}

@@ -4,6 +4,7 @@ import csv
 
 import openpyxl
 import pyarrow as pa
+import pytest
 
 from allocant.output.streams import Format
 from allocant.revisions.comparison import print_comparison
@@ -86,6 +87,7 @@ def test_a_comparison_lists_the_cartons_that_differ(tmp_path, capsys):
     assert "A a 0 -> 2 A b 0 -> 1" in " ".join(capsys.readouterr().out.split())
 
 
+@pytest.mark.slow
 def test_the_manuals_page_can_be_followed(allocant, tmp_path):
     follow(page("docs/prepacks.md"), tmp_path, allocant)
     for name, stores in (("first", 10), ("week", None)):

@@ -127,7 +127,7 @@ def test_a_large_buy_within_a_budget_equals_one_within_as_many_units():
     ("fields", "reason"),
     [
         ({"min_units": 6}, "minimums cost 120.00 and budget is 100.00"),
-        ({"min_stock": 4, "space": 2, "space_limit": [9, 7]}, "segment 'b': its minimums take 8"),
+        ({"min_stock": 4, "space": 2, "space_limit": [9, 7]}, "store 'b': its minimums take 8"),
         ({"allocate_all": True}, "costs at least 500.00"),
         ({"allocate_all": True, "space_limit": 5, "budget": None}, "within space_limit"),
         ({"min_units": 30}, "minimums add up to 60 units"),

@@ -11,6 +11,8 @@ from tests.markets import PAPER, SHOP, scaled
 from tests.random_markets import as_study, random_market, solve_quietly
 from tests.workspaces import Workspace
 
+pytestmark = pytest.mark.slow
+
 
 def random_study(size):
     rng = np.random.default_rng(size)

@@ -9,6 +9,8 @@ from scipy import stats
 from allocant.version import PACKAGE
 from tests.runtime.processes import run_code
 
+pytestmark = pytest.mark.slow
+
 CALLEE = """\
 from allocant.model.special import beta_tails, gamma_tails
 from allocant.runtime.compiled import leaf

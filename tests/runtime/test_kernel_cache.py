@@ -7,6 +7,8 @@ import pytest
 from allocant.version import PACKAGE
 from tests.runtime.processes import run_code
 
+pytestmark = pytest.mark.slow
+
 KERNEL = """\
 from allocant.runtime.compiled import entry
 

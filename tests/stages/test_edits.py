@@ -15,6 +15,8 @@ from allocant.schema.fields import FIELDS
 from allocant.workspace.stamps import history_inputs
 from tests.workspaces import Workspace
 
+pytestmark = pytest.mark.slow
+
 # Demand is all but certain and stock is ample, so a segment gets its mean.
 MARKET = """\
 studies:

@@ -4,10 +4,13 @@ import contextlib
 import shutil
 
 import pyarrow.parquet as pq
+import pytest
 
 from allocant.stages.report import report
 from tests.markets import PAPER, SHOP
 from tests.workspaces import Workspace
+
+pytestmark = pytest.mark.slow
 
 
 def outputs(workspace, studies):

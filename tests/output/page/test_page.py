@@ -10,6 +10,8 @@ from allocant.summary import formats
 from tests.output.page.studies import AWKWARD, LONG, NAMES, ONE, Markup, write_report
 from tests.workspaces import Workspace
 
+pytestmark = pytest.mark.slow
+
 MINUS = "\N{MINUS SIGN}"
 
 

@@ -4,6 +4,8 @@ import pytest
 
 from tests.output.page.studies import Markup
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def page(large):
