@@ -307,7 +307,7 @@ CASES = [
     sheet("needs_price_ladder", CURVES, f"{RANGE} --set price_group=all"),
     sheet("needs_price_ladder", CURVES, f"{RANGE} --set price_periods=2"),
     sheet("endless_buying", STORES, "--stock unlimited --cost 4 --price 10 --set salvage=5", N=60),
-    sheet("kept_stock", STORES, "--stock 900 --cost 4 --price 10", WORTH_LESS_COST=-3.9),
+    sheet("kept_stock", STORES, "--stock 900 --cost 4 --price 10", WORTH_MINUS_COST=-3.9),
     sheet(
         "transfers_with_stock",
         "Store,Forecast,On Hand\nAsh,3,50\nBay,50,0",

@@ -18,12 +18,12 @@ def only(made, words):
 
 def test_far_demand_is_named_with_both_figures(tmp_path):
     text = only(study(tmp_path, mean={"South": 800}), "far from recent sales")
-    assert "'South' for 'Mug' 800 against 50; 'South' for 'Tea Cup' 800 against 200." in text
+    assert "'Mug' in 'South' 800 against 50; 'Tea Cup' in 'South' 800 against 200." in text
 
 
 def test_an_unseen_and_a_far_price_are_named_with_both_figures(tmp_path):
     made = study(tmp_path, price={"North": 11, "South": 10})
-    assert "'North' for 'Mug' 11.00 where the highest was 10.00" in only(made, "outside what")
+    assert "'Mug' in 'North' 11.00 where the highest was 10.00" in only(made, "outside what")
     assert not any("far from" in text for text in solved(made)[1])
     assert "6.00 against 10.00" in only(made | {"price": 6}, "far from the recent one")
 

@@ -75,6 +75,7 @@ REASONS = {
     Reason.ALL_GO_OUT: {"allocate_all": True},
     Reason.MINIMUM: {"min_stock": {"a": 20}},
     Reason.LATER: {"replenish": "season", "periods": 4, "holding_cost": 0.2},
+    Reason.NO_MARGIN: {"cost": 12, "on_hand": 1},
     Reason.FIXED_COST: {"fixed_cost": 60},
     Reason.LARGE_PACK: {"pack": 30},
     Reason.ENOUGH: {"on_hand": 20, "max_stock": 5},
@@ -91,6 +92,11 @@ def test_each_reason(reason):
 @pytest.mark.parametrize("reason", [Reason.SHORT, Reason.MAXIMUM, Reason.ENOUGH, Reason.ENOUGH_NOW])
 def test_a_top_up_has_the_same_reasons(reason):
     assert column(TOP_UP | REASONS[reason], "reason")[0] == reason
+
+
+@pytest.mark.parametrize("prices", [{}, {"price": None, "prices": [3, 10], "lifts": [1, 1]}])
+def test_a_shelf_that_is_short_of_its_demand_is_not_said_to_have_enough(prices):
+    assert column(SHOP | prices | {"cost": 9, "on_hand": 6}, "reason")[0] == Reason.ENOUGH_NOW
 
 
 def test_cover_is_stock_over_the_demand_of_a_period():

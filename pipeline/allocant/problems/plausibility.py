@@ -110,7 +110,7 @@ class _Compared:
         if len(scenarios) == 1:
             return name
         if pc.count_distinct(scenarios["product"]).as_py() == len(scenarios):
-            return f"{name} for {scenarios['product'][scenario].as_py()!r}"
+            return f"{scenarios['product'][scenario].as_py()!r} in {name}"
         return f"{name} in {scenarios['scenario'][scenario].as_py().removeprefix('base/')!r}"
 
 

@@ -77,6 +77,7 @@ def _reasons(stores: Stores, reasons: pa.Array) -> pa.Array:
     for old, markets, new in [
         (Reason.ENOUGH_NOW, again, Reason.LATER),
         (Reason.TOO_SLOW, again & is_short, Reason.SHORT),
+        (Reason.LARGE_PACK, again & is_short, Reason.SHORT),
     ]:
         rows = pc.and_(pc.equal(reasons, old), pa.array(markets.repeat(sizes)))
         reasons = pc.if_else(rows, new, reasons)

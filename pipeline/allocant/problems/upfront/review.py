@@ -30,6 +30,7 @@ class Reason(StrEnum):
     ALL_GO_OUT = "all stock must go out"
     MINIMUM = "raised to its minimum"
     LATER = "more can follow later"
+    NO_MARGIN = "price is not above cost"
     FIXED_COST = "not worth the fixed cost"
     LARGE_PACK = "a pack is too much"
     ENOUGH = "has enough"
@@ -114,7 +115,7 @@ def _limits_reached(problem: Problem, units: Integers, more: Integers) -> tuple[
 
 def _reasons(lines: _Lines, demand: Floats) -> pa.Array:
     problem, units, more = lines.problem, lines.units, lines.more
-    sent, stocked = units > 0, problem.field("stock_in_place") > 0
+    sent, in_place = units > 0, problem.field("stock_in_place")
     least = _further_units(problem.profiles.records, problem.profile, 0 * units)
     needed, fixed_cost = problem.field("min_units"), problem.field("fixed_cost")
     at_maximum = units + more > problem.field("max_units")
@@ -127,6 +128,8 @@ def _reasons(lines: _Lines, demand: Floats) -> pa.Array:
     pays = np.where(lines.is_scarce, blocked, gain > 0) | (units < problem.field("soft_minimum"))
     unsent = ~sent & ~lines.is_scarce
     single = lines.gains(unsent & (least > 1), np.ones_like(more)) + fixed_cost
+    records = problem.profiles.records
+    has_margin = records["price_max"] + records["shortage_cost"] > records["cost"]
     tests = {
         Reason.OVERRIDDEN: problem.members["override"] >= 0,
         Reason.NO_DEMAND: ~sent & ~pays & (demand == 0) & (problem.field("steps") == 0),
@@ -137,10 +140,11 @@ def _reasons(lines: _Lines, demand: Floats) -> pa.Array:
         Reason.ELSEWHERE: pays,
         Reason.ALL_GO_OUT: sent & problem.markets["allocate_all"][lines.market],
         Reason.MINIMUM: sent & (np.where(units == least, 0, units - more) < needed),
+        Reason.NO_MARGIN: unsent & ~has_margin[problem.profile],
         Reason.FIXED_COST: unsent & (gain + fixed_cost > 0),
         Reason.LARGE_PACK: unsent & (least > 1) & (single > 0),
-        Reason.ENOUGH: ~sent & stocked,
-        Reason.TOO_SLOW: ~sent,
+        Reason.ENOUGH: ~sent & (in_place > 0) & (in_place >= demand),
+        Reason.TOO_SLOW: ~sent & (in_place == 0),
     }
     first = np.select(list(tests.values()), list(range(len(tests))), len(tests))
     return pa.array([*map(str, tests), str(Reason.ENOUGH_NOW)]).take(first)

@@ -118,10 +118,10 @@ def _warn_of_kept_stock(problem: Problem, solution: Solution, log: Log) -> None:
     if len(problem.stored.scenarios) > 1:
         what += f" in {problem.plan_names(rows[:1])[0]!r}"
     if len(rows) > 1:
-        what += f", and a tenth or more in {len(rows) - 1:,} more"
+        what += f", and at least a tenth of the stock in {counted(len(rows) - 1, 'other plan')}"
     cause = f"{what}. The plan takes them to be worth their `cost` still"
     fix = Fix(
-        "unallocated_value", "WORTH_LESS_COST", "if they are worth less, so that more may be sent"
+        "unallocated_value", "WORTH_MINUS_COST", "if they are worth less, so that more may be sent"
     )
     # A top-up is expected to leave most of the warehouse for later.
     severity = Severity.NOTE if problem.field("stock_in_place").any() else Severity.LOW
