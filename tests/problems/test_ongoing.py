@@ -213,3 +213,11 @@ def test_what_cannot_be_planned_is_refused(fields, code):
     with pytest.raises(allocant.InputError) as refusal:
         solve_quietly(TOP_UP | fields)
     assert code in {message.code for message in refusal.value.messages}
+
+
+@pytest.mark.parametrize(("limit", "value"), [("budget", 30), ("space_limit", 9)])
+def test_an_own_plan_is_said_to_break_a_shared_limit(limit, value):
+    study = {"replenish": "ongoing", "segments": ["a", "b"], "mean": 4, "distribution": "poisson"}
+    study |= {"stock": 30, "price": 10, "cost": 4, "on_hand": 3, "current_units": [8, 2]}
+    own = solve_quietly(study | {limit: value}).sql("from baselines where rule = 'current'")
+    assert own["breaks"].to_pylist() == [limit]

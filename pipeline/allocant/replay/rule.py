@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from allocant.arrays import Flags, Floats, Integers, sums
+from allocant.problems.replenishment.baselines import cutting_back
 from allocant.problems.replenishment.cover import cover_shipments
 from allocant.problems.replenishment.outlook import COVERS
 from allocant.problems.replenishment.policy import opening_chain
-from allocant.problems.replenishment.solve import cutting_back
 from allocant.replay.ledger import Ledger, Rule, totals
 from allocant.replay.past import Actuals
 from allocant.runtime import limits

@@ -22,7 +22,8 @@ upfront method then shares out the stock under all the shipping rules and limits
     policy.py      `season`: the charge that makes the stock last, and the returns at it.
     bound.py       `season`: what no plan can beat.
     cover.py       The planners' rule of so many periods of cover.
-    outlook.py     What a plan and its baselines may be expected to earn.
+    baselines.py   What that rule's shipment, and the planner's own, are worth.
+    outlook.py     What a plan may be expected to earn, by `play.py` in a season.
 """
 
 import numpy as np

@@ -22,12 +22,11 @@ from allocant.problems.outcomes import (
     with_rows,
 )
 from allocant.problems.replenishment import STOCK_BY_PERIOD, applies
-from allocant.problems.replenishment.cover import cover_shipments, targets
-from allocant.problems.replenishment.outlook import COVERS, Outlook, one_shipment, season_outlook
+from allocant.problems.replenishment.baselines import best_top_up, own_breaches, worth_of
+from allocant.problems.replenishment.outlook import Outlook, one_shipment, season_outlook
 from allocant.problems.replenishment.policy import season_returns
 from allocant.problems.replenishment.stores import Stores, to_stores
 from allocant.problems.replenishment.window import window_returns
-from allocant.problems.upfront.baselines import current_breaches
 from allocant.problems.upfront.review import Reason
 from allocant.runtime.workers import Task, split
 from allocant.schema.stored import Tables
@@ -95,70 +94,6 @@ def _shared_out(job: Job, ours: Flags, stores: Stores, given: GivenReturns) -> T
     planned = problem.with_profiles(profiles)._replace(markets=markets)
     planned.members["group"][rows] = -1
     return job.solve_as_later_kind(job.with_problem(planned)._replace(log=job.log))
-
-
-def _worth(problem: Problem, stores: Stores, given: GivenReturns, units: Integers) -> Floats:
-    """Each market's return for these units now, with all that follows from them."""
-    returns = given.at(units) - stores.records["fixed_cost"] * (units > 0)
-    forgone = problem.markets["unallocated_value"] * problem.total(units)
-    return np.asarray(problem.total(returns) - forgone)
-
-
-def cutting_back(problem: Problem, stores: Stores) -> Callable[[Integers, Integers], Integers]:
-    """Gives a function that cuts shipments evenly to fit any budget, and any space beside the
-    stock in place."""
-    if not shared_limits.applies(problem).any():
-        return lambda units, in_place: units
-    from allocant.problems.shared_limits.limits import empty_limits  # SciPy loads slowly.
-
-    parts = [
-        (problem.member_rows(rows), empty_limits(problem.take(rows)))
-        for rows in shared_limits.portfolios(problem)
-    ]
-
-    def cut_back(units: Integers, in_place: Integers) -> Integers:
-        for members, limits in parts:
-            units[members] = limits.beside(in_place[members]).cut_back(units[members])
-        units -= units % stores.records["pack"]
-        return np.where(units >= stores.records["lot"], units, 0)
-
-    return cut_back
-
-
-def _packing(problem: Problem) -> Callable[[Integers], tuple[Integers, Floats]]:
-    """Gives a function from the units that are wanted to those that cartons pro rata and loose
-    units make of them, and each market's handling cost."""
-    parts = []
-    if prepacks.in_a_prepack(problem).any():
-        from allocant.problems.prepacks.packing import packings  # SciPy's matrices load slowly.
-
-        parts = [(problem.member_rows(rows), packing) for rows, packing in packings(problem)]
-
-    def pack(units: Integers) -> tuple[Integers, Floats]:
-        handling = np.zeros(len(units))
-        for members, packing in parts:
-            shipment = packing.pro_rata(units[members])
-            units[members], handling[members] = packing.units(shipment), packing.handling(shipment)
-        return units, problem.total(handling)
-
-    return pack
-
-
-def _best_top_up(problem: Problem, stores: Stores, given: GivenReturns) -> tuple[Floats, Floats]:
-    """Under `ongoing`: each market's best cover, and the worth of what the rule then sends."""
-    records, markets = stores.records, stores.markets
-    within_limits, pack = cutting_back(problem, stores), _packing(problem)
-    worths = []
-    for cover in COVERS:
-        target = targets(stores.means, records["lead_time"] + cover)[None]
-        position, stock = records["position"][None], markets["stock"][None]
-        [units] = cover_shipments(records, markets["size"], target, position, stock, True)
-        units, handling = pack(within_limits(units, records["position"]))
-        worths.append(_worth(problem, stores, given, units) - handling)
-    worth, group = np.array(worths), prepacks.groups(problem)  # A group has one cover.
-    best = np.argmax([np.bincount(group, one)[group] for one in worth], axis=0)
-    lead_time = problem.total(records["lead_time"]) / markets["size"]
-    return COVERS[best] + lead_time, worth[best, np.arange(len(best))]
 
 
 def _one_shipment(stores: Stores, units: Integers, _: Signal) -> dict[str, Floats]:
@@ -231,9 +166,9 @@ def _with_outlook(
 
     profit = np.where(feasible, problem.total(by_store["profit"]), np.nan)
     bound, cover, cover_gain, one_delivery = np.full((4, len(profit)), np.nan)
-    worth = _worth(problem, stores, given, units) - problem.total(handling)
+    worth = worth_of(problem, stores, given, units) - problem.total(handling)
     if (ongoing := problem.chosen("replenish", "ongoing")).any():
-        best, of_rule = _best_top_up(problem, stores, given)
+        best, of_rule = best_top_up(problem, stores, given)
         cover[ongoing], cover_gain[ongoing] = best[ongoing], (worth - of_rule)[ongoing]
     for row, outlook in zip(np.flatnonzero(seasons), outlooks, strict=True):
         profit[row], bound[row] = outlook.profit, outlook.bound
@@ -245,7 +180,7 @@ def _with_outlook(
         once = _one_delivery(job, ours, problem, stores) if again.any() else profit
         one_delivery[seasons] = np.where(again, once, profit)[seasons]
     own_units = problem.members["current_units"]
-    own_gain = worth - _worth(problem, stores, given, np.maximum(own_units, 0))
+    own_gain = worth - worth_of(problem, stores, given, np.maximum(own_units, 0))
     own = np.where(problem.any_member(own_units >= 0), profit - own_gain, np.nan)
     baselines = np.column_stack([profit - cover_gain, one_delivery, own])
 
@@ -269,7 +204,7 @@ def _with_outlook(
         "gap": gap,
         "best_cover": cover,
     }
-    breaches = current_breaches(prepacks.by_the_unit(problem))
+    breaches = own_breaches(problem)
     rules = rule_table(problem, ["cover", "one_delivery", "current"], baselines, breaches)
     stock = _stock_table(problem.ids[seasons], outlooks, problem.unlimited()[seasons])
     return merged(tables, {"rules": rules}) | {
