@@ -140,6 +140,19 @@ def test_a_product_lists_total_is_not_the_warehouses(tmp_path):
     assert [fault.code for fault in faults] == ["missing_field", "chain_total"]
 
 
+def test_a_list_gives_the_stock_of_products_that_no_other_table_counts(tmp_path):
+    tables = plain_report(), "Item,Qty\nMUG,14"
+    plan = Plan(chain(tmp_path, *tables, "SKU,Cost,Warehouse Stock\nJUG,5,9", stock=None))
+    assert plan.stock == {"MUG": 14, "JUG": 9} and not plan.warned
+    # The stores hold 74 and 26. So these are the chain's totals, with 4 jugs that are nowhere.
+    plan = Plan(chain(tmp_path, *tables, "SKU,Cost,Stock\nMUG,3,88\nJUG,5,30", stock=None))
+    lost = plan.message("stock_not_planned")
+    assert (plan.stock, lost.severity, lost.units) == ({"MUG": 14, "JUG": 0}, Severity.HIGH, 4)
+    assert not Plan(
+        chain(tmp_path, *tables, "SKU,Cost,Stock\nMUG,3,88\nJUG,5,26", stock=None)
+    ).warned
+
+
 def test_a_file_of_stock_in_transit_adds_its_shipments(tmp_path):
     transit = "Store,SKU,Date,Qty\nOak,MUG,2025-03-03,5\nOak,MUG,2025-03-10,6"
     plan = Plan(chain(tmp_path, ("in-transit.csv", transit), plain_report()))

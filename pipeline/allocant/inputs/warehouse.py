@@ -79,12 +79,15 @@ def _from_history(fits: Fits, names: Collection[str]) -> list[Given]:
 
 
 def _surest_stock_first(stocks: list[Given], tables: list[Given], log: Log) -> list[Given]:
-    """A product list's count may be the whole chain's, so any other `stock` is taken before it."""
+    """A product list's count may be the whole chain's, so any other `stock` is taken before it.
+
+    A list of products that no other table counts, such as a new style's, stands by itself.
+    """
 
     def is_product_list(table: Given) -> bool:
         return table.roles == ["product"] and table.has("stock") and table.has("cost", "price")
 
-    has_other = stocks or any(one.has("stock") and not is_product_list(one) for one in tables)
+    surer = [one for one in (*stocks, *tables) if one.has("stock") and not is_product_list(one)]
     reports = [one for one in tables if len(one.roles) == 2 and one.has("on_hand")]
     kept = []
     for table in tables:
@@ -92,6 +95,9 @@ def _surest_stock_first(stocks: list[Given], tables: list[Given], log: Log) -> l
         if is_product_list(table):
             held, stock = _in_stores(table, reports), own.market_fields["stock"].values
             is_total = (held > 0).any() and (held == stock)[held > 0].mean() >= 0.9
+            elsewhere = np.any([one.markets_of(own) >= 0 for one in surer], axis=0)
+            if (has_other := (elsewhere & ~np.isnan(stock)).any()) and not is_total:
+                _warn_of_lost_stock(own, np.where(elsewhere, 0, stock - held), log)
             if has_other or is_total:
                 why = "another table gives that" if has_other else "it is the stores' sum"
                 cause = f"its count is not taken as the warehouse's stock, since {why}"
@@ -102,6 +108,17 @@ def _surest_stock_first(stocks: list[Given], tables: list[Given], log: Log) -> l
                 log.warnings.append(table.stock_warning)
         kept.append(table)
     return [*stocks, *kept]
+
+
+def _warn_of_lost_stock(own: Segments, units: Floats, log: Log) -> None:
+    """Of a product list's `units` that neither the stores nor the warehouse's list have."""
+    if (lost := units > 0).any():
+        products = named("product", [str(own.products[at]) for at in np.flatnonzero(lost)], 4)
+        cause = (
+            f"its stock of {products} is not planned, since the warehouse's own list has no row "
+            "for it; add one there if the warehouse has it"
+        )
+        log.at(own.file).warn("stock_not_planned", cause, Severity.HIGH, units=units[lost].sum())
 
 
 def _in_stores(table: Given, reports: Sequence[Given]) -> Floats:
