@@ -211,3 +211,24 @@ def test_zeros_beyond_the_memory_limit_are_announced(tmp_path, monkeypatch):
     units = np.random.default_rng(0).poisson(0.02, (8, 12, 3000))
     monkeypatch.setenv("ALLOCANT_MEMORY_GIB", "0.02")
     assert "too_many_gaps" in codes(cleaned(tmp_path, units, days=1)[0].warnings)
+
+
+@pytest.mark.parametrize(
+    ("rate", "days", "absent", "severity"),
+    [
+        (1, 7, 0, None),
+        (1, 7, 1, "HIGH"),
+        (1, 7, 2, "HIGH"),
+        (1, 1, 7, "HIGH"),
+        (50, 7, 1, "LOW"),  # A fast seller's gap is no zero.
+        (0.05, 7, 1, None),  # Its 40 lines sell nothing in exp(-2) of all weeks.
+        (1, 1, 2, None),  # Closing days.
+    ],
+)
+def test_a_store_that_the_latest_sales_lack_is_named(tmp_path, rate, days, absent, severity):
+    units = np.random.default_rng(0).poisson(rate, (40, 6, 60))
+    units[:, 2, 60 - absent :] = 0
+    sales, _ = cleaned(tmp_path, units, days=days)
+    found = [one for one in sales.warnings if one.code == "store_absent"]
+    assert [one.severity.name for one in found] == ([severity] if severity else [])
+    assert all("store 's02'," in one.cause for one in found)

@@ -12,15 +12,22 @@ is sporadic if it has four gaps or more, and one for every four rows.
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 
 from allocant.arrays import Flags, Floats, Integers, places, sums
-from allocant.history.lifetimes import CHANCE, chance_of_none, first_periods, is_improbable
+from allocant.history.lifetimes import (
+    CHANCE,
+    chance_of_none,
+    first_periods,
+    is_improbable,
+    shortest_silence,
+)
 from allocant.history.panel import Panel, compacted
-from allocant.history.periods import Timeline
+from allocant.history.periods import TimeAxis, Timeline
 from allocant.history.rows import RowLog
 from allocant.history.runs import Array, Runs, ratio
 from allocant.messages import Fix, Severity, weighed
-from allocant.phrases import counted
+from allocant.phrases import counted, named
 from allocant.runtime import limits
 
 _FEWEST = 3  # gaps, or weeks without a weekday, that make a pattern
@@ -77,6 +84,54 @@ def fill_gaps(panel: Panel, rule: str | None, timeline: Timeline, log: RowLog) -
     fix = Fix("history.gaps", "zero", "if nothing sold then")
     _report(panel, missing, log, "gaps_as_unknown", "taken as unknown", severity, fix)
     return panel
+
+
+def warn_of_absent_stores(
+    given: Panel, filled: Panel, names: pa.Array, axis: TimeAxis | None, log: RowLog
+) -> None:
+    """Of stores whose rows end early, as when one is missing from the latest export.
+
+    `filled` is `given` after `fill_gaps`, and `names` has the name of each store's number.
+    """
+    assert filled.store is not None
+    absent = _absent_stores(given, axis)
+    ends = filled.period[filled.runs.last] == filled.span - 1
+    as_zeros = np.isin(absent, filled.store[ends])
+    for stores, fate, severity in (
+        (absent[as_zeros], "no sales, which lowers the forecast", Severity.HIGH),
+        (absent[~as_zeros], "unknown", Severity.LOW),
+    ):
+        if len(stores):
+            cause = (
+                f"the latest sales have no rows for {named('store', names.take(stores).to_pylist())}"
+                f", which can hardly be chance. That is taken as {fate}; add the rows if they are missing"
+            )
+            log.warn("store_absent", cause, severity)
+
+
+def _absent_stores(panel: Panel, axis: TimeAxis | None) -> Integers:
+    """The stores that end in an improbable silence, by the test of `lifetimes` on all their series.
+
+    Less than a week may be closing days, and a long silence is judged as the end of their sales.
+    """
+    assert panel.store is not None
+    runs, store = panel.runs, panel.store
+    first, last = np.full(store.max() + 1, panel.span), np.zeros(store.max() + 1, np.int64)
+    np.minimum.at(first, store, panel.period[runs.first])
+    np.maximum.at(last, store, panel.period[runs.last])
+    silence = panel.span - 1 - last
+    absent = (silence * (axis.length if axis else 7) >= 7) & (silence < shortest_silence(axis))
+    if not absent.any():
+        return np.flatnonzero(absent)
+    first = np.maximum(first, last + 1 - panel.reference_periods)
+    periods, recent = last + 1 - first, panel.period >= runs.each(first[store])
+    selling = runs.sum(recent * (1 - chance_of_none(panel.units)))
+    orders = sums(store, -np.log(np.maximum(1 - selling / periods[store], 1e-300)))
+    others = np.bincount(panel.period, panel.units * runs.each(~absent[store]))
+    running = np.cumulative_sum(others, include_initial=True)
+    usual = (running[last + 1] - running[first]) / periods
+    length = np.minimum(ratio(running[-1] - running[last + 1], usual, np.inf), silence)
+    return np.flatnonzero(absent & is_improbable(orders * length, sums(store, selling)))
 
 
 def _report(

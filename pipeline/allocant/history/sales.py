@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from allocant.arrays import Flags, Floats, Integers
-from allocant.history.gaps import fill_gaps
+from allocant.history.gaps import fill_gaps, warn_of_absent_stores
 from allocant.history.joins import Lookup, read_joined
 from allocant.history.labels import labels_of, read_labels, styles
 from allocant.history.layout import history_layout
@@ -215,6 +215,8 @@ def _judge(read: _Reader, report: Callable[[float], None] = lambda _: None) -> S
     timeline = timeline._replace(period=timeline.period - origin.start)
     # Without dates each row is a period, so a series with fewer rows only began later.
     panel = fill_gaps(given, history.gaps if "date" in layout.header else "unknown", timeline, log)
+    if "date" in layout.header:
+        warn_of_absent_stores(given, panel, source.names.segments.take(stores), axis, log)
     assert panel.store is not None
     products = source.names.products.take(panel.product)
     segments = source.names.segments.take(stores[panel.store])
