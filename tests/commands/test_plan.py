@@ -63,6 +63,16 @@ def test_transfers_need_no_stock_or_cost(plan, tmp_path):
     assert "--stock N --cost C" in plan(*words, "transfers=false", "--price", 20, code=2).err
 
 
+def test_transfers_keep_a_historys_prices_unless_told(plan, tmp_path):
+    weeks = [(week, 10 if week % 4 else 8) for week in range(1, 24)]
+    rows = [f"{at},{w},{p},{40_000 // p**3}" for at in ("North", "South") for w, p in weeks]
+    (tmp_path / "sales.csv").write_text("\n".join(["Store,Week,Price,Units", *rows]))
+    (tmp_path / "stock.csv").write_text("Store,On Hand\nNorth,400\nSouth,0\n")
+    words = ["stock.csv", "--history", "sales.csv", "--set", "transfers=true", "--format", "json"]
+    assert [row["price"] for row in plan(*words).json] == [10, 10]
+    assert all(row["price"] < 10 for row in plan(*words, "--set", "pricing=optimal").json)
+
+
 def test_the_period_is_the_usual_one_though_a_date_is_off(plan, tmp_path):
     days = [f"2025-03-{day:02},{day}" for day in (3, 10, 16, 24, 31)]
     (tmp_path / "weeks.csv").write_text("\n".join(["date,units", *days]))

@@ -233,7 +233,8 @@ def reconcile(
         moved = unpriced | from_forecast
         set_rows(layer, "reference_price", moved & np.isfinite(past) & (past > 0), past)
         redrawn |= moved
-    keep_prices_by_default(layer, replenished | ("open_demand" in layer or "own_forecast" in layer))
+    moves_stock = replenished | (values_of(layer, "transfers", size) > 0)
+    keep_prices_by_default(layer, moves_stock | ("open_demand" in layer or "own_forecast" in layer))
     if "pricing" in layer and "regular_price" in layer:
         keeps_price = is_choice(layer, "pricing", "current") & is_fitted(layer, "current_price")
         set_rows(layer, "current_price", keeps_price, layer["regular_price"].values)
