@@ -22,6 +22,9 @@ def warnings_of(study):
         ({"rival": {"stock": 9}}, "the `rival` changes nothing"),
         ({"price": 3}, "each unit sent loses money"),
         ({"on_hand": {"north": -3}}, "on_hand"),
+        ({"replenish": "ongoing", "holding_rate": 25}, "25 means 2,500%; for 25%, write 0.25"),
+        ({"salvage": None, "salvage_rate": -20}, "write -0.2"),
+        ({"distribution": "gamma", "cv": 30}, "write 0.3"),
     ],
 )
 def test_an_assumption_is_named(fields, message):

@@ -23,10 +23,20 @@ from allocant.schema.value_types import UNBOUNDED
 
 _RANGE = ("price_min", "price_max")
 _ABOVE_ZERO = "must be above 0 on a power curve"
+_PERCENT_FROM = {
+    "holding_rate": 1,
+    "salvage_rate": 2,
+    "cv": 5,
+    "period_cv": 5,
+    "chain_cv": 5,
+    "like_scale": 50,
+}
+"""The shares and factors that may exceed 1, and the size from which each is likelier a percentage."""
 
 
 def resolve_markets(market: Resolver, usual_periods: int, on_path: Flags) -> Iterator[Finding]:
     """Bring the market fields to their final values."""
+    yield from _percentages(market)
     yield from _stock(market)
     yield from resolve_periods(market, usual_periods, on_path)
 
@@ -38,6 +48,7 @@ def resolve_segments(
 
     A price group lies within one of the `scopes`, and `replenish` is that of each row's market.
     """
+    yield from _percentages(segment)
     yield from resolve_over_time(segment, replenish, on_path)
     yield from _demand(segment)
     yield segment.needs(segment.everywhere, "cost")
@@ -54,6 +65,15 @@ def resolve_segments(
     yield from _quantities(segment)
     yield _overflow(segment)
     yield from _margins(segment)
+
+
+def _percentages(rows: Resolver) -> Iterator[Finding]:
+    for name in filter(rows.fields.__contains__, _PERCENT_FROM):
+        values = rows.fields[name]
+        large = rows.given(name) & np.isfinite(values) & (np.abs(values) >= _PERCENT_FROM[name])
+        value = values[large.argmax()]
+        cause = f"{value:g} means {value:,.0%}; for {value:g}%, write {value / 100:g}"
+        yield Finding(large, name, "percentage_as_share", cause, warning=Severity.HIGH)
 
 
 def _stock(market: Resolver) -> Iterator[Finding]:
