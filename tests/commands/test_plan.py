@@ -73,6 +73,13 @@ def test_transfers_keep_a_historys_prices_unless_told(plan, tmp_path):
     assert all(row["price"] < 10 for row in plan(*words, "--set", "pricing=optimal").json)
 
 
+def test_a_season_without_a_length_is_warned_of_and_a_distribution_only_noted(plan):
+    words = ["stores.csv", "--stock", 100, *CERTAIN, "--replenish", "season"]
+    assert "only one delivery" in plan(*words).err
+    err = plan(*words, "--periods", 2).err
+    assert "only one delivery" not in err and "note: demand is assumed to be" in err
+
+
 def test_the_period_is_the_usual_one_though_a_date_is_off(plan, tmp_path):
     days = [f"2025-03-{day:02},{day}" for day in (3, 10, 16, 24, 31)]
     (tmp_path / "weeks.csv").write_text("\n".join(["date,units", *days]))

@@ -163,6 +163,14 @@ class Preview:
             cause = f"the stock is assumed to be for {_one_period(fits)}"
             fix = Fix("history.periods", "N", "to plan for more")
             log.warn("assumed_periods", cause, fixes=[fix])
+        elif (
+            is_open
+            and not len(fits)
+            and "season" in self._replenish
+            and not self._given & {"periods", "period_shares"}
+        ):
+            cause = "the season is assumed to have one period, so it has only one delivery"
+            log.warn("assumed_periods", cause, fixes=[Fix("periods", "N", "for its length")])
         if not self._given & {"salvage", "salvage_rate", "selling"} and not is_top_up:
             cause = "a unit that a store does not sell is assumed to be worth nothing"
             fix = Fix("salvage", "VALUE", "if it can still be sold")
@@ -182,7 +190,7 @@ class Preview:
         elif spread:
             cause = f"demand is assumed to be {spread['distribution']}"
             fix = Fix("distribution", "NAME", "to change that")
-            log.warn("assumed_distribution", cause, Severity.LOW, fixes=[fix])
+            log.warn("assumed_distribution", cause, Severity.NOTE, fixes=[fix])
 
     def _warn_of_stock(self, log: Log) -> None:
         if self._assumes_stock:
