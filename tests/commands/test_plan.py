@@ -80,6 +80,17 @@ def test_a_season_without_a_length_is_warned_of_and_a_distribution_only_noted(pl
     assert "only one delivery" not in err and "note: demand is assumed to be" in err
 
 
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [("North,Small,", "cartons cannot be"), ("North,,", "no product"), (",,Mug", "no store")],
+)
+def test_an_override_of_no_line_is_refused_with_its_cause(plan, tmp_path, row, cause):
+    (tmp_path / "typed.csv").write_text(f"Store,Prepack,Product,Override\nSouth,,Mug,1\n{row},2\n")
+    assert (
+        cause in plan("stores.csv", "--stock", 9, *CERTAIN, "--overrides", "typed.csv", code=2).err
+    )
+
+
 def test_the_period_is_the_usual_one_though_a_date_is_off(plan, tmp_path):
     days = [f"2025-03-{day:02},{day}" for day in (3, 10, 16, 24, 31)]
     (tmp_path / "weeks.csv").write_text("\n".join(["date,units", *days]))

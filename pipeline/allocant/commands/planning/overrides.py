@@ -15,7 +15,7 @@ from allocant.readers.sheet import Sheet
 from allocant.schema.reading import ReadSettings
 from allocant.schema.typed import FromCell
 
-_STORE, _PRODUCT, _OVERRIDE = "Store", "Product", "Override"
+_STORE, _PRODUCT, _PREPACK, _OVERRIDE = "Store", "Product", "Prepack", "Override"
 _SHEETS = ("Shipments", "Details")
 """The second has the lines that get nothing, too."""
 
@@ -56,7 +56,12 @@ def read_overrides(file: str, read: ReadSettings) -> dict[str, Any]:
             count = FromCell(units[row])
             count.place = sheet.at(row).place
             if store is None or (products and product is None):
-                cause = "is in a row that names no store and product"
+                cause = f"is in a row that names no {'product' if store else 'store'}"
+                if sheet.has(_PREPACK) and sheet.text(_PREPACK)[row].as_py():
+                    cause = (
+                        "cartons cannot be overridden; on the sheet 'Details', give the store's "
+                        "units of each product, loose and packed together"
+                    )
                 sheet.at(row, _OVERRIDE).fault("missing_name", cause)
             elif (earlier := found.setdefault((product, store), count)) != count:
                 cause = f"{count:,} differs from the {earlier:,} given for the same line"
