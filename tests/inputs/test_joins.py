@@ -153,6 +153,14 @@ def test_a_list_gives_the_stock_of_products_that_no_other_table_counts(tmp_path)
     ).warned
 
 
+def test_a_list_that_only_chooses_products_is_named_in_a_note(tmp_path):
+    plan = Plan(chain(tmp_path, ("mugs.csv", "SKU\nMUG"), plain_report()))
+    assert (
+        "mugs.csv leaves out the history's product 'JUG'" in plan.message("products_left_out").cause
+    )
+    assert not plan.warned
+
+
 def test_a_file_of_stock_in_transit_adds_its_shipments(tmp_path):
     transit = "Store,SKU,Date,Qty\nOak,MUG,2025-03-03,5\nOak,MUG,2025-03-10,6"
     plan = Plan(chain(tmp_path, ("in-transit.csv", transit), plain_report()))

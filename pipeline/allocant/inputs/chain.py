@@ -98,7 +98,7 @@ def planned_segments(
     unwanted |= _unpriced(segments, unsold if only else ~unwanted, demand, typed, fits, log)
     if fits:
         wanted = [key for key in wanted_keys(fits, {}) if key[1] not in warehouses]
-        warn_of_left_out(wanted, set(keys), fits, bool(only), log)
+        warn_of_left_out(wanted, set(keys), fits, chooser, bool(only), log)
     _warn_of_omitted(segments, omitted & ~unwanted, demand, reports, fits, log)
     segments = segments.only(~unwanted)
     [study] = with_names_respelt([study], segments)

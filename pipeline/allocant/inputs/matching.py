@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from allocant.inputs.fitted import Fits
+from allocant.inputs.joining import Given
 from allocant.inputs.layers import Codec
 from allocant.inputs.sections import Study, mappings_in
 from allocant.inputs.segments import Key, Segments
@@ -162,27 +163,41 @@ def _for_each_segment(listed: Segments, wanted: list[Key], fits: Fits, codec: Co
 
 
 def warn_of_left_out(
-    active: list[Key], planned: set[Key], fits: Fits, is_chosen: bool, log: Log
+    active: list[Key],
+    planned: set[Key],
+    fits: Fits,
+    chooser: Given | None,
+    is_alone: bool,
+    log: Log,
 ) -> None:
-    """To leave out a whole product is mostly meant. To leave out one of its segments may not be."""
+    """To leave out a whole product is mostly meant. To leave out one of its segments may not be.
+
+    `chooser` is the list or table that chooses what is planned, and `is_alone` if it is the only one.
+    """
     absent = [key for key in active if key not in planned]
 
-    def warn(code: str, what: str, keys: list[Key], severity: Severity) -> None:
+    def warn(code: str, what: str, keys: list[Key], severity: Severity, is_chosen: bool) -> None:
         demand = fits.fields["reference_demand"][fits.rows_of(keys)]
-        leaving = "`segments` leaves" if is_chosen else "the tables leave"
+        leaving = "the tables leave"
+        if chooser and is_chosen:
+            leaving = f"{chooser.segments.file or '`segments`'} leaves"
         cause = f"{leaving} out the {fits.source}'s {what}"
         units, total = (float(np.nansum(one)) for one in (demand, fits.fields["reference_demand"]))
-        log.warn(code, cause, weighed(units, total, severity), units=units)
+        severity = severity if severity is Severity.NOTE else weighed(units, total, severity)
+        log.warn(code, cause, severity, units=units)
 
     in_plan = {None, *(product for product, _ in planned)}
     if keys := [key for key in absent if key[0] not in in_plan]:
         products = list(dict.fromkeys(str(product) for product, _ in keys))
-        severity = Severity.LOW if is_chosen else Severity.MEDIUM
-        warn("products_left_out", named("product", products), keys, severity)
+        severity = Severity.LOW if is_alone else Severity.MEDIUM
+        is_listed = chooser is not None and "product" in chooser.roles
+        if chooser and is_listed and not chooser.has(*FIELDS):  # It is there only to choose.
+            severity = Severity.NOTE
+        warn("products_left_out", named("product", products), keys, severity, is_alone or is_listed)
     if keys := [key for key in absent if key[0] in in_plan]:
         names = [f"{name!r} for {product!r}" if product else repr(name) for product, name in keys]
         what = f"{plural(log.noun, len(keys))} {some(names)}"
-        warn("segments_left_out", what, keys, Severity.MEDIUM)
+        warn("segments_left_out", what, keys, Severity.MEDIUM, is_alone)
 
 
 def add_new_names(segments: Segments, fits: Fits, study: Study, is_chosen: bool) -> Segments:
