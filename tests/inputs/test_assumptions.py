@@ -23,7 +23,7 @@ def warnings_of(study):
         ({"price": 3}, "each unit sent loses money"),
         ({"on_hand": {"north": -3}}, "on_hand"),
         ({"replenish": "ongoing", "holding_rate": 25}, "25 means 2,500%; for 25%, write 0.25"),
-        ({"salvage": None, "salvage_rate": -20}, "write -0.2"),
+        ({"cases": {"dump": {"salvage_rate": -20}}}, "write -0.2"),
         ({"distribution": "gamma", "cv": 30}, "write 0.3"),
     ],
 )

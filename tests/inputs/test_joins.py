@@ -148,9 +148,7 @@ def test_a_list_gives_the_stock_of_products_that_no_other_table_counts(tmp_path)
     plan = Plan(chain(tmp_path, *tables, "SKU,Cost,Stock\nMUG,3,88\nJUG,5,30", stock=None))
     lost = plan.message("stock_not_planned")
     assert (plan.stock, lost.severity, lost.units) == ({"MUG": 14, "JUG": 0}, Severity.HIGH, 4)
-    assert not Plan(
-        chain(tmp_path, *tables, "SKU,Cost,Stock\nMUG,3,88\nJUG,5,26", stock=None)
-    ).warned
+    assert not Plan(chain(tmp_path, *tables, "SKU,Cost,Stock\nMUG,3,88\nJUG,5,26", **OPEN)).warned
 
 
 def test_a_list_that_only_chooses_products_is_named_in_a_note(tmp_path):

@@ -102,9 +102,10 @@ def warn_of_absent_stores(
         (absent[~as_zeros], "unknown", Severity.LOW),
     ):
         if len(stores):
+            listed = named("store", names.take(stores).to_pylist())
             cause = (
-                f"the latest sales have no rows for {named('store', names.take(stores).to_pylist())}"
-                f", which can hardly be chance. That is taken as {fate}; add the rows if they are missing"
+                f"the latest sales have no rows for {listed}, which can hardly be chance. That is "
+                f"taken as {fate}; add the rows if they are missing"
             )
             log.warn("store_absent", cause, severity)
 

@@ -172,7 +172,8 @@ def warn_of_left_out(
 ) -> None:
     """To leave out a whole product is mostly meant. To leave out one of its segments may not be.
 
-    `chooser` is the list or table that chooses what is planned, and `is_alone` if it is the only one.
+    `chooser` is the list or table that chooses what is planned, and `is_alone` if it is the only
+    one.
     """
     absent = [key for key in active if key not in planned]
 

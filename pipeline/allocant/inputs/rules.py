@@ -31,7 +31,8 @@ _PERCENT_FROM = {
     "chain_cv": 5,
     "like_scale": 50,
 }
-"""The shares and factors that may exceed 1, and the size from which each is likelier a percentage."""
+"""The shares and factors that may exceed 1, and the size from which each is likelier a
+percentage."""
 
 
 def resolve_markets(market: Resolver, usual_periods: int, on_path: Flags) -> Iterator[Finding]:
