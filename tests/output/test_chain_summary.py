@@ -162,3 +162,13 @@ def test_a_slight_gap_is_only_in_the_small_print(gap, is_told):
 )
 def test_the_dates_covered(days, elapsed, periods, span):
     assert Calendar(date(2026, 12, 1), days, 3).span(elapsed, periods) == span
+
+
+def test_cases_and_singles_add_up_to_the_units(tmp_path):
+    study = CERTAIN | {"segments": ["a", "b"], "mean": 6, "stock": 30, "pack": 3}
+    rows = book_of(solve(study | {"override": {"a": 7}}), tmp_path)["Shipments"].values
+    assert [row[1:5] for row in rows][:3] == [
+        ("Case size", "Cases", "Plus singles", "Units"),
+        (3, 2, 1, 7),
+        (3, 2, 0, 6),
+    ]

@@ -23,10 +23,12 @@ def _worth(header: str, values: Floats) -> Column:
 
 
 def _cases(rows: Rows) -> list[Column]:
-    cases = (rows.numbers("loose") // rows.numbers("pack", 1)).astype(int).tolist()
+    """An override need not be whole cases."""
+    cases, singles = np.divmod(rows.numbers("loose"), rows.numbers("pack", 1))
     return [
         rows.column("Case size", "pack", Unit.COUNT),
-        Column("Cases", cases, Unit.COUNT, summed=True),
+        Column("Cases", cases.astype(int).tolist(), Unit.COUNT, summed=True),
+        Column("Plus singles", singles.astype(int).tolist(), Unit.COUNT, summed=True).unless_zero(),
     ]
 
 
