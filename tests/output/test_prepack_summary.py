@@ -6,9 +6,11 @@ import openpyxl
 import pyarrow as pa
 import pytest
 
+from allocant.commands.planning.overrides import read_overrides
 from allocant.output.streams import Format
 from allocant.revisions.comparison import print_comparison
 from allocant.revisions.revision import Revision
+from allocant.schema.reading import ReadSettings
 from allocant.workspace.digests import disk_files
 from allocant.workspace.paths import RESULTS
 from tests.manual import follow, page
@@ -102,3 +104,13 @@ def test_a_saved_study_has_a_copy_of_the_table(allocant, tmp_path):
     follow(text.replace("-o tees.xlsx", "--save kept"), tmp_path, allocant)
     assert "prepacks: data/inputs/cartons.csv" in (tmp_path / "kept/params.yaml").read_text()
     assert (tmp_path / "kept/data/inputs/cartons.csv").is_file()
+
+
+def test_with_cartons_an_override_stands_only_beside_its_lines_total(tmp_path):
+    overrides = {"Tee-M": {"a": 7}, "Cap": {"a": 2}}
+    study = {"segments": segments(), "prepacks": {"A": CARTON}, "override": overrides}
+    book = sheets(study, tmp_path)
+    assert "Override" not in book["Shipments"][0]
+    header, *rows = book["Details"]
+    assert [(row[header.index("Units")], row[-1]) for row in rows if row[-1]] == [(7, 7), (2, 2)]
+    assert read_overrides(str(tmp_path / "plan.xlsx"), ReadSettings()) == overrides

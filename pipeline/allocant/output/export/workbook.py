@@ -52,6 +52,7 @@ _ROLES: dict[str, dict[str, Any]] = {
 _STYLES = list(product(Unit, _ROLES))
 _WHOLE_UNITS = {"validate": "integer", "criteria": ">=", "value": 0}
 _WHOLE_UNITS["error_message"] = "Type a whole number of units, 0 or more, or leave it empty."
+_WHOLE_UNITS["input_message"] = "All that this line is to get, in place of its Units."
 _SHEET_PART = "xl/worksheets/sheet{}.xml"
 
 

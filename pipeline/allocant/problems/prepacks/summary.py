@@ -91,6 +91,7 @@ class Cartons(Kind):
     def figures(self) -> Iterator[Figure]:
         yield Figure("Cartons to send", round(self._sent.total("cartons")), Unit.COUNT)
         yield Figure("Units in those cartons", self.plans.total("packed_units"), Unit.COUNT)
+        yield Figure("To override", "On Details, type a line's total units, in cartons and loose.")
 
     def amounts(self) -> list[Figure]:
         return records.money_figures(

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from allocant.arrays import Floats
+from allocant.arrays import Flags, Floats
 from allocant.phrases import counted
 from allocant.problems.upfront.charts import segment_charts
 from allocant.summary import exceptions, segments
@@ -32,13 +32,12 @@ def _cases(rows: Rows) -> list[Column]:
     ]
 
 
-def _override(rows: Rows, of_shipments: bool) -> Column:
-    """`plan --overrides` reads it. An override in force stands on one sheet, so that it has one
-    place to be changed: with the shipments, if its units are all on one line there."""
-    is_one_line = (rows.numbers("units") > 0) & (rows.numbers("packed_units") == 0)
-    shown = zip(rows["override"], (is_one_line == of_shipments).tolist(), strict=True)
-    cells = [units if here else None for units, here in shown]
-    return Column("Override", cells, Unit.COUNT, is_input=True)
+def _override(rows: Rows, shown: Flags) -> Column:
+    """`plan --overrides` reads it. One in force stands on one sheet, so that it has one place to
+    be changed."""
+    cells = zip(rows["override"], shown.tolist(), strict=True)
+    typed = [units if here else None for units, here in cells]
+    return Column("Override", typed, Unit.COUNT, is_input=True)
 
 
 class Deliveries(Decision):
@@ -56,6 +55,11 @@ class Deliveries(Decision):
     def _buys(self) -> bool:
         """Whether every stock is unlimited."""
         return all(stock is None for stock in self.plans["stock"])
+
+    @property
+    def _lists_whole_lines(self) -> bool:
+        """Whether each row of the shipment list is a line's total, which an override sets."""
+        return not self.plans.segments.total("packed_units")
 
     @property
     def leads_with_products(self) -> bool:
@@ -172,7 +176,7 @@ class Deliveries(Decision):
             _worth("Cost value", units * rows.numbers("cost")),
             _worth("Retail value", units * np.nan_to_num(np.array(prices.cells, float))),
             *segments.review_columns(rows),
-            _override(rows, of_shipments=True),
+            *([_override(rows, units > 0)] if self._lists_whole_lines else []),
         ]
         orders = segments.sheet(self.plans, "Shipments", rows, columns)
         for kind in self.additions:
@@ -190,7 +194,7 @@ class Deliveries(Decision):
             rows.column("Shipment adds", "shipment_gain", Unit.MONEY, summed=True),
             exceptions.line_exceptions(rows),
             *segments.review_columns(rows),
-            _override(rows, of_shipments=False),
+            _override(rows, (rows.numbers("units") == 0) | (not self._lists_whole_lines)),
         ]
         yield from total_tables(self.plans)
         yield size_table(self.plans)
