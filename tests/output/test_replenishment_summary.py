@@ -46,3 +46,16 @@ def test_demand_that_is_lost_in_the_lead_time_is_no_shortage(stock, is_short):
         lost = 20 * (demand - sold.as_py())
         row = f"Cap 150 60 {demand:.0f} {sold.as_py() / demand:.1%} {lost:,.0f} "
         assert row in page_of(result).text
+
+
+def test_long_cover_is_marked_and_no_overstocked_line_is_sent_more(tmp_path):
+    """Each sells 1 a period, so its stock is its cover."""
+    lines = {"a": (0, 27), "b": (0, 26), "c": (9, 1), "d": (9, 0)}
+    lines |= dict.fromkeys(map(str, range(60)), (2, 0))
+    rows = [{"name": at, "on_hand": held, "override": sent} for at, (held, sent) in lines.items()]
+    result = solve(POISSON | {"replenish": "ongoing", "mean": 1, "stock": 99, "segments": rows})
+    header, *rows = book_of(result, tmp_path)["Details"].values
+    marks = [row[header.index("Exception")] for row in rows[:4]]
+    assert marks == ["long cover", None, None, "overstock"]
+    assert "overstocked: 1; sent long cover: 1" in repr(result)
+    assert "a 27 0 1.0 27.0 overridden" in page_of(result).text

@@ -1,4 +1,4 @@
-"""What to look at in a long plan: products that run short, empty shelves and overstock.
+"""What to look at in a long plan: products that run short, empty shelves and too much stock.
 
 The thresholds only choose what is shown. They play no part in a plan.
 """
@@ -17,6 +17,8 @@ from allocant.summary.words import the_rest
 
 _WELL_SERVED = 0.95
 _TIMES_DEMAND = 3
+_LONG_COVER = 26
+"""In weeks, or in periods if they have no dates."""
 
 
 def _lost_in_lead_time(rows: Rows) -> Floats:
@@ -58,9 +60,21 @@ def _stays_empty(rows: Rows) -> Flags:
 
 
 def _excess(rows: Rows) -> Floats:
-    """The units in place beyond a few times the demand, where they come to a pack or more."""
+    """The units in place beyond a few times the demand, where they come to a pack or more.
+
+    A line that is worth sending more to has none.
+    """
     excess = np.floor(rows.numbers("in_place") - _TIMES_DEMAND * rows.numbers("expected_demand"))
-    return np.where(excess >= rows.numbers("pack", 1), excess, 0)
+    return np.where((excess >= rows.numbers("pack", 1)) & (rows.numbers("units") == 0), excess, 0)
+
+
+def _has_long_cover(plans: Plans, rows: Rows) -> Flags:
+    """Whether a shipment leaves far more than the demand, and more than sells in half a year."""
+    days, stock = plans.study.calendar.period_days, rows.numbers("on_sale")
+    periods = 7 * _LONG_COVER / days if days else _LONG_COVER * (rows.numbers("horizon") > 0)
+    is_ample = stock >= _TIMES_DEMAND * rows.numbers("expected_demand") + 1
+    lasts = stock > periods * rows.numbers("sales_rate")
+    return np.asarray((rows.numbers("units") > 0) & is_ample & lasts)
 
 
 def _runs_short(plans: Plans) -> Flags:
@@ -78,9 +92,10 @@ def product_exceptions(plans: Plans) -> Column:
     return Column("Exception", ["runs short" if one else None for one in _runs_short(plans)])
 
 
-def line_exceptions(rows: Rows) -> Column:
-    words = np.array([None, "stays empty", "overstock"])
-    return Column("Exception", words[_stays_empty(rows) + 2 * (_excess(rows) > 0)].tolist())
+def line_exceptions(plans: Plans, rows: Rows) -> Column:
+    words = np.array([None, "stays empty", "overstock", "long cover"])
+    cases = [_stays_empty(rows), _excess(rows) > 0, _has_long_cover(plans, rows)]
+    return Column("Exception", words[np.select(cases, [1, 2, 3])].tolist())
 
 
 def exception_phrase(plans: Plans) -> str:
@@ -90,6 +105,7 @@ def exception_phrase(plans: Plans) -> str:
         "products that run short": _runs_short(plans).sum() if len(plans) > 1 else 0,
         "shelves that stay empty": _stays_empty(rows).sum(),
         "overstocked": (_excess(rows) > 0).sum(),
+        "sent long cover": _has_long_cover(plans, rows).sum(),
     }
     return "; ".join(f"{name}: {count:,}" for name, count in counts.items() if count)
 
@@ -146,6 +162,24 @@ def _overstock(plans: Plans, over: Rows, most: int) -> Table:
     return Table("Overstock", filled(columns), "", [Statement(sentence=note)], left_out)
 
 
+def _long_cover(plans: Plans, sent: Rows, most: int) -> Table:
+    rows = sent.take(descending(sent.numbers("units") * sent.numbers("price"))[:most])
+    columns = [
+        *line_names(plans, rows),
+        rows.column("Units", "units", Unit.COUNT),
+        rows.column("In place", "in_place", Unit.COUNT),
+        rows.column("Demand", "expected_demand", Unit.QUANTITY),
+        rows.column(f"{cover_header(plans)} after", "cover_after", Unit.QUANTITY),
+        rows.column("Reason", "reason", Unit.TEXT),
+    ]
+    note = (
+        f"The shipment leaves stock for far longer than the plan on {counted(len(sent), 'line')}, "
+        f"with {counted(round(sent.total('units')), 'unit')} sent. Check them before you ship."
+    )
+    left_out = the_rest(len(sent), most, "more line")
+    return Table("Long cover", filled(columns), "", [Statement(sentence=note)], left_out)
+
+
 def exception_tables(plans: Plans, most: int) -> Iterator[Table]:
     """Each has the rows with the most money at stake."""
     rows = plans.segments
@@ -155,3 +189,5 @@ def exception_tables(plans: Plans, most: int) -> Iterator[Table]:
         yield _empty_shelves(plans, empty, most)
     if over := rows.take(_excess(rows) > 0):
         yield _overstock(plans, over, most)
+    if sent := rows.take(_has_long_cover(plans, rows)):
+        yield _long_cover(plans, sent, most)

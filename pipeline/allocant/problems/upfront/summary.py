@@ -192,7 +192,7 @@ class Deliveries(Decision):
             rows.column("Your units", "current_units", Unit.COUNT, summed=True),
             *segments.outcome_columns(rows),
             rows.column("Shipment adds", "shipment_gain", Unit.MONEY, summed=True),
-            exceptions.line_exceptions(rows),
+            exceptions.line_exceptions(self.plans, rows),
             *segments.review_columns(rows),
             _override(rows, (rows.numbers("units") == 0) | (not self._lists_whole_lines)),
         ]
