@@ -228,9 +228,11 @@ def test_the_command_names_the_winner_first_and_writes_its_files(allocant, tmp_p
     ).out
     winner = "Allocant" if ours > rules else "the rule of cover"
     assert out.startswith(
-        f"Over the last 3 periods, {winner} would have earned {abs(ours - rules):,.2f}"
+        f"Over the last 3 weeks, {winner} would have earned {abs(ours - rules):,.2f}"
     )
-    assert "Stock against service" in (tmp_path / "replay.html").read_text()
+    shown, folded = (tmp_path / "replay.html").read_text().split('<details class="plan">')
+    assert "Stock against service" in shown and "Weeks of cover" in shown
+    assert shown.count('class="headline"') == folded.count('class="headline"') == 1
     assert "Replay by product" in openpyxl.load_workbook(tmp_path / "replay.xlsx").sheetnames
     assert len((tmp_path / "replay.csv").read_text().splitlines()) == 1 + len(rows)
     assert "--last" in allocant(tmp_path, *words[:-2], code=2).err

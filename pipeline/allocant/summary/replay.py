@@ -14,7 +14,7 @@ from allocant.summary.plans import Row, StudyViews
 from allocant.summary.records import Column, Figure, Table, Unit, filled
 from allocant.summary.words import uncapitalised
 
-_NAMES = {"allocant": "Allocant", "cover": "Periods of cover", "foresight": "Perfect foresight"}
+_NAMES = {"allocant": "Allocant", "cover": "{}s of cover", "foresight": "Perfect foresight"}
 _BY = """
     select
         {keys},
@@ -52,6 +52,7 @@ class ReplaySummary:
         self._plans = [row for row in self._totals if row["rule"] == "allocant"]
         plan = views.row("from plans where study = $study limit 1") if self._totals else {}
         self.currency: str | None = plan.get("currency")
+        self._period = views.calendar.noun if self._totals else "period"
         self._money = formats.in_currency(views.money, self.currency)
 
     def __bool__(self) -> bool:
@@ -84,7 +85,7 @@ class ReplaySummary:
     def headline(self) -> str:
         """Whichever won comes first."""
         ours, rule = self._rules["allocant"], self._rules["cover"]
-        over = f"Over the last {counted(ours['periods'], 'period')}"
+        over = f"Over the last {counted(ours['periods'], self._period)}"
         if len(self._plans) > 1:
             over = f"With {self._setting(ours)}, {uncapitalised(over)}"
         if ours["gain"] < 0 and not formats.is_zero(ours["gain"]):
@@ -114,8 +115,8 @@ class ReplaySummary:
         """
         known = " and ".join(name for name, has in self._views.row(query).items() if has)
         return known and (
-            f"Allocant knew the {known} of the periods that it planned for, and the rule did not "
-            "use them."
+            f"Allocant knew the {known} of the {self._period}s that it planned for, and the rule "
+            "did not use them."
         )
 
     def details(self) -> list[str]:
@@ -129,12 +130,12 @@ class ReplaySummary:
         details = [
             self._certainty(),
             self._ranking(),
-            f"The rule tops up to {rule['cover']:.3g} periods of the mean sales of the last "
+            f"The rule tops up to {rule['cover']:.3g} {self._period}s of the mean sales of the last "
             f"{rule['average']}{seasonal}.",
             self._foreknowledge(),
             stockouts,
             ours["unknown"]
-            and f"The history lacks {ours['unknown']:,} periods, taken as no demand.",
+            and f"The history lacks {counted(ours['unknown'], self._period)}, taken as no demand.",
             ours["write_off"] and "Profit is after writing down the stock that is left at the end.",
         ]
         return list(filter(None, details))
@@ -144,9 +145,8 @@ class ReplaySummary:
         yield Figure("Gain over the rule", ours["gain"], Unit.MONEY)
         for name, row in (("Allocant", ours), ("the rule", rule)):
             yield Figure(f"Demand served by {name}", row["fill_rate"], Unit.SHARE)
-        if rule["mean_stock"]:
-            stock = ours["mean_stock"] / rule["mean_stock"]
-            yield Figure("Allocant's stock, of the rule's", stock, Unit.SHARE)
+        for name, row in (("Allocant", ours), ("the rule", rule)):
+            yield Figure(f"Mean units in stock with {name}", row["mean_stock"], Unit.QUANTITY)
 
     def _totals_table(self, title: str, header: str, names: list[str], rows: list[Row]) -> Table:
         columns = [
@@ -160,7 +160,7 @@ class ReplaySummary:
         return Table(title, columns, is_list=False)
 
     def totals(self) -> Iterator[Table]:
-        names = [_NAMES[rule] for rule in self._rules]
+        names = [_NAMES[rule].format(self._period.capitalize()) for rule in self._rules]
         yield self._totals_table("Replay", "Rule", names, [*self._rules.values()])
         if len(self._plans) > 1:
             names = [*map(self._setting, self._plans)]
@@ -242,8 +242,8 @@ class ReplaySummary:
         yield Chart(
             "Gain over the rule so far",
             "Replay",
-            f"Allocant earned more in {won:,} of the {counted(len(periods), 'period')}.",
-            Plane("Period", "Gain", marks, counts="x", y_includes=[0]),
+            f"Allocant earned more in {won:,} of the {counted(len(periods), self._period)}.",
+            Plane(self._period.capitalize(), "Gain", marks, counts="x", y_includes=[0]),
             "Both start from the same stock, so they differ only once their own shipments arrive.",
         )
         sold, forecast = series("demand"), series("forecast")
@@ -253,6 +253,6 @@ class ReplaySummary:
             Points(periods, sold, ORANGE, "Sold"),
         ]
         totals = f"{forecast.sum():,.0f} units were forecast, and {sold.sum():,.0f} sold."
-        plane = Plane("Period", "Units", marks, counts="x", y_limits=(0, None))
-        note = "Each forecast is that of the latest plan before the period."
+        plane = Plane(self._period.capitalize(), "Units", marks, counts="x", y_limits=(0, None))
+        note = f"Each forecast is that of the latest plan before the {self._period}."
         yield Chart("The forecast against what sold", "Replay", totals, plane, note)
