@@ -6,6 +6,7 @@ from scipy import stats
 
 from allocant import solve
 from tests.output.test_chain_summary import STORES, book_of, page_of
+from tests.replay.test_replay import history
 
 pytestmark = pytest.mark.filterwarnings("ignore:study")
 POISSON = {"distribution": "poisson", "price": 20, "cost": 8}
@@ -59,3 +60,9 @@ def test_long_cover_is_marked_and_no_overstocked_line_is_sent_more(tmp_path):
     assert marks == ["long cover", None, None, "overstock"]
     assert "overstocked: 1; sent long cover: 1" in repr(result)
     assert "a 27 0 1.0 27.0 overridden" in page_of(result).text
+
+
+def test_a_season_from_a_history_is_planned_again_from_that():
+    assert "with `elapsed` and `sold`" in repr(solve(SEASON))
+    study = {"history": history(), "replenish": "season", "periods": 3, "stock": 20, "cost": 4}
+    assert repr(solve(study)).endswith("with the history brought up to date")

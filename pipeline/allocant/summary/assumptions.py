@@ -93,7 +93,7 @@ def assumptions(plans: Plans, decisions: Sequence[Decision]) -> Table:
         meaning = "Demand in that time. Cover is the stock over it, with the units on their way."
         period = plans.study.calendar.noun
         rows.append(("rate of sale", f"units a {period}", meaning))
-    if is_fitted := plans.study.row("from fits where study = $study and observations > 0 limit 1"):
+    if is_fitted := plans.study.is_fitted:
         meaning = "Past sales give its level and its spread. The future is taken to be like them."
         rows.append(("demand", "fitted to the history", meaning))
     for name, field in FIELDS.items():

@@ -37,7 +37,8 @@ class Kind:
     rules: ClassVar[dict[str, Rule]] = {}
     """Its values of `baselines.rule`."""
     caveat: ClassVar[Statement] = Statement()
-    """What its model assumes, to be said once for a study."""
+    """What its model assumes, to be said once for a study. In the phrase, `{sales}` stands for
+    the way to give the sales so far."""
     couples_products: ClassVar[bool] = False
     """One product gives way to another, so that only their total gain counts."""
     price_header: ClassVar[str] = ""

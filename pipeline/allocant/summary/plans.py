@@ -89,6 +89,11 @@ class StudyViews:
         return Calendar(*self.run(query).fetchall()[0])
 
     @cached_property
+    def is_fitted(self) -> bool:
+        """Whether demand comes from a history."""
+        return bool(self.row("from fits where study = $study and observations > 0 limit 1"))
+
+    @cached_property
     def has_cases(self) -> bool:
         return bool(self.row("from plans where study = $study and case_name <> 'base' limit 1"))
 

@@ -49,7 +49,13 @@ class StudySummary:
         return Counts(*self.views.run(query).fetchall()[0])
 
     def caveats(self) -> list[Statement]:
-        return [kind.caveat for kind in self.kinds if kind.__name__ in self.counts.kinds]
+        has_elapsed = self.views.row(
+            "select 1 from plans where study = $study and elapsed > 0 limit 1"
+        )
+        in_history = self.views.is_fitted and not has_elapsed
+        sales = "the history brought up to date" if in_history else "`elapsed` and `sold`"
+        caveats = (kind.caveat for kind in self.kinds if kind.__name__ in self.counts.kinds)
+        return [one._replace(phrase=one.phrase.format(sales=sales)) for one in caveats]
 
     def names(self) -> dict[str, list[str]]:
         """Each portfolio's scenarios."""

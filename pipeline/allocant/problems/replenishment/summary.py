@@ -84,7 +84,7 @@ class Season(_Replenishment):
     applies = f"replenish = 'season' and {_FOLLOWS_PERIODS}"
     stated_fields = ("review_period", "lead_time", "unallocated_value", "salvage")
     caveat = Statement(
-        "plan again at each review, with `elapsed` and `sold`",
+        "plan again at each review, with {sales}",
         "Profit is that of the rest of the season, if it is planned again at each review with the "
         "sales so far. Where there are later shipments, it is the mean of simulated seasons.",
     )

@@ -68,7 +68,7 @@ class _Path(NamedTuple):
 class PricePaths(Kind):
     applies = "price_cuts is not null"
     caveat = Statement(
-        "the path is the best that can be fixed now; plan again with `elapsed` and `sold`",
+        "the path is the best that can be fixed now; plan again with {sales}",
         "The path of prices is the best that can be fixed now, and each store sells only its own "
         "stock. Plan again in each period, with the sales so far.",
     )
