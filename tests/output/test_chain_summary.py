@@ -172,3 +172,12 @@ def test_cases_and_singles_add_up_to_the_units(tmp_path):
         (3, 2, 1, 7),
         (3, 2, 0, 6),
     ]
+
+
+def test_a_gain_above_the_margin_is_explained():
+    # Five units earn 6 each, and would each have lost 3.
+    study = CERTAIN | {"segments": ["a"], "mean": 5, "stock": 5}
+    text = repr(solve(study | {"unallocated_value": -3}))
+    assert "adds 45.00" in text and "the 15.00 that its units would lose in the warehouse" in text
+    assert "includes the shortage costs" in repr(solve(study | {"shortage_cost": 1}))
+    assert "includes" not in repr(solve(study))

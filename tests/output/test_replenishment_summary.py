@@ -66,3 +66,11 @@ def test_a_season_from_a_history_is_planned_again_from_that():
     assert "with `elapsed` and `sold`" in repr(solve(SEASON))
     study = {"history": history(), "replenish": "season", "periods": 3, "stock": 20, "cost": 4}
     assert repr(solve(study)).endswith("with the history brought up to date")
+
+
+def test_what_a_season_leaves_in_the_warehouse_is_told(tmp_path):
+    result = solve(SEASON | {"stock": 120, "unallocated_value": -2})
+    [left] = result.sql("select warehouse from stock_by_period where period = 4")[0].to_pylist()
+    assert f"in the warehouse at the end loses {2 * left:,.2f}," in repr(result)
+    summary = dict(book_of(result, tmp_path)["Summary"].values)
+    assert summary["Worth of the units left in the warehouse"] == pytest.approx(-2 * left)

@@ -123,6 +123,22 @@ class PlanSummary:
             result = "loss" if profit < -HALF_A_CENT else "profit"
             yield f"the expected {result} is {money(abs(profit))}"
 
+    def _gain_phrase(self) -> str:
+        """Why the shipment adds more than the margin or the profit. Empty if it does not."""
+        plans, (sales, margin, gain, _) = self.plans, self.plans.outcome
+        margin = sales if margin is None else margin
+        if gain is None or gain < min(margin, plans.total("expected_profit")) + HALF_A_CENT:
+            return ""
+        parts = []
+        loss = -sum(row["allocated"] * row["unallocated_value"] for row in plans.rows)
+        if loss > 0 and not self.ships_later:
+            parts.append(f"the {plans.money(loss)} that its units would lose in the warehouse")
+        if plans.segments.total("shortage_cost"):
+            parts.append("the shortage costs that it avoids")
+        if not parts and gain > max(margin, 0):
+            parts.append("what the units left over are worth")
+        return f"what it adds includes {listed(parts)}" if parts else ""
+
     def dates(self) -> str:
         """As `2 weeks, 2026-03-02 to 2026-03-15`. Empty if the study has none."""
         horizon = int(self.plans.segments.numbers("horizon").max(initial=0))
@@ -159,6 +175,8 @@ class PlanSummary:
     def statements(self) -> Iterator[Statement]:
         """What to know beside the headline. Some may be empty."""
         plans = self.plans
+        if not self._portfolio:
+            yield stated(self._gain_phrase())
         yield Statement(phrase="; ".join(decision.stock_phrase() for decision in self.decisions))
         if not self._portfolio and (dates := self.dates()):
             yield Statement(phrase=f"for {dates}")

@@ -114,7 +114,10 @@ def screen_table(
         ]
         notes.append("Demand, fill rate and money are what to expect on average.")
         if (kept := decision.worth_kept_back()) and earnings == "expected_profit":
-            notes.append(f"The units kept back add {formats.money(kept)} to these profits.")
+            effect = "add {} to" if kept > 0 else "take {} from"
+            notes.append(
+                f"The units kept back {effect.format(formats.money(abs(kept)))} these profits."
+            )
     if decision.holds_stock:
         columns += _review(plans, rows)
         if rows.total("cover_after"):

@@ -30,10 +30,6 @@ class _Replenishment(Deliveries):
         "one_delivery": Rule("one delivery", of_thumb=False, lacks="holding stock back"),
     }
 
-    def worth_kept_back(self) -> float:
-        """What is kept now is not what is kept in the end."""
-        return 0.0
-
     def _costs(self) -> dict[str, float]:
         rows = self.plans.segments
         return {
@@ -68,6 +64,9 @@ class TopUps(_Replenishment):
     def statements(self) -> Iterator[Statement]:
         yield stated(f"the figures are for the {self._horizon()} until the next shipment arrives")
 
+    def worth_kept_back(self) -> float:
+        return 0.0
+
     def caveats(self) -> Iterator[str]:
         yield from ()
 
@@ -101,6 +100,13 @@ class Season(_Replenishment):
         rows = self.plans.view("stock_by_period")
         return sums(rows.numbers("period").astype(np.int64) - 1, rows.numbers(name))
 
+    def worth_kept_back(self) -> float:
+        """Of what the warehouse has left at the end, which is in no store's profit."""
+        if not any(self.plans["unallocated_value"]):
+            return 0.0
+        worth = self.plans.total("expected_profit") - self.plans.segments.total("expected_profit")
+        return float(round(worth, 6))
+
     def action(self) -> str:
         stock, sent = self.plans.total("stock"), self.plans.total("allocated")
         if not stock or sent == stock or not self.ships_later:
@@ -120,6 +126,13 @@ class Season(_Replenishment):
             now = f"{sent:,} of {counted(stock, 'unit')} to send now, {stock - sent:,} held back"
         return f"{now}; about {self._by_period('shipped')[1:].sum():,.0f} more will follow"
 
+    def statements(self) -> Iterator[Statement]:
+        if self.ships_later and (worth := self.worth_kept_back()):
+            effect = f"{'loses' if worth < 0 else 'adds'} {self.plans.money(abs(worth))}"
+            yield stated(
+                f"stock left in the warehouse at the end {effect}, beside the stores' profits"
+            )
+
     def units_on_sale(self) -> float:
         return self.plans.segments.total("in_place") + float(self._by_period("shipped").sum())
 
@@ -134,7 +147,11 @@ class Season(_Replenishment):
 
     def amounts(self) -> list[Figure]:
         left = self.plans.segments.total("salvage", "expected_leftover")
-        return money_figures({"Worth of the units left over": left} | self._costs())
+        worths = {
+            "Worth of the units left over": left,
+            "Worth of the units left in the warehouse": self.worth_kept_back(),
+        }
+        return money_figures(worths | self._costs())
 
     def sheets(self) -> Iterator[Table]:
         yield from super().sheets()
