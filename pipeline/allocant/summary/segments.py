@@ -72,12 +72,14 @@ def _earnings(plans: Plans, rows: Rows) -> tuple[str, str]:
     return ("Margin", "margin") if plans.outcome.profit is None else ("Profit", "expected_profit")
 
 
-def line_names(plans: Plans, rows: Rows) -> list[Column]:
+def line_names(plans: Plans, rows: Rows, most_labels: int = 1) -> list[Column]:
     """For a screen. More than one of the user's own columns would push the units off a phone."""
+    labels = filled(plans.label_columns(rows))
     return [
         *([plans.product_column(rows)] if len(plans) > 1 else []),
         rows.column(plans.noun.capitalize(), "segment", Unit.TEXT),
-        *filled(plans.label_columns(rows))[:1],
+        *labels[:1],
+        *(label.spare() for label in labels[1:most_labels]),
     ]
 
 
@@ -96,7 +98,7 @@ def screen_table(
     plans, bounds = decision.plans, rows["price_bound"]
     prices = rows.column(price or price_header(decision), "price", Unit.PRICE)
     columns = [
-        *line_names(plans, rows),
+        *line_names(plans, rows, 1 if beside is None else _MOST_LABELS),
         *decided,
         prices._replace(remarks=[bound and f"at {bound}" for bound in bounds]),
     ]
@@ -106,7 +108,6 @@ def screen_table(
     if beside is not None:
         header, earnings = _earnings(plans, rows)
         columns += [
-            *filled(plans.label_columns(rows))[1:_MOST_LABELS],
             *_context(decision, rows),
             *beside,
             rows.column("Fill rate", "fill_rate", Unit.SHARE).spare(),

@@ -28,9 +28,15 @@ _AT_BOUNDS = f"""
     )
     group by price_bound, scenarios
 """
+_PLANNED_FITS = """
+    fits where study = $study and (
+        -- Null, and so kept, if the history or the plans name no products.
+        product in (select product from study_plans)
+    ) is not false
+"""
 _FIT_NOTES = f"""
     select notes, count(*) as members, min({_SEGMENT}, {_NAMED}) as names
-    from fits where study = $study and notes <> ''
+    from {_PLANNED_FITS} and notes <> ''
     group by notes
 """
 
@@ -108,6 +114,6 @@ def _bounds(overview: Overview) -> WarningGroup:
 
 def _fit_notes(overview: Overview) -> WarningGroup:
     total, rows = _first(overview, _FIT_NOTES, "members desc, names")
-    fits = overview.views.row("select count(*) as fits from fits where study = $study")["fits"]
+    fits = overview.views.row(f"select count(*) as fits from {_PLANNED_FITS}")["fits"]
     messages = [f"{_names(row, fits)}: {row['notes']}" for row in rows]
     return WarningGroup("the sales history", Severity.LOW, total, messages)

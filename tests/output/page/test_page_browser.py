@@ -5,6 +5,8 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
+from tests.random_markets import solve_quietly
+
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 FLAGS += ["--disable-component-update", "--disable-sync"]
@@ -72,3 +74,28 @@ def test_a_long_table_is_searched_on_a_screen_and_cut_short_in_print(browser, la
         products = page.locator("#products div.table").first
         assert products.locator("tbody tr:visible").count() == 60
         assert "At most 60 lines are printed" in products.inner_text()
+
+
+@pytest.mark.parametrize(("media", "width"), [("screen", 1280), ("print", 703)])
+def test_the_widest_table_of_lines_fits_and_breaks_no_word(browser, tmp_path, media, width):
+    rows = [
+        f"Eastgate,108-NAV-{size},Cardigan,Navy,{size},19,49.99,30,2,3" for size in ("S", "M", "XL")
+    ]
+    header = "Store,SKU,Style,Colour,Size,Cost,Price,Forecast,On Hand,Warehouse Stock"
+    (tmp_path / "s.csv").write_text("\n".join([header, *rows]))
+    carton = {"contents": {"108-NAV-S": 1, "108-NAV-M": 2}, "stock": 2}
+    study = {"segments": str(tmp_path / "s.csv"), "prepacks": {"A": carton}, "cv": 0.3}
+    solve_quietly(study).report(tmp_path / "plan.html")
+    lines_of = """cell => {
+        const range = document.createRange();
+        range.selectNodeContents(cell);
+        return range.getClientRects().length;
+    }"""
+    with browser.new_page(viewport={"width": width, "height": 800}, offline=True) as page:
+        page.goto((tmp_path / "plan.html").as_uri())
+        page.emulate_media(media=media)
+        box = page.locator(".scroll").last
+        headers = box.locator("thead th").all_inner_texts()
+        assert headers[:6] == ["Product", "Store", "Style", "Colour", "Size", "Units"]
+        assert box.evaluate("box => box.scrollWidth - box.clientWidth") <= 1
+        assert box.locator("tbody th").first.evaluate(lines_of) == 1

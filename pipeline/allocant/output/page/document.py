@@ -26,6 +26,7 @@ from allocant.summary.words import around_settings, capitalised, sentences
 from allocant.version import VERSION
 
 _MOST_ROWS = 20_000
+_LONGEST_WORD = 20
 _ROWS_IN_VIEW = 13
 """On a screen, a longer table scrolls."""
 _FRAGMENT_ROWS, _FRAGMENT_WARNINGS = 15, 5
@@ -39,9 +40,27 @@ class _TableText(NamedTuple):
     """The markup of each one's cells."""
     text_columns: list[int]
     """The rest hold numbers."""
+    extra_columns: list[int]
     note: str
     is_long: bool
     """It can be searched, and only its first rows are printed."""
+
+
+def _is_extra(column: Column) -> bool:
+    """Whether a phone leaves it out."""
+    return column.is_label and column.is_spare
+
+
+def _tag(column: Column, text: str) -> str:
+    """Text wraps between words. A code stays whole, unless it is very long."""
+    if column.unit is not Unit.TEXT:
+        return "<td>"
+    names = ["extra"] if _is_extra(column) else []
+    if max(map(len, text.split()), default=0) > _LONGEST_WORD:
+        names.append("long")
+    elif "-" in text and " " not in text:
+        names.append("code")
+    return f'<th class="{" ".join(names)}">' if names else "<th>"
 
 
 def _cells(column: Column) -> list[str]:
@@ -53,8 +72,7 @@ def _cells(column: Column) -> list[str]:
     for place, remark in enumerate(column.remarks):
         if remark:
             texts[place] = f"* {texts[place]}"
-    tag = "<th>" if column.unit is Unit.TEXT else "<td>"
-    cells = {text: tag + escape(text) for text in set(texts)}
+    cells = {text: _tag(column, text) + escape(text) for text in set(texts)}
     return [cells[text] for text in texts]
 
 
@@ -67,6 +85,7 @@ def _laid_out(table: Table, more: str = "") -> _TableText:
         [capitalised(one.header) if one.is_label else one.header for one in table.columns],
         ["".join(row) for row in zip(*map(_cells, table.columns), strict=True)],
         [place for place, column in enumerate(table.columns) if column.unit is Unit.TEXT],
+        [place for place, column in enumerate(table.columns) if _is_extra(column)],
         sentences(
             *(note.sentence for note in table.notes),
             table.left_out and f"Leaves out {table.left_out}. {more}",
