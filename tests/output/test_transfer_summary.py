@@ -66,6 +66,8 @@ def test_every_output_lists_the_moves_and_their_gain(told):
     for shown in (text, page.text):
         assert "Quay Mall 4 Quay Hill 2" in shown
         assert re.search("Quay 9 .6 3 .* Mall 0 4 4 .* Hill 1 2 3 .* Park 2 0 2", shown)
+    assert "It earns" not in page.text and "new prices" not in text
+    assert "segment" not in str(sheets["Assumptions"]).lower()
     assert "Quay 9 \N{RIGHTWARDS ARROW} 3" in page.card("Stock by store").text
     assert next(iter(sheets)) == "Transfers"
     moves = [("From", "To", "Units"), ("Quay", "Mall", 4), ("Quay", "Hill", 2)]
@@ -99,7 +101,10 @@ def test_moves_that_a_minimum_forces_claim_no_gain(told):
 def test_a_chain_shows_its_largest_moves_and_exports_them_all(told):
     text, page, sheets, rows = told(chain(20))
     assert "move 210 units of 20 products between 2 stores, in 20 transfers" in text
-    assert "units Quay Mall P8 9 " in text and "and 8 smaller transfers with 36 units" in text
+    assert (
+        "units Quay Mall P19 20 Quay Mall P18 19 " in text
+        and "and 8 smaller transfers with 36 units" in text
+    )
     assert "Quay 210 / 0 Mall 0 / 210" in page.card("Units moved by store").text
     assert rows[1:] == [["Quay", "Mall", f"P{n}", str(n + 1)] for n in range(20)]
     assert sheets["Products"][-1][:2] == ("Total", 210)
@@ -115,3 +120,10 @@ def test_some_products_may_be_shipped_and_others_moved(told):
         ["Quay", "Mall", "P1", "2", ""],
         ["", "", "P0", "1", "Mall"],
     ]
+
+
+def test_new_prices_are_told(told):
+    study = {key: value for key, value in ONE.items() if key != "price"}
+    prices = {"pricing": "optimal", "prices": [10, 12], "lifts": [1, 1]}
+    text, page, *_ = told(study | prices | {"current_price": [10, 10, 10, 12]})
+    assert "sets new prices on 3 lines" in text and "sets new prices on 3 lines" in page.text

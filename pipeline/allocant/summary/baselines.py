@@ -8,7 +8,7 @@ from typing import NamedTuple
 from allocant.summary.charts import Chart, money_bars
 from allocant.summary.formats import HALF_A_CENT, MoneyFormat, percent
 from allocant.summary.plans import Plans
-from allocant.summary.records import Figure, Unit
+from allocant.summary.records import Figure, Statement, Unit, stated
 from allocant.summary.words import capitalised, listed, sentences
 
 
@@ -24,6 +24,8 @@ class Rule(NamedTuple):
     """If it is the best plan of a simpler model: what that model does without."""
     label: str = ""
     """For a chart, if the name is too long."""
+    in_headline: bool = False
+    """A page's headline gives any gain over it."""
 
 
 OWN_PLAN = Rule("your own plan", of_thumb=False)
@@ -136,8 +138,9 @@ def _remark(baseline: Baseline) -> str:
     return ""
 
 
-def gain_phrases(plans: Plans, baselines: list[Baseline]) -> Iterator[str]:
-    """What the plans earn against each leading baseline. Each follows "it earns"."""
+def gain_statements(plans: Plans, baselines: list[Baseline]) -> Iterator[Statement]:
+    """What the plans earn against each leading baseline."""
+    has_stock = plans.total("allocated") or plans.segments.total("in_place")
     for baseline in _leading(baselines):
         other = baseline.rule.name
         if baseline.rule.of_thumb:
@@ -147,7 +150,10 @@ def gain_phrases(plans: Plans, baselines: list[Baseline]) -> Iterator[str]:
         phrase = difference(baseline.gain, baseline.profit, other, plans.money)
         if baseline.products < len(plans):
             phrase += f" (in {baseline.products:,} of the {len(plans):,} products)"
-        yield phrase + _remark(baseline)
+        remark = _remark(baseline)
+        is_said = baseline.rule.in_headline and baseline.gain > 0 and not remark
+        phrase += remark
+        yield stated(phrase, "It earns") if has_stock and not is_said else Statement(phrase)
 
 
 def gain_charts(

@@ -23,7 +23,7 @@ from allocant.summary.charts import (
 from allocant.summary.formats import MoneyFormat, is_zero
 from allocant.summary.overview import Overview
 from allocant.summary.plans import Row
-from allocant.summary.words import sentences, short
+from allocant.summary.words import sentences, short, titled
 
 _MOST_LEVELS = 300
 _MOST_FITS, _MOST_PERIODS = 6, 160
@@ -130,17 +130,20 @@ def _fit_chart(overview: Overview, fit: Row, planned: Row | None) -> Chart:
     marks.append(_forecast(fit, min(prices), max(prices)))
     if planned:
         marks.append(Guide(planned["price"], ORANGE, "Plan's price", width=1.5))
+    span = counted(fit["observations"], overview.views.calendar.noun)
+    if len(periods) < fit["observations"]:
+        span = f"The latest {len(periods):,} of {span}"
     finding = (
         f"Near {overview.lead.products.price(fit['reference_price'])}, a price 1% higher sells "
         f"{abs(fit['elasticity']):.1f}% {'more' if fit['elasticity'] > 0 else 'less'}."
     )
     return Chart(
-        f"Sales against price: {short(fit['segment'])}",
-        short(fit["product"] or ""),
+        f"Sales against price: {titled('store', fit['segment'])}",
+        titled("product", fit["product"] or ""),
         finding if fit["alpha"] else "No demand is expected at any price.",
         Plane("Price", "Units in a season", marks, y_limits=(0, None)),
         sentences(
-            f"{counted(len(periods), 'period')} of sales, scaled to the coming season.",
+            f"{span} of sales, scaled to the coming season.",
             len(drawn) < len(periods) and f"{len(drawn)} are drawn, evenly spaced in time.",
             planned
             and any(planned[field] != fit[field] for field in ("curve", "alpha", "beta"))

@@ -10,7 +10,7 @@ from functools import cached_property
 from allocant.summary.kind import Subject
 from allocant.summary.plans import Row
 from allocant.summary.study import StudySummary
-from allocant.summary.words import listed, quoted, sentences, short, uncapitalised
+from allocant.summary.words import listed, quoted, sentences, short, titled, uncapitalised
 
 _TABLES = {
     "study_plans": """
@@ -109,7 +109,7 @@ class Overview:
 
     def describe(self, products: str = "", grid: bool = True) -> str:
         """A chart's subject: some products of the leading case, at its point of the grid."""
-        words = [short(products)] if products else []
+        words = [titled("product", products)] if products else []
         if self.counts.cases > 1:
             words.append(f"Case {short(self.shown['case_name'])}")
         if grid and self.has_grid:

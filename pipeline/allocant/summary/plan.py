@@ -10,7 +10,7 @@ from allocant.summary.baselines import (
     Baseline,
     difference,
     gain_figures,
-    gain_phrases,
+    gain_statements,
     override_cost,
     override_phrase,
     summed_baselines,
@@ -190,9 +190,7 @@ class PlanSummary:
         if not (self._portfolio and any(kind.couples_products for kind in self._portfolio.kinds)):
             if (cost := override_cost(plans)) is not None:
                 yield stated(override_phrase(cost, plans.money))
-            for phrase in gain_phrases(plans, self.baselines):
-                has_stock = plans.total("allocated") or plans.segments.total("in_place")
-                yield stated(phrase, "It earns") if has_stock else Statement(phrase)
+            yield from gain_statements(plans, self.baselines)
         for kind in self.kinds:
             yield from kind.statements()
 

@@ -80,17 +80,20 @@ def _kinds_charts(overview: Overview) -> Iterator[Chart]:
 
 
 def _charts(overview: Overview) -> Iterator[Chart]:
-    if plans := overview.lead.plans:
+    plans = overview.lead.plans
+    is_chain = len(plans) > 1 and plans.is_long  # One product says little of it.
+    if plans:
         subject = overview.subject(overview.shown).plan
         of_all = overview.describe(f"{len(plans):,} products") if len(plans) > 1 else subject
         yield from gain_charts(plans, overview.lead.baselines, of_all, overview.lead.ships_later)
         yield from _kinds_charts(overview)
-        if len(plans) == 1 or not plans.is_long:  # One product says little of a chain.
+        if not is_chain:
             yield from stock_charts(overview)
         yield from comparison_charts(overview)
         yield from grid_charts(overview)
         yield from risk_charts(plans, subject)
-    yield from fit_charts(overview)
+    if not is_chain:
+        yield from fit_charts(overview)
 
 
 def study_report(study: StudySummary, most_rows: int, brief: bool = False) -> Report:

@@ -13,6 +13,11 @@ def short(name: str) -> str:
     return name if len(name) <= 70 else f"{name[:30]}…{name[-30:]}"
 
 
+def titled(noun: str, name: str) -> str:
+    """A name that stands alone. A mere number gets its noun: `Store 19`."""
+    return f"{capitalised(noun)} {name}" if name.isdigit() else short(name)
+
+
 def quoted(name: str) -> str:
     """A user's name within a sentence."""
     return f"“{short(name)}”"

@@ -3,10 +3,13 @@
 from collections.abc import Iterator
 from typing import ClassVar
 
+import numpy as np
+
 from allocant.phrases import counted
 from allocant.summary import charts, segments
 from allocant.summary.baselines import Rule, summed_baselines
 from allocant.summary.charts import BLUE, MOST_ROWS, ORANGE, PALE, Bars, ByRow, Chart, Points
+from allocant.summary.formats import HALF_A_CENT
 from allocant.summary.kind import Decision, Subject
 from allocant.summary.plans import Rows, is_feasible
 from allocant.summary.records import Column, Figure, Statement, Table, Unit, filled, money_figures
@@ -21,10 +24,18 @@ def _stock_columns(rows: Rows) -> list[Column]:
     ]
 
 
+def _new_prices(rows: Rows) -> int:
+    """How many of these lines have stock to sell, and at another price than today's."""
+    change = np.abs(rows.numbers("price") - rows.numbers("current_price"))
+    return int(((change >= HALF_A_CENT) & (rows.numbers("on_sale") > 0)).sum())
+
+
 class Transfers(Decision):
     applies = "transfers"
     rules: ClassVar = {
-        "no_transfers": Rule("leaving the stock in place", of_thumb=False, label="No transfers")
+        "no_transfers": Rule(
+            "leaving the stock in place", of_thumb=False, label="No transfers", in_headline=True
+        )
     }
     stated_fields = ("transfer_cost", "salvage")
     unused_fields = ("stock", "allocate_all", "unallocated_value", "cost", "pack")
@@ -64,6 +75,15 @@ class Transfers(Decision):
         """There is no stock to have more of."""
         return []
 
+    def portfolio_statements(self) -> Iterator[Statement]:
+        """The list of moves has no prices, so a change in them would go unseen."""
+        rows = self.plans.segments
+        chosen = (rows.where("pricing", pricing) for pricing in ("optimal", "scarcity"))
+        if lines := sum(map(_new_prices, chosen)):
+            phrase = f"also sets new prices on {counted(lines, 'line')}, which the figures count on"
+            advice = f"{phrase}; `pricing: current` keeps today's"
+            yield Statement(advice, f"It {phrase}. The workbook's sheet Details has them.")
+
     def figures(self) -> list[Figure]:
         return []
 
@@ -93,8 +113,11 @@ class Transfers(Decision):
 
     def highlights(self, most: int | None) -> Iterator[Table]:
         moves, left_out = segments.largest(self._moves, most, "smaller transfer")
-        if moves:
-            yield self._move_table(moves, len(self.plans) > 1)._replace(left_out=left_out)
+        if left_out:
+            table = self._move_table(moves.take(moves.ranked("units")), len(self.plans) > 1)
+            yield table._replace(title="Largest transfers", left_out=left_out)
+        elif moves:
+            yield self._move_table(moves, len(self.plans) > 1)
 
     def tables(self, most: int | None, detailed: bool) -> Iterator[Table]:
         yield from self.highlights(most)
