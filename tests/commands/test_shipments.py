@@ -66,7 +66,7 @@ def test_a_workbook_leads_with_the_first_cases_deliveries_store_by_store(exporte
         (12, 0, 1, "more would not pay", None),
     ]
     summary = dict(book["Summary"])
-    assert (summary["Expected revenue"], summary["Expected profit"]) == (270, 270 - 88)
+    assert (summary["Sales"], summary["Expected profit"]) == (270, 270 - 88)
     assert len(book["Details"]) == 1 + 4 + 1 and book["Details"][0][:3] == HEADER[:3]
     sheet = openpyxl.load_workbook(tmp_path / "plan.xlsx")["Shipments"]
     assert sheet["C2"].data_type == "s" and "€" in sheet["G2"].number_format
@@ -77,7 +77,7 @@ def test_the_summary_adds_up_to_the_profit(exported):
     stores = [{"name": "a", "mean": 2, "min_units": 6}, {"name": "b", "mean": 5, "max_units": 0}]
     study = CERTAIN | {"stock": 9, "segments": stores, "salvage": 3, "unallocated_value": 0.5}
     summary = dict(exported(study | {"fixed_cost": 1, "shortage_cost": 2})["Summary"])
-    amounts = {"Expected revenue": 20, "Cost of the units sent": 24, "Fixed costs": 1}
+    amounts = {"Sales": 20, "Cost of the units sent": 24, "Fixed costs": 1}
     amounts |= {"Worth of the units left over": 12, "Worth of the units kept back": 1.5}
     amounts |= {"Cost of unmet demand": 10, "Expected profit": 20 + 12 + 1.5 - 24 - 1 - 10}
     assert summary.items() >= amounts.items()

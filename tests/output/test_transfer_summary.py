@@ -74,7 +74,7 @@ def test_every_output_lists_the_moves_and_their_gain(told):
     assert sheets["Transfers"] == [*moves, ("Total", None, 6)]
     assert rows == [list(map(str, move)) for move in moves]
     assert sheets["Details"][1][:4] == ("Quay", 9, -6, 3)
-    amounts = {"Expected revenue": 100, "Cost of the transfers": 6, "Expected profit": 94}
+    amounts = {"Sales": 100, "Cost of the transfers": 6, "Expected profit": 94}
     amounts |= {"Gain over leaving the stock in place": 54, "Units to move": 6}
     assert dict(sheets["Summary"]).items() >= amounts.items()
     assert not OF_A_WAREHOUSE.search(f"{text} {page.text} {sheets}")

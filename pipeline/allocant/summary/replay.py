@@ -130,8 +130,8 @@ class ReplaySummary:
         details = [
             self._certainty(),
             self._ranking(),
-            f"The rule tops up to {rule['cover']:.3g} {self._period}s of the mean sales of the last "
-            f"{rule['average']}{seasonal}.",
+            f"The rule tops up to {rule['cover']:.3g} {self._period}s of the mean sales of the "
+            f"last {rule['average']}{seasonal}.",
             self._foreknowledge(),
             stockouts,
             ours["unknown"]

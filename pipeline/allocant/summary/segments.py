@@ -166,7 +166,7 @@ def outcome_columns(rows: Rows, left_over: bool = True) -> list[Column]:
         rows.column("Current price", "current_price", Unit.PRICE),
         rows.column("Rival's price", "rival_price", Unit.PRICE),
         rows.column("Expected demand", "expected_demand", Unit.QUANTITY, summed=True),
-        rows.column("Expected sales", "expected_sales", Unit.QUANTITY, summed=True),
+        rows.column("Expected units sold", "expected_sales", Unit.QUANTITY, summed=True),
         *(left if left_over else []),
         rows.column("Demand met", "fill_rate", Unit.SHARE),
         rows.column("Expected revenue", "expected_revenue", Unit.MONEY, summed=True),

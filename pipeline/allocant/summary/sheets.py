@@ -40,7 +40,6 @@ def _account(summary: PlanSummary, choice: str | None) -> list[Figure]:
         *(figure for decision in summary.decisions for figure in decision.stock_figures()),
         Figure("Expected units sold", plans.segments.total("expected_sales"), Unit.QUANTITY),
         summary.sell_through(),
-        Figure("Expected revenue", plans.total("expected_revenue"), Unit.MONEY),
         *(figure for kind in summary.kinds for figure in kind.amounts()),
         Figure("Expected profit", plans.total("expected_profit"), Unit.MONEY),
         Figure("That profit", sentences(*caveats) or None),

@@ -150,7 +150,7 @@ class PricePaths(Kind):
                 Column("Price", [*map(formats.as_printed, path.prices)], Unit.PRICE),
                 Column("Change", path.changes()),
                 Column("Expected stock", path.stock.tolist(), Unit.QUANTITY),
-                Column("Expected sales", path.sales.tolist(), Unit.QUANTITY, summed=True),
+                Column("Expected units sold", path.sales.tolist(), Unit.QUANTITY, summed=True),
                 Column("Left after", (path.stock - path.sales).clip(0).tolist(), Unit.QUANTITY),
             ]
             yield Table("Price path", columns)
