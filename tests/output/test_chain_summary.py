@@ -87,7 +87,7 @@ def test_the_page_has_totals_and_exceptions_and_folds_the_lines(chain):
     titles = ["Totals by model", "Totals by store", "Products that run short"]
     titles += ["Shelves that stay empty", "Overstock", "Largest shipments", "Table: Shipments"]
     assert [text for text in page.texts if text in titles] == titles
-    assert "Tee 120 480.00 40 1.0 100% 1,600 960 720.00 Hat 15 60.00 600 " in page.text
+    assert "Tee 120 480.00 40 1.0 100% 1,600.00 960.00 720.00 Hat 15 60.00 600 " in page.text
     assert "Hat-L 15 0 20.0 75.0% 50.00" in page.text
     assert "no shipment on 5 lines. That loses sales of 50.00." in page.text
     assert "on 20 lines, by 480 units in all. Leaves out 12 more lines." in page.text

@@ -1,14 +1,15 @@
 """The cells of a summary's tables as text, for the terminal and the page."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from allocant.summary.formats import aligned, amount, count, percent, price
 from allocant.summary.records import Column, Unit
 
 
-def _format(column: Column, cents: bool) -> Callable[[Any], str]:
-    numbers = (cell for cell in column.cells if not isinstance(cell, str))
+def _format(column: Column, cents: bool, beside: Sequence[Column]) -> Callable[[Any], str]:
+    alike = [one for one in beside if one.unit is column.unit is Unit.MONEY] or [column]
+    numbers = (cell for one in alike for cell in one.cells if not isinstance(cell, str))
     match column.unit:
         case Unit.COUNT:
             return count
@@ -23,9 +24,9 @@ def _format(column: Column, cents: bool) -> Callable[[Any], str]:
     return str
 
 
-def cell_texts(column: Column, cents: bool) -> list[str]:
-    """Without `cents`, a column of large sums of money is rounded."""
-    form = _format(column, cents)
+def cell_texts(column: Column, cents: bool, beside: Sequence[Column] = ()) -> list[str]:
+    """Without `cents`, money is rounded if all sums are large. `beside` is the whole table."""
+    form = _format(column, cents, beside)
     return [
         (cell or "") if cell is None or isinstance(cell, str) else form(cell)
         for cell in column.cells

@@ -63,12 +63,12 @@ def _tag(column: Column, text: str) -> str:
     return f'<th class="{" ".join(names)}">' if names else "<th>"
 
 
-def _cells(column: Column) -> list[str]:
+def _cells(column: Column, table: Table) -> list[str]:
     """As markup, which a template would take far longer over. HTML needs no end tags here.
 
     A cell with a remark gets a star, which a note of the table explains.
     """
-    texts = cell_texts(column, cents=False)
+    texts = cell_texts(column, cents=False, beside=table.columns)
     for place, remark in enumerate(column.remarks):
         if remark:
             texts[place] = f"* {texts[place]}"
@@ -79,11 +79,12 @@ def _cells(column: Column) -> list[str]:
 def _laid_out(table: Table, more: str = "") -> _TableText:
     """`more` says where the rows are that it leaves out."""
     length = counted(table.length, "line") if table.length > _ROWS_IN_VIEW else ""
+    cells = (_cells(column, table) for column in table.columns)
     return _TableText(
         table.title,
         " · ".join(filter(None, [table.subject, length])),
         [capitalised(one.header) if one.is_label else one.header for one in table.columns],
-        ["".join(row) for row in zip(*map(_cells, table.columns), strict=True)],
+        ["".join(row) for row in zip(*cells, strict=True)],
         [place for place, column in enumerate(table.columns) if column.unit is Unit.TEXT],
         [place for place, column in enumerate(table.columns) if _is_extra(column)],
         sentences(
