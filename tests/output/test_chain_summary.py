@@ -181,3 +181,15 @@ def test_a_gain_above_the_margin_is_explained():
     assert "adds 45.00" in text and "the 15.00 that its units would lose in the warehouse" in text
     assert "includes the shortage costs" in repr(solve(study | {"shortage_cost": 1}))
     assert "includes" not in repr(solve(study))
+
+
+def test_plans_that_earn_nearly_the_same_are_charted_by_their_differences():
+    # Equal shares leave one unit unsold, which would have fetched 10.
+    study = CERTAIN | {
+        "segments": ["a", "b"],
+        "mean": [99, 101],
+        "stock": 200,
+        "allocate_all": True,
+    }
+    card = page_of(solve(study)).card("Against other ways to plan")
+    assert "Equal shares 10.00" in card.text and "This plan" not in card.texts

@@ -29,6 +29,8 @@ class Rule(NamedTuple):
 
 
 OWN_PLAN = Rule("your own plan", of_thumb=False)
+_VISIBLE = 0.05
+"""Bars that differ by a smaller share look alike, so a chart draws their differences."""
 _LIMITS = {
     "the stock": ["stock"],
     "the rule to send everything": ["allocate_all"],
@@ -171,6 +173,10 @@ def gain_charts(
         if plans.outcome.gain is not None and not ships_later:
             ours, measure = plans.outcome.gain, "What each adds over sending nothing"
     others = [None if one.lacking else ours - one.gain for one in baselines]
+    bars, measure = money_bars(names, [ours, *others], strong=0), f"{measure}, the best first."
+    if all(abs(one.gain) < _VISIBLE * abs(ours) for one in baselines):
+        bars = money_bars(names[1:], [None if one.lacking else one.gain for one in baselines], None)
+        measure = "How much more this plan earns than each."
     finding = ""
     if best := next((one for one in baselines if one.rule.of_thumb and not one.lacking), None):
         other = f"the best rule of thumb, {best.rule.name}"
@@ -179,9 +185,9 @@ def gain_charts(
         "Against other ways to plan",
         subject,
         finding,
-        money_bars(names, [ours, *others], strong=0),
+        bars,
         sentences(
-            f"{measure}, the best first.",
+            measure,
             best and "Rules of thumb keep to the same limits, and are priced in the same way.",
             *(one.rule.meaning for one in baselines),
             plans.shown["order"] == "best" and "The rules keep to the given order.",
