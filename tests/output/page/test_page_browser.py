@@ -85,7 +85,7 @@ def test_the_widest_table_of_lines_fits_and_breaks_no_word(browser, tmp_path, me
     (tmp_path / "s.csv").write_text("\n".join([header, *rows]))
     carton = {"contents": {"108-NAV-S": 1, "108-NAV-M": 2}, "stock": 2}
     study = {"segments": str(tmp_path / "s.csv"), "prepacks": {"A": carton}, "cv": 0.3}
-    solve_quietly(study).report(tmp_path / "plan.html")
+    solve_quietly(study | {"distribution": "gamma"}).report(tmp_path / "plan.html")
     lines_of = """cell => {
         const range = document.createRange();
         range.selectNodeContents(cell);

@@ -141,7 +141,7 @@ class Bookings(Decision):
         marks: list[Mark] = [
             Bars(limits, BLUE, "Booking limit"),
             Bars(protected, PALE, "Protected for later classes", starts),
-            Points(rows["expected_sales"], None, ORANGE, "Expected sales"),
+            Points(rows["expected_sales"], None, ORANGE, "Expected units sold"),
         ]
         values = [f"{limit:,} / {kept:,}" for limit, kept in zip(limits, protected, strict=True)]
         yield Chart(

@@ -101,7 +101,7 @@ class Markdowns(Kind):
             periods.column("Period", "period", Unit.COUNT),
             periods.column("Expected stock", "expected_stock", Unit.QUANTITY),
             periods.column("Expected price", "expected_price", Unit.MONEY),
-            periods.column("Expected sales", "expected_sales", Unit.QUANTITY, summed=True),
+            periods.column("Expected units sold", "expected_sales", Unit.QUANTITY, summed=True),
         ]
         yield Table("Schedule", columns)
 
