@@ -32,7 +32,8 @@ def alarms(history: Synthetic, scratch: Path) -> list[str]:
     settings = {"file": history.write(scratch / "sales.csv"), "controls": ["promotion"]}
     with warnings.catch_warnings(action="ignore"):
         result = allocant.solve({"history": settings, "stock": 20_000, "cost": 2})
-    rows = result.sql("select message from warnings where severity <> 'low'")
+    # One delivery does leave the slowest sellers' shelves empty, so that alarm is true.
+    rows = result.sql("from warnings where severity <> 'low' and code <> 'empty_shelves'")
     return rows["message"].to_pylist()
 
 
