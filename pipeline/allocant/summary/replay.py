@@ -122,7 +122,7 @@ class ReplaySummary:
     def details(self) -> list[str]:
         """Sentences on how sure the result is, and on what it rests."""
         ours, rule = self._rules["allocant"], self._rules["cover"]
-        stockouts = "The history marks no stockouts. Any that there were understate demand."
+        stockouts = "The history marks no stockouts. If shelves ran empty, demand was higher."
         if ours["stockouts"]:
             stockouts = f"A shelf really ran out {counted(ours['stockouts'], 'time')}, and those "
             stockouts += "sales understate demand for every rule."
