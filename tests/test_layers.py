@@ -2,7 +2,11 @@
 
 import graphlib
 import re
+import subprocess
+import sys
 from pathlib import Path
+
+import pytest
 
 from allocant.runtime.sources import imported_files
 from allocant.version import PACKAGE
@@ -38,3 +42,12 @@ def test_no_part_imports_a_later_one():
 def test_no_files_import_each_other():
     imports = {file: imported_files(file) - {file} for file in FILES}
     assert set(graphlib.TopologicalSorter(imports).static_order()) == set(FILES)
+
+
+@pytest.mark.parametrize(
+    ("module", "library"),
+    [("inputs.sections", "numpy"), ("problems.solve", "scipy.optimize"), ("cli", "psutil")],
+)
+def test_what_every_run_imports_leaves_out_slow_libraries(module, library):
+    script = f"import sys, allocant.{module}; sys.exit({library!r} in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0

@@ -31,8 +31,12 @@ def test_every_import_is_seen_and_every_library_has_a_version():
         nodes = ast.walk(ast.parse(file.read_bytes()))
         imports = [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
         assert not any(getattr(node, "level", 0) for node in imports), file
-        seen = sources._import_statements(file)
-        assert sorted(map(ast.dump, seen)) == sorted(map(ast.dump, imports)), file
+        names = [
+            ".".join(filter(None, [getattr(node, "module", None), alias.name]))
+            for node in imports
+            for alias in node.names
+        ]
+        assert sorted(sources._imported_names(file)) == sorted(names), file
     for module in sources.libraries(PACKAGE.rglob("*.py")):
         assert sources.versions([module]), module
 

@@ -19,9 +19,10 @@ from allocant.inputs.segments import Segments
 from allocant.messages import Log
 from allocant.phrases import unknown
 from allocant.runtime import limits
+from allocant.schema.checks import Money, Strict
 from allocant.schema.fields import FIELDS, MARKET_FIELDS, SEGMENT_FIELDS
 from allocant.schema.typed import as_typed
-from allocant.schema.value_types import UNBOUNDED, Money, Strict
+from allocant.schema.value_types import UNBOUNDED
 
 _MOST_FAULTS = 10
 _LONGEST_RANGE = limits.SCENARIOS // 10

@@ -22,7 +22,8 @@ from allocant.replay.planner import Planner, member_keys
 from allocant.replay.rule import CoverRule, Setting
 from allocant.runtime.cluster import open_workers
 from allocant.runtime.console import progress
-from allocant.schema.replay import CURVE, ROWS, TOTALS, Replay
+from allocant.schema.replay import Replay
+from allocant.schema.replay_tables import CURVE, ROWS, TOTALS
 from allocant.schema.stored import Tables
 from allocant.simulation.chain import Chain, Period
 

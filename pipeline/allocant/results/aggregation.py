@@ -1,14 +1,17 @@
 """Run each view's query on each study's stored tables, and join them into one file a view."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from allocant.results import database
-from allocant.schema.replay import REPLAY_TABLES
+from allocant.schema.replay_tables import REPLAY_TABLES
 from allocant.workspace import parts, store
 from allocant.workspace.paths import FITS, PLANS, REPLAYS, RISK, SCENARIOS, TABLES
+
+_FEW_ROWS, _THREADS = 200_000, 2
 
 
 def _stored_files(root: Path, study: str, entry: Mapping[str, Any]) -> dict[str, Path]:
@@ -31,10 +34,16 @@ def _stored_files(root: Path, study: str, entry: Mapping[str, Any]) -> dict[str,
 
 def _write_study_views(study: str, files: Mapping[str, Path], folder: Path) -> None:
     tables = {name: store.read_table(file) for name, file in files.items()}
-    with database.connect() as connection:
-        for view in database.VIEWS:
-            rows = database.view_parts(connection, view, study, tables)
+
+    def write(view: str) -> None:
+        with connection.cursor() as cursor:
+            rows = database.view_parts(cursor, view, study, tables)
             store.write_parts(folder, ((view, part) for part in rows))
+
+    # A small study's time goes to planning each query, which DuckDB does on one thread.
+    is_small = sum(map(len, tables.values())) < _FEW_ROWS
+    with database.connect() as connection, ThreadPoolExecutor(_THREADS if is_small else 1) as pool:
+        list(pool.map(write, database.VIEWS))
 
 
 def write_views(root: Path, studies: Mapping[str, Any], code: str, folder: Path) -> dict[str, str]:

@@ -21,7 +21,7 @@ from allocant.results.joined import JOINED
 from allocant.runtime import limits
 from allocant.schema import stored
 from allocant.schema.fits import FITS, OBSERVATIONS
-from allocant.schema.replay import REPLAY_TABLES
+from allocant.schema.replay_tables import REPLAY_TABLES
 from allocant.version import PACKAGE
 from allocant.workspace.paths import MANIFEST
 from allocant.workspace.store import open_table, read_json, read_table

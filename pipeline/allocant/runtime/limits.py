@@ -6,8 +6,6 @@ import math
 import os
 from pathlib import Path
 
-import psutil
-
 from allocant.messages import InputError, Message
 
 STOCK = 1_000_000_000
@@ -49,6 +47,8 @@ def memory() -> int:
 
 @functools.cache
 def _machine_memory() -> int:
+    import psutil  # Most stages never ask.
+
     total: int = psutil.virtual_memory().total
     container = Path("/sys/fs/cgroup/memory.max")
     if container.is_file() and (text := container.read_text().strip()).isdigit():

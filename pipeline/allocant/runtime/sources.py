@@ -4,13 +4,12 @@ Every cache is keyed by this, so no list of files is kept by hand.
 """
 
 import ast
-import contextlib
 import functools
 import hashlib
 import os
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 
@@ -22,23 +21,24 @@ _IMPORT = re.compile(
 )
 
 
-def _import_statements(file: Path) -> Iterator[ast.stmt]:
-    """Parsing these alone is twenty times as quick as parsing the file, and every run does it."""
-    for text in _IMPORT.findall(file.read_text(encoding="utf-8")):
-        with contextlib.suppress(SyntaxError):  # A line of prose may look like one.
-            yield from ast.parse(text).body
+@functools.cache
+def _names_in(statement: str) -> list[str]:
+    """`from a import b` gives `a.b`, be it a module or not."""
+    try:
+        [node] = ast.parse(statement).body
+    except SyntaxError:  # A line of prose may look like an import.
+        return []
+    assert isinstance(node, ast.Import | ast.ImportFrom)
+    module = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+    return [module + alias.name for alias in node.names]
 
 
 @functools.cache
 def _imported_names(file: Path) -> list[str]:
-    """What a file imports anywhere in it. `from a import b` gives `a.b`, be it a module or not."""
-    names = []
-    for node in _import_statements(file):
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            names += [f"{node.module}.{alias.name}" for alias in node.names]
-    return names
+    """What a file imports anywhere in it. Parsing just those statements is twenty times as quick as
+    parsing the file, and every run does it."""
+    statements = _IMPORT.findall(file.read_text(encoding="utf-8"))
+    return [name for statement in statements for name in _names_in(statement)]
 
 
 @functools.cache
@@ -52,14 +52,15 @@ def _package_files() -> dict[tuple[str, ...], Path]:
     return files
 
 
-def _files_of(name: str) -> Iterator[Path]:
+@functools.cache
+def _files_of(name: str) -> tuple[Path, ...]:
     """The files below the package's top that importing this name runs."""
-    package, *parts = name.split(".")
-    if package == PACKAGE.name:
-        for depth, part in enumerate(parts):
-            for ending in ([f"{part}.py"], [part, "__init__.py"]):
-                if file := _package_files().get((*parts[:depth], *ending)):
-                    yield file
+    outer, _, last = name.rpartition(".")
+    if not name.startswith(f"{PACKAGE.name}."):
+        return ()
+    folders = outer.split(".")[1:]
+    paths = (*folders, f"{last}.py"), (*folders, last, "__init__.py")
+    return *_files_of(outer), *filter(None, map(_package_files().get, paths))
 
 
 @functools.cache

@@ -11,31 +11,33 @@ from typing import Annotated, NamedTuple
 import pydantic
 
 from allocant.runtime import limits
-from allocant.schema.demand import CURVES, DISTRIBUTIONS
-from allocant.schema.value_types import (
+from allocant.schema.checks import (
     IS_NUMBER,
-    UNBOUNDED,
     Amount,
     Amounts,
     Arrivals,
     Balance,
     Chance,
-    Choice,
-    Count,
-    Flag,
-    Label,
     Money,
-    Number,
-    Numbers,
     Positive,
     Prices,
     Scale,
     Share,
     Spread,
-    Stock,
     Units,
-    ValueType,
     Weights,
+)
+from allocant.schema.demand import CURVES, DISTRIBUTIONS
+from allocant.schema.value_types import (
+    UNBOUNDED,
+    Choice,
+    Count,
+    Flag,
+    Label,
+    Number,
+    Numbers,
+    Stock,
+    ValueType,
 )
 
 PRICING = {"scarcity": ("b1", "b2"), "fixed": ("price",), "optimal": ("price_min", "price_max")}

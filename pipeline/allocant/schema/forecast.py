@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from allocant.schema.checks import IS_COUNT
 from allocant.schema.history import Files, Headers, Section
 from allocant.schema.reading import ReadSettings
-from allocant.schema.value_types import IS_COUNT
 
 
 class ForecastColumns(Section):

@@ -14,9 +14,9 @@ from pydantic import (
     model_validator,
 )
 
+from allocant.schema.checks import IS_COUNT
 from allocant.schema.reading import Frame, ReadSettings
 from allocant.schema.typed import as_typed
-from allocant.schema.value_types import IS_COUNT
 
 JOINED_ROLES = ("price", "cost", "in_stock", "on_hand", "stockout", "rival_price")
 PERIOD_DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}

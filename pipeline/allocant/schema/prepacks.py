@@ -5,9 +5,10 @@ from typing import Annotated, Literal
 from pydantic import Field, WrapValidator
 
 from allocant.runtime import limits
+from allocant.schema.checks import IS_COUNT, IS_NUMBER, Amount
 from allocant.schema.history import Files, Headers, Section
 from allocant.schema.reading import ReadSettings
-from allocant.schema.value_types import IS_COUNT, IS_NUMBER, Amount, or_unlimited
+from allocant.schema.value_types import or_unlimited
 
 _Count = Annotated[int, Field(ge=0, le=limits.STOCK), IS_NUMBER, IS_COUNT]
 _Stock = Annotated[

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from allocant.schema.value_types import IS_COUNT, IS_NUMBER, Share, Strict
+from allocant.schema.checks import IS_COUNT, IS_NUMBER, Share, Strict
 
 
 class Simulation(Strict):

@@ -19,7 +19,7 @@ upwards as profit is concave in it. Noise from period to period leaves no such s
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from allocant.arrays import STOP, Floats, Integers, Signal, numbered
 from allocant.problems.replenishment.beliefs import Beliefs
@@ -169,6 +169,8 @@ class _Level(NamedTuple):
             a_sale = (highest - lowest) / 2
             bounds.append(a_sale * most_sales + self.dual((multiplier + lowest) / 2, a_sale))
         if tries > 3 and lagrangian < pooled:
+            from scipy import optimize  # It is slow to load.
+
             reach = _SEARCHED * (highest - lowest)
             around = max(multiplier - reach, lowest), multiplier + reach
             best = optimize.minimize_scalar(
