@@ -152,7 +152,7 @@ def test_the_weekly_routine_can_be_followed(allocant, empty, slow):
     assert 0 < sent["march-09.xlsx"].total() < sent["march-02.xlsx"].total()
     assert shop.sql("select min(date)::text as day from forecasts") == [{"day": "2026-03-09"}]
     assert not shop.run("git", "status", "--short").stdout
-    assert "Periods of cover" in (empty / "replay.html").read_text(encoding="utf-8")
+    assert "Weeks of cover" in (empty / "replay.html").read_text(encoding="utf-8")
 
     book = empty / "march-09.xlsx"
     line, typed = shipments(book)[0], openpyxl.load_workbook(book)
