@@ -31,8 +31,8 @@ from allocant.problems.replenishment.tables import Tables, demand_quantile, kept
 _EFFORTS = [(15, 2), (15, 1), (7, 1)]
 """Levels of the chain factor, and periods of notice: the first that the work allows."""
 _RARE, _TAIL = 1e-5, 1e-8
-_WORK, _WORK_A_STORE = 5e9, 1e7
-"""The most that a product's bound may take, in states times choices."""
+_WORK, _WORK_A_STORE, _SEARCH_WORK = 5e9, 1e7, 1.5e9
+"""The most that a product's bound may take, and a quick search, in states times choices."""
 _MOST_STATES, _MOST_POOLED = 2**24, 2**22
 _MOST_TRIES, _SEARCHED = 6, 0.08
 """Multipliers that are tried, within this share of their range on each side of the plan's."""
@@ -103,12 +103,16 @@ def _value(programme: Programme, multiplier: float) -> float:
 
 
 def _affordable_tries(programmes: list[Programme], stores: int) -> int:
-    """How many times all these programmes may be solved."""
+    """How many times all these programmes may be solved. Once gives a bound, and more only lower it
+    a little, so they must be quick or cost no more than if all the stores differed."""
     states = np.array([1.0 * one.nodes.sum() * one.cells * _on_its_way(one) for one in programmes])
     choices = [_on_its_way(one) if one.notice == 2 else one.cells for one in programmes]
     if states.max() > _MOST_STATES:
         return 0
-    return min(int((_WORK + _WORK_A_STORE * stores) / (states @ choices)), _MOST_TRIES)
+    work = float(states @ choices)
+    allowed = (_WORK + _WORK_A_STORE * stores) / work
+    worthwhile = max(_SEARCH_WORK / work, stores / len(programmes), 1)
+    return int(min(allowed, worthwhile, _MOST_TRIES))
 
 
 def _total_demand(means: Floats, shape: Floats) -> Floats | None:
