@@ -42,8 +42,9 @@ def _write_study_views(study: str, files: Mapping[str, Path], folder: Path) -> N
 
     # A small study's time goes to planning each query, which DuckDB does on one thread.
     is_small = sum(map(len, tables.values())) < _FEW_ROWS
-    with database.connect() as connection, ThreadPoolExecutor(_THREADS if is_small else 1) as pool:
-        list(pool.map(write, database.VIEWS))
+    with database.connect() as connection, ThreadPoolExecutor(_THREADS) as pool:
+        for_each = pool.map if is_small else map  # Ctrl-C would wait for a long view on a thread.
+        list(for_each(write, database.VIEWS))
 
 
 def write_views(root: Path, studies: Mapping[str, Any], code: str, folder: Path) -> dict[str, str]:

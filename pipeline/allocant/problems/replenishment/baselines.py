@@ -38,8 +38,10 @@ def _limits(problem: Problem) -> list[tuple[Integers, "Limits"]]:
 def own_breaches(problem: Problem) -> dict[str, Flags]:
     """For each field, the markets in which the planner's own plan breaks its rule."""
     breaches = current_breaches(prepacks.by_the_unit(problem))
+    if not breaches:  # No market has a plan of the planner's.
+        return breaches
     units, in_place = problem.members["current_units"].clip(0), problem.field("stock_in_place")
-    for rows, limits in _limits(problem) if breaches else []:
+    for rows, limits in _limits(problem):
         members = problem.member_rows(rows)
         for field in limits.beside(in_place[members]).broken_by(units[members]):
             breaches.setdefault(field, np.zeros(len(problem.markets), bool))[rows] = True

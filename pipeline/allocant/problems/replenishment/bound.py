@@ -22,7 +22,6 @@ import numpy as np
 from scipy import special
 
 from allocant.arrays import STOP, Floats, Integers, Signal, numbered
-from allocant.problems.replenishment.beliefs import Beliefs
 from allocant.problems.replenishment.policy import first_returns
 from allocant.problems.replenishment.programme import Programme, solve_programme
 from allocant.problems.replenishment.stores import Stores
@@ -53,11 +52,10 @@ def _is_exact(stores: Stores) -> bool:
 
 
 def _programmes(
-    stores: Stores, learned: Beliefs, chain: float, rows: list[int], notice: int
+    stores: Stores, level: Floats, shape: Floats, rows: list[int], notice: int
 ) -> list[Programme]:
-    """At this chain factor, without the minimums, and as yet with only the belief after no
-    sales."""
-    level, shape = learned.mean_at(np.array(chain)), learned.shape
+    """For rates with this mean `level`, without the minimums, and as yet with only the belief after
+    no sales."""
     reach = shelf_reach(stores, level, 1 / shape, _RARE, notice) + stores.arriving.sum(1)
     so_far = np.cumsum(np.pad(stores.means, ((0, 0), (1, 0))), 1)
     counts = demand_quantile(so_far * level[:, None], 1 / shape[:, None], _RARE)
@@ -147,7 +145,9 @@ class _Level(NamedTuple):
     programmes: list[Programme]
     copies: Integers
     """How many stores have each programme."""
-    chain: float
+    rates: Floats
+    """The mean of each store's rate * chain. `shape` is that of its gamma."""
+    shape: Floats
     signal: Signal
 
     def dual(self, multiplier: float, a_sale: float = 0.0) -> float:
@@ -159,9 +159,8 @@ class _Level(NamedTuple):
     def bound(self, multiplier: float, lowest: float, highest: float, tries: int) -> float:
         """From the plan's `multiplier` and the range that it lies in, in so many tries of
         `dual`."""
-        stores, learned = self.stores, self.stores.beliefs()
-        means = stores.means.sum(1) * learned.mean_at(np.array(self.chain))
-        chances = _total_demand(means, learned.shape)
+        stores, means = self.stores, self.stores.means.sum(1) * self.rates
+        chances = _total_demand(means, self.shape)
         lagrangian = self.dual(multiplier)
         pooled = np.inf if chances is None else _pooled(stores, chances, means)
         bounds = [lagrangian, pooled]
@@ -191,10 +190,11 @@ def _levels(stores: Stores, signal: Signal) -> tuple[list[_Level], int]:
     alike = numbered(*fields, *stores.means.T, *stores.prices.T, *stores.arriving.T)
     rows, copies = np.unique(alike, return_index=True)[1].tolist(), np.bincount(alike)
     for count, notice in _EFFORTS:
-        levels = [
-            _Level(stores, _programmes(stores, learned, chain, rows, notice), copies, chain, signal)
-            for chain in learned.chain_levels(count)
-        ]
+        levels = []
+        for chain in learned.chain_levels(count):
+            rates = learned.mean_at(np.array(chain))
+            of_level = _programmes(stores, rates, learned.shape, rows, notice)
+            levels.append(_Level(stores, of_level, copies, rates, learned.shape, signal))
         programmes = [one for level in levels for one in level.programmes]
         if tries := _affordable_tries(programmes, len(records)):
             return levels, tries
@@ -219,7 +219,7 @@ def upper_bound(stores: Stores, tables: Tables, signal: Signal) -> float:
         level.bound(multiplier, span[0], span[1], tries)
         for level, multiplier in zip(levels, multipliers, strict=True)
     ]
-    rates = stores.beliefs().mean_at(np.array([[level.chain] for level in levels])).mean(0)
+    rates = np.mean([level.rates for level in levels], axis=0)
     unserved = (stores.means - servable.means).sum(1) * rates
     certain = markets["unallocated_value"][0] * odd_units
     return float(np.mean(bounds) + certain - stores.records["shortage_cost"] @ unserved)

@@ -38,12 +38,15 @@ class Reason(StrEnum):
     ENOUGH_NOW = "more would not pay"
 
 
-def _further_units(records: Records, profile: Integers, units: Integers) -> Integers:
-    """The fewest more that each line could be sent: a pack or, if it gets none, a least
-    shipment."""
+def _least_shipments(records: Records) -> Integers:
+    """For each profile, in whole packs."""
     pack = records["pack"]
-    least = -(-np.maximum(records["min_shipment"], 1) // pack) * pack
-    return np.where(units > 0, pack[profile], least[profile])
+    return np.asarray(-(-np.maximum(records["min_shipment"], 1) // pack) * pack)
+
+
+def _further_units(records: Records, profile: Integers, units: Integers) -> Integers:
+    """The fewest more that each line could be sent: a pack, or a first shipment."""
+    return np.where(units > 0, records["pack"][profile], _least_shipments(records)[profile])
 
 
 def tabled_returns(problem: Problem, tables: ReturnTables, solution: Solution) -> Floats:
@@ -116,7 +119,8 @@ def _limits_reached(problem: Problem, units: Integers, more: Integers) -> tuple[
 def _reasons(lines: _Lines, demand: Floats) -> pa.Array:
     problem, units, more = lines.problem, lines.units, lines.more
     sent, in_place = units > 0, problem.field("stock_in_place")
-    least = _further_units(problem.profiles.records, problem.profile, 0 * units)
+    records = problem.profiles.records
+    least = _least_shipments(records)[problem.profile]
     needed, fixed_cost = problem.field("min_units"), problem.field("fixed_cost")
     at_maximum = units + more > problem.field("max_units")
     short = (problem.markets["stock"] - problem.total(units))[lines.market] < more
@@ -128,7 +132,6 @@ def _reasons(lines: _Lines, demand: Floats) -> pa.Array:
     pays = np.where(lines.is_scarce, blocked, gain > 0) | (units < problem.field("soft_minimum"))
     unsent = ~sent & ~lines.is_scarce
     single = lines.gains(unsent & (least > 1), np.ones_like(more)) + fixed_cost
-    records = problem.profiles.records
     has_margin = records["price_max"] + records["shortage_cost"] > records["cost"]
     tests = {
         Reason.OVERRIDDEN: problem.members["override"] >= 0,
