@@ -4,6 +4,7 @@ import graphlib
 import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -51,3 +52,10 @@ def test_no_files_import_each_other():
 def test_what_every_run_imports_leaves_out_slow_libraries(module, library):
     script = f"import sys, allocant.{module}; sys.exit({library!r} in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(
+        name for file in FILES for name in re.findall(r"^class ([A-Z]\w*)", file.read_text(), re.M)
+    )
+    assert [name for name, count in names.items() if count > 1] == []

@@ -12,7 +12,7 @@ from allocant.output.export import sheet_data
 from allocant.output.page.document import report_html
 from allocant.output.terminal.text import study_text
 from allocant.schema.reading import ReadSettings
-from allocant.summary.periods import Calendar
+from allocant.summary.periods import ComingPeriods
 from tests.commands.studies import CERTAIN
 from tests.output.page.studies import Markup
 
@@ -161,7 +161,7 @@ def test_a_slight_gap_is_only_in_the_small_print(gap, is_told):
     ],
 )
 def test_the_dates_covered(days, elapsed, periods, span):
-    assert Calendar(date(2026, 12, 1), days, 3).span(elapsed, periods) == span
+    assert ComingPeriods(date(2026, 12, 1), days, 3).span(elapsed, periods) == span
 
 
 def test_cases_and_singles_add_up_to_the_units(tmp_path):

@@ -10,8 +10,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from allocant.arrays import Integers, Signal, spans
-from allocant.forecast.demand import Demand, fit_panel
-from allocant.forecast.estimation.prediction import Season
+from allocant.forecast.demand import FittedDemand, fit_panel
+from allocant.forecast.estimation.prediction import ComingSeason
 from allocant.forecast.estimation.seasonality import Cycle
 from allocant.history.panel import Panel
 from allocant.history.runs import Runs
@@ -25,8 +25,8 @@ _BYTES_A_ROW = 700
 
 
 def fit_in_batches(
-    panel: Panel, season: Season, cycles: tuple[Cycle, ...], history: History
-) -> Demand:
+    panel: Panel, season: ComingSeason, cycles: tuple[Cycle, ...], history: History
+) -> FittedDemand:
     runs, count = panel.runs, -(-len(panel.units) // _ROWS)
     labels = panel.product if panel.style is None else panel.style
     _, family = np.unique(labels, return_inverse=True)
@@ -49,10 +49,10 @@ def fit_in_batches(
         return _joined(zip(batches, parts, strict=True), runs)
 
 
-def _joined(parts: Iterable[tuple[Integers, Demand]], runs: Runs) -> Demand:
+def _joined(parts: Iterable[tuple[Integers, FittedDemand]], runs: Runs) -> FittedDemand:
     """Each part goes to the places of its series as it comes, so that few are in memory at once."""
     count, length = len(runs), int(runs.lengths.sum())
-    whole = Demand(
+    whole = FittedDemand(
         estimates={},
         adjusted=np.empty(length),
         capped=np.empty(length, bool),
@@ -73,8 +73,8 @@ def _joined(parts: Iterable[tuple[Integers, Demand]], runs: Runs) -> Demand:
 
 
 def _fit_batch(
-    panel: Panel, season: Season, cycles: tuple[Cycle, ...], history: History, _: Signal
-) -> Demand:
+    panel: Panel, season: ComingSeason, cycles: tuple[Cycle, ...], history: History, _: Signal
+) -> FittedDemand:
     return fit_panel(panel, season, cycles, history)
 
 

@@ -21,7 +21,7 @@ import numpy as np
 
 from allocant.arrays import Floats, Integers
 from allocant.forecast.estimation.model import Model
-from allocant.forecast.estimation.prediction import Effects, Season
+from allocant.forecast.estimation.prediction import ComingSeason, Effects
 from allocant.forecast.estimation.terms import term_slices
 from allocant.history.panel import Panel
 from allocant.history.runs import Runs, ratio
@@ -53,7 +53,7 @@ class Boosted:
     past: Floats  # (features of the past, S)
     log_baseline: Floats  # (S,)
 
-    def log_means(self, panel: Panel, season: Season, effects: Effects) -> Floats:
+    def log_means(self, panel: Panel, season: ComingSeason, effects: Effects) -> Floats:
         """Of the coming periods, (S, P)."""
         series, period = np.indices(effects.effect.shape)
         rows = _features(

@@ -14,8 +14,8 @@ from allocant.forecast.curves import at_rival_price, heaviest, price_effect
 from allocant.forecast.estimation.averaging import other_levels
 from allocant.forecast.estimation.model import QUICK, THOROUGH, Model, estimate
 from allocant.forecast.estimation.prediction import (
+    ComingSeason,
     Effects,
-    Season,
     coming_effects,
     lasting_elasticity,
 )
@@ -39,7 +39,7 @@ Estimates = dict[str, Array]
 
 
 @dataclass(frozen=True)
-class Demand:
+class FittedDemand:
     """For a panel of N periods and S segments."""
 
     estimates: Estimates
@@ -50,7 +50,9 @@ class Demand:
     from_peak: Floats  # (S,) the season's demand that rests on a peak seen once
 
 
-def fit_panel(panel: Panel, season: Season, cycles: tuple[Cycle, ...], history: History) -> Demand:
+def fit_panel(
+    panel: Panel, season: ComingSeason, cycles: tuple[Cycle, ...], history: History
+) -> FittedDemand:
     rounds = THOROUGH if len(panel.units) <= _THOROUGH_ROWS else QUICK
     model, scale = estimate(panel, history.curve, cycles, rounds), history.unit_scale
     levels = other_levels(panel, model, season.length)
@@ -66,7 +68,7 @@ def fit_panel(panel: Panel, season: Season, cycles: tuple[Cycle, ...], history: 
         _assume_elasticity(panel, model, history.elasticity)
     boosted, regression = boost(panel, model, season.length), regress_logs(panel, model)
 
-    def predict(season: Season) -> tuple[Effects, Floats, Flags]:
+    def predict(season: ComingSeason) -> tuple[Effects, Floats, Flags]:
         effects = coming_effects(panel, model, season)
         log_means = calibration.level[panel.runs.last, None] + effects.effect + effects.seasonal
         if boosted:
@@ -91,7 +93,7 @@ def fit_panel(panel: Panel, season: Season, cycles: tuple[Cycle, ...], history: 
     at = panel.relative_prices[:1], [panel.runs.each(estimates["elasticity"])]
     effect, _ = price_effect({heaviest(model.blend): 1}, *at)
     reference = panel.runs.each(estimates["reference_demand"] / scale)
-    return Demand(
+    return FittedDemand(
         estimates=estimates,
         adjusted=panel.units * reference * np.exp(effect - model.fitted),
         capped=model.working.capped,
@@ -110,7 +112,7 @@ def _assume_elasticity(panel: Panel, model: Model, elasticity: float) -> None:
 
 
 def _bounded(
-    panel: Panel, model: Model, season: Season, effects: Effects, log_means: Floats
+    panel: Panel, model: Model, season: ComingSeason, effects: Effects, log_means: Floats
 ) -> tuple[Floats, Flags]:
     """The coming periods' means, and the segments for which a bound decides them.
 
@@ -146,7 +148,9 @@ def _term_names(panel: Panel, model: Model, history: History) -> list[str]:
     return [*history.controls, *material]
 
 
-def _curve(panel: Panel, model: Model, season: Season, mean: Floats, history: History) -> Estimates:
+def _curve(
+    panel: Panel, model: Model, season: ComingSeason, mean: Floats, history: History
+) -> Estimates:
     elasticity, variance = lasting_elasticity(panel, model, season)
     learned = panel.price_varies
     if history.elasticity is None:

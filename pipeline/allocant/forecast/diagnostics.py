@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from allocant.arrays import Flags, Integers, numbered
-from allocant.forecast.demand import Demand, Estimates
+from allocant.forecast.demand import Estimates, FittedDemand
 from allocant.history.lifetimes import last_sales, shortest_silence
 from allocant.history.runs import ratio
 from allocant.history.sales import Sales
@@ -232,7 +232,7 @@ class _Note(NamedTuple):
     """They fill the text's braces."""
 
 
-def _sales_notes(sales: Sales, demand: Demand) -> list[_Note]:
+def _sales_notes(sales: Sales, demand: FittedDemand) -> list[_Note]:
     panel, runs, sold = sales.panel, sales.panel.runs, sales.panel.sold
     stockouts = runs.sum(panel.stockout).astype(np.int64)
     capped = runs.sum(demand.capped).astype(np.int64)
@@ -252,7 +252,7 @@ def _sales_notes(sales: Sales, demand: Demand) -> list[_Note]:
     ]
 
 
-def _price_notes(sales: Sales, demand: Demand, history: History) -> list[_Note]:
+def _price_notes(sales: Sales, demand: FittedDemand, history: History) -> list[_Note]:
     panel, fitted, varies = sales.panel, demand.estimates, sales.panel.price_varies
     assumed = panel.sold & ~varies & (history.elasticity is not None)
     fixed = panel.sold & ~varies & ~assumed & sales.priced
@@ -294,13 +294,13 @@ def _written(notes: list[_Note]) -> pa.Array:
     return pa.array(texts, pa.string()).take(kind)
 
 
-def note_columns(sales: Sales, demand: Demand, history: History) -> dict[str, pa.Array]:
+def note_columns(sales: Sales, demand: FittedDemand, history: History) -> dict[str, pa.Array]:
     """`notes` and `sales_notes` of `fits`."""
     of_sales, of_price = _sales_notes(sales, demand), _price_notes(sales, demand, history)
     return {"notes": _written(of_sales + of_price), "sales_notes": _written(of_sales)}
 
 
-def warn_of_assumptions(sales: Sales, demand: Demand, log: Log) -> None:
+def warn_of_assumptions(sales: Sales, demand: FittedDemand, log: Log) -> None:
     """Say where the forecast rests on a peak that was seen once, and where a bound decides it."""
     means = demand.estimates["period_means"].sum(axis=1, dtype=np.float64) * sales.active
     if units := float(demand.from_peak[sales.active].sum()):

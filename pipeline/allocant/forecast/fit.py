@@ -12,7 +12,7 @@ import pyarrow as pa
 from allocant.arrays import Floats
 from allocant.forecast.batches import fit_in_batches
 from allocant.forecast.calendar import Calendar, read_calendar
-from allocant.forecast.demand import Demand, Estimates
+from allocant.forecast.demand import Estimates, FittedDemand
 from allocant.forecast.diagnostics import fit_warnings, note_columns, warn_of_assumptions
 from allocant.forecast.estimation.seasonality import possible_cycles
 from allocant.forecast.season import coming_season
@@ -141,7 +141,7 @@ def _promotions_known(sales: Sales) -> bool:
     )
 
 
-def _observations(sales: Sales, demand: Demand, scale: float) -> pa.Table:
+def _observations(sales: Sales, demand: FittedDemand, scale: float) -> pa.Table:
     panel = sales.panel
     shown = min(_SHOWN_PERIODS, max(_SHOWN_ROWS // len(panel.runs), 1))
     at = np.flatnonzero(panel.runs.age < shown)

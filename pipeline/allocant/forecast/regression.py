@@ -21,7 +21,7 @@ import numpy as np
 
 from allocant.arrays import Floats
 from allocant.forecast.estimation.model import Model
-from allocant.forecast.estimation.prediction import Effects, Season
+from allocant.forecast.estimation.prediction import ComingSeason, Effects
 from allocant.history.panel import Panel
 from allocant.history.runs import ratio
 
@@ -44,7 +44,7 @@ class Regression:
         moved = effects.effect + effects.seasonal + (slopes * effects.terms).sum(axis=0)
         return np.asarray(level + moved)
 
-    def weights(self, panel: Panel, model: Model, season: Season) -> Floats:
+    def weights(self, panel: Panel, model: Model, season: ComingSeason) -> Floats:
         """Of the coming periods, (S, P)."""
         last = panel.runs.last
         ahead = season.times - panel.period[last, None]

@@ -9,7 +9,7 @@ import numpy as np
 
 from allocant.arrays import Flags, Floats, Integers
 from allocant.forecast.calendar import Calendar, planned_values
-from allocant.forecast.estimation.prediction import Season
+from allocant.forecast.estimation.prediction import ComingSeason
 from allocant.history.runs import Array
 from allocant.history.sales import Sales
 from allocant.messages import Fix, Log, Severity
@@ -78,7 +78,7 @@ def _season_dates(last: np.datetime64, days: float, start: date | None, log: Log
 
 def coming_season(
     sales: Sales, history: History, calendar: Calendar | None, log: Log
-) -> tuple[Season, np.datetime64 | None, float]:
+) -> tuple[ComingSeason, np.datetime64 | None, float]:
     """The season, its first date, and the days in one of its periods; NaN without dates."""
     dates = None
     if sales.dates is not None and sales.axis is not None:
@@ -109,7 +109,7 @@ def coming_season(
         shares = sales.weekday_shares[:, weekdays][sales.panel.store]
     first = sales.panel.span + round(wait / sales.step)
     start, days = (dates.start, dates.days) if dates else (None, np.nan)
-    return Season(first, controls, guessed, prices, shares, sales.step), start, days
+    return ComingSeason(first, controls, guessed, prices, shares, sales.step), start, days
 
 
 def _usable_prices(prices: Floats, sales: Sales, history: History, log: Log) -> Floats:

@@ -22,8 +22,8 @@ from allocant.arrays import Floats
 from allocant.forecast.estimation.model import Model
 from allocant.forecast.estimation.prediction import (
     MOST_VARIANCE,
+    ComingSeason,
     Effects,
-    Season,
     level_variance,
     parameter_variances,
 )
@@ -52,7 +52,7 @@ class Spread:
         model: Model,
         calibration: Calibration,
         precision: Floats,
-        season: Season,
+        season: ComingSeason,
         effects: Effects,
         means: Floats,
     ) -> "Spread":

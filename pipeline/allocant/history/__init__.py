@@ -4,7 +4,7 @@
 
     layout, wide, times   which column holds each role, and when each row was sold
     guesses, goods        what the cells say where headers do not, and which goods differ
-    selection, parsing    which rows are sales, and their cells as numbers (`rows.Rows`)
+    selection, parsing    which rows are sales, and their cells as numbers (`rows.SalesRows`)
     ledger, measures      receipts and returns among them, and cases among single units
     prices                refunds, line totals and bulk discounts in the price column
     periods, repeats      the period of each row, and the rows that are copies

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from allocant.arrays import Flags, Floats, Integers
-from allocant.history.rows import RowLog, Rows
+from allocant.history.rows import RowLog, SalesRows
 from allocant.history.runs import Array, ratio
 from allocant.messages import Fix, Severity
 from allocant.phrases import counted, figure, quoted
@@ -33,8 +33,8 @@ def _may_be_measures(sheet: Sheet, header: str) -> bool:
 
 
 def in_single_units(
-    rows: Rows, sheet: Sheet, layout: Layout, history: History, log: RowLog
-) -> Rows:
+    rows: SalesRows, sheet: Sheet, layout: Layout, history: History, log: RowLog
+) -> SalesRows:
     """The rows with their quantities and prices for one unit, where a measure's size is known.
 
     `measures` gives it, or a column, or its name. A product that has one measure keeps it.
@@ -60,7 +60,7 @@ def in_single_units(
 
 
 def _converted(
-    rows: Rows,
+    rows: SalesRows,
     sheet: Sheet,
     layout: Layout,
     history: History,
@@ -69,7 +69,7 @@ def _converted(
     texts: list[str],
     codes: Integers,
     mixed: Flags,
-) -> Rows:
+) -> SalesRows:
     stated = {name_key(name): size for name, size in history.measures.items()}
     given = np.array([*(stated.get(name_key(text), np.nan) for text in texts), np.nan])[codes]
     size = np.array([*(measure_size(text) or np.nan for text in texts), 1.0])[codes]
@@ -118,7 +118,7 @@ def _over_singles(values: Floats, product: Array, single: Flags) -> Floats:
     return ratio(values, ratio(total, count)[product], np.nan)
 
 
-def _unit_costs(rows: Rows, cost: Floats, size: Floats) -> Floats:
+def _unit_costs(rows: SalesRows, cost: Floats, size: Floats) -> Floats:
     """Systems differ in whether a case's row has the cost of the case or of a piece."""
     of_piece = _over_singles(cost, rows.product, size == 1) ** 2 < size
     return np.where(of_piece, cost, cost / size)

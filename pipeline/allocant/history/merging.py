@@ -10,7 +10,7 @@ import numpy as np
 from allocant.arrays import Flags, Floats, Integers
 from allocant.history.outliers import find_outliers, partial_last_period
 from allocant.history.periods import Timeline
-from allocant.history.rows import RowLog, Rows
+from allocant.history.rows import RowLog, SalesRows
 from allocant.history.runs import Runs, ratio
 from allocant.messages import Fix, Severity
 from allocant.phrases import counted
@@ -20,8 +20,8 @@ _IF_REAL = Fix("history.outliers", "keep", "if that is real")
 
 
 def merge_periods(
-    rows: Rows, timeline: Timeline, binary: Flags, history: History, log: RowLog
-) -> tuple[Rows, Integers]:
+    rows: SalesRows, timeline: Timeline, binary: Flags, history: History, log: RowLog
+) -> tuple[SalesRows, Integers]:
     """A row for each segment and period that says something of demand, and each one's period.
 
     `binary` marks the controls that are yes/no.
@@ -57,7 +57,9 @@ def merge_periods(
     return merged.take(keep), period[keep]
 
 
-def _merged(rows: Rows, groups: Runs, binary: Flags, history: History, log: RowLog) -> Rows:
+def _merged(
+    rows: SalesRows, groups: Runs, binary: Flags, history: History, log: RowLog
+) -> SalesRows:
     controls = np.where(binary[:, None], np.nan_to_num(rows.controls), rows.controls)
     for name, values in zip(history.controls, controls, strict=True):
         fate = f"without {name!r} took the value before"

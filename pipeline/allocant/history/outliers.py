@@ -8,7 +8,7 @@ import numpy as np
 
 from allocant.arrays import Flags, Floats, Integers
 from allocant.history.periods import TimeAxis, Timeline
-from allocant.history.rows import Rows
+from allocant.history.rows import SalesRows
 from allocant.history.runs import Runs, ratio
 
 _FEWEST = 10  # values needed to call one of them odd
@@ -20,7 +20,7 @@ _SHARE = 0.7  # of the least that those periods sold
 _DEVIATIONS = 4.0
 
 
-def find_outliers(rows: Rows, period: Integers) -> list[tuple[Flags, str, str]]:
+def find_outliers(rows: SalesRows, period: Integers) -> list[tuple[Flags, str, str]]:
     """For each kind of outlier its rows, code and cause. `rows` has one a segment and period."""
     runs, are_counts = Runs.of(rows.series()), (rows.units == np.rint(rows.units)).all()
     prices = _lone_extremes(runs, rows.price, above=7, below=7)
@@ -67,7 +67,7 @@ def _stray_periods(period: Integers) -> Flags:
     return stray
 
 
-def partial_last_period(rows: Rows, period: Integers, timeline: Timeline) -> Flags:
+def partial_last_period(rows: SalesRows, period: Integers, timeline: Timeline) -> Flags:
     """The rows of a last period in which sales fell, nearly everywhere, further than they ever do.
 
     `rows` has one row a segment and period. A stockout, a higher price or the same fall a year

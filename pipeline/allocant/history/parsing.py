@@ -11,7 +11,7 @@ from allocant.arrays import Flags, Floats, Integers
 from allocant.history.joins import Lookup
 from allocant.history.ledger import read_ledger
 from allocant.history.measures import in_single_units
-from allocant.history.rows import RowLog, Rows
+from allocant.history.rows import RowLog, SalesRows
 from allocant.history.runs import Array
 from allocant.history.stock import STOCK_ROLES, is_out, is_snapshot
 from allocant.history.times import read_times
@@ -30,7 +30,7 @@ _NEEDED = ("segment", "product", "date", "units", "price", "revenue")
 
 
 @dataclass(frozen=True)
-class Names:
+class SortedNames:
     """Sorted names. A history without products has one, a null."""
 
     products: pa.Array
@@ -39,7 +39,7 @@ class Names:
 
 def read_rows(
     sheet: Sheet, layout: Layout, history: History, labels: pa.Table, log: RowLog
-) -> tuple[Rows, Names, Lookup | None]:
+) -> tuple[SalesRows, SortedNames, Lookup | None]:
     """The sales that have a segment, a time and units, and any stock on hand that the sheet gives.
 
     Raises every fault in the sheet at once.
@@ -56,7 +56,7 @@ def read_rows(
         time = read_times(sheet, layout)
         written = np.ones(count) if history.count_rows else numbers["units"]
         _check_ranges(sheet, header, numbers, controls, written, history)
-    names = Names(products, segments)
+    names = SortedNames(products, segments)
     excluded = _excluded_names(sheet, names, layout, labels, history)
     log.raise_faults()
 
@@ -64,7 +64,7 @@ def read_rows(
     units, movements = read_ledger(sheet, layout, history, written, log)
     if ((units > 0) & (written < 0)).any():  # what is issued may have a negative value too
         numbers |= {role: np.abs(numbers[role]) for role in _AMOUNTS if role in numbers}
-    rows = Rows(
+    rows = SalesRows(
         sheet_numbers=sheet.rows,
         index=np.arange(count, dtype=np.int32),
         product=product,
@@ -178,7 +178,7 @@ def _check_ranges(
 
 
 def _excluded_names(
-    sheet: Sheet, names: Names, layout: Layout, labels: pa.Table, history: History
+    sheet: Sheet, names: SortedNames, layout: Layout, labels: pa.Table, history: History
 ) -> pa.Array:
     """`exclude` in the file's spelling. A part, such as a style, stands for all that have it.
 
@@ -201,7 +201,7 @@ def _excluded_names(
     return pa.array(excluded, pa.string())
 
 
-def _without_blanks(rows: Rows, layout: Layout, history: History, log: RowLog) -> Rows:
+def _without_blanks(rows: SalesRows, layout: Layout, history: History, log: RowLog) -> SalesRows:
     """Many blanks under a filled first row suggest a value on each order's first line only."""
     undated = np.isnat(rows.time) if rows.time.dtype.kind == "M" else rows.time < 0
     blanks = {"segment": rows.segment < 0, "product": rows.product < 0, "date": undated}
@@ -220,7 +220,9 @@ def _without_blanks(rows: Rows, layout: Layout, history: History, log: RowLog) -
     return rows.take(~unwanted)
 
 
-def _without_names(rows: Rows, names: Names, excluded: pa.Array, log: RowLog) -> Rows:
+def _without_names(
+    rows: SalesRows, names: SortedNames, excluded: pa.Array, log: RowLog
+) -> SalesRows:
     """The rows under each name's usual spelling, less those excluded under either spelling."""
     segment = _usual_spellings(names.segments.to_pylist(), rows.segment, rows.product, rows, log)
     product = np.zeros(1, np.int32)
@@ -238,7 +240,7 @@ def _without_names(rows: Rows, names: Names, excluded: pa.Array, log: RowLog) ->
 
 
 def _usual_spellings(
-    names: list[str], codes: Array, others: Array, rows: Rows, log: RowLog
+    names: list[str], codes: Array, others: Array, rows: SalesRows, log: RowLog
 ) -> Array:
     """For each name the place of its commonest spelling.
 

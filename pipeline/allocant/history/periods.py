@@ -21,7 +21,7 @@ from allocant.history.repeats import (
     find_repeats,
     warn_of_mixed_series,
 )
-from allocant.history.rows import RowLog, Rows
+from allocant.history.rows import RowLog, SalesRows
 from allocant.history.runs import Array, Runs
 from allocant.messages import Severity
 from allocant.readers.recognition import Layout
@@ -131,8 +131,8 @@ class Timeline(NamedTuple):
 
 
 def place_in_time(
-    rows: Rows, sheet: Sheet, layout: Layout, history: History, log: RowLog
-) -> tuple[Rows, Timeline]:
+    rows: SalesRows, sheet: Sheet, layout: Layout, history: History, log: RowLog
+) -> tuple[SalesRows, Timeline]:
     """The rows, which are sorted by product, segment and time, less copies, and their periods."""
     dated = rows.time.dtype.kind == "M"
     if history.frequency and not dated:

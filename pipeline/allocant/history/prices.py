@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from allocant.arrays import Floats
-from allocant.history.rows import RowLog, Rows
+from allocant.history.rows import RowLog, SalesRows
 from allocant.history.runs import Runs, ratio
 from allocant.messages import Fix, Severity
 from allocant.phrases import figure
@@ -18,7 +18,7 @@ _FEWEST = 10  # rows, or pairs of rows, that show a pattern
 _SAMPLE = 50_000
 
 
-def net_refunds(rows: Rows, log: RowLog) -> Rows:
+def net_refunds(rows: SalesRows, log: RowLog) -> SalesRows:
     """A sale at minus a usual price is a return. At another negative price it is no sale at all."""
     negative = (rows.price < 0) & (rows.units > 0)
     if not negative.any():
@@ -33,7 +33,7 @@ def net_refunds(rows: Rows, log: RowLog) -> Rows:
     return rows.without(negative & ~refund, log, "negative_price", cause)
 
 
-def without_rounding(rows: Rows) -> Rows:
+def without_rounding(rows: SalesRows) -> SalesRows:
     """One price for a segment whose revenues differ from it only by their rounding to cents.
 
     A revenue within half a cent puts the price within 0.005 / units. If these intervals overlap for
@@ -49,7 +49,7 @@ def without_rounding(rows: Rows) -> Rows:
     return replace(rows, price=price)
 
 
-def check_line_totals(rows: Rows, header: str, history: History, log: RowLog) -> None:
+def check_line_totals(rows: SalesRows, header: str, history: History, log: RowLog) -> None:
     """Refuse a price that is clearly units times a price, and warn of one that may be.
 
     Within a segment, log revenue rises with log units at a slope near 1, while a unit price falls
@@ -96,7 +96,7 @@ def _divides_into_cents(each: Floats, units: Floats) -> bool:
     return len(cents) >= _FEWEST and (np.abs(cents - np.rint(cents)) < 1e-6).mean() > 0.9
 
 
-def without_bulk_discounts(rows: Rows, log: RowLog) -> Rows:
+def without_bulk_discounts(rows: SalesRows, log: RowLog) -> SalesRows:
     """Where large orders pay less than small ones of the same day, only small ones set the price.
 
     Otherwise a period with a large order would seem to have sold much because it was cheap.

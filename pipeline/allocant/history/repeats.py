@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from allocant.arrays import Flags, Integers
 from allocant.history.goods import sells_same_goods
-from allocant.history.rows import RowLog, Rows
+from allocant.history.rows import RowLog, SalesRows
 from allocant.history.runs import Array, Runs
 from allocant.messages import Fix, Severity
 from allocant.phrases import quoted
@@ -23,7 +23,7 @@ KEEP_REPEATS = Fix("history.repeats", "keep", "if they are further sales")
 _SAMPLE = 20_000
 
 
-def find_repeats(rows: Rows, groups: Runs, sheet: Sheet) -> Flags:
+def find_repeats(rows: SalesRows, groups: Runs, sheet: Sheet) -> Flags:
     """The rows that repeat an earlier one of their segment and period.
 
     On the same date every column must match, so that an order number tells two sales apart. On
@@ -54,7 +54,7 @@ def _identical(sheet: Sheet, index: Array, copy: Integers, original: Integers) -
     return copy
 
 
-def find_overlap(rows: Rows, sheet: Sheet) -> Flags:
+def find_overlap(rows: SalesRows, sheet: Sheet) -> Flags:
     """The rows of a segment and date that an earlier file has too, with the same units and price.
 
     Files that hold different shops under one segment agree only by chance, so nearly all of a
@@ -73,7 +73,7 @@ def find_overlap(rows: Rows, sheet: Sheet) -> Flags:
     return overlap if overlap.sum() >= max(0.9 * later, 2) else np.zeros_like(overlap)
 
 
-def are_transactions(rows: Rows, groups: Runs, repeat: Flags) -> bool:
+def are_transactions(rows: SalesRows, groups: Runs, repeat: Flags) -> bool:
     """Whether several rows a period are the file's habit, not an accident of pasting."""
     if len(groups) == len(repeat):
         return False
@@ -84,7 +84,7 @@ def are_transactions(rows: Rows, groups: Runs, repeat: Flags) -> bool:
 
 
 def find_copies(
-    rows: Rows, repeat: Flags, transactions: bool, history: History, log: RowLog
+    rows: SalesRows, repeat: Flags, transactions: bool, history: History, log: RowLog
 ) -> Flags:
     """The repeats to leave out. Among transactions, a repeat is by default a further sale."""
     fate = "left out: repeats of another row in the same period"
@@ -102,7 +102,9 @@ def find_copies(
     return np.zeros_like(repeat)
 
 
-def find_mixing_column(sheet: Sheet, headers: list[str], rows: Rows, groups: Runs) -> str | None:
+def find_mixing_column(
+    sheet: Sheet, headers: list[str], rows: SalesRows, groups: Runs
+) -> str | None:
     """A column with the same few values once in every period, which names products or segments."""
     if (groups.lengths > 1).mean() < 0.5 or len(groups) < 4:
         return None
@@ -116,7 +118,7 @@ def find_mixing_column(sheet: Sheet, headers: list[str], rows: Rows, groups: Run
 
 
 def warn_of_mixed_series(
-    sheet: Sheet, header: str, layout: Layout, history: History, rows: Rows, log: RowLog
+    sheet: Sheet, header: str, layout: Layout, history: History, rows: SalesRows, log: RowLog
 ) -> None:
     """Not if the study has settled it, or if `layout` warns of the column for its usual header."""
     role = next(filter(layout.is_open, ("segment", "product")), "product")

@@ -87,7 +87,7 @@ class RowLog(Log):
 
 
 @dataclass(frozen=True)
-class Rows:
+class SalesRows:
     """R rows of the sheet. They may be tens of millions, so their codes have 32 bits."""
 
     sheet_numbers: Integers  # of all the sheet's rows, as the user sees them

@@ -21,7 +21,7 @@ from allocant.history.layout import history_layout
 from allocant.history.lifetimes import last_sales, lately_sold, stopping_periods
 from allocant.history.merging import merge_periods
 from allocant.history.panel import Panel, compacted
-from allocant.history.parsing import Names, read_rows
+from allocant.history.parsing import SortedNames, read_rows
 from allocant.history.periods import TimeAxis, Timeline, place_in_time
 from allocant.history.prices import (
     check_line_totals,
@@ -29,7 +29,7 @@ from allocant.history.prices import (
     without_bulk_discounts,
     without_rounding,
 )
-from allocant.history.rows import RowLog, Rows
+from allocant.history.rows import RowLog, SalesRows
 from allocant.history.runs import Array, Runs
 from allocant.history.selection import select_rows, warn_of_statuses
 from allocant.history.shelf import with_shelf_values
@@ -57,13 +57,13 @@ class _Source:
     sheet: Sheet
     layout: Layout
     history: History
-    names: Names
+    names: SortedNames
     labels: pa.Table
     lookups: dict[str, Lookup]  # by role or control: the joined files, and the stock on hand
     log: RowLog
 
 
-_Reader = Callable[[], tuple[_Source, Rows]]
+_Reader = Callable[[], tuple[_Source, SalesRows]]
 """Reads the sheet anew, and sorts its rows by product, segment and time. They take several times
 the sheet's memory, so nothing keeps them."""
 
@@ -74,7 +74,7 @@ class _Origin(NamedTuple):
     read: _Reader
     start: int  # the panel's first period, as the timeline counts
 
-    def read_before(self, period: int) -> tuple[_Source, Rows]:
+    def read_before(self, period: int) -> tuple[_Source, SalesRows]:
         _, placed, timeline, _ = _placed(self.read)
         source, rows = self.read()
         later, dated = timeline.period - self.start >= period, "date" in source.layout.header
@@ -155,7 +155,7 @@ def clean(sheet: Sheet, history: History, joined: Mapping[str, Sheet] | None = N
         return _judge(partial(_read, sheet, history, joined or {}), report)
 
 
-def _read(sheet: Sheet, history: History, joined: Mapping[str, Sheet]) -> tuple[_Source, Rows]:
+def _read(sheet: Sheet, history: History, joined: Mapping[str, Sheet]) -> tuple[_Source, SalesRows]:
     sheet, layout = history_layout(sheet, history)
     files, scale = sheet.grid.files, history.unit_scale
     log = RowLog(**vars(sheet.log), files=files, row_count=len(sheet), unit_scale=scale)
@@ -173,7 +173,7 @@ def _read(sheet: Sheet, history: History, joined: Mapping[str, Sheet]) -> tuple[
     return _Source(sheet, layout, history, names, labels, lookups, log), rows
 
 
-def _placed(read: _Reader) -> tuple[_Source, Rows, Timeline, Floats | None]:
+def _placed(read: _Reader) -> tuple[_Source, SalesRows, Timeline, Floats | None]:
     """The rows that count and their periods, and the weekdays' shares if days became weeks."""
     source, rows = read()
     sheet, layout, history, log = source.sheet, source.layout, source.history, source.log
@@ -298,7 +298,7 @@ def _with_stock_on_hand(source: _Source, panel: Panel, series: Series) -> tuple[
     return replace(panel, stockout=panel.stockout | (panel.period > since)), on_hand
 
 
-def _panel(rows: Rows, runs: Runs, period: Integers) -> Panel:
+def _panel(rows: SalesRows, runs: Runs, period: Integers) -> Panel:
     """The rows as they are, with NaN for a blank."""
     rival = rows.rival_price
     return Panel(
@@ -313,7 +313,7 @@ def _panel(rows: Rows, runs: Runs, period: Integers) -> Panel:
     )
 
 
-def _latest_costs(rows: Rows, given: Panel, panel: Panel) -> Floats:
+def _latest_costs(rows: SalesRows, given: Panel, panel: Panel) -> Floats:
     """Each series' latest cost. One that `panel` adds to those of the rows takes its product's."""
     cost = np.full(len(panel.runs), np.nan)
     if rows.cost is None:
@@ -325,7 +325,7 @@ def _latest_costs(rows: Rows, given: Panel, panel: Panel) -> Floats:
     return np.where(has_rows, cost, panel.products.filled(cost))
 
 
-def _first_times(rows: Rows, period: Integers, axis: TimeAxis | None) -> Array:
+def _first_times(rows: SalesRows, period: Integers, axis: TimeAxis | None) -> Array:
     """Each period's earliest date in the file, or its date on the axis if it has no rows."""
     start = int(period.min())
     periods = np.arange(start, period.max() + 1)

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from allocant.arrays import Flags, Floats, Integers
-from allocant.history.rows import RowLog, Rows
+from allocant.history.rows import RowLog, SalesRows
 from allocant.messages import Fix, Severity
 from allocant.phrases import counted, quoted, some
 from allocant.readers.dates import is_date
@@ -138,7 +138,7 @@ def _units_in(sheet: Sheet, layout: Layout, rows: Flags) -> Floats:
 
 
 def warn_of_statuses(
-    sheet: Sheet, headers: list[str], rows: Rows, history: History, log: RowLog
+    sheet: Sheet, headers: list[str], rows: SalesRows, history: History, log: RowLog
 ) -> None:
     """Orders that are marked as cancelled or refunded, and still count as sales."""
     for header in headers:

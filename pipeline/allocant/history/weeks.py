@@ -8,7 +8,7 @@ import numpy as np
 
 from allocant.arrays import Floats, sums
 from allocant.history.periods import TimeAxis, Timeline
-from allocant.history.rows import RowLog, Rows
+from allocant.history.rows import RowLog, SalesRows
 from allocant.history.runs import Runs, ratio
 from allocant.messages import Fix, Severity
 from allocant.schema.history import History
@@ -19,7 +19,7 @@ _FEWEST_WEEKS = 4
 _CHAIN_UNITS = 200  # the weight of the chain's weekdays beside a store's own
 
 
-def is_too_sparse(rows: Rows, timeline: Timeline, history: History) -> bool:
+def is_too_sparse(rows: SalesRows, timeline: Timeline, history: History) -> bool:
     """Whether the history is daily and large, and most of its days sold nothing."""
     if not timeline.axis or timeline.axis.length != 1:
         return False
@@ -31,7 +31,9 @@ def is_too_sparse(rows: Rows, timeline: Timeline, history: History) -> bool:
     return days >= _FEWEST_WEEKS * WEEK and int(selling.sum()) < cells / 2
 
 
-def in_weeks(rows: Rows, timeline: Timeline, log: RowLog) -> tuple[Rows, Timeline, Floats]:
+def in_weeks(
+    rows: SalesRows, timeline: Timeline, log: RowLog
+) -> tuple[SalesRows, Timeline, Floats]:
     """The rows in whole weeks, of which the last ends with the file, and the weekdays' shares.
 
     Those are (segments, 7), from the weekday on which the weeks start.

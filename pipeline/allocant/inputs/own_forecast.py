@@ -23,7 +23,7 @@ from allocant.schema.fits import FITS
 from allocant.schema.history import PERIOD_DAYS
 from allocant.schema.records import numbers
 
-Known = dict[str, set[str]]
+NamesByRole = dict[str, set[str]]
 """The names of each `segment` and `product` that the study's other files have."""
 
 _SEPARATORS = re.compile(r"[-_/|:;,.\s]+")
@@ -31,7 +31,9 @@ _OF_A_PRODUCT = ("cost", "latest_price", "regular_price", "price_min", "price_ma
 """What a series that only the forecast has takes from another of its product."""
 
 
-def known_names(study: Study, root: Path, opened: Mapping[str, Sheet], fits: pa.Table) -> Known:
+def known_names(
+    study: Study, root: Path, opened: Mapping[str, Sheet], fits: pa.Table
+) -> NamesByRole:
     """The names of a history's fits, or else those in the study's list and tables."""
     known = {role: set(fits[role].drop_null().to_pylist()) for role in ("segment", "product")}
     if len(fits):
@@ -50,7 +52,7 @@ def known_names(study: Study, root: Path, opened: Mapping[str, Sheet], fits: pa.
     return known
 
 
-def series_keys(forecast: Forecast, known: Known, log: Log) -> list[Key]:
+def series_keys(forecast: Forecast, known: NamesByRole, log: Log) -> list[Key]:
     """Each series' product and segment, as the other files spell them."""
     names = forecast.names
     if "id" in names:
@@ -64,7 +66,9 @@ def series_keys(forecast: Forecast, known: Known, log: Log) -> list[Key]:
     return list(zip(products, spelt.get("segment", [ONE_SEGMENT] * count), strict=True))
 
 
-def _split_ids(ids: list[str], known: Known, first: str | None, log: Log) -> dict[str, list[str]]:
+def _split_ids(
+    ids: list[str], known: NamesByRole, first: str | None, log: Log
+) -> dict[str, list[str]]:
     """An id is a segment, a product, or both in either order: whichever finds most known names."""
     cuts = [[(i[: gap.start()], i[gap.end() :]) for gap in _SEPARATORS.finditer(i)] for i in ids]
     texts = {*ids, *(part for own in cuts for cut in own for part in cut)}
@@ -102,7 +106,7 @@ def _split_ids(ids: list[str], known: Known, first: str | None, log: Log) -> dic
 
 
 def with_forecast(
-    fits: pa.Table, forecast: Forecast, known: Known, log: Log
+    fits: pa.Table, forecast: Forecast, known: NamesByRole, log: Log
 ) -> tuple[pa.Table, Flags]:
     """The fits of a history, or none, with the forecast in them; and which rows are the forecast's.
 

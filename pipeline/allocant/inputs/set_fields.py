@@ -25,7 +25,7 @@ from allocant.schema.fields import FIELDS, MARKET_FIELDS
 from allocant.schema.typed import FromCell, Indexed
 from allocant.schema.value_types import Numbers
 
-Key = str | tuple[str, ...]
+FieldKey = str | tuple[str, ...]
 """In a mapping by name: one name, or a product and a segment in either order."""
 _PART, _PRODUCT, _SEGMENT, _PAIR = 1, 2, 3, 4  # what a key names; the narrower wins
 
@@ -60,7 +60,7 @@ class _Names:
     def _catalogue(self) -> Catalogue:
         return Catalogue(self.products, lambda: [self._segments.labels()])
 
-    def markets(self, key: Key) -> tuple[list[int], int]:
+    def markets(self, key: FieldKey) -> tuple[list[int], int]:
         """The numbers of the products that a key names, if any, and how narrowly it names them."""
         if not isinstance(key, str):
             return [], _PAIR
@@ -68,7 +68,7 @@ class _Names:
             return [self.products[key]], _PRODUCT
         return [self.products[product] for product in self._catalogue.named(key)], _PART
 
-    def rows(self, key: Key) -> tuple[Integers, int]:
+    def rows(self, key: FieldKey) -> tuple[Integers, int]:
         """The rows, which are none for an unknown key, and how narrowly it names them."""
         if isinstance(key, str) and key in self._segments.numbers:
             return self._of_segment[self._segments.numbers[key]], _SEGMENT
@@ -79,7 +79,7 @@ class _Names:
         found = [self._of_pair[pair] for pair in _pairs(key) if pair in self._of_pair]
         return np.array(found[:1], np.int64), _PAIR
 
-    def why_unknown(self, key: Key, noun: str) -> str:
+    def why_unknown(self, key: FieldKey, noun: str) -> str:
         """Why a key names no row. Of a pair, it says which half is wrong."""
         products, segments = self.products, self._segments.numbers
         for product, name in (pair for pair in _pairs(key) if len(pair) == 2 and products):
@@ -93,7 +93,7 @@ class _Names:
         return unknown(kind, _dotted(key), [*segments, *products])
 
 
-def _pairs(key: Key) -> list[tuple[str, ...]]:
+def _pairs(key: FieldKey) -> list[tuple[str, ...]]:
     """The ways to read a key as a product and a segment.
 
     On a command line, a pair is written `Tea.North`. Either name may hold a dot too.
@@ -104,13 +104,13 @@ def _pairs(key: Key) -> list[tuple[str, ...]]:
     return [way for cut in cuts for way in (cut, cut[::-1])]
 
 
-def _dotted(key: Key) -> str:
+def _dotted(key: FieldKey) -> str:
     return key if isinstance(key, str) else ".".join(key)
 
 
-def _flattened(mapping: dict[Key, Any]) -> dict[Key, Any]:
+def _flattened(mapping: dict[FieldKey, Any]) -> dict[FieldKey, Any]:
     """`{Tea: {North: 9}}` is `{(Tea, North): 9}`."""
-    flat: dict[Key, Any] = {}
+    flat: dict[FieldKey, Any] = {}
     for key, value in mapping.items():
         nested = isinstance(key, str) and isinstance(value, dict)
         flat |= {(key, name): inner for name, inner in value.items()} if nested else {key: value}
@@ -144,7 +144,7 @@ def read_fields(
     def where_named(values: Floats, narrowest: Integers) -> RankedValues:
         return RankedValues(values, np.where(narrowest > 0, rank + 1, Rank.UNSET).astype(np.int8))
 
-    def by_name(name: str, given: dict[Key, Any]) -> RankedValues:
+    def by_name(name: str, given: dict[FieldKey, Any]) -> RankedValues:
         values, narrowest = np.full(rows, np.nan), np.zeros(rows, np.int64)
         for key, value in _flattened(given).items():
             named, narrowness = names.rows(key)
@@ -157,7 +157,7 @@ def read_fields(
             values[named], narrowest[named] = number, narrowness
         return where_named(values, narrowest)
 
-    def by_product(name: str, given: dict[Key, Any]) -> RankedValues:
+    def by_product(name: str, given: dict[FieldKey, Any]) -> RankedValues:
         values, narrowest = np.full(markets, np.nan), np.zeros(markets, np.int64)
         at_field = log.at(f"field {name!r}")
         for key, value in given.items():

@@ -42,7 +42,7 @@ _FEWEST_MAKING_TASKS = 4
 """Fewer tasks would leave cores idle while they made their own tables."""
 
 
-class Source(NamedTuple):
+class ReturnSource(NamedTuple):
     """Where a study's return tables come from."""
 
     layout: Records
@@ -52,26 +52,26 @@ class Source(NamedTuple):
     """If they are not, fetching means working them out, which a task may as well do itself."""
 
 
-def stored_source(profiles: Profiles, files: Mapping[str, Any]) -> Source:
+def stored_source(profiles: Profiles, files: Mapping[str, Any]) -> ReturnSource:
     """From the Parquet files of `precompute`."""
     layout = to_layout(files["layout"].read().combine_chunks())
-    return Source(layout, partial(read_cells, files["cells"], profiles, layout), stored=True)
+    return ReturnSource(layout, partial(read_cells, files["cells"], profiles, layout), stored=True)
 
 
-def made_source(profiles: Profiles, layout: Records, workers: Workers) -> Source:
+def made_source(profiles: Profiles, layout: Records, workers: Workers) -> ReturnSource:
     """Tables that are made as they are needed."""
 
     def fetch(ids: Integers) -> ReturnTables:
         return tabulate(profiles.take(ids), layout.take(ids), workers)
 
-    return Source(layout, fetch, stored=False)
+    return ReturnSource(layout, fetch, stored=False)
 
 
 class Job(NamedTuple):
     """Some markets of one kind, and the means to solve them."""
 
     problem: Problem
-    source: Source
+    source: ReturnSource
     workers: Workers
     log: Log
     """For warnings about the plans."""

@@ -25,7 +25,7 @@ from allocant.problems.upfront import season as upfront_season
 from allocant.runtime.console import progress
 from allocant.schema.simulation import Simulation
 from allocant.schema.stored import Tables
-from allocant.simulation.draws import Demand
+from allocant.simulation.draws import DemandDraws
 from allocant.simulation.plans import StoredPlan, stored_plans
 from allocant.simulation.risk import risk_tables
 
@@ -34,7 +34,7 @@ class Season(NamedTuple):
     """How the plans of one kind are played."""
 
     applies: Callable[[Problem], Flags]
-    profits: Callable[[StoredPlan, Demand], Floats]
+    profits: Callable[[StoredPlan, DemandDraws], Floats]
     """A plan's profit in each season."""
     by_chain_factor: bool = False
     """Its segments move together by `chain_cv`, and not by `simulate.correlation`."""
@@ -53,7 +53,7 @@ SEASONS = [
 
 def simulate_problem(problem: Problem, solved: Tables, settings: Simulation) -> Tables:
     """The tables `risks` and `histograms`, from those that `solve_problem` gave."""
-    demand = Demand(problem.profiles, settings, problem.stored.fits)
+    demand = DemandDraws(problem.profiles, settings, problem.stored.fits)
     kind = np.argmax([season.applies(problem) for season in SEASONS], axis=0)
     handling = prepacks.handling_costs(solved["outcomes"])
 

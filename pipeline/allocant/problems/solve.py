@@ -24,7 +24,7 @@ from allocant.problems import (
     upfront,
 )
 from allocant.problems.booking.solve import solve_booking
-from allocant.problems.job import Job, Source, made_source, stored_source
+from allocant.problems.job import Job, ReturnSource, made_source, stored_source
 from allocant.problems.markdowns.solve import solve_markdowns
 from allocant.problems.outcomes import finite, member_units, merged
 from allocant.problems.overrides.solve import solve_with_overrides
@@ -122,7 +122,7 @@ def solve_problem(
             source = made_source(profiles, layout, workers)
             if stored.complete:
                 return_tables = tabulate(profiles, layout, workers)
-                source = Source(layout, return_tables.take, stored=True)
+                source = ReturnSource(layout, return_tables.take, stored=True)
                 tables["cells"] = cells_table(0, return_tables)
         solve = partial(_solve_by, METHODS)
         tables |= solve(Job(problem, source, workers, log, solve))

@@ -5,7 +5,7 @@ from duckdb import DuckDBPyConnection
 from allocant.problems.booking.summary import Bookings
 from allocant.problems.markdowns.summary import Markdowns
 from allocant.problems.prepacks.summary import Cartons
-from allocant.problems.replenishment.summary import Season, TopUps
+from allocant.problems.replenishment.summary import SeasonDeliveries, TopUps
 from allocant.problems.rival.summary import Rival
 from allocant.problems.shared_limits.summary import Budget, Space
 from allocant.problems.soft_minimums.summary import Shortfalls
@@ -28,7 +28,7 @@ KINDS = (
     Bookings,
     Transfers,
     TopUps,
-    Season,
+    SeasonDeliveries,
     Deliveries,
 )
 """`Deliveries` is the decision of any plan that has no other, so it comes last."""

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from allocant.messages import Log
-from allocant.readers.cells import BLANKS, Kind, RawColumn
+from allocant.readers.cells import BLANKS, CellType, RawColumn
 from allocant.readers.files import check_size
 from allocant.readers.grid import Grid, drop_non_data
 from allocant.readers.reporting import input_error
@@ -79,13 +79,13 @@ def _column(cells: pa.ChunkedArray) -> RawColumn:
         return RawColumn.of(cells.cast(pa.string()), _kind(kind))
     except pa.ArrowException:
         filled = cells.is_valid()
-        kinds = np.where(np.asarray(filled), Kind.ERROR, Kind.TEXT).astype(np.int8)
+        kinds = np.where(np.asarray(filled), CellType.ERROR, CellType.TEXT).astype(np.int8)
         return RawColumn.of(pc.if_else(filled, str(kind), None), kinds)
 
 
-def _kind(kind: pa.DataType) -> Kind:
+def _kind(kind: pa.DataType) -> CellType:
     fractional = pa.types.is_floating(kind) or pa.types.is_decimal(kind)
-    return Kind.NUMBER if fractional or pa.types.is_integer(kind) else Kind.TEXT
+    return CellType.NUMBER if fractional or pa.types.is_integer(kind) else CellType.TEXT
 
 
 def read_parquet(data: bytes, label: str) -> Grid:

@@ -19,12 +19,12 @@ MAX_LISTED = 10
 """Of a column's bad cells, so many are reported one by one."""
 BLANKS = " \t\r\n\v\f\xa0\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 
-Indices = NDArray[np.intp]
+Positions = NDArray[np.intp]
 Codes = NDArray[np.unsignedinteger[Any]]
 Cells: TypeAlias = pa.Array | pa.ChunkedArray
 
 
-class Kind(IntEnum):
+class CellType(IntEnum):
     """What a file says that a cell is."""
 
     TEXT = 0
@@ -42,13 +42,13 @@ class RawColumn:
     codes: Codes
 
     @classmethod
-    def of(cls, cells: Cells, kinds: Kind | NDArray[np.int8] = Kind.TEXT) -> "RawColumn":
+    def of(cls, cells: Cells, kinds: CellType | NDArray[np.int8] = CellType.TEXT) -> "RawColumn":
         """From the text of each row, and one kind for all rows or for each."""
         different, codes = encoded(cells)
-        if isinstance(kinds, Kind):
+        if isinstance(kinds, CellType):
             return cls(different, np.full(len(different), kinds, np.int8), codes)
-        pairs, codes = encoded(pa.array(codes.astype(np.int64) * len(Kind) + kinds))
-        text, kind = np.divmod(pairs.to_numpy(), len(Kind))
+        pairs, codes = encoded(pa.array(codes.astype(np.int64) * len(CellType) + kinds))
+        text, kind = np.divmod(pairs.to_numpy(), len(CellType))
         return cls(different.take(text), kind.astype(np.int8), codes)
 
     @classmethod
@@ -66,7 +66,7 @@ class RawColumn:
         codes = [place[column.codes] for place, column in zip(places, columns, strict=False)]
         return replace(merged, codes=np.concatenate(codes))
 
-    def take(self, rows: Indices | Codes | slice) -> "RawColumn":
+    def take(self, rows: Positions | Codes | slice) -> "RawColumn":
         used, codes = encoded(pa.array(self.codes[rows]))
         return RawColumn(self.different.take(used), self.kinds[used.to_numpy()], codes)
 
@@ -90,7 +90,7 @@ class RawColumn:
         return self.trimmed.take(self.codes)
 
     @cached_property
-    def _distinct(self) -> tuple[list[str], Indices]:
+    def _distinct(self) -> tuple[list[str], Positions]:
         return distinct(self.trimmed)
 
     @property
@@ -99,7 +99,7 @@ class RawColumn:
         return self._distinct[0]
 
     @property
-    def coded(self) -> tuple[list[str], Indices]:
+    def coded(self) -> tuple[list[str], Positions]:
         """`distinct` of its text."""
         texts, places = self._distinct
         return texts, places[self.codes]
@@ -134,7 +134,7 @@ def mask(flags: pa.BooleanArray) -> NDArray[np.bool_]:
     return np.asarray(flags.fill_null(False), dtype=np.bool_)
 
 
-def distinct(text: pa.StringArray) -> tuple[list[str], Indices]:
+def distinct(text: pa.StringArray) -> tuple[list[str], Positions]:
     """The distinct values, and for each cell the index of its value; a blank's is one past them."""
     coded = text.dictionary_encode()
     values = coded.dictionary.to_pylist()

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from allocant.messages import Log, Message, Severity
 from allocant.phrases import plural, some
-from allocant.readers.cells import MAX_LISTED, Indices, RawColumn, mask
+from allocant.readers.cells import MAX_LISTED, Positions, RawColumn, mask
 from allocant.readers.headers import header_key
 
 ROWS_PER_FILE = 2**32
@@ -48,7 +48,7 @@ class Grid:
     def label(self) -> str:
         return self.log.place[0]
 
-    def drop(self, indices: Indices) -> None:
+    def drop(self, indices: Positions) -> None:
         if len(indices):
             kept = np.delete(np.arange(len(self.rows)), indices)
             self.columns = [column.take(kept) for column in self.columns]
@@ -61,7 +61,7 @@ def name_rows(rows: NDArray[np.int64]) -> str:
 
 
 def first_faults(
-    indices: Indices, fault: Callable[[int], Message], place: tuple[str, ...]
+    indices: Positions, fault: Callable[[int], Message], place: tuple[str, ...]
 ) -> list[Message]:
     """The first few faults in full, and then a count of the rest at `place`."""
     faults = [fault(int(index)) for index in indices[:MAX_LISTED]]
@@ -78,13 +78,13 @@ def drop_non_data(grid: Grid) -> None:
     _leave_out(grid, _notes(grid), "note_under_table", "a note under the table")
 
 
-def _leave_out(grid: Grid, indices: Indices, code: str, what: str) -> None:
+def _leave_out(grid: Grid, indices: Positions, code: str, what: str) -> None:
     if len(indices):
         grid.log.at(name_rows(grid.rows[indices])).warn(code, f"left out as {what}", Severity.LOW)
         grid.drop(indices)
 
 
-def _rows_of(grid: Grid, wanted: Sequence[tuple[RawColumn, pa.BooleanArray]]) -> Indices:
+def _rows_of(grid: Grid, wanted: Sequence[tuple[RawColumn, pa.BooleanArray]]) -> Positions:
     """The rows in which each of these columns has one of its marked different cells."""
     if not all(flags.true_count for _, flags in wanted):
         return np.arange(0)
@@ -94,13 +94,13 @@ def _rows_of(grid: Grid, wanted: Sequence[tuple[RawColumn, pa.BooleanArray]]) ->
     return rows
 
 
-def _repeated_headers(grid: Grid) -> Indices:
+def _repeated_headers(grid: Grid) -> Positions:
     named = [pair for pair in zip(grid.headers, grid.columns, strict=True) if pair[0]]
     same = [(column, pc.equal(column.trimmed, header)) for header, column in named]
     return _rows_of(grid, same) if len(named) > 1 else np.arange(0)
 
 
-def _notes(grid: Grid) -> Indices:
+def _notes(grid: Grid) -> Positions:
     """The last rows that hold one cell of prose, where the row before them holds several cells."""
     end = start = len(grid.rows)
     while start > max(end - 20, 0) and len(cells := _cells(grid, start - 1)) == 1:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from allocant.messages import Log, Message, Severity, weighed
 from allocant.phrases import counted, quoted
-from allocant.readers.cells import Indices, Kind, RawColumn, distinct, mask
+from allocant.readers.cells import CellType, Positions, RawColumn, distinct, mask
 from allocant.readers.dates import (
     are_swapped,
     exchanged,
@@ -48,8 +48,8 @@ _LABELS = re.compile(
     r"(name|segment|product|store|sku|id|code|version|date|week|month|period|weights|multipliers)$"
 )
 _UNUSABLE = {
-    Kind.ERROR: BadCell("error_cell", "is an error or another value that cannot be used"),
-    Kind.FORMULA: BadCell(
+    CellType.ERROR: BadCell("error_cell", "is an error or another value that cannot be used"),
+    CellType.FORMULA: BadCell(
         "uncalculated_formula",
         "is a formula with no stored result; open the workbook in a spreadsheet, "
         "recalculate it and save it",
@@ -63,7 +63,7 @@ class OddCells(NamedTuple):
     """A column's few bad cells, which are read as blank."""
 
     header: str
-    rows: Indices
+    rows: Positions
     first: Message
 
     def warn(
@@ -186,7 +186,7 @@ class Sheet:
     def at_column(self, name: str) -> Log:
         return self.log.at(f"column {self._header(name)!r}")
 
-    def report(self, name: str, indices: Indices, fault: Callable[[int], Message]) -> None:
+    def report(self, name: str, indices: Positions, fault: Callable[[int], Message]) -> None:
         """Log `fault(index)` at the first few of these cells of a column, and count the rest."""
         if self._odd is not None and len(indices):
             first, filled = fault(int(indices[0])), np.count_nonzero(~self.column(name).blank())
@@ -218,7 +218,7 @@ class Sheet:
     def number_lists(self, name: str) -> list[tuple[float, ...] | None]:
         """Cells that each hold one or more numbers. A blank is None."""
         texts, codes = distinct(self.different(name))
-        stored = set(codes[self.column(name).kinds == Kind.NUMBER])
+        stored = set(codes[self.column(name).kinds == CellType.NUMBER])
         lists = [split_list(text, lambda: self._decimal("")) for text in texts]
         readings = {
             item: read_number(item)
@@ -299,18 +299,18 @@ class Sheet:
     def different(self, name: str) -> pa.StringArray:
         """`text` for the column's different cells. The methods below parse these, and not rows."""
         column = self.column(name)
-        unusable = column.kinds >= Kind.ERROR
+        unusable = column.kinds >= CellType.ERROR
         if not unusable.any():
             return column.trimmed
         codes = column.kinds.astype(np.intp)
-        self._keep_valid(name, [_UNUSABLE.get(kind) for kind in Kind], codes, None)
+        self._keep_valid(name, [_UNUSABLE.get(kind) for kind in CellType], codes, None)
         return pc.if_else(pa.array(unusable), None, column.trimmed)
 
     def _numbers(
         self, name: str, text: pa.StringArray, if_text: BadCell | None = None
     ) -> NDArray[np.float64]:
         """`if_text` replaces the usual fault of a cell that is no number under either mark."""
-        stored = self.column(name).kinds == Kind.NUMBER
+        stored = self.column(name).kinds == CellType.NUMBER
         if not stored.any():
             return self._parse(name, text, self.settings.read.decimal, if_text)
         values = self._parse(name, pc.if_else(pa.array(stored), text, None), ".", if_text)
@@ -361,7 +361,7 @@ class Sheet:
         for key, (_, column) in self._columns.items():
             if _LABELS.search(key):
                 continue
-            written = column.trimmed.filter(column.kinds == Kind.TEXT)
+            written = column.trimmed.filter(column.kinds == CellType.TEXT)
             texts = written.unique().drop_null()[:_SAMPLE].to_pylist()
             readings = list(map(read_number, texts))
             if 2 * sum(r.point is r.comma is None for r in readings) <= len(readings):
@@ -369,7 +369,7 @@ class Sheet:
         return marks
 
     def _keep_valid(
-        self, name: str, outcomes: Sequence[T | BadCell], codes: Indices, null: T
+        self, name: str, outcomes: Sequence[T | BadCell], codes: Positions, null: T
     ) -> list[T]:
         """Log the outcomes that are bad cells, and put `null` for them and for blanks.
 

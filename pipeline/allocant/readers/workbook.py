@@ -21,7 +21,7 @@ from python_calamine import (
 
 from allocant.messages import InputError, Log, Message
 from allocant.phrases import quoted
-from allocant.readers.cells import BLANKS, Kind, RawColumn
+from allocant.readers.cells import BLANKS, CellType, RawColumn
 from allocant.readers.files import BAD_ARCHIVE, check_size
 from allocant.readers.grid import Grid, drop_non_data
 from allocant.readers.headers import (
@@ -53,7 +53,7 @@ class _Candidate(NamedTuple):
 
 class _Unusable(NamedTuple):
     text: str
-    kind: Kind
+    kind: CellType
 
 
 def read_workbook(data: bytes, words: Vocabulary, settings: TableSettings, label: str) -> Grid:
@@ -179,9 +179,9 @@ def _unusable(xml: bytes, stale: bool) -> Iterator[tuple[int, int, _Unusable]]:
     zeros = stale and all(value in ("", "0") for _, _, value in cells)
     for cell, formula, value in cells:
         if b' t="e"' in cell:
-            found = _Unusable(value or "#N/A", Kind.ERROR)
+            found = _Unusable(value or "#N/A", CellType.ERROR)
         elif (zeros and value == "0") or (not value and b' t="str"' not in cell):
-            found = _Unusable(f"={formula}", Kind.FORMULA)
+            found = _Unusable(f"={formula}", CellType.FORMULA)
         else:
             continue
         if (place := _FILLED.search(cell)) is None:
@@ -204,10 +204,10 @@ def _text(cell: object) -> str:
     return cell.text if isinstance(cell, _Unusable) else str(cell)
 
 
-def _kind(cell: object) -> Kind:
+def _kind(cell: object) -> CellType:
     if isinstance(cell, _Unusable):
         return cell.kind
-    return Kind.NUMBER if type(cell) in (float, int) else Kind.TEXT
+    return CellType.NUMBER if type(cell) in (float, int) else CellType.TEXT
 
 
 def _column(cells: list[object]) -> RawColumn:

@@ -31,7 +31,7 @@ _FEWEST_TUNED = 8
 """The fewest periods on which its settings are chosen, except in a season."""
 
 
-class Setting(NamedTuple):
+class CoverSetting(NamedTuple):
     cover: Floats
     """With a row for each variant that is played, and a column for each member."""
     average: Integers
@@ -88,7 +88,7 @@ class CoverRule:
         self._seasonal: dict[int, Averages] = {}
         self._cut_back = cutting_back(ledger.problem, ledger.stores)
 
-    def demand(self, setting: Setting, period: int, start: int) -> Floats:
+    def demand(self, setting: CoverSetting, period: int, start: int) -> Floats:
         """The rule's forecast for its cover, with seasonal factors from before `start`."""
         plain = self._plain.demand(period, setting.average, setting.cover)
         if not setting.seasonal.any():
@@ -99,7 +99,7 @@ class CoverRule:
         seasonal = self._seasonal[start].demand(period, setting.average, setting.cover)
         return np.where(setting.seasonal, seasonal, plain)
 
-    def rule(self, setting: Setting, start: int, end: float = np.inf) -> Rule:
+    def rule(self, setting: CoverSetting, start: int, end: float = np.inf) -> Rule:
         """For the periods from `start`. In a season it covers none from `end` on."""
         ledger, records = self._ledger, self._ledger.records
         sizes = ledger.stores.markets["size"]
@@ -114,7 +114,7 @@ class CoverRule:
 
         return shipments
 
-    def _opening(self, setting: Setting, start: int) -> Chain:
+    def _opening(self, setting: CoverSetting, start: int) -> Chain:
         """The stock at this period's start, for each variant: as given, or what the rule leaves if
         it begins some periods earlier with empty stores and an ample warehouse."""
         ledger = self._ledger
@@ -134,7 +134,7 @@ class CoverRule:
         tried = np.unique(np.round(4 * COVERS[COVERS <= _LONGEST_TUNED_COVER]) / 4)
         return np.asarray(tried[:, None] + self._ledger.records["lead_time"])
 
-    def _best(self, variants: Iterable[tuple[Setting, Chain]], periods: range) -> Setting:
+    def _best(self, variants: Iterable[tuple[CoverSetting, Chain]], periods: range) -> CoverSetting:
         """For each portfolio, the setting and cover that earn the most in these periods, each from
         its own stock. All the settings have the same covers."""
         ledger, members, tried, results = self._ledger, np.arange(len(self._portfolio)), [], []
@@ -144,13 +144,13 @@ class CoverRule:
             tried.append(setting)
         covers, best_row = tried[0].cover, np.concatenate(results).argmax(0)[self._portfolio]
         best, cover = np.divmod(best_row, len(covers))
-        return Setting(
+        return CoverSetting(
             cover=covers[cover, members][None],
             average=np.array([setting.average for setting in tried])[best, members],
             seasonal=np.array([setting.seasonal for setting in tried])[best, members],
         )
 
-    def tuned(self, start: int) -> tuple[Setting, Chain]:
+    def tuned(self, start: int) -> tuple[CoverSetting, Chain]:
         """The rule for a replay from this period, and the stock that all rules start from.
 
         It is first tuned with an ample warehouse, which gives that stock. Its cover is then tuned
@@ -162,7 +162,7 @@ class CoverRule:
         covers = np.full((1, count), replay.cover) if replay.cover else self.covers()
         may_be_seasonal = earlier.start >= self._year > 1 and not replay.average
         settings = (
-            Setting(covers, np.full(count, average), np.full(count, seasonal))
+            CoverSetting(covers, np.full(count, average), np.full(count, seasonal))
             for seasonal in ([False, True] if may_be_seasonal else [False])
             for average in ([replay.average] if replay.average else _AVERAGES)
         )

@@ -19,7 +19,7 @@ from allocant.replay.foresight import foresight
 from allocant.replay.ledger import Ledger, Rule, Totals, totals
 from allocant.replay.past import Actuals, Past
 from allocant.replay.planner import Planner, member_keys
-from allocant.replay.rule import CoverRule, Setting
+from allocant.replay.rule import CoverRule, CoverSetting
 from allocant.runtime.cluster import open_workers
 from allocant.runtime.console import progress
 from allocant.schema.replay import Replay
@@ -99,7 +99,11 @@ def _portfolios(problem: Problem) -> Iterator[tuple[Integers, Integers]]:
 
 
 def _sums(
-    ledger: Ledger, actuals: Actuals, periods: range, by_rule: dict[str, Totals], setting: Setting
+    ledger: Ledger,
+    actuals: Actuals,
+    periods: range,
+    by_rule: dict[str, Totals],
+    setting: CoverSetting,
 ) -> pa.Table:
     problem, rows = ledger.problem, []
     for markets, members in _portfolios(problem):
@@ -132,7 +136,7 @@ def _sums(
 
 
 def _curve(
-    ledger: Ledger, rule: CoverRule, tuned: Setting, periods: range, opening: Chain
+    ledger: Ledger, rule: CoverRule, tuned: CoverSetting, periods: range, opening: Chain
 ) -> pa.Table:
     """The rule at every cover, from the same opening stock."""
     setting, problem = tuned._replace(cover=rule.covers()), ledger.problem

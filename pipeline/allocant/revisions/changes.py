@@ -11,7 +11,8 @@ schemas `old` and `new`, and makes views in the schema KIND:
 | `KIND.ITEMS`     | item of a scenario  | as a table of the items that differ, such as `moves`  |
 
 All have the columns `study` and `scenario`. The file then adds a row to the table `figures` for
-each figure in those views; `Figure` has its columns. problems/booking/changes.sql is the shortest.
+each figure in those views; `ComparedValue` has its columns. problems/booking/changes.sql is the
+shortest.
 """
 
 from pathlib import Path
@@ -33,7 +34,7 @@ _SETUP = """
 """
 
 
-class Figure(NamedTuple):
+class ComparedValue(NamedTuple):
     """A value that a kind of problem wants compared."""
 
     source: str
@@ -67,26 +68,28 @@ class Figure(NamedTuple):
         return f"old_{self.name} is distinct from new_{self.name}"
 
 
-def item_figures(figures: list[Figure]) -> dict[str, list[Figure]]:
+def item_figures(figures: list[ComparedValue]) -> dict[str, list[ComparedValue]]:
     """The figures of the kinds' own items, by the items' name."""
     names = [figure.rows for figure in figures if figure.rows not in (SCENARIOS, SEGMENTS)]
     return {name: [figure for figure in figures if figure.rows == name] for name in names}
 
 
-def _any_changed(figures: list[Figure]) -> str:
+def _any_changed(figures: list[ComparedValue]) -> str:
     return " or ".join(figure.is_changed() for figure in figures) or "false"
 
 
-def _kinds_figures(connection: database.Connection) -> list[Figure]:
+def _kinds_figures(connection: database.Connection) -> list[ComparedValue]:
     """Run each kind's changes.sql."""
     for file in sorted(PACKAGE.glob("problems/*/changes.sql")):
         connection.execute(f"create schema {file.parent.name}")
         connection.execute(file.read_text(encoding="utf-8"))
     rows = connection.sql("from figures order by format = 'tally', rowid").fetchall()
-    return [Figure(*row) for row in rows]
+    return [ComparedValue(*row) for row in rows]
 
 
-def _list_items(connection: database.Connection, items: str, figures: list[Figure]) -> Figure:
+def _list_items(
+    connection: database.Connection, items: str, figures: list[ComparedValue]
+) -> ComparedValue:
     """Make a view with each scenario's list of the items that differ. Gives the tally of them."""
     connection.execute(f"""
         create view listed_{items} as
@@ -98,10 +101,10 @@ def _list_items(connection: database.Connection, items: str, figures: list[Figur
         )
         group by all
     """)
-    return Figure(f"listed_{items}", f"changed_{items}", items, "tally")
+    return ComparedValue(f"listed_{items}", f"changed_{items}", items, "tally")
 
 
-def _joined(view: str, keys: str, figures: list[Figure], lists: list[str]) -> str:
+def _joined(view: str, keys: str, figures: list[ComparedValue], lists: list[str]) -> str:
     """A query of these figures, and of whether any changed, for each row of a view of results."""
     columns = [keys, *(column for figure in figures for column in figure.columns())]
     columns += [f"coalesce({name}, []) as {name}" for name in lists]
@@ -115,7 +118,7 @@ def _joined(view: str, keys: str, figures: list[Figure], lists: list[str]) -> st
     """
 
 
-def _join_figures(connection: database.Connection, figures: list[Figure]) -> None:
+def _join_figures(connection: database.Connection, figures: list[ComparedValue]) -> None:
     """Make the views `segment_figures` and `scenario_figures`, which changes.sql reads."""
     of_segments = [figure for figure in figures if figure.rows == SEGMENTS]
     query = _joined("allocations", "study, scenario, segment", of_segments, [])
@@ -130,7 +133,7 @@ def _join_figures(connection: database.Connection, figures: list[Figure]) -> Non
 
 def find_changes(
     connection: database.Connection, old: Path, new: Path, studies: list[str]
-) -> list[Figure]:
+) -> list[ComparedValue]:
     """Make the tables of changes.sql for two folders of results. Gives the kinds' figures."""
     database.attach(connection, old, "old")
     database.attach(connection, new, "new")

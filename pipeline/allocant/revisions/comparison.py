@@ -14,7 +14,13 @@ from allocant.output.terminal.layout import columns, one_line
 from allocant.phrases import counted
 from allocant.results import database
 from allocant.results.lookup import Row, check_names, fetch
-from allocant.revisions.changes import SCENARIOS, SEGMENTS, Figure, find_changes, item_figures
+from allocant.revisions.changes import (
+    SCENARIOS,
+    SEGMENTS,
+    ComparedValue,
+    find_changes,
+    item_figures,
+)
 from allocant.revisions.edits import input_edits
 from allocant.revisions.revision import Revision
 from allocant.summary.formats import SLIGHT_GAP, amount, count, gap_percent, price
@@ -32,7 +38,7 @@ _HEADINGS = {
     "now_feasible": "Plans that became feasible",
     "changed": "Changed plans, largest first",
 }
-_POSITION = Figure("main.segments", "position", "position", "count")
+_POSITION = ComparedValue("main.segments", "position", "position", "count")
 _FORMATS: dict[str, Callable[[Any], str]] = {
     "count": count,
     "amount": amount,
@@ -69,13 +75,13 @@ def _reads_differently(row: Row, name: str, form: Callable[[Any], str]) -> bool:
     return form(row[f"old_{name}"]) != form(row[f"new_{name}"])
 
 
-def _figure_text(row: Row, figure: Figure) -> str:
+def _figure_text(row: Row, figure: ComparedValue) -> str:
     if figure.format == "tally":
         return counted(row[figure.name], _singular(figure.name.removeprefix("changed_")))
     return _old_to_new(row, figure.name, _FORMATS[figure.format], figure.if_null or "none")
 
 
-def _is_worth_showing(row: Row, figure: Figure) -> bool:
+def _is_worth_showing(row: Row, figure: ComparedValue) -> bool:
     if figure.format == "tally":
         return bool(row[figure.name])
     return _reads_differently(row, figure.name, _FORMATS[figure.format])
@@ -148,7 +154,7 @@ def _outcome(row: Row) -> str:
     return outcome
 
 
-def _plan_lines(row: Row, figures: list[Figure]) -> Iterator[str]:
+def _plan_lines(row: Row, figures: list[ComparedValue]) -> Iterator[str]:
     """What has changed in a plan beside its profit and its segments."""
     kept = (row["old_unallocated"], row["new_unallocated"])
     if None not in kept and _reads_differently(row, "unallocated", count):
@@ -166,7 +172,7 @@ def _table(cells: dict[str, list[str]], names: int) -> Iterator[str]:
     return columns(rows, left=tuple(range(names)), indent=4)
 
 
-def _segment_table(plan: Row, segments: list[Row], figures: list[Figure]) -> Iterator[str]:
+def _segment_table(plan: Row, segments: list[Row], figures: list[ComparedValue]) -> Iterator[str]:
     """Units, price and profit, and any other figure that differs in one of these segments."""
     cells = {
         plan["noun"]: [row["segment"] for row in segments],
@@ -181,7 +187,7 @@ def _segment_table(plan: Row, segments: list[Row], figures: list[Figure]) -> Ite
     return _table(cells, names=1)
 
 
-def _item_table(items: list[Row], figures: list[Figure]) -> Iterator[str]:
+def _item_table(items: list[Row], figures: list[ComparedValue]) -> Iterator[str]:
     """Items of a kind's own. The columns that are not figures name them."""
     compared = {column for figure in figures for column in figure.columns()}
     keys = [column for column in items[0] if column not in compared]
@@ -226,7 +232,7 @@ class _Brief:
     """The comparison for a person. Unless `everything` is asked for, it cuts each list short."""
 
     connection: database.Connection
-    figures: list[Figure]
+    figures: list[ComparedValue]
     everything: bool
     is_cut: bool = False
 
@@ -323,7 +329,7 @@ class _Brief:
             yield from ("", "To see what is left out, add --all, --study NAME or --format csv.")
 
 
-def _rows_query(figures: list[Figure], style: Format, segments: bool) -> str:
+def _rows_query(figures: list[ComparedValue], style: Format, segments: bool) -> str:
     if segments:
         return _SEGMENT_ROWS
     if style is Format.json:

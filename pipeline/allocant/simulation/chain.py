@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allocant.arrays import Floats, Integers, Records
-from allocant.simulation.step import Decision, State, step
+from allocant.simulation.step import Action, State, step
 
 
 class Chain(NamedTuple):
@@ -52,7 +52,7 @@ def advance(
     arriving[:, np.arange(len(stores)), stores["lead_time"]] += shipped
     arrived = arriving[..., 0].copy()
     arriving[..., :-1], arriving[..., -1] = arriving[..., 1:], 0
-    decision = Decision(arrived, price - stores["cost"], stores["fixed_cost"] * (shipped > 0))
+    decision = Action(arrived, price - stores["cost"], stores["fixed_cost"] * (shipped > 0))
     left, profit = step(stores, State(chain.shelf, 0.0), decision, demand)
     warehouse = chain.warehouse - np.add.reduceat(shipped, starts, -1)
     period = Period(shipped, chain.shelf + arrived - left, profit - stores["holding_cost"] * left)

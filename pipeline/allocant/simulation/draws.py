@@ -113,7 +113,7 @@ def draw_demand(
     return np.asarray(np.fmax(_QUANTILES[name](share * mean, sd, uniforms), 0))
 
 
-class Demand:
+class DemandDraws:
     """A segment's demand in each simulated season. `segment` is its row of the positions."""
 
     def __init__(self, profiles: Profiles, settings: Simulation, fits: pa.Table) -> None:

@@ -21,7 +21,7 @@ class State(NamedTuple):
     """So far."""
 
 
-class Decision(NamedTuple):
+class Action(NamedTuple):
     """What a policy does at the start of a period."""
 
     units: Any
@@ -35,12 +35,12 @@ def opening(profile: Record) -> State:
     return State(stock=profile["stock_in_place"], profit=0.0)
 
 
-def shipment(profile: Record, units: Any, price: Any) -> Decision:
+def shipment(profile: Record, units: Any, price: Any) -> Action:
     """Send these units from the warehouse, and charge this price."""
-    return Decision(units, price, profile["cost"] * units + profile["fixed_cost"] * (units > 0))
+    return Action(units, price, profile["cost"] * units + profile["fixed_cost"] * (units > 0))
 
 
-def step(profile: Record, state: State, decision: Decision, demand: Any) -> State:
+def step(profile: Record, state: State, decision: Action, demand: Any) -> State:
     stock = state.stock + decision.units
     sales = np.minimum(demand, stock)
     earned = decision.price * sales - profile["shortage_cost"] * (demand - sales)

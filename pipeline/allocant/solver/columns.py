@@ -51,7 +51,7 @@ class Start(NamedTuple):
     """About what each member should get."""
 
 
-class Columns(ABC):
+class ColumnPool(ABC):
     """Two sets of parallel arrays.
 
     An alternative has a `block`, and a run of entries, one for each member of the block. An entry

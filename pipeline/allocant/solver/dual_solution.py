@@ -24,7 +24,7 @@ from allocant.solver.lagrangian import (
 )
 
 
-class Plans(NamedTuple):
+class MarketPlans(NamedTuple):
     """The results for a run of markets."""
 
     profit: Floats
@@ -115,7 +115,7 @@ def find_dual_solution(
 
 @entry
 def try_dual_solutions(
-    menus: Menus, markets: Records, members: Integers, out: Plans, signal: Signal
+    menus: Menus, markets: Records, members: Integers, out: MarketPlans, signal: Signal
 ) -> None:
     """Settle each open market whose starting plan is optimal, and mark those that must recurse.
 

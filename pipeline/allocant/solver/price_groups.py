@@ -20,9 +20,9 @@ from allocant.arrays import STOP, Floats, Integers, Records, Signal
 from allocant.model.problem import Problem
 from allocant.model.tolerances import LAST_DIGITS, TIE
 from allocant.return_tables.menus import Menus, join
-from allocant.solver.dual_solution import Plans
+from allocant.solver.dual_solution import MarketPlans
 from allocant.solver.joint import joint_menu
-from allocant.solver.relaxation import Group, Relaxation
+from allocant.solver.relaxation import GroupBlock, Relaxation
 from allocant.solver.separable import best_plans, gather, other_stocks
 from allocant.solver.solution import Solution, concatenate
 
@@ -43,12 +43,12 @@ class GroupMarket(NamedTuple):
         """The same charge for every member."""
         return np.full(self.market["size"][0], multiplier)
 
-    def alternatives(self, group: Group) -> Integers:
+    def alternatives(self, group: GroupBlock) -> Integers:
         """The group's prices that have been brought in, from the highest down."""
         listed = np.flatnonzero(self.relaxation.block == group.block)
         return listed[np.argsort(-self.relaxation.price[listed])]
 
-    def best_of(self, combinations: list[tuple[int, ...]]) -> Plans:
+    def best_of(self, combinations: list[tuple[int, ...]]) -> MarketPlans:
         """The best plan with any of these choices of an alternative for each group."""
         relaxation, size = self.relaxation, int(self.market["size"][0])
         alone = np.flatnonzero(np.isnan(relaxation.price))
@@ -144,7 +144,7 @@ def _jointly(
     return tuple(each[next(picks)] if len(each) > 1 else each[0] for each in open_prices)
 
 
-def _best_within(grouped: GroupMarket, multiplier: float, gap: float) -> Plans:
+def _best_within(grouped: GroupMarket, multiplier: float, gap: float) -> MarketPlans:
     """A plan that is at least as good as any that loses at most the gap."""
     grouped.relaxation.add_prices(grouped.charges(multiplier), gap)
     grouped.relaxation.sample(grouped.charges(multiplier), 0.0)
@@ -153,7 +153,7 @@ def _best_within(grouped: GroupMarket, multiplier: float, gap: float) -> Plans:
     return grouped.best_of(combinations or [_jointly(grouped, open_prices, multiplier, gap)])
 
 
-def _best_plan(grouped: GroupMarket) -> Plans:
+def _best_plan(grouped: GroupMarket) -> MarketPlans:
     """The optimal plan of one market at one stock."""
     relaxation, market = grouped.relaxation, grouped.market[0]
     everything = [grouped.alternatives(group) for group in relaxation.groups]
@@ -208,6 +208,6 @@ def solve_price_groups(problem: Problem, menus: Menus, signal: Signal) -> Soluti
             _best_plan(GroupMarket(stocks[n : n + 1], relaxation, signal))
             for n in range(len(stocks))
         ]
-        joined = Plans._make(map(np.concatenate, zip(*plans, strict=True)))
+        joined = MarketPlans._make(map(np.concatenate, zip(*plans, strict=True)))
         solutions.append(gather(compact, with_stock_curve, joined))
     return concatenate(solutions)

@@ -33,7 +33,12 @@ from allocant.arrays import STOP, Floats, Integers, Record, Records, Signal
 from allocant.model.tolerances import SAFETY_MARGIN, TIE
 from allocant.return_tables.menus import Menus, list_profits
 from allocant.runtime.compiled import entry, kernel, leaf
-from allocant.solver.dual_solution import Plans, find_dual_solution, subproblems_of, write_plan
+from allocant.solver.dual_solution import (
+    MarketPlans,
+    find_dual_solution,
+    subproblems_of,
+    write_plan,
+)
 from allocant.solver.lagrangian import find_candidates, loss_of, mark_unknown
 from allocant.solver.search import Tuning, convolve
 from allocant.solver.step import fewest_best
@@ -54,7 +59,7 @@ _MOST_GROWTH = 1e8
 """Once the trial gap has grown so many times over, the next trial considers every quantity."""
 
 
-class Search(NamedTuple):
+class Attempt(NamedTuple):
     """One attempt at a market, with one trial gap."""
 
     unit: int
@@ -68,7 +73,7 @@ class Search(NamedTuple):
 
 @leaf
 def _choose_stages(
-    menus: Menus, segments: Records, search: Search, stages: Records
+    menus: Menus, segments: Records, search: Attempt, stages: Records
 ) -> tuple[int, int]:
     """Set the quantities that the stages may take; give their number and the largest step.
 
@@ -89,7 +94,7 @@ def _choose_stages(
 
 
 @leaf
-def _choose_states(stages: Records, search: Search, proximity: int) -> float:
+def _choose_states(stages: Records, search: Attempt, proximity: int) -> float:
     """Set each stage's range of states; give their number, or 0 if no plan passes through them.
 
     `proximity` is the d*d of the proximity bound.
@@ -155,7 +160,12 @@ def _noise(menus: Menus, segment: Record, stage: Record) -> float:
 
 @kernel
 def _recurse(
-    menus: Menus, market: Record, segments: Records, stages: Records, search: Search, signal: Signal
+    menus: Menus,
+    market: Record,
+    segments: Records,
+    stages: Records,
+    search: Attempt,
+    signal: Signal,
 ) -> Floats:
     """G for each stage and state. The first stage's one state, the start, is the last value."""
     values = np.empty(stages[0].offset + 1)
@@ -181,7 +191,7 @@ def _backtrack(
     menus: Menus,
     segments: Records,
     stages: Records,
-    search: Search,
+    search: Attempt,
     values: Floats,
     units: Integers,
 ) -> None:
@@ -206,7 +216,7 @@ def _solve(
     menus: Menus,
     market: Record,
     segments: Records,
-    out: Plans,
+    out: MarketPlans,
     number: int,
     first: int,
     signal: Signal,
@@ -226,7 +236,7 @@ def _solve(
             return math.nan
         if loss <= noise:
             break
-        search = Search(unit, spare // unit, keep_loss * unit, gap)
+        search = Attempt(unit, spare // unit, keep_loss * unit, gap)
         for slot in range(len(segments)):
             find_candidates(menus, segments[slot], gap, stock)
         count, largest = _choose_stages(menus, segments, search, stages)
@@ -252,7 +262,7 @@ def _solve(
 
 @entry
 def solve_pruned(
-    menus: Menus, markets: Records, members: Integers, out: Plans, signal: Signal
+    menus: Menus, markets: Records, members: Integers, out: MarketPlans, signal: Signal
 ) -> None:
     """Work on the open markets that recurse. `members` lists each market's menus in turn."""
     first = 0

@@ -1,4 +1,4 @@
-"""The `Columns` of markets whose blocks are a price group, or a segment on its own.
+"""The `ColumnPool` of markets whose blocks are a price group, or a segment on its own.
 
 A group may allow thousands of prices, and a member millions of quantities. `responses.py` finds the
 prices that are worth bringing in, and the menus' bounds on their stretches find the quantities.
@@ -18,7 +18,7 @@ from allocant.model.tolerances import TIE
 from allocant.return_tables.filling import make_tables
 from allocant.return_tables.menus import CLOSED, STRAIGHT, Menus, join
 from allocant.return_tables.sampling import first_menus, refine
-from allocant.solver.columns import Columns, Start
+from allocant.solver.columns import ColumnPool, Start
 from allocant.solver.responses import respond, value_prices
 
 _FIRST_PRICES = 9
@@ -29,7 +29,7 @@ _MOST_CUTS = 30
 """The rounds of sampling around given quantities."""
 
 
-class Group(NamedTuple):
+class GroupBlock(NamedTuple):
     """A price group, and the number of its block."""
 
     block: int
@@ -38,7 +38,7 @@ class Group(NamedTuple):
     """All that it may charge, in ascending order."""
 
 
-class Relaxation(Columns):
+class Relaxation(ColumnPool):
     """Each alternative has a `price`: NaN for a segment on its own, whose menu holds its prices."""
 
     def __init__(self, problem: Problem, menus: Menus, signal: Signal) -> None:
@@ -54,7 +54,7 @@ class Relaxation(Columns):
         allowed = shared_prices(problem.profiles, problem.profile, labels)
         members = {labels[rows[0]]: rows for rows in split_by_group(labels)}
         self.groups = [
-            Group(block, members[label], prices)
+            GroupBlock(block, members[label], prices)
             for block, (label, prices) in enumerate(allowed.items(), len(self.member))
         ]
         self.members_stand_alone = not self.groups

@@ -25,7 +25,7 @@ from allocant.return_tables.menus import STRAIGHT, Menus, list_profits
 from allocant.return_tables.sampling import refine
 from allocant.runtime.compiled import entry
 from allocant.schema.scenarios import SMALL_STOCK
-from allocant.solver.dual_solution import Plans, try_dual_solutions
+from allocant.solver.dual_solution import MarketPlans, try_dual_solutions
 from allocant.solver.pruned import solve_pruned
 from allocant.solver.solution import Solution, empty_solution
 from allocant.solver.step import fewest_best, kept_back, try_gains
@@ -41,14 +41,14 @@ def best_plans(
     members: Integers,
     signal: Signal,
     sample: Sampler = refine,
-) -> tuple[Plans, Menus]:
+) -> tuple[MarketPlans, Menus]:
     """Solve, and sample the menus where the solver asks, until every plan is proved optimal.
 
     `members` lists each market's menus in turn. The menus come back with all that was sampled. A
     kind of problem whose returns are not the profiles' own gives its own way to `sample` them.
     """
     count, size = len(markets), len(members)
-    plans = Plans(
+    plans = MarketPlans(
         profit=np.full(count, np.nan),
         recurses=np.zeros(count, bool),
         gap=np.zeros(count),
@@ -86,7 +86,7 @@ def other_stocks(problem: Problem, with_stock_curve: Flags) -> Problem:
     return varied
 
 
-def gather(problem: Problem, with_stock_curve: Flags, plans: Plans) -> Solution:
+def gather(problem: Problem, with_stock_curve: Flags, plans: MarketPlans) -> Solution:
     """The solution of a problem from the plans for its `other_stocks`."""
     markets, solution = problem.markets, empty_solution(problem.markets)
     count = len(markets)

@@ -77,7 +77,7 @@ class Guide(NamedTuple):
 
 
 Mark = Bars | Points | Line | Band | Boxes | Guide
-Limits = tuple[float | None, float | None]
+AxisLimits = tuple[float | None, float | None]
 """The ends of an axis. None follows the marks."""
 
 
@@ -87,7 +87,7 @@ class ByRow(NamedTuple):
     names: Sequence[str]
     values: Sequence[str]
     marks: Sequence[Mark]
-    x_limits: Limits = (None, None)
+    x_limits: AxisLimits = (None, None)
 
 
 class Plane(NamedTuple):
@@ -98,8 +98,8 @@ class Plane(NamedTuple):
     marks: Sequence[Mark]
     counts: str = ""
     """The letters of the axes that count things."""
-    x_limits: Limits = (None, None)
-    y_limits: Limits = (None, None)
+    x_limits: AxisLimits = (None, None)
+    y_limits: AxisLimits = (None, None)
     y_includes: Numbers = ()
     """Values that must be in view, beside the marks."""
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from allocant.arrays import Flags, Floats
 from allocant.phrases import counted
-from allocant.summary.plans import Plans, Rows
+from allocant.summary.plans import Plans, ViewRows
 from allocant.summary.records import Column, Statement, Table, Unit, filled
 from allocant.summary.segments import cover_header, line_names
 from allocant.summary.totals import by_product, descending
@@ -21,7 +21,7 @@ _LONG_COVER = 26
 """In weeks, or in periods if they have no dates."""
 
 
-def _lost_in_lead_time(rows: Rows) -> Floats:
+def _lost_in_lead_time(rows: ViewRows) -> Floats:
     """The demand that is lost before a shipment can arrive, and so whatever is sent.
 
     It is E(D - s)+ = m P(D >= s) - s P(D > s), for the stock in place s and Poisson demand D with
@@ -37,29 +37,29 @@ def _lost_in_lead_time(rows: Rows) -> Floats:
     return np.asarray(mean * at_least - stock * pdtrc(stock, mean))
 
 
-def _servable_demand(rows: Rows) -> Floats:
+def _servable_demand(rows: ViewRows) -> Floats:
     """What an ample shipment could serve, with the stock in place."""
     demand = rows.numbers("expected_demand") - _lost_in_lead_time(rows)
     return np.maximum(demand, rows.numbers("expected_sales"))
 
 
-def _lost_sales(rows: Rows) -> Floats:
+def _lost_sales(rows: ViewRows) -> Floats:
     return rows.numbers("price") * (_servable_demand(rows) - rows.numbers("expected_sales"))
 
 
-def _notes(rows: Rows, sentence: str) -> list[Statement]:
+def _notes(rows: ViewRows, sentence: str) -> list[Statement]:
     if _lost_in_lead_time(rows).any():
         sentence += " Demand that is lost before a shipment can arrive does not count."
     return [Statement(sentence=sentence)]
 
 
-def _stays_empty(rows: Rows) -> Flags:
+def _stays_empty(rows: ViewRows) -> Flags:
     """In a season, a line that gets nothing now may still sell what it gets later."""
     is_empty = (rows.numbers("on_sale") == 0) & (rows.numbers("expected_sales") == 0)
     return np.asarray(is_empty & (rows.numbers("expected_demand") > 0))
 
 
-def _excess(rows: Rows) -> Floats:
+def _excess(rows: ViewRows) -> Floats:
     """The units in place beyond a few times the demand, where they come to a pack or more.
 
     A line that is worth sending more to has none.
@@ -68,7 +68,7 @@ def _excess(rows: Rows) -> Floats:
     return np.where((excess >= rows.numbers("pack", 1)) & (rows.numbers("units") == 0), excess, 0)
 
 
-def _has_long_cover(plans: Plans, rows: Rows) -> Flags:
+def _has_long_cover(plans: Plans, rows: ViewRows) -> Flags:
     """Whether a shipment leaves far more than the demand, and more than sells in half a year."""
     days, stock = plans.study.calendar.period_days, rows.numbers("on_sale")
     periods = 7 * _LONG_COVER / days if days else _LONG_COVER * (rows.numbers("horizon") > 0)
@@ -92,7 +92,7 @@ def product_exceptions(plans: Plans) -> Column:
     return Column("Exception", ["runs short" if one else None for one in _runs_short(plans)])
 
 
-def line_exceptions(plans: Plans, rows: Rows) -> Column:
+def line_exceptions(plans: Plans, rows: ViewRows) -> Column:
     words = np.array([None, "stays empty", "overstock", "long cover"])
     cases = [_stays_empty(rows), _excess(rows) > 0, _has_long_cover(plans, rows)]
     return Column("Exception", words[np.select(cases, [1, 2, 3])].tolist())
@@ -129,7 +129,7 @@ def _short_products(plans: Plans, most: int) -> Table:
     return table.head([row for row in descending(lost) if short[row]], most, "product")
 
 
-def _empty_shelves(plans: Plans, empty: Rows, most: int) -> Table:
+def _empty_shelves(plans: Plans, empty: ViewRows, most: int) -> Table:
     lost = _lost_sales(empty)
     rows, left_out = empty.take(descending(lost)[:most]), the_rest(len(empty), most, "more line")
     columns = [
@@ -145,7 +145,7 @@ def _empty_shelves(plans: Plans, empty: Rows, most: int) -> Table:
     return Table("Shelves that stay empty", filled(columns), "", _notes(empty, note), left_out)
 
 
-def _overstock(plans: Plans, over: Rows, most: int) -> Table:
+def _overstock(plans: Plans, over: ViewRows, most: int) -> Table:
     rows = over.take(descending(_excess(over) * over.numbers("price"))[:most])
     left_out = the_rest(len(over), most, "more line")
     columns = [
@@ -162,7 +162,7 @@ def _overstock(plans: Plans, over: Rows, most: int) -> Table:
     return Table("Overstock", filled(columns), "", [Statement(sentence=note)], left_out)
 
 
-def _long_cover(plans: Plans, sent: Rows, most: int) -> Table:
+def _long_cover(plans: Plans, sent: ViewRows, most: int) -> Table:
     rows = sent.take(descending(sent.numbers("units") * sent.numbers("price"))[:most])
     columns = [
         *line_names(plans, rows),

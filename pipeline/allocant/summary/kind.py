@@ -12,7 +12,7 @@ from typing import ClassVar, NamedTuple
 from allocant.summary.baselines import Rule
 from allocant.summary.charts import Chart
 from allocant.summary.formats import is_zero
-from allocant.summary.plans import Plans, Rows
+from allocant.summary.plans import Plans, ViewRows
 from allocant.summary.records import Column, Figure, Listing, Statement, Table, Unit, stated
 
 
@@ -72,7 +72,7 @@ class Kind:
         """For the end of the plan's account."""
         return ()
 
-    def segment_columns(self, segments: Rows) -> Iterable[Column]:
+    def segment_columns(self, segments: ViewRows) -> Iterable[Column]:
         """What stands beside the decision in a table of these segments."""
         return ()
 

@@ -15,7 +15,7 @@ def period_name(days: float | None) -> str | None:
     return next((name for name, (least, most) in _DAYS.items() if least <= length <= most), None)
 
 
-class Calendar(NamedTuple):
+class ComingPeriods(NamedTuple):
     """The coming periods of a study's history or forecast. Without dates, two fields are None."""
 
     first_date: date | None
@@ -26,10 +26,10 @@ class Calendar(NamedTuple):
     def noun(self) -> str:
         return period_name(self.period_days) or "period"
 
-    def divided(self, periods: int) -> "Calendar":
+    def divided(self, periods: int) -> "ComingPeriods":
         """The same time in so many periods."""
         days = self.period_days and self.period_days * self.periods / periods
-        return Calendar(self.first_date, days, periods)
+        return ComingPeriods(self.first_date, days, periods)
 
     def start(self, elapsed: int) -> date | None:
         """The first day after so many periods, as in the view `forecasts`."""

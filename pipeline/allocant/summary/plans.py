@@ -14,7 +14,7 @@ from duckdb import DuckDBPyConnection
 from allocant.arrays import Floats, Integers
 from allocant.schema.records import list_sums
 from allocant.summary import formats
-from allocant.summary.periods import Calendar
+from allocant.summary.periods import ComingPeriods
 from allocant.summary.records import Column, Unit
 from allocant.summary.words import plan_label
 
@@ -81,12 +81,12 @@ class StudyViews:
         return {header: found[header] for header in self.labels if header in found}
 
     @cached_property
-    def calendar(self) -> Calendar:
+    def calendar(self) -> ComingPeriods:
         query = """
             select min(first_date), min(period_days), coalesce(max(len(period_means)), 1)
             from fits where study = $study
         """
-        return Calendar(*self.run(query).fetchall()[0])
+        return ComingPeriods(*self.run(query).fetchall()[0])
 
     @cached_property
     def is_fitted(self) -> bool:
@@ -124,7 +124,7 @@ def _listed(values: pa.ChunkedArray) -> list[Any]:
     return list(cells.tolist())
 
 
-class Rows:
+class ViewRows:
     """Rows of a view, read by column. A chain has too many to make a dictionary of each."""
 
     def __init__(self, table: pa.Table, places: Any = None) -> None:
@@ -180,11 +180,11 @@ class Rows:
             cells = [printed[price] for price in cells]
         return Column(header, cells, unit, summed)
 
-    def take(self, chosen: Any) -> "Rows":
+    def take(self, chosen: Any) -> "ViewRows":
         """By a mask, a slice or a list of places."""
-        return Rows(self._table, self._places[chosen])
+        return ViewRows(self._table, self._places[chosen])
 
-    def where(self, name: str, value: object) -> "Rows":
+    def where(self, name: str, value: object) -> "ViewRows":
         return self.take(pc.equal(self._array(name), value).fill_null(False).to_numpy())
 
     def ranked(self, name: str) -> Any:
@@ -196,7 +196,7 @@ class Rows:
         values = self._array(name).combine_chunks().dictionary_encode(null_encoding="encode")
         return np.asarray(values.indices, np.int64)
 
-    def grouped(self, name: str) -> "Rows":
+    def grouped(self, name: str) -> "ViewRows":
         """Rows with one value stand together, in the order in which the values first appear."""
         return self.take(self.groups(name).argsort(kind="stable"))
 
@@ -207,7 +207,7 @@ class Rows:
         places = np.split(np.arange(len(self)), runs.run_ends.to_numpy())
         return dict(zip(runs.values.to_pylist(), places, strict=False))
 
-    def of(self, scenarios: Iterable[str]) -> "Rows":
+    def of(self, scenarios: Iterable[str]) -> "ViewRows":
         runs = [self._runs[scenario] for scenario in scenarios if scenario in self._runs]
         return self.take(np.concatenate([np.empty(0, int), *runs]))
 
@@ -260,7 +260,7 @@ class Plans:
 
     def __init__(self, study: StudyViews, rows: list[Row], source: "Plans | None" = None) -> None:
         self.study, self.rows, self._source = study, rows, source
-        self._views: dict[str, Rows] = {}
+        self._views: dict[str, ViewRows] = {}
         currency = rows[0]["currency"] if rows else None
         self.money = formats.in_currency(study.money, currency)
         self.price = formats.in_currency(formats.price, currency)
@@ -288,14 +288,14 @@ class Plans:
     def column(self, header: str, name: str, unit: Unit, summed: bool = False) -> Column:
         return Column(header, self[name], unit, summed)
 
-    def _read(self, view: str) -> Rows:
+    def _read(self, view: str) -> ViewRows:
         # A range, unlike a join, reaches the scan of the file and keeps the stored order.
         query = f'from "{view}" where study = $study and scenario between $first and $last'
         names = self["scenario"]
         values = {"study": self.study.name, "first": min(names), "last": max(names)}
-        return Rows(self.study.connection.sql(query, params=values).to_arrow_table())
+        return ViewRows(self.study.connection.sql(query, params=values).to_arrow_table())
 
-    def view(self, name: str) -> Rows:
+    def view(self, name: str) -> ViewRows:
         """Their rows of a view that has the column `scenario`, plan by plan."""
         if name not in self._views:
             rows = self._source.view(name) if self._source else self._read(name)
@@ -303,7 +303,7 @@ class Plans:
         return self._views[name]
 
     @cached_property
-    def segments(self) -> Rows:
+    def segments(self) -> ViewRows:
         """`allocations`, with the stock `in_place` before the plan and `on_sale` after it, the
         units that are sent `loose`, the `sales` and their `margin` in money, and the labels."""
         if self._source:
@@ -325,7 +325,7 @@ class Plans:
         added |= _label_columns(self.study.labels, table)
         for name, column in added.items():
             table = table.append_column(name, column)
-        return Rows(table)
+        return ViewRows(table)
 
     @cached_property
     def outcome(self) -> Outcome:
@@ -349,15 +349,15 @@ class Plans:
         return bool(self.total("segments") > LONG)
 
     @property
-    def shown_segments(self) -> Rows:
+    def shown_segments(self) -> ViewRows:
         return self.segments.of([self.shown["scenario"]])
 
-    def product_column(self, rows: Rows) -> Column:
+    def product_column(self, rows: ViewRows) -> Column:
         """For rows of a view that names only the scenario."""
         products = dict(zip(self["scenario"], self["product"], strict=True))
         return Column("Product", [products[scenario] for scenario in rows["scenario"]])
 
-    def label_columns(self, segments: Rows) -> list[Column]:
+    def label_columns(self, segments: ViewRows) -> list[Column]:
         """The user's own columns, for some rows of `segments`."""
         return [
             Column(header, segments[f"label {header}"], is_label=True)

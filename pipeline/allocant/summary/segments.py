@@ -7,14 +7,16 @@ import numpy as np
 from allocant.phrases import counted
 from allocant.summary import formats
 from allocant.summary.kind import Decision
-from allocant.summary.plans import Plans, Rows
+from allocant.summary.plans import Plans, ViewRows
 from allocant.summary.records import Column, Figure, Statement, Table, Unit, filled, money_figures
 
 BOUNDS = {"price_min": "lowest allowed", "price_max": "highest allowed"}
 _MOST_LABELS = 3
 
 
-def largest(rows: Rows, most: int | None, noun: str, summed: bool = True) -> tuple[Rows, str]:
+def largest(
+    rows: ViewRows, most: int | None, noun: str, summed: bool = True
+) -> tuple[ViewRows, str]:
     """Those with the most `units`, in their own order, and a phrase for the rest, each a `noun`."""
     if most is None or len(rows) <= most:
         return rows, ""
@@ -28,7 +30,7 @@ def price_header(decision: Decision) -> str:
     return next((kind.price_header for kind in decision.additions if kind.price_header), "Price")
 
 
-def _context(decision: Decision, rows: Rows) -> Iterator[Column]:
+def _context(decision: Decision, rows: ViewRows) -> Iterator[Column]:
     for kind in decision.additions:
         yield from kind.segment_columns(rows)
     yield rows.column("Rival's price", "rival_price", Unit.PRICE)
@@ -36,7 +38,7 @@ def _context(decision: Decision, rows: Rows) -> Iterator[Column]:
         yield rows.column("Price group", "price_group", Unit.TEXT)
 
 
-def _review(plans: Plans, rows: Rows) -> Iterator[Column]:
+def _review(plans: Plans, rows: ViewRows) -> Iterator[Column]:
     """How fast each line sells, how long its stock lasts, and why it gets no more."""
     period = plans.study.calendar.noun
     if _has_periods(rows):
@@ -54,25 +56,25 @@ def cover_header(plans: Plans) -> str:
     return "Cover" if period == "period" else f"{period.capitalize()}s of cover"
 
 
-def _has_periods(rows: Rows) -> bool:
+def _has_periods(rows: ViewRows) -> bool:
     """Otherwise the rate of sale is the demand."""
     return 0 < rows.total("sales_rate") < 0.99 * rows.total("expected_demand")
 
 
-def demand_column(rows: Rows) -> Column:
+def demand_column(rows: ViewRows) -> Column:
     """Beside a rate of sale, a narrow screen can do without it."""
     demand = rows.column("Demand", "expected_demand", Unit.QUANTITY)
     return demand.spare() if _has_periods(rows) else demand
 
 
-def _earnings(plans: Plans, rows: Rows) -> tuple[str, str]:
+def _earnings(plans: Plans, rows: ViewRows) -> tuple[str, str]:
     """A header and its column: as in the headline, the profit only where it does not mislead."""
     if plans.outcome.gain is not None and rows.total("in_place"):
         return "Adds", "shipment_gain"
     return ("Margin", "margin") if plans.outcome.profit is None else ("Profit", "expected_profit")
 
 
-def line_names(plans: Plans, rows: Rows, most_labels: int = 1) -> list[Column]:
+def line_names(plans: Plans, rows: ViewRows, most_labels: int = 1) -> list[Column]:
     """For a screen. More than one of the user's own columns would push the units off a phone."""
     labels = filled(plans.label_columns(rows))
     return [
@@ -86,7 +88,7 @@ def line_names(plans: Plans, rows: Rows, most_labels: int = 1) -> list[Column]:
 def screen_table(
     decision: Decision,
     title: str,
-    rows: Rows,
+    rows: ViewRows,
     decided: Sequence[Column],
     beside: Sequence[Column] | None,
     price: str = "",
@@ -126,12 +128,16 @@ def screen_table(
     return Table(title, filled(columns), notes=[Statement(sentence=note) for note in notes])
 
 
-def name_columns(plans: Plans, rows: Rows, segment_header: str = "Store") -> list[Column]:
+def name_columns(plans: Plans, rows: ViewRows, segment_header: str = "Store") -> list[Column]:
     return [rows.column(segment_header, "segment", Unit.TEXT), plans.product_column(rows)]
 
 
 def sheet(
-    plans: Plans, title: str, rows: Rows, figures: Sequence[Column], segment_header: str = "Store"
+    plans: Plans,
+    title: str,
+    rows: ViewRows,
+    figures: Sequence[Column],
+    segment_header: str = "Store",
 ) -> Table:
     """The names, the user's own columns and these figures, for some rows of `plans.segments`."""
     names = name_columns(plans, rows, segment_header)
@@ -145,7 +151,7 @@ def sheet(
     return Table(title, [*names, *labels, *figures], names=1 + any(plans["product"]))
 
 
-def review_columns(rows: Rows) -> list[Column]:
+def review_columns(rows: ViewRows) -> list[Column]:
     """For a sheet, whose headers do not change with the length of a period."""
     headers = {
         "sales_rate": "Rate of sale",
@@ -158,7 +164,7 @@ def review_columns(rows: Rows) -> list[Column]:
     ]
 
 
-def outcome_columns(rows: Rows, left_over: bool = True) -> list[Column]:
+def outcome_columns(rows: ViewRows, left_over: bool = True) -> list[Column]:
     """Prices, and all that is expected of a segment, for the sheet `Details`."""
     left = [rows.column("Left over", "expected_leftover", Unit.QUANTITY, summed=True)]
     return [
@@ -174,11 +180,11 @@ def outcome_columns(rows: Rows, left_over: bool = True) -> list[Column]:
     ]
 
 
-def fixed_costs(rows: Rows) -> float:
+def fixed_costs(rows: ViewRows) -> float:
     return rows.take(rows.numbers("units") > 0).total("fixed_cost")
 
 
-def shortage_costs(rows: Rows) -> float:
+def shortage_costs(rows: ViewRows) -> float:
     unmet = rows.numbers("expected_demand") - rows.numbers("expected_sales")
     return float((rows.numbers("shortage_cost") * unmet).sum())
 

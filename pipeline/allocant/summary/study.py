@@ -20,7 +20,7 @@ def profit_column(plans: Plans) -> Column:
     return Column("Expected profit", profits, Unit.MONEY, remarks=remarks)
 
 
-class Counts(NamedTuple):
+class StudyCounts(NamedTuple):
     scenarios: int
     feasible: int
     portfolios: int
@@ -38,7 +38,7 @@ class StudySummary:
         """The study's plans, for a `from`."""
 
     @cached_property
-    def counts(self) -> Counts:
+    def counts(self) -> StudyCounts:
         kinds = (f"if(bool_or({kind.applies}), '{kind.__name__}', null)" for kind in self.kinds)
         query = f"""
             select
@@ -46,7 +46,7 @@ class StudySummary:
                 count(distinct case_name), [{", ".join(kinds)}]
             from {NUMBERED_PLANS}
         """
-        return Counts(*self.views.run(query).fetchall()[0])
+        return StudyCounts(*self.views.run(query).fetchall()[0])
 
     def caveats(self) -> list[Statement]:
         has_elapsed = self.views.row(

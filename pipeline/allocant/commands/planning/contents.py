@@ -9,10 +9,10 @@ import numpy as np
 from allocant.history.layout import ROLES, history_layout
 from allocant.inputs.sections import Study
 from allocant.inputs.tables.headers import FIELD_HEADERS
-from allocant.inputs.tables.keys import Known, Names
+from allocant.inputs.tables.keys import Known, KnownNames
 from allocant.inputs.tables.layout import lay_out
-from allocant.inputs.tables.sources import Source, open_tables, table_sources
-from allocant.inputs.tables.table import Setting, Table, setting_of
+from allocant.inputs.tables.sources import InputSource, open_tables, table_sources
+from allocant.inputs.tables.table import InputTable, StudyContext, setting_of
 from allocant.messages import Fix, InputError, Log, Message
 from allocant.readers.recognition import candidates
 from allocant.readers.sheet import Sheet
@@ -57,9 +57,11 @@ def history_contents(sheet: Sheet, history: History) -> Contents:
         roles = [*_possible(sheet, ROLES, ROLE_HEADERS), *history.columns.model_fields_set]
         return Contents(_fitted_from([*roles, *history.join]), faults=error.messages)
 
-    def names_of(role: str) -> Names:
+    def names_of(role: str) -> KnownNames:
         header = layout.header.get(role)
-        return Names([] if header is None else sheet.column(header).trimmed.unique().to_pylist())
+        return KnownNames(
+            [] if header is None else sheet.column(header).trimmed.unique().to_pylist()
+        )
 
     names = {"name": names_of("segment"), "product": names_of("product")}
     fields = _fitted_from([*layout.header, *history.join])
@@ -81,12 +83,12 @@ def tables_contents(study: Study, history: Contents, sheets: dict[str, Sheet]) -
 
 def table_contents(sheet: Sheet) -> Contents:
     """What one table gives, in a study that has nothing else."""
-    source = Source("segments", sheet.label, sheet.label, {}, {}, sheet.settings.read)
-    setting = Setting({"name": Names([]), "product": Names([])}, ())
+    source = InputSource("segments", sheet.label, sheet.label, {}, {}, sheet.settings.read)
+    setting = StudyContext({"name": KnownNames([]), "product": KnownNames([])}, ())
     return _contents(lay_out([source], [sheet], setting))
 
 
-def _contents(tables: Sequence[Table]) -> Contents:
+def _contents(tables: Sequence[InputTable]) -> Contents:
     faults = [one for t in tables for one in t.source.advised(t.sheet.log.faults, t.setting.alone)]
     fields = {name for table in tables for name in FIELDS if table.gives(name)}
     if faults:
@@ -110,7 +112,7 @@ def _contents(tables: Sequence[Table]) -> Contents:
     )
 
 
-def _offers(tables: Sequence[Table]) -> dict[str, list[Fix]]:
+def _offers(tables: Sequence[InputTable]) -> dict[str, list[Fix]]:
     offers: dict[str, list[Fix]] = {}
     for table in tables:
         for name, fixes in table.offers.items():
@@ -120,7 +122,7 @@ def _offers(tables: Sequence[Table]) -> dict[str, list[Fix]]:
     return offers
 
 
-def _without_spread(tables: Sequence[Table]) -> float:
+def _without_spread(tables: Sequence[InputTable]) -> float:
     for table in tables:
         spreads = [table.header[name] for name in ("cv", "sd") if name in table.header]
         if spreads and "mean" in table.header:
@@ -143,7 +145,7 @@ def _fitted_from(roles: Iterable[str]) -> frozenset[str]:
     return FITTED.union(*(_FITTED_FROM_ROLE.get(role, ()) for role in roles))
 
 
-def _is_filled(table: Table, name: str) -> bool:
+def _is_filled(table: InputTable, name: str) -> bool:
     """A segment field needs a value in each row, and a market field one for each product."""
     sheet, header = table.sheet, table.header
     filled = sheet.column(header[name]).text().is_valid()

@@ -11,7 +11,7 @@ from allocant.history.times import date_parts
 from allocant.history.wide import periods_across
 from allocant.inputs.sections import Study
 from allocant.inputs.tables.counts import IN_PLACE, by_kind, holds_numbers
-from allocant.inputs.tables.headers import FIELD_HEADERS, Kind, count_kind, money_field, words
+from allocant.inputs.tables.headers import FIELD_HEADERS, CountType, count_kind, money_field, words
 from allocant.inputs.tables.sources import table_sources, table_words
 from allocant.messages import InputError, Log
 from allocant.readers.composite import groups
@@ -76,7 +76,7 @@ def joined_files(sheets: Mapping[str, Sheet]) -> dict[str, str]:
     return joins
 
 
-def _file_kind(sheet: Sheet) -> Kind | None:
+def _file_kind(sheet: Sheet) -> CountType | None:
     return count_kind(re.sub(r"(?i)week|day|\d", " ", PurePath(sheet.label).stem))
 
 

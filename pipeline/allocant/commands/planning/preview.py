@@ -29,7 +29,7 @@ from allocant.inputs.sections import (
     typed_values,
 )
 from allocant.inputs.tables.forecast import read_forecast
-from allocant.inputs.tables.keys import Names
+from allocant.inputs.tables.keys import KnownNames
 from allocant.messages import Fix, InputError, Log, Message, Severity, as_option, weighed
 from allocant.output.terminal.layout import columns
 from allocant.phrases import counted, some
@@ -218,7 +218,7 @@ def _with_forecast(
     in_tables = known_names(study, Path(), sheets, FITS.empty_table())
     keys = series_keys(forecast, in_tables, Log((forecast.label,)))
     products, names = (sorted(set(filter(None, side))) for side in zip(*keys, strict=True))
-    known = {"name": Names(names), "product": Names(products)}
+    known = {"name": KnownNames(names), "product": KnownNames(products)}
     return Contents(FITTED, products=products, known=known)
 
 

@@ -26,7 +26,7 @@ _LEAST_KEPT = 0.25  # the share of a price's first effect that carryover cannot 
 
 
 @dataclass(frozen=True)
-class Season:
+class ComingSeason:
     """The P periods to forecast, for S segments with C controls.
 
     They may be days while the panel has weeks. `step` is then 7, and `shares` splits a week.
@@ -39,9 +39,11 @@ class Season:
     shares: Floats  # (S, P)
     step: int = 1
 
-    def of_series(self, series: Integers) -> "Season":
+    def of_series(self, series: Integers) -> "ComingSeason":
         by_control = self.controls[:, series], self.guessed[:, series]
-        return Season(self.first, *by_control, self.prices[series], self.shares[series], self.step)
+        return ComingSeason(
+            self.first, *by_control, self.prices[series], self.shares[series], self.step
+        )
 
     @property
     def periods(self) -> int:
@@ -70,7 +72,7 @@ class Effects:
     unseen: Floats  # (S, P) the part of `effect` from beyond the segment's range of prices
 
 
-def coming_effects(panel: Panel, model: Model, season: Season) -> Effects:
+def coming_effects(panel: Panel, model: Model, season: ComingSeason) -> Effects:
     """A rival keeps its reference price."""
     runs, fitted, slices = panel.runs, model.coefficients.mean.T[:, :, None], term_slices(panel)
     relative = np.nan_to_num(season.prices / panel.reference_price[:, None], nan=1)
@@ -96,7 +98,7 @@ def coming_effects(panel: Panel, model: Model, season: Season) -> Effects:
     return Effects(terms, effect + others, cyclic, cyclic + trend, peak, unseen)
 
 
-def _earlier_prices(panel: Panel, season: Season, log_prices: Floats) -> Floats:
+def _earlier_prices(panel: Panel, season: ComingSeason, log_prices: Floats) -> Floats:
     """The carryover term, from the history's last prices and then the season's own."""
     runs, total = panel.runs, np.zeros_like(log_prices)
     for lag, weight in enumerate(CARRYOVER_WEIGHTS, 1):
@@ -108,7 +110,7 @@ def _earlier_prices(panel: Panel, season: Season, log_prices: Floats) -> Floats:
     return total
 
 
-def lasting_elasticity(panel: Panel, model: Model, season: Season) -> tuple[Floats, Floats]:
+def lasting_elasticity(panel: Panel, model: Model, season: ComingSeason) -> tuple[Floats, Floats]:
     """To a price that holds all season, on the blend's heaviest curve; and its variance.
 
     Such a price is also the earlier price of all but the first periods, so that share of the
@@ -140,7 +142,7 @@ def level_variance(
 
 
 def parameter_variances(
-    panel: Panel, model: Model, season: Season, effects: Effects, means: Floats
+    panel: Panel, model: Model, season: ComingSeason, effects: Effects, means: Floats
 ) -> tuple[Floats, Floats]:
     """What the coefficients and guessed controls add, and the part that a product's stores share.
 

@@ -1,6 +1,6 @@
 """A study's tables, as a user or a system wrote them, to what each gives the segments.
 
-`reading.read_tables` runs the steps, which fill in a `table.Table` for each:
+`reading.read_tables` runs the steps, which fill in a `table.InputTable` for each:
 
 1. `sources` opens the tables, each with its settings.
 2. `layout` finds the columns. `keys` and `across` find the names. `stock` finds the stock, by the

@@ -10,13 +10,13 @@ import pyarrow as pa
 from allocant.inputs.tables.counts import holds_numbers
 from allocant.inputs.tables.headers import (
     FIELD_HEADERS,
-    Kind,
+    CountType,
     count_kind,
     money_field,
     names_a_warehouse,
     words,
 )
-from allocant.inputs.tables.keys import Known, Names, best_column, folded, header_rank
+from allocant.inputs.tables.keys import Known, KnownNames, best_column, folded, header_rank
 from allocant.readers.cells import RawColumn
 from allocant.readers.headers import header_key
 from allocant.readers.names import is_total
@@ -35,9 +35,9 @@ Across = dict[str, tuple[str, str]]
 def with_names_down(sheet: Sheet, known: Known, warehouses: Sequence[str]) -> tuple[Sheet, str]:
     """The sheet with a row for each cell of such columns, and their headers; else as it is."""
     ends = (re.split(r"[-_ /|]", name) for name in known["product"].all)
-    sizes = Names(parts[-1] for parts in ends if len(parts) > 1)
+    sizes = KnownNames(parts[-1] for parts in ends if len(parts) > 1)
     looked_for = {
-        "name": Names([*known["name"].all, *warehouses]),
+        "name": KnownNames([*known["name"].all, *warehouses]),
         "product": known["product"],
         "size": sizes,
     }
@@ -54,10 +54,10 @@ def with_names_down(sheet: Sheet, known: Known, warehouses: Sequence[str]) -> tu
 
 
 def _is_stock(rest: str) -> bool:
-    return count_kind(rest) not in (None, Kind.OTHER, Kind.NOT_NOW)
+    return count_kind(rest) not in (None, CountType.OTHER, CountType.NOT_NOW)
 
 
-def _named_columns(sheet: Sheet, names: Names, role: str) -> Across:
+def _named_columns(sheet: Sheet, names: KnownNames, role: str) -> Across:
     """The columns of counts whose header starts or ends with one of the names."""
     across = {}
     for header in sheet.headers if names else ():
@@ -69,7 +69,7 @@ def _named_columns(sheet: Sheet, names: Names, role: str) -> Across:
             rest = rest.strip(" _-:()[]")
             name_alone = not rest or words(rest) == role or header_rank(rest, "name") is not None
             # `In Transit W+1` is not about store 1.
-            numbers_weeks = key.isdigit() and count_kind(rest) is Kind.IN_TRANSIT
+            numbers_weeks = key.isdigit() and count_kind(rest) is CountType.IN_TRANSIT
             if key in names.by_folded and (name_alone or _is_stock(rest)) and not numbers_weeks:
                 across[header] = (names.by_folded[key], QUANTITY if name_alone else rest)
                 break

@@ -12,13 +12,13 @@ import numpy as np
 import pyarrow.compute as pc
 
 from allocant.arrays import Flags, Floats
-from allocant.inputs.tables.headers import FIELD_HEADERS, Kind, count_kind, words
+from allocant.inputs.tables.headers import FIELD_HEADERS, CountType, count_kind, words
 from allocant.readers.cells import RawColumn, mask
 from allocant.readers.numbers import Reading, read_number
 from allocant.readers.recognition import candidates
 from allocant.readers.sheet import Sheet
 
-IN_PLACE = (Kind.ON_HAND, Kind.STOCK, Kind.AVAILABLE, Kind.QUANTITY)
+IN_PLACE = (CountType.ON_HAND, CountType.STOCK, CountType.AVAILABLE, CountType.QUANTITY)
 _SAMPLE = 500
 _PIECES = r"(?i)(\d)\s*(ea|each|pcs?|pieces?|units?|nos|st|stk|stück|uds?|un|pz|szt)\.?$"
 _NOTHING = r"(?i)^([-\x{2013}\x{2014}]+|none|nil|zero|out of stock|sold out|oos|no stock)$"
@@ -35,13 +35,13 @@ def holds_numbers(sheet: Sheet, header: str) -> bool:
     return bool(numbers > 0 and 2 * numbers >= others)
 
 
-class Counts(NamedTuple):
+class UnitCounts(NamedTuple):
     values: Floats
     """NaN for a cell that is blank or unread."""
     unread: Flags
 
 
-def read_counts(sheet: Sheet, header: str) -> Counts:
+def read_counts(sheet: Sheet, header: str) -> UnitCounts:
     """`12 pcs` is 12 and `-` is 0. Only a number that a setting would settle is a fault."""
     column, probe = sheet.column(header), sheet.copy()
     text = column.text()
@@ -51,24 +51,24 @@ def read_counts(sheet: Sheet, header: str) -> Counts:
         probe = probe.with_column(header, RawColumn.of(text, column.kinds[column.codes]))
     values = probe.numbers(header) + 0.0  # The sum turns -0.0 into 0.0.
     sheet.log.add_faults(fault for fault in probe.log.faults if fault.code == "ambiguous_number")
-    return Counts(values, np.isnan(values) & mask(text.is_valid()))
+    return UnitCounts(values, np.isnan(values) & mask(text.is_valid()))
 
 
 def _figures(sheet: Sheet, header: str) -> Floats:
     return np.nan_to_num(read_counts(sheet.copy(), header).values)
 
 
-def by_kind(sheet: Sheet, headers: Sequence[str]) -> dict[Kind | None, list[str]]:
+def by_kind(sheet: Sheet, headers: Sequence[str]) -> dict[CountType | None, list[str]]:
     """The columns of numbers among these, by what their headers say that they count."""
-    kinds: dict[Kind | None, list[str]] = defaultdict(list)
+    kinds: dict[CountType | None, list[str]] = defaultdict(list)
     for header in headers:
         kind = count_kind(header)
-        if kind is not Kind.OTHER and holds_numbers(sheet, header):
+        if kind is not CountType.OTHER and holds_numbers(sheet, header):
             kinds[kind].append(header)
     return kinds
 
 
-def in_place(sheet: Sheet, kinds: dict[Kind | None, list[str]]) -> list[str]:
+def in_place(sheet: Sheet, kinds: dict[CountType | None, list[str]]) -> list[str]:
     """The column of the stock in place, or several if nothing decides between them.
 
     What is available is taken where it is below the stock on hand by more than what is reserved,
@@ -82,22 +82,26 @@ def in_place(sheet: Sheet, kinds: dict[Kind | None, list[str]]) -> list[str]:
         others = [header for header in found if (_figures(sheet, header) != held).any()]
         says_more = all(set(words(plainest).split()) < set(words(h).split()) for h in others)
         found = [plainest] if says_more else [plainest, *others]
-    if len(found) == 1 and kinds[Kind.AVAILABLE] and found[0] not in kinds[Kind.AVAILABLE]:
-        held, free = _figures(sheet, found[0]), _figures(sheet, kinds[Kind.AVAILABLE][0])
+    if (
+        len(found) == 1
+        and kinds[CountType.AVAILABLE]
+        and found[0] not in kinds[CountType.AVAILABLE]
+    ):
+        held, free = _figures(sheet, found[0]), _figures(sheet, kinds[CountType.AVAILABLE][0])
         promised = sum(_figures(sheet, header) for header in reserved(kinds))
         if (free <= np.fmax(held, 0)).all() and (free < held - promised).any():
-            return kinds[Kind.AVAILABLE][:1] if free.max() > 1 or held.max() <= 1 else found
+            return kinds[CountType.AVAILABLE][:1] if free.max() > 1 or held.max() <= 1 else found
     return found
 
 
-def reserved(kinds: dict[Kind | None, list[str]]) -> list[str]:
+def reserved(kinds: dict[CountType | None, list[str]]) -> list[str]:
     """The plainest of such columns, since `Reserved for Production` may be a part of `Reserved`."""
-    return sorted(kinds[Kind.RESERVED], key=lambda header: len(words(header).split()))[:1]
+    return sorted(kinds[CountType.RESERVED], key=lambda header: len(words(header).split()))[:1]
 
 
-def on_the_way(sheet: Sheet, kinds: dict[Kind | None, list[str]]) -> list[str]:
+def on_the_way(sheet: Sheet, kinds: dict[CountType | None, list[str]]) -> list[str]:
     """All the columns of stock in transit or on order, or the one that is the others' total."""
-    found = kinds[Kind.IN_TRANSIT]
+    found = kinds[CountType.IN_TRANSIT]
     if len(found) > 1:
         figures = [_figures(sheet, header) for header in found]
         for header, one in zip(found, figures, strict=True):

@@ -71,7 +71,7 @@ def _any(*choices: str) -> re.Pattern[str]:
     return re.compile(rf"(?<!\w)(?:{pattern})(?!\w)")
 
 
-class Kind(Enum):
+class CountType(Enum):
     """What a column of numbers counts. The first four are stock in place, from the surest down."""
 
     ON_HAND = auto()
@@ -106,24 +106,24 @@ _OTHER = _any(
     "id|no|nr|code|type|status|uom|measure|pack|case|per|weight|grams|year|rank|tracker|policy",
 )
 _KINDS = {
-    Kind.RESERVED: _any(
+    CountType.RESERVED: _any(
         "reserv*|riservat*|gereserveerd|committed|allocated|promised|apartad*|comprometid*",
         "impegnat*|sales orders?|outgoing|auftrag",
     ),
-    Kind.IN_TRANSIT: _any(
+    CountType.IN_TRANSIT: _any(
         "*transit*|incoming|inbound|arriving|unterwegs|zulauf|onderweg|en camino|in arrivo",
         "on ?order|ordered|purch* orders?|on po|open po|bestellt*|in bestellung|en commande",
     ),
-    Kind.AVAILABLE: _any(
+    CountType.AVAILABLE: _any(
         "avail*|free|sellable|saleable|atp|ats|verfugbar*|disponi*|beschikba*|dostepn*"
     ),
-    Kind.ON_HAND: _any(
+    CountType.ON_HAND: _any(
         "on ?hand|soh|qoh|oh|closing|ending|eo[pmw]|unrestricted|labst|frei verwendbar|endbestand",
         f"(?:end|final|actual|current|physical) (?:{_STOCK}|{COUNT})|a la mano|en main",
         f"(?:{_STOCK}) (?:final*|actu[ae]l|atual|physique|fisico|reel)",
     ),
-    Kind.STOCK: _any(_STOCK, "balance|bal|instock"),
-    Kind.QUANTITY: _any(
+    CountType.STOCK: _any(_STOCK, "balance|bal|instock"),
+    CountType.QUANTITY: _any(
         f"{COUNT}|qnty|count|counted|pcs|pieces|*menge|anzahl|stuck|quantit[ea]|qte|cantidad",
         "unidades|quantidade|qtde?|aantal|antal|ilosc|количество|数量|수량",
     ),
@@ -153,14 +153,18 @@ _NOT_OF_THE_COUNT = _any(
 )
 
 
-def count_kind(header: str) -> Kind | None:
+def count_kind(header: str) -> CountType | None:
     """None if the header's words do not tell."""
     text = words(header).replace("not editable", "").replace("open po", "on po")
     kind = next((kind for kind, pattern in _KINDS.items() if pattern.search(text)), None)
     if _OTHER.search(text):
-        return Kind.OTHER
+        return CountType.OTHER
     if _NOT_NOW.search(text):
-        return Kind.OTHER if kind in (None, Kind.RESERVED, Kind.IN_TRANSIT) else Kind.NOT_NOW
+        return (
+            CountType.OTHER
+            if kind in (None, CountType.RESERVED, CountType.IN_TRANSIT)
+            else CountType.NOT_NOW
+        )
     return kind
 
 
@@ -184,7 +188,7 @@ def money_field(header: str) -> str | None:
 def names_a_warehouse(name: str) -> bool:
     """As `Main Warehouse` or `DC-2` do, and `Returns Warehouse` does not."""
     text = words(name)
-    aside = _UNSELLABLE.search(text) or _KINDS[Kind.IN_TRANSIT].search(text)
+    aside = _UNSELLABLE.search(text) or _KINDS[CountType.IN_TRANSIT].search(text)
     return bool(_WAREHOUSE.search(text)) and not aside
 
 

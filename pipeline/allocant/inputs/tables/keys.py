@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from allocant.inputs.tables.headers import FIELD_HEADERS, Kind, count_kind, money_field, words
+from allocant.inputs.tables.headers import FIELD_HEADERS, CountType, count_kind, money_field, words
 from allocant.readers.composite import count_groups, joined_names
 from allocant.readers.dates import is_date
 from allocant.readers.headers import header_key
@@ -43,7 +43,7 @@ def folded(texts: pa.Array) -> pa.Array:
     return _alphanumeric(pc.replace_substring_regex(pc.utf8_lower(texts), r"^0+(\d)", r"\1"))
 
 
-class Names:
+class KnownNames:
     """The segments or the products of another file, to look for in a table."""
 
     def __init__(self, names: Iterable[str | None]) -> None:
@@ -67,7 +67,7 @@ class Names:
         return [name for name, spelt in respell(names, known).items() if spelt not in known]
 
 
-Known = Mapping[str, Names]
+Known = Mapping[str, KnownNames]
 """For `name` and for `product`."""
 
 
@@ -96,14 +96,14 @@ def header_rank(header: str, role: str) -> int | None:
     return next((number for number, keys in ranks if candidates([header], (keys,))), None)
 
 
-def match_of(sheet: Sheet, headers: list[str], names: Names) -> Match:
+def match_of(sheet: Sheet, headers: list[str], names: KnownNames) -> Match:
     cells = cells_of(sheet, headers).unique().drop_null()
     count = len(names.among(cells))
     return Match(headers, count, count / max(min(len(cells), len(names)), 1))
 
 
 def best_column(
-    sheet: Sheet, headers: Sequence[str], role: str, names: Names, others: Sequence[str] = ()
+    sheet: Sheet, headers: Sequence[str], role: str, names: KnownNames, others: Sequence[str] = ()
 ) -> Match:
     """The column with the most of the names. `others` are the headers of the table's other key.
 
@@ -119,7 +119,7 @@ def best_column(
         if usual is None and (match.share < 0.5 or _OF_ANOTHER.search(words(header))):
             continue
         if usual is None and by_chance:
-            is_figure = count_kind(header) not in (None, Kind.OTHER) or money_field(header)
+            is_figure = count_kind(header) not in (None, CountType.OTHER) or money_field(header)
             is_other = any(candidates([header], ranks) for ranks in FIELD_HEADERS.values())
             needless = others and count_groups(sheet, others) == len(sheet)
             if is_figure or is_other or needless or match.found < 0.7 * len(cells):
@@ -130,7 +130,7 @@ def best_column(
 
 
 def best_match(
-    sheet: Sheet, headers: Sequence[str], role: str, names: Names, others: Sequence[str] = ()
+    sheet: Sheet, headers: Sequence[str], role: str, names: KnownNames, others: Sequence[str] = ()
 ) -> Match:
     """The column, the joined columns or the parts of cells that have the most of the names."""
     best = best_column(sheet, headers, role, names, others)
@@ -154,7 +154,7 @@ def _is_likely(pieces: Match, role: str) -> bool:
     return pieces.share >= 0.5 and are_words and not _OF_ANOTHER.search(words(pieces.headers[0]))
 
 
-def _likely_parts(sheet: Sheet, headers: Sequence[str], names: Names) -> list[list[str]]:
+def _likely_parts(sheet: Sheet, headers: Sequence[str], names: KnownNames) -> list[list[str]]:
     """The orders of columns whose cells spell whole names in a sample of the rows."""
     ordered = sorted(name for name in names.by_folded if not name.isdigit() or len(name) > 4)
     rows = np.unique(np.linspace(0, len(sheet) - 1, _SAMPLE).astype(np.int64))
@@ -178,7 +178,7 @@ def _likely_parts(sheet: Sheet, headers: Sequence[str], names: Names) -> list[li
     return [list(parts) for parts, _ in found.most_common(4)]
 
 
-def _by_pieces(sheet: Sheet, header: str, role: str, names: Names) -> Match:
+def _by_pieces(sheet: Sheet, header: str, role: str, names: KnownNames) -> Match:
     """`Ash/Stock` and `001 - Ash` are the store Ash, and `[MUG] Blue mug` is the product MUG."""
     cells = sheet.column(header).texts
     if not any(map(_PIECES[role].search, cells[:_SAMPLE])) or any(map(is_date, cells[:1])):
@@ -210,7 +210,7 @@ class Bridge(NamedTuple):
         for own in [[header] for header in self.headers] + ([shared] if len(shared) > 1 else []):
             if not (aliases := self._aliases(own)):
                 continue
-            names = Names(aliases)
+            names = KnownNames(aliases)
             if set(own) <= set(shared):
                 match = match_of(sheet, own, names)
             else:

@@ -11,15 +11,22 @@ from allocant.inputs.tables.across import with_names_down
 from allocant.inputs.tables.counts import holds_numbers
 from allocant.inputs.tables.headers import (
     FIELD_HEADERS,
-    Kind,
+    CountType,
     count_kind,
     money_field,
     names_a_warehouse,
 )
-from allocant.inputs.tables.keys import Bridge, Names, best_match, header_rank, match_of
+from allocant.inputs.tables.keys import Bridge, KnownNames, best_match, header_rank, match_of
 from allocant.inputs.tables.releases import decline_unfit, warn_of_newly_read
-from allocant.inputs.tables.sources import COLUMNS, COUNTS, KEYS, Columns, Source, columns_of
-from allocant.inputs.tables.table import Setting, Table
+from allocant.inputs.tables.sources import (
+    COLUMNS,
+    COUNTS,
+    KEYS,
+    ChosenHeaders,
+    InputSource,
+    columns_of,
+)
+from allocant.inputs.tables.table import InputTable, StudyContext
 from allocant.messages import Severity
 from allocant.phrases import quoted
 from allocant.readers.headers import header_key, misspelt
@@ -33,7 +40,9 @@ _ALTERNATIVES = {"mean": ("alpha",), "sd": ("cv",), "price": PRICE_FIELDS[1:]}
 _BY_HEADER = [name for name in FIELD_HEADERS if name not in (*KEYS, "on_hand", "in_transit")]
 
 
-def lay_out(sources: Sequence[Source], sheets: Sequence[Sheet], setting: Setting) -> list[Table]:
+def lay_out(
+    sources: Sequence[InputSource], sheets: Sequence[Sheet], setting: StudyContext
+) -> list[InputTable]:
     """Find each table's columns. Its messages are in its log, and the given sheets stay as is."""
     given = [
         (source, sheet, columns_of(source, sheet, sheets))
@@ -41,7 +50,7 @@ def lay_out(sources: Sequence[Source], sheets: Sequence[Sheet], setting: Setting
     ]
     if not setting.has_history and not setting.alone:
         leading = _keyed(*max(given, key=lambda one: _leads(*one[1:])), setting)
-        found = {role: setting.known[role] or Names(leading.distinct(role)) for role in KEYS}
+        found = {role: setting.known[role] or KnownNames(leading.distinct(role)) for role in KEYS}
         setting = setting._replace(known=found)
     tables = [_keyed(*one, setting) for one in given]
     for number, table in enumerate(tables):
@@ -60,7 +69,7 @@ def lay_out(sources: Sequence[Source], sheets: Sequence[Sheet], setting: Setting
     return tables
 
 
-def _leads(sheet: Sheet, columns: Columns) -> tuple[bool, int]:
+def _leads(sheet: Sheet, columns: ChosenHeaders) -> tuple[bool, int]:
     """Without a history, the names to match are those of the table that has the demand."""
 
     def has(name: str) -> bool:
@@ -70,31 +79,33 @@ def _leads(sheet: Sheet, columns: Columns) -> tuple[bool, int]:
     return has("mean") or has("alpha"), sum(map(has, KEYS))
 
 
-def _bridge(table: Table, role: str) -> Bridge:
+def _bridge(table: InputTable, role: str) -> Bridge:
     headers = [
         header
         for header in table.sheet.headers
-        if not money_field(header) and count_kind(header) in (None, Kind.OTHER)
+        if not money_field(header) and count_kind(header) in (None, CountType.OTHER)
     ]
     return Bridge(table.sheet, table.names(role), headers)
 
 
 def _keyed(
-    source: Source,
+    source: InputSource,
     sheet: Sheet,
-    columns: Columns,
-    setting: Setting,
+    columns: ChosenHeaders,
+    setting: StudyContext,
     bridges: Mapping[str, list[Bridge]] = {},
-) -> Table:
+) -> InputTable:
     """The table with its named columns taken, and those of its segments and products."""
     sheet, across = sheet.copy(), ""
     held = columns.get("on_hand", [])
     if held != [NO_COLUMN] and not any(map(sheet.has, held)):
         sheet, across = with_names_down(sheet, setting.known, setting.warehouses or ())
         if bridges and not across and sum(holds_numbers(sheet, h) for h in sheet.headers) > 1:
-            aliases = {r: Names(a for one in bridges[r] for a in one.other_names()) for r in KEYS}
+            aliases = {
+                r: KnownNames(a for one in bridges[r] for a in one.other_names()) for r in KEYS
+            }
             sheet, across = with_names_down(sheet, aliases, ())
-    table = Table(source, sheet, columns, setting, across)
+    table = InputTable(source, sheet, columns, setting, across)
     table.take_named(columns)
     table.sums = {name: table.parts.pop(name) for name in COUNTS if name in table.parts}
     for role in reversed(KEYS):
@@ -108,7 +119,7 @@ def _keyed(
     return table
 
 
-def _match_key(table: Table, role: str, bridges: Sequence[Bridge]) -> None:
+def _match_key(table: InputTable, role: str, bridges: Sequence[Bridge]) -> None:
     sheet, names = table.sheet, table.setting.known[role]
     if not names or role in table.declined:
         return
@@ -133,7 +144,7 @@ def _match_key(table: Table, role: str, bridges: Sequence[Bridge]) -> None:
         table.assign_parts(role, match.headers)
 
 
-def _take_key_by_header(table: Table, role: str) -> None:
+def _take_key_by_header(table: InputTable, role: str) -> None:
     """Where no cells match. `Name` in a list of products is then not a segment's."""
     if not table.is_open(role):
         return
@@ -153,7 +164,7 @@ def _take_key_by_header(table: Table, role: str) -> None:
         table.recognise([role])
 
 
-def _take_fields(table: Table) -> None:
+def _take_fields(table: InputTable) -> None:
     sheet, setting = table.sheet, table.setting
     decline_unfit(table)
     for name in FIELDS:
@@ -177,7 +188,7 @@ def _take_fields(table: Table) -> None:
     decline_unfit(table)
 
 
-def _is_wanted(table: Table, name: str) -> bool:
+def _is_wanted(table: InputTable, name: str) -> bool:
     """Not if another column says the same, or if a plan of the only table has done without it."""
     if FIELDS[name].over_time and not table.is_over_time():
         return False
@@ -194,15 +205,15 @@ def _is_wanted(table: Table, name: str) -> bool:
     return True
 
 
-def _is_a_result(table: Table, header: str) -> bool:
+def _is_a_result(table: InputTable, header: str) -> bool:
     """`Holding Cost` beside `Cumulative Holding Cost` is what was paid, and not a unit's rate."""
     return table.sheet.has(f"cumulative {header}")
 
 
-def _explain(table: Table, tables: Sequence[Table]) -> None:
+def _explain(table: InputTable, tables: Sequence[InputTable]) -> None:
     """Say how the columns were taken, which look as if they matter, and which are lacking."""
     sheet, log = table.sheet, table.sheet.log
-    unexplained = [h for h in table.unused() if count_kind(h) in (None, Kind.OTHER)]
+    unexplained = [h for h in table.unused() if count_kind(h) in (None, CountType.OTHER)]
     unexplained = [header for header in unexplained if header_rank(header, "name") is None]
     if table.setting.alone or not table.fields():
         lacking = [n for n in COLUMNS if table.is_open(n) and not sheet.has(n)]
@@ -220,7 +231,7 @@ def _explain(table: Table, tables: Sequence[Table]) -> None:
         log.faults += [warning for warning in log.warnings if warning.code == "misspelt_header"]
 
 
-def _require_names(table: Table) -> None:
+def _require_names(table: InputTable) -> None:
     """A table without a column of segments is a fault, unless it is a list of products."""
     sheet = table.sheet
     if "name" in table.header or sheet.log.faults:
@@ -243,10 +254,10 @@ def _require_names(table: Table) -> None:
     sheet.log.fault("missing_column", cause, fixes=fixes)
 
 
-def _note_columns(table: Table) -> None:
+def _note_columns(table: InputTable) -> None:
     if not (table.recognised or table.across):
         return
-    no_counts = [Kind.OTHER] if table.across else [Kind.OTHER, None]
+    no_counts = [CountType.OTHER] if table.across else [CountType.OTHER, None]
     counts = [header for header in table.unused() if count_kind(header) not in no_counts]
     counts = [header for header in counts if holds_numbers(table.sheet, header)]
     across = [f"{table.across} as stock laid out across"] if table.across else []

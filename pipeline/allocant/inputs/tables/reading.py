@@ -10,11 +10,11 @@ from allocant.inputs.layers import Codec
 from allocant.inputs.matching import in_spelling_of
 from allocant.inputs.sections import Study
 from allocant.inputs.tables.headers import names_a_warehouse
-from allocant.inputs.tables.keys import Names
+from allocant.inputs.tables.keys import KnownNames
 from allocant.inputs.tables.layout import lay_out
 from allocant.inputs.tables.segments import table_segments
 from allocant.inputs.tables.sources import open_tables, table_sources
-from allocant.inputs.tables.table import Table, setting_of
+from allocant.inputs.tables.table import InputTable, setting_of
 from allocant.messages import Fix, InputError, Log, Message, Severity, weighed
 from allocant.phrases import quoted
 from allocant.readers.sheet import Sheet
@@ -28,7 +28,10 @@ def read_tables(
         return None
     history, fitted = None, []
     if fits:
-        history = {"name": Names(sorted(fits.segments)), "product": Names(sorted(fits.products))}
+        history = {
+            "name": KnownNames(sorted(fits.segments)),
+            "product": KnownNames(sorted(fits.products)),
+        }
         stored = fits.table
         fitted = [name for name in stored.column_names if stored[name].null_count < len(stored)]
     setting = setting_of(study, history, fitted)
@@ -46,7 +49,7 @@ def read_tables(
     return None if None in given else list(filter(None, given))
 
 
-def _given(table: Table, codec: Codec) -> Given | None:
+def _given(table: InputTable, codec: Codec) -> Given | None:
     _refuse_strangers(table)
     if table.sheet.log.faults or (segments := table_segments(table, codec)) is None:
         return None
@@ -65,7 +68,7 @@ def _given(table: Table, codec: Codec) -> Given | None:
     )
 
 
-def _stock_warning(table: Table) -> Message | None:
+def _stock_warning(table: InputTable) -> Message | None:
     header = table.header.get("stock")
     if not header or "stock" in table.columns or names_a_warehouse(header):
         return None
@@ -86,7 +89,7 @@ def _weigh_unread(warnings: list[Message], given: Given, fits: Fits) -> None:
             warnings[number] = replace(message, severity=severity, units=units)
 
 
-def _refuse_strangers(table: Table) -> None:
+def _refuse_strangers(table: InputTable) -> None:
     """A table in which no name at all is known would otherwise give nothing, in silence."""
     setting = table.setting
     has_demand = table.has_demand() or "like" in table.header or setting.gives("like")
@@ -104,7 +107,7 @@ def _refuse_strangers(table: Table) -> None:
             table.sheet.at_column(table.header[role]).fault("no_match", cause, fixes=fixes)
 
 
-def _warn_of_warehouses(table: Table) -> None:
+def _warn_of_warehouses(table: InputTable) -> None:
     result = "its stock is the `stock`"
     if table.setting.gives("stock"):
         result = "it is not planned, and the `stock` is the one that you gave"

@@ -11,7 +11,7 @@ from allocant.inputs.tables.cells import field_values
 from allocant.inputs.tables.counts import holds_numbers, read_counts
 from allocant.inputs.tables.keys import header_rank
 from allocant.inputs.tables.sources import COUNTS
-from allocant.inputs.tables.table import NEEDED, Table
+from allocant.inputs.tables.table import NEEDED, InputTable
 from allocant.messages import Fix, Severity
 from allocant.phrases import quoted
 from allocant.readers.composite import groups
@@ -35,7 +35,7 @@ _SECOND_RELEASE = _FIRST_RELEASE | {
 }
 
 
-def decline_unfit(table: Table) -> None:
+def decline_unfit(table: InputTable) -> None:
     """Leave as a label each column that was taken by its header, and cannot be that field."""
     for name in [name for name in table.fields() if name not in table.columns]:
         header = table.header[name]
@@ -51,13 +51,13 @@ def decline_unfit(table: Table) -> None:
             table.sheet.log.warn("column_as_label", cause, severity, fixes=[fix])
 
 
-def _is_homonym(table: Table, name: str, header: str) -> bool:
+def _is_homonym(table: InputTable, name: str, header: str) -> bool:
     """Whether a column such as `Order` holds numbers, where its field takes words."""
     cells = table.sheet.column(header).texts if isinstance(FIELDS[name].kind, Choice) else []
     return bool(cells) and all(any(map(str.isdigit, cell)) for cell in cells)
 
 
-def _why_unfit(table: Table, name: str, header: str) -> str:
+def _why_unfit(table: InputTable, name: str, header: str) -> str:
     """Under a field's exact name, a few bad cells are slips, and stay faults."""
     sheet, setting = table.sheet.copy(), table.setting
     filled = ~sheet.column(header).blank()
@@ -87,7 +87,7 @@ def _why_unfit(table: Table, name: str, header: str) -> str:
     return ""
 
 
-def warn_of_newly_read(table: Table) -> None:
+def warn_of_newly_read(table: InputTable) -> None:
     """Warn of the columns that a release ignored, if it could have planned this study."""
     setting, roles = table.setting, table.roles()
     if not setting.alone or setting.warehouses or table.parts or any(table.aliases.values()):
@@ -113,7 +113,7 @@ def warn_of_newly_read(table: Table) -> None:
         table.sheet.log.warn("newly_read", cause, fixes=[fix])
 
 
-def _read_before(table: Table, name: str) -> str:
+def _read_before(table: InputTable, name: str) -> str:
     """The header that the second release took for a field; empty if none."""
     if name in table.columns:
         return table.header[name]
@@ -125,7 +125,7 @@ def _read_before(table: Table, name: str) -> str:
     return next((header for header in own + usual if table.is_released(name, header)), "")
 
 
-def _is_newly_read(table: Table, name: str, before: str) -> bool:
+def _is_newly_read(table: InputTable, name: str, before: str) -> bool:
     """Whether a field has values from a column other than the one that was read `before`."""
     by_exact_name = name not in table.recognised and table.header[name] == name
     if name in table.columns or (by_exact_name and name not in ("reserved", "override")):

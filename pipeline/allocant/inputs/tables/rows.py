@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from allocant.arrays import Flags, Floats, Integers, sums
 from allocant.inputs.tables.counts import holds_numbers, read_counts
 from allocant.inputs.tables.headers import (
-    Kind,
+    CountType,
     count_kind,
     is_unsellable,
     may_date_the_count,
@@ -22,7 +22,7 @@ from allocant.inputs.tables.headers import (
 )
 from allocant.inputs.tables.keys import header_rank
 from allocant.inputs.tables.sources import COUNTS
-from allocant.inputs.tables.table import Table
+from allocant.inputs.tables.table import InputTable
 from allocant.messages import Message, Severity, weighed
 from allocant.phrases import counted, figure, quoted, some
 from allocant.readers.cells import mask, passing
@@ -46,10 +46,10 @@ ARRIVING = "arriving in period "
 _MEASURES = rank("|base|stock uom|unit|unitofmeasure |code", "einheit|unité|unidad|bun|meins")
 
 
-class Rows:
+class TableRows:
     """A table's rows with their names and counts, from which some are taken out step by step."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: InputTable) -> None:
         self.table, self.sheet = table, table.sheet
         self.names = {role: table.names(role) for role in table.roles()}
         self.counts: dict[str, Floats] = {}
@@ -198,7 +198,7 @@ class Rows:
         return [
             header
             for header in headers
-            if not (money_field(header) or count_kind(header) not in (None, Kind.OTHER))
+            if not (money_field(header) or count_kind(header) not in (None, CountType.OTHER))
             or not holds_numbers(self.sheet, header)
         ]
 
@@ -278,7 +278,7 @@ class Rows:
         return whole
 
 
-def refuse_repeats(rows: Rows, group: Integers, goods: Sequence[str] = ()) -> None:
+def refuse_repeats(rows: TableRows, group: Integers, goods: Sequence[str] = ()) -> None:
     """A fault for each row that repeats a name. The columns `goods` tell such rows apart."""
     table, sheet = rows.table, rows.sheet
     role = table.roles()[0]

@@ -10,8 +10,8 @@ from allocant.arrays import Floats, Integers
 from allocant.inputs.layers import INVALID, Codec, Rank, ranked
 from allocant.inputs.segments import Segments, by_product
 from allocant.inputs.tables.cells import checked, field_values
-from allocant.inputs.tables.rows import ARRIVING, Rows, refuse_repeats
-from allocant.inputs.tables.table import Table
+from allocant.inputs.tables.rows import ARRIVING, TableRows, refuse_repeats
+from allocant.inputs.tables.table import InputTable
 from allocant.messages import Message, Severity, weighed
 from allocant.phrases import named, some
 from allocant.readers.cells import distinct, mask
@@ -22,9 +22,9 @@ from allocant.readers.sheet import Sheet
 from allocant.schema.fields import MARKET_FIELDS, MINIMUMS, SEGMENT_FIELDS
 
 
-def table_segments(table: Table, codec: Codec) -> Segments | None:
+def table_segments(table: InputTable, codec: Codec) -> Segments | None:
     """A segment for each of its names and products; None if no row has any."""
-    rows, header = Rows(table), table.header
+    rows, header = TableRows(table), table.header
     if table.may_repeat():
         rows.leave_out_odd_ones()
     sheet = rows.sheet
@@ -65,7 +65,7 @@ def table_segments(table: Table, codec: Codec) -> Segments | None:
     ).grouped()
 
 
-def _fields(rows: Rows, counts: dict[str, Floats], codec: Codec) -> dict[str, Floats]:
+def _fields(rows: TableRows, counts: dict[str, Floats], codec: Codec) -> dict[str, Floats]:
     """Each field's values in the final rows, whose whole `counts` are read already."""
     table, sheet, values = rows.table, rows.sheet, {}
     for name in table.fields():

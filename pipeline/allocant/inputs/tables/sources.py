@@ -29,18 +29,18 @@ COUNTS = ("on_hand", "in_transit", "reserved", "stock")
 COLUMNS = [*KEYS, *FIELDS]
 """What `columns` can give a header for."""
 
-Columns = dict[str, list[str]]
+ChosenHeaders = dict[str, list[str]]
 """Each field's header, or several: the parts of a name, or counts to add up."""
 
 
-class Source(NamedTuple):
+class InputSource(NamedTuple):
     key: str
     """Its place in the study: `segments`, or `tables.1` for the first of those."""
     file: str | list[str] | Frame
     name: str
     """What `files` calls it."""
-    columns: Columns
-    shared_columns: Columns
+    columns: ChosenHeaders
+    shared_columns: ChosenHeaders
     """The study's, of which this table need not have all."""
     read: ReadSettings
 
@@ -55,7 +55,7 @@ class Source(NamedTuple):
         return [replace(one, fixes=tuple(map(moved, one.fixes))) for one in messages]
 
 
-def table_sources(study: Study, log: Log) -> list[Source] | None:
+def table_sources(study: Study, log: Log) -> list[InputSource] | None:
     """The table in `segments`, if there is one, and then `tables`. None after a fault."""
     before, listed = len(log.faults), study.get("tables")
     listed = listed if isinstance(listed, list) else [] if listed is None else [listed]
@@ -81,7 +81,7 @@ def table_sources(study: Study, log: Log) -> list[Source] | None:
         typed = next((alias for alias in aliases[aliases.index(name) :] if alias in by_name), name)
         own = as_mapping(by_name.get(typed), log.at(f"field 'files.{typed}'"))
         check_keys(own, ["columns", "read"], log.at(f"field 'files.{typed}'"))
-        columns: Columns = {}
+        columns: ChosenHeaders = {}
         reading = read
         for place, section in ((key, entry), (f"files.{typed}", own)):
             columns |= _columns(section.get("columns"), f"{place}.columns", log)
@@ -90,14 +90,14 @@ def table_sources(study: Study, log: Log) -> list[Source] | None:
                 merged = reading.model_dump() | changes
                 reading = check_section(ReadSettings, f"{place}.read", merged, log)
         if reading:
-            sources.append(Source(key, file, typed, columns, shared, reading))
+            sources.append(InputSource(key, file, typed, columns, shared, reading))
     for stray in sorted(by_name.keys() - names):
         cause = unknown("table", stray, [source.name for source in sources])
         log.at("field 'files'").fault("unknown_name", cause)
     return sources if len(log.faults) == before else None
 
 
-def _columns(entry: Any, place: str, log: Log) -> Columns:
+def _columns(entry: Any, place: str, log: Log) -> ChosenHeaders:
     at_columns, columns = log.at(f"field {place!r}"), {}
     if entry and not isinstance(entry, dict):
         at_columns.fault("invalid_value", f"must be a mapping of fields to headers, not {entry!r}")
@@ -123,7 +123,7 @@ def table_words(named: Iterable[str]) -> Vocabulary:
 
 
 def open_tables(
-    sources: Sequence[Source], root: Path, opened: Mapping[str, Sheet], alone: bool
+    sources: Sequence[InputSource], root: Path, opened: Mapping[str, Sheet], alone: bool
 ) -> list[Sheet]:
     """Each source's sheet. One in `opened`, by its key or its path, is not read again."""
     sheets, faults = [], []
@@ -143,7 +143,7 @@ def open_tables(
     return sheets
 
 
-def columns_of(source: Source, sheet: Sheet, sheets: Sequence[Sheet]) -> Columns:
+def columns_of(source: InputSource, sheet: Sheet, sheets: Sequence[Sheet]) -> ChosenHeaders:
     """A header in the study's `columns` that only other tables have is not meant for this one."""
 
     def has(one: Sheet, headers: list[str]) -> bool:

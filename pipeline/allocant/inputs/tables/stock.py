@@ -12,15 +12,15 @@ from allocant.inputs.tables.counts import (
     reserved,
 )
 from allocant.inputs.tables.headers import (
-    Kind,
+    CountType,
     count_kind,
     money_field,
     names_a_batch,
     names_a_warehouse,
     words,
 )
-from allocant.inputs.tables.keys import Names
-from allocant.inputs.tables.table import Table
+from allocant.inputs.tables.keys import KnownNames
+from allocant.inputs.tables.table import InputTable
 from allocant.messages import Fix, Severity
 from allocant.phrases import quoted
 from allocant.readers.composite import ends_repeats, splits
@@ -29,7 +29,7 @@ from allocant.readers.headers import header_key
 from allocant.readers.recognition import NO_COLUMN
 
 
-def take_counts(table: Table) -> None:
+def take_counts(table: InputTable) -> None:
     """Take the stock in place, what of it is reserved, and the stock on its way.
 
     In a table by segment, the stock in place is `on_hand`. In a table of products alone it is the
@@ -52,7 +52,7 @@ def take_counts(table: Table) -> None:
         table.ask(role, held, f"{quoted(held, separator=' or ')} could be the `{role}`")
     found = {role: held[:1] if len(held) == 1 else []}
     taken = header.get(role) or next(iter(held), "")
-    if count_kind(taken) is not Kind.AVAILABLE and (taken or by_segment):
+    if count_kind(taken) is not CountType.AVAILABLE and (taken or by_segment):
         found["reserved"] = reserved(kinds)
     if role == "on_hand":
         found["in_transit"] = on_the_way(table.sheet, kinds)
@@ -68,7 +68,7 @@ def take_counts(table: Table) -> None:
         table.recognise(["on_hand"])  # Under a usual header, cells that are no counts are faults.
 
 
-def _columns_of_counts(table: Table) -> dict[Kind | None, list[str]]:
+def _columns_of_counts(table: InputTable) -> dict[CountType | None, list[str]]:
     """The columns that may be counts, by kind. One of the warehouse's stock is taken at once."""
     sheet, setting, header = table.sheet, table.setting, table.header
     beside = setting.has_history or not setting.alone
@@ -80,8 +80,12 @@ def _columns_of_counts(table: Table) -> dict[Kind | None, list[str]]:
             table.release(name)  # It now competes with the others.
     kinds = by_kind(sheet, table.unused())
     of_file = count_kind(table.file_stem)
-    if of_file in (Kind.IN_TRANSIT, Kind.RESERVED) and not setting.alone and not kinds[of_file]:
-        kinds[of_file] = kinds.pop(Kind.QUANTITY, [])
+    if (
+        of_file in (CountType.IN_TRANSIT, CountType.RESERVED)
+        and not setting.alone
+        and not kinds[of_file]
+    ):
+        kinds[of_file] = kinds.pop(CountType.QUANTITY, [])
     for kind in IN_PLACE:
         pooled = [h for h in kinds[kind] if names_a_warehouse(h) and not table.is_each_segments(h)]
         pooled = [h for h in pooled if "lager" not in words(h)]  # It means any stock, too.
@@ -90,11 +94,11 @@ def _columns_of_counts(table: Table) -> dict[Kind | None, list[str]]:
         if pooled and table.is_open("stock") and not setting.gives("stock"):
             table.assume("stock", pooled[0])
     if not beside:
-        kinds.pop(Kind.QUANTITY, None)
+        kinds.pop(CountType.QUANTITY, None)
     return kinds
 
 
-def described_as_warehouses(table: Table) -> list[str]:
+def described_as_warehouses(table: InputTable) -> list[str]:
     """The locations that a list of them calls a warehouse, in a column such as `Name` or `Type`."""
     found: list[str] = []
     for header in table.unused() if table.lists("name") else ():
@@ -104,11 +108,11 @@ def described_as_warehouses(table: Table) -> list[str]:
     return found
 
 
-def find_warehouses(table: Table, described: Collection[str] = ()) -> None:
+def find_warehouses(table: InputTable, described: Collection[str] = ()) -> None:
     """The locations that `warehouse` names or, without it, those that plainly are warehouses."""
     setting, names = table.setting, table.distinct("name")
     if setting.warehouses is not None:
-        unnamed = set(Names(setting.warehouses).unknown(names))
+        unnamed = set(KnownNames(setting.warehouses).unknown(names))
         table.warehouses = [name for name in names if name not in unnamed]
     elif "on_hand" in table.header and setting.known["name"] and not table.has_demand():
         unsold = [n for n in setting.known["name"].unknown(names) if n not in setting.borrowers]
@@ -122,7 +126,7 @@ def find_warehouses(table: Table, described: Collection[str] = ()) -> None:
             table.offers.setdefault("stock", []).extend(fixes)
 
 
-def settle_unread_counts(table: Table, tables: Sequence[Table]) -> None:
+def settle_unread_counts(table: InputTable, tables: Sequence[InputTable]) -> None:
     """A table that gives no stock, and has counts that were not used, may well be a stock report.
 
     A column that only describes a product or a store, as a department's number does, is no count.
@@ -146,7 +150,7 @@ def settle_unread_counts(table: Table, tables: Sequence[Table]) -> None:
     if len(days) > 1 and all(isinstance(day, date) for day in days):
         unnamed = [max(zip(map(str, days), unnamed, strict=True))[1]]
     found = [*(h for kind in IN_PLACE for h in kinds[kind]), *unnamed]
-    found += kinds[Kind.NOT_NOW]
+    found += kinds[CountType.NOT_NOW]
     is_stock_file = count_kind(table.file_stem) in IN_PLACE or names_a_warehouse(table.file_stem)
     is_likely = len(roles) == 2 or role == "stock" or is_stock_file
     if len(found) == len(unnamed) == 1 and gives_nothing and is_likely and not given:
@@ -162,7 +166,7 @@ def settle_unread_counts(table: Table, tables: Sequence[Table]) -> None:
         table.ask(role, found[:4], cause, "unread_counts", stop=len(roles) == 2 and not given)
 
 
-def refuse_unknown_places(table: Table, tables: Sequence[Table]) -> None:
+def refuse_unknown_places(table: InputTable, tables: Sequence[InputTable]) -> None:
     """Stock by product and by something else may be by store, and is then not the warehouse's."""
     sheet = table.sheet
     if table.roles() != ["product"] or not table.is_open("name") or not table.has_repeats():

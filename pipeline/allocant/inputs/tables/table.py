@@ -19,8 +19,8 @@ from allocant.inputs.sections import (
 )
 from allocant.inputs.tables.counts import read_counts
 from allocant.inputs.tables.headers import FIELD_HEADERS, arrival_period
-from allocant.inputs.tables.keys import Known, Names
-from allocant.inputs.tables.sources import COUNTS, KEYS, Columns, Source
+from allocant.inputs.tables.keys import Known, KnownNames
+from allocant.inputs.tables.sources import COUNTS, KEYS, ChosenHeaders, InputSource
 from allocant.messages import STORE, Fix, Severity
 from allocant.readers.cells import distinct
 from allocant.readers.composite import count_groups
@@ -37,7 +37,7 @@ _RELEASED_RANKS = {"cost": 1, "price": 3, "salvage_rate": 0, "holding_cost": 0, 
 """How many ranks of usual headers the second release had, where it had not all."""
 
 
-class Setting(NamedTuple):
+class StudyContext(NamedTuple):
     """What the rest of a study says, as far as it bears on how a table is read."""
 
     known: Known
@@ -58,33 +58,40 @@ class Setting(NamedTuple):
         return any(one in self.elsewhere for one in (PRICE_FIELDS if name == "price" else [name]))
 
 
-def setting_of(study: Study, history: Known | None, fitted: Collection[str]) -> Setting:
+def setting_of(study: Study, history: Known | None, fitted: Collection[str]) -> StudyContext:
     """`history` has the names in the study's history, and `fitted` the fields that it gives."""
     sources = field_sources(study)
     listed = mappings_in(study["segments"]) if isinstance(study.get("segments"), list) else []
-    known = history or {"name": Names(listed_names(study)), "product": Names([])}
+    known = history or {"name": KnownNames(listed_names(study)), "product": KnownNames([])}
     demands = mappings_in([source.get(name) for source in sources for name in ("like", "mean")])
     alone, named = not has_tables(study), named_warehouses(study)
     elsewhere, borrowers = {*typed_fields(sources + listed), *fitted}, set().union(*demands)
-    return Setting(known, elsewhere, bool(history), alone, named, borrowers, segment_noun(study))
+    return StudyContext(
+        known, elsewhere, bool(history), alone, named, borrowers, segment_noun(study)
+    )
 
 
-class Table(Layout):
+class InputTable(Layout):
     """A table's layout, with its sheet. Faults and warnings go to that sheet's log."""
 
     def __init__(
-        self, source: Source, sheet: Sheet, columns: Columns, setting: Setting, across: str
+        self,
+        source: InputSource,
+        sheet: Sheet,
+        columns: ChosenHeaders,
+        setting: StudyContext,
+        across: str,
     ) -> None:
         super().__init__(sheet, FIELD_HEADERS, setting.noun)
         self.source, self.sheet, self.columns, self.setting = source, sheet, columns, setting
         self.across = across
         """The headers that were turned into rows, in words."""
-        self.keys: Columns = {}
+        self.keys: ChosenHeaders = {}
         """The file's own headers of the segments and the products."""
         self.matched: set[str] = set()
         """Those of the two whose cells match another file's."""
         self.aliases: dict[str, Mapping[str, str]] = {}
-        self.sums: Columns = {}
+        self.sums: ChosenHeaders = {}
         """The counts that stand in several columns."""
         self.offers: dict[str, list[Fix]] = {}
         """For a field that the study may lack, the settings that would take it from this table."""

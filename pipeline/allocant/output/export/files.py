@@ -17,7 +17,7 @@ from allocant.results.lookup import check_names, chosen_studies
 from allocant.runtime.console import say
 from allocant.summary.records import Column, Table, Unit
 
-Views = dict[str, duckdb.DuckDBPyRelation]
+Relations = dict[str, duckdb.DuckDBPyRelation]
 WORKING_ROWS = 20_000
 """The most rows of `forecasts`, and of each view of the solver's working, that a workbook holds
 unasked."""
@@ -37,14 +37,14 @@ _ALWAYS = (
 _SHARES = {"fill_rate", "min_fill_rate", "loss_probability", "share", "pooled_share"}
 
 
-def _write_csv(_: database.Connection, views: Views, path: Path) -> None:
+def _write_csv(_: database.Connection, views: Relations, path: Path) -> None:
     [rows] = views.values()
     with path.open("w", encoding="utf-8", newline="") as file:
         lines = csv_lines(rows.columns, rows.to_arrow_reader(2**16))
         file.writelines(f"{line}\n" for line in lines)
 
 
-def _write_duckdb(connection: database.Connection, views: Views, path: Path) -> None:
+def _write_duckdb(connection: database.Connection, views: Relations, path: Path) -> None:
     connection.execute(f"attach {database.quoted(path)} as exported (storage_version 'v1.0.0')")
     for view, rows in views.items():
         connection.execute(f'create table exported."{view}" as {rows.sql_query()}')
@@ -73,11 +73,11 @@ def view_table(view: str, rows: duckdb.DuckDBPyRelation) -> Table:
     return Table(view, [Column(name, cells, _unit(name, cells.type)) for name, cells in pairs])
 
 
-def _write_xlsx(_: database.Connection, views: Views, path: Path) -> None:
+def _write_xlsx(_: database.Connection, views: Relations, path: Path) -> None:
     write_workbook((view_table(view, rows) for view, rows in views.items()), path)
 
 
-_WRITERS: dict[str, Callable[[database.Connection, Views, Path], None]] = {
+_WRITERS: dict[str, Callable[[database.Connection, Relations, Path], None]] = {
     ".xlsx": _write_xlsx,
     ".csv": _write_csv,
     ".duckdb": _write_duckdb,
@@ -94,7 +94,7 @@ def _view_names(suffix: str, wanted: list[str]) -> list[str]:
     return wanted or default
 
 
-def _leave_out_working(connection: database.Connection, views: Views) -> None:
+def _leave_out_working(connection: database.Connection, views: Relations) -> None:
     """Keep the smallest studies that fit. A last sheet tells the workbook's reader of the rest."""
     connection.execute("create table left_out (view text, study text, rows bigint)")
     for view in filter(views.__contains__, _LONG):

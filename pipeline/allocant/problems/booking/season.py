@@ -3,12 +3,12 @@
 import numpy as np
 
 from allocant.arrays import Floats
-from allocant.simulation.draws import Demand
+from allocant.simulation.draws import DemandDraws
 from allocant.simulation.plans import StoredPlan
 from allocant.simulation.step import closing_profit, opening, shipment, step
 
 
-def profits(plan: StoredPlan, demand: Demand) -> Floats:
+def profits(plan: StoredPlan, demand: DemandDraws) -> Floats:
     """A segment is lent its limit, and gives back at cost what it does not buy."""
     total = demand.zeros()
     left = np.full(len(total), plan.market["stock"])

@@ -6,7 +6,7 @@ from operator import itemgetter
 import numpy as np
 
 from allocant.arrays import Floats
-from allocant.simulation.draws import Demand
+from allocant.simulation.draws import DemandDraws
 from allocant.simulation.plans import Row, StoredPlan
 from allocant.simulation.step import closing_profit, opening, shipment, step
 
@@ -22,7 +22,7 @@ def _prices(rules: list[Row], stock: Floats, last_prices: Floats) -> Floats:
     return prices
 
 
-def profits(plan: StoredPlan, demand: Demand) -> Floats:
+def profits(plan: StoredPlan, demand: DemandDraws) -> Floats:
     market, total, kept = plan.market, demand.zeros(), plan.market["stock"]
     shares = np.array(market["period_shares"] or [1.0] * market["price_periods"])
     shares /= shares.sum()

@@ -11,7 +11,7 @@ from allocant.summary.baselines import Rule
 from allocant.summary.charts import INK, SERIES, Boxes, Chart, Line, Mark, Plane, shades, thinned
 from allocant.summary.formats import percent
 from allocant.summary.kind import Kind, Subject
-from allocant.summary.plans import Row, Rows
+from allocant.summary.plans import Row, ViewRows
 from allocant.summary.records import Listing, Statement, Table, Unit
 from allocant.summary.segments import name_columns
 from allocant.summary.words import sentence, short
@@ -43,7 +43,7 @@ class Markdowns(Kind):
     charts_prices = True
 
     @property
-    def _stocked(self) -> Rows:
+    def _stocked(self) -> ViewRows:
         rows = self.plans.shown_segments
         return rows.take(rows.numbers("on_sale") > 0)
 
@@ -137,7 +137,7 @@ class Markdowns(Kind):
             lines, note = lines[:1], _ALL_RULES
         return Chart(title, drawing=self._picture(rules, schedule, colors), note=note, lines=lines)
 
-    def _running_down(self, stocked: Rows, schedules: dict[str, list[Row]]) -> Chart:
+    def _running_down(self, stocked: ViewRows, schedules: dict[str, list[Row]]) -> Chart:
         lines = [
             _stock_line(schedules[name], color, short(name))
             for name, color in zip(schedules, SERIES, strict=False)

@@ -26,7 +26,7 @@ from allocant.return_tables.menus import CLOSED, Menus, join
 from allocant.return_tables.offers import best_offers
 from allocant.runtime.compiled import entry, leaf
 from allocant.schema.value_types import UNBOUNDED
-from allocant.solver.columns import Columns, Start
+from allocant.solver.columns import ColumnPool, Start
 
 _MIXES_A_ROUND, _MIXES_TO_SEARCH, _MOST_MIXES = 3, 8, 2000
 """Of each block: brought in at a time for the dual, for the search, and at most for a proof."""
@@ -193,7 +193,7 @@ def _find_mixes(
                 wheel -= 1
 
 
-class Mixes(Columns):
+class Mixes(ColumnPool):
     """An alternative is a block's `mix`. Its slots' menus have one option each, and its members'
     menus list the loose units that may join the cartons."""
 

@@ -7,7 +7,7 @@ from allocant.phrases import counted
 from allocant.summary import records, segments
 from allocant.summary.baselines import Rule
 from allocant.summary.kind import Kind
-from allocant.summary.plans import Plans, Rows
+from allocant.summary.plans import Plans, ViewRows
 from allocant.summary.records import Column, Figure, Statement, Table, Unit, stacked, stated
 from allocant.summary.words import the_rest
 
@@ -68,7 +68,7 @@ class Cartons(Kind):
     couples_products = True
 
     @property
-    def _sent(self) -> Rows:
+    def _sent(self) -> ViewRows:
         return self.plans.view("cartons")
 
     def _stocks(self) -> dict[str, int | None]:
@@ -98,7 +98,7 @@ class Cartons(Kind):
             {"Cost of handling cartons": self.plans.total("handling_cost")}
         )
 
-    def segment_columns(self, segments: Rows) -> Iterator[Column]:
+    def segment_columns(self, segments: ViewRows) -> Iterator[Column]:
         yield segments.column("In cartons", "packed_units", Unit.COUNT)
 
     def portfolio_tables(self, most: int | None) -> Iterator[Table]:

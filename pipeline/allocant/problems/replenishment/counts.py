@@ -16,7 +16,7 @@ MOST_CELLS = 2**14
 """The length of the scratch array that `demand_counts` needs."""
 
 
-class Counts(NamedTuple):
+class RandomCount(NamedTuple):
     """A random count is `first` + i with the chance `chances[i]`."""
 
     first: int
@@ -24,18 +24,18 @@ class Counts(NamedTuple):
 
 
 @kernel
-def about(cells: float) -> Counts:
+def about(cells: float) -> RandomCount:
     """The two whole counts around this one, with chances that give it as their mean."""
     first = int(cells)
     if cells == first:
-        return Counts(first, np.ones(1))
+        return RandomCount(first, np.ones(1))
     chances = np.empty(2)
     chances[0], chances[1] = first + 1 - cells, cells - first
-    return Counts(first, chances)
+    return RandomCount(first, chances)
 
 
 @leaf
-def mean_of(counts: Counts) -> float:
+def mean_of(counts: RandomCount) -> float:
     total = 0.0
     for place in range(len(counts.chances)):
         total += (counts.first + place) * counts.chances[place]
@@ -54,7 +54,9 @@ def _ratio(mean: float, noise: float, unit: int, cell: int) -> float:
 
 
 @kernel
-def demand_counts(mean: float, noise: float, unit: int, tail: float, scratch: Floats) -> Counts:
+def demand_counts(
+    mean: float, noise: float, unit: int, tail: float, scratch: Floats
+) -> RandomCount:
     """Negative binomial demand with the variance mean + noise * mean^2; Poisson without noise.
 
     Cells less likely than `tail` times the mean's are left out.
@@ -72,7 +74,7 @@ def demand_counts(mean: float, noise: float, unit: int, tail: float, scratch: Fl
     while high < len(scratch) - 1 and scratch[high] > tail:
         scratch[high + 1] = scratch[high] * _ratio(mean, noise, unit, high - shift)
         high += 1
-    counts = Counts(low - shift, scratch[low : high + 1].copy())
+    counts = RandomCount(low - shift, scratch[low : high + 1].copy())
     chances = counts.chances
     if unit > 1 and counts.first == 0:  # The first cell is steep, so it takes what gives the mean.
         chances[0] = max(mean_of(counts) / centre - chances[1:].sum(), 0.0)
@@ -83,20 +85,20 @@ def demand_counts(mean: float, noise: float, unit: int, tail: float, scratch: Fl
 
 
 @kernel
-def received(shelf: Counts, cells: float) -> Counts:
+def received(shelf: RandomCount, cells: float) -> RandomCount:
     """The shelf once this much has arrived."""
     whole, part = int(cells), cells - int(cells)
     if part == 0.0:
-        return Counts(shelf.first + whole, shelf.chances)
+        return RandomCount(shelf.first + whole, shelf.chances)
     chances = np.zeros(len(shelf.chances) + 1)
     for place in range(len(shelf.chances)):
         chances[place] += (1.0 - part) * shelf.chances[place]
         chances[place + 1] += part * shelf.chances[place]
-    return Counts(shelf.first + whole, chances)
+    return RandomCount(shelf.first + whole, chances)
 
 
 @kernel
-def after_sales(shelf: Counts, demand: Counts) -> Counts:
+def after_sales(shelf: RandomCount, demand: RandomCount) -> RandomCount:
     """max(shelf - demand, 0), if the two are independent."""
     first = max(shelf.first - demand.first - len(demand.chances) + 1, 0)
     last = max(shelf.first + len(shelf.chances) - 1 - demand.first, 0)
@@ -106,7 +108,7 @@ def after_sales(shelf: Counts, demand: Counts) -> Counts:
         emptied = min(max(-lowest, 0), len(shelf.chances))
         chances[0] += chance * shelf.chances[:emptied].sum()
         add_scaled(chances[max(lowest, 0) - first :], chance, shelf.chances[emptied:])
-    return Counts(first, chances)
+    return RandomCount(first, chances)
 
 
 @leaf
@@ -117,7 +119,7 @@ def add_scaled(target: Floats, factor: float, values: Floats) -> None:
 
 
 @kernel
-def expected_after_sales(values: Floats, demand: Counts) -> Floats:
+def expected_after_sales(values: Floats, demand: RandomCount) -> Floats:
     """For each stock z, the mean of values[max(z - demand, 0)]."""
     expected, within = np.zeros(len(values)), 0.0
     for place in range(len(demand.chances)):

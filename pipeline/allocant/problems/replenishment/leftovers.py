@@ -18,7 +18,7 @@ import math
 import numpy as np
 
 from allocant.arrays import Floats, Record
-from allocant.problems.replenishment.counts import Counts
+from allocant.problems.replenishment.counts import RandomCount
 from allocant.runtime.compiled import kernel, leaf
 
 _MOST_STEPS = 30
@@ -43,7 +43,9 @@ def open_orders(store: Record, mean: float) -> float:
 
 
 @kernel
-def relative_values(profits: Floats, demand: Counts, fixed_cost: float, least_rise: int) -> Floats:
+def relative_values(
+    profits: Floats, demand: RandomCount, fixed_cost: float, least_rise: int
+) -> Floats:
     """V, from g. An order ends at least `least_rise` above the stock that sets it off."""
     peak = np.argmax(profits)
     average = profits[peak]

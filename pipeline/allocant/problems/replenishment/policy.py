@@ -20,7 +20,13 @@ import numpy as np
 from allocant.arrays import Floats, Integers, Record, Signal
 from allocant.model.profiles import GivenReturns
 from allocant.problems.replenishment.beliefs import Beliefs, Evidence
-from allocant.problems.replenishment.counts import MOST_CELLS, Counts, about, add_scaled, mean_of
+from allocant.problems.replenishment.counts import (
+    MOST_CELLS,
+    RandomCount,
+    about,
+    add_scaled,
+    mean_of,
+)
 from allocant.problems.replenishment.cover import shipment_bounds
 from allocant.problems.replenishment.programme import add_values, bracket, can_arrive
 from allocant.problems.replenishment.stores import Stores
@@ -126,7 +132,7 @@ def _clearing_multiplier(multipliers: Floats, needs: Floats, stock: int) -> floa
 
 
 @kernel
-def _shelves(stores: Stores, tables: Tables, now: Situation, scratch: Floats) -> list[Counts]:
+def _shelves(stores: Stores, tables: Tables, now: Situation, scratch: Floats) -> list[RandomCount]:
     """J for each store, in cells."""
     shelves = []
     for row in range(len(stores.records)):
@@ -140,7 +146,9 @@ def _shelves(stores: Stores, tables: Tables, now: Situation, scratch: Floats) ->
 
 
 @kernel
-def _multiplier(stores: Stores, tables: Tables, now: Situation, shelves: list[Counts]) -> float:
+def _multiplier(
+    stores: Stores, tables: Tables, now: Situation, shelves: list[RandomCount]
+) -> float:
     """That at which the stores' needs add up to the stock; the lowest for the last shipment."""
     needs, own = np.zeros(len(tables.multipliers) - 1), np.empty(len(tables.multipliers) - 1)
     ships_again = False
@@ -172,7 +180,7 @@ def _add_returns(
     tables: Tables,
     now: Situation,
     row: int,
-    shelf: Counts,
+    shelf: RandomCount,
     multiplier: float,
     out: Floats,
 ) -> None:

@@ -19,7 +19,12 @@ from typing import NamedTuple
 import numpy as np
 
 from allocant.arrays import Floats, Integers, Record, Records
-from allocant.problems.replenishment.counts import MOST_CELLS, Counts, add_scaled, demand_counts
+from allocant.problems.replenishment.counts import (
+    MOST_CELLS,
+    RandomCount,
+    add_scaled,
+    demand_counts,
+)
 from allocant.runtime.compiled import entry, kernel, leaf
 
 
@@ -83,7 +88,7 @@ def _best_shipment(store: Record, unit: int, stock: int, charge: float, gains: F
 
 
 @kernel
-def _period_profits(programme: Programme, period: int, demand: Counts, mean: float) -> Floats:
+def _period_profits(programme: Programme, period: int, demand: RandomCount, mean: float) -> Floats:
     """The expected profit of the period alone, for each shelf."""
     store, profits = programme.store[0], np.empty(programme.cells)
     worth = programme.prices[period] + store.shortage_cost + store.planned_holding
@@ -99,7 +104,12 @@ def _period_profits(programme: Programme, period: int, demand: Counts, mean: flo
 
 @leaf
 def _after_each_demand(
-    programme: Programme, period: int, belief: float, demand: Counts, following: Floats, out: Floats
+    programme: Programme,
+    period: int,
+    belief: float,
+    demand: RandomCount,
+    following: Floats,
+    out: Floats,
 ) -> None:
     """Each demand's chance times next period's values, by shelf, at the belief that it leads to."""
     strength, stronger = programme.strength[period], programme.strength[period + 1]

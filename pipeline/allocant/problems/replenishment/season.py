@@ -3,11 +3,11 @@
 import numpy as np
 
 from allocant.arrays import Floats, new_signal
-from allocant.simulation.draws import Demand
+from allocant.simulation.draws import DemandDraws
 from allocant.simulation.plans import StoredPlan
 
 
-def profits(plan: StoredPlan, demand: Demand) -> Floats:
+def profits(plan: StoredPlan, demand: DemandDraws) -> Floats:
     """The stores move together by `chain_cv`, and so not by `simulate.correlation`."""
     # Numba is slow to load.
     from allocant.problems.replenishment.play import demand_batches, following, play

@@ -79,7 +79,7 @@ class TopUps(_Replenishment):
         return money_figures(amounts | self._costs())
 
 
-class Season(_Replenishment):
+class SeasonDeliveries(_Replenishment):
     applies = f"replenish = 'season' and {_FOLLOWS_PERIODS}"
     stated_fields = ("review_period", "lead_time", "unallocated_value", "salvage")
     caveat = Statement(

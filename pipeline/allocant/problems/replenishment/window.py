@@ -24,7 +24,7 @@ from allocant.arrays import STOP, Floats, Integers, Record, Signal, firsts, span
 from allocant.model.profiles import GivenReturns
 from allocant.problems.replenishment.counts import (
     MOST_CELLS,
-    Counts,
+    RandomCount,
     about,
     add_scaled,
     after_sales,
@@ -49,7 +49,7 @@ sure not to, returns tie, and this then gives all stores equal cover."""
 _TOTALS = ("demand", "sales", "revenue", "held", "left")
 
 
-class Grid(NamedTuple):
+class UnitGrid(NamedTuple):
     """For each store: the units in a cell, and how many quantities get a return."""
 
     unit: Integers
@@ -70,7 +70,7 @@ def _reach(stores: Stores, row: int) -> tuple[float, float]:
 
 
 @entry
-def _fill_grid(stores: Stores, forced: Floats, grid: Grid) -> None:
+def _fill_grid(stores: Stores, forced: Floats, grid: UnitGrid) -> None:
     for row in range(len(stores.records)):
         units, sd = _reach(stores, row)
         units = max(units, forced[row])
@@ -79,8 +79,8 @@ def _fill_grid(stores: Stores, forced: Floats, grid: Grid) -> None:
         grid.sizes[row] = math.ceil(units / grid.unit[row]) + 2
 
 
-def _grid(stores: Stores, forced: Floats) -> Grid:
-    grid = Grid(*np.empty((2, len(forced)), np.int64))
+def _grid(stores: Stores, forced: Floats) -> UnitGrid:
+    grid = UnitGrid(*np.empty((2, len(forced)), np.int64))
     _fill_grid(stores, forced, grid)
     return grid
 
@@ -96,14 +96,14 @@ def _rates(store: Record, means: Floats, unit: int) -> tuple[Floats, Floats]:
 
 @kernel
 def projected_shelf(
-    shelf: Counts,
+    shelf: RandomCount,
     arriving: Floats,
     means: Floats,
     rate: float,
     noise: float,
     unit: int,
     scratch: Floats,
-) -> Counts:
+) -> RandomCount:
     """The shelf after the periods of these `means`, with the next period's arrivals on it."""
     for period in range(len(means)):
         demand = demand_counts(rate * means[period], noise, unit, _TAIL, scratch)
@@ -179,7 +179,7 @@ def _add_returns(
 
 
 @entry
-def _fill_returns(stores: Stores, grid: Grid, values: Floats, signal: Signal) -> None:
+def _fill_returns(stores: Stores, grid: UnitGrid, values: Floats, signal: Signal) -> None:
     scratch, start = np.empty(MOST_CELLS), 0
     for row in range(len(stores.records)):
         if signal[STOP]:

@@ -6,7 +6,7 @@ from typing import Any
 from allocant.summary import charts, formats
 from allocant.summary.charts import BLUE, MOST_ROWS, ORANGE, Bars, ByRow, Chart
 from allocant.summary.kind import Kind, Subject
-from allocant.summary.plans import Rows
+from allocant.summary.plans import ViewRows
 from allocant.summary.records import Column, Figure, Statement, Table, Unit, stated
 from allocant.summary.segments import name_columns
 from allocant.summary.words import sentence, sentences
@@ -68,12 +68,12 @@ class Rival(Kind):
         yield Figure("The rival's expected profit", self.plans.total("rival_profit"), Unit.MONEY)
         yield Figure("Against the rival", self._stability().sentence)
 
-    def _rivals_units(self, segments: Rows) -> list[Any]:
+    def _rivals_units(self, segments: ViewRows) -> list[Any]:
         theirs = self.plans.view("rival_allocations")
         units = dict(zip(theirs.tuples("scenario", "segment"), theirs["units"], strict=True))
         return [units.get(key) for key in segments.tuples("scenario", "segment")]
 
-    def segment_columns(self, segments: Rows) -> Iterator[Column]:
+    def segment_columns(self, segments: ViewRows) -> Iterator[Column]:
         yield Column("Rival's units", self._rivals_units(segments), Unit.COUNT)
 
     def plan_columns(self) -> Iterator[Column]:

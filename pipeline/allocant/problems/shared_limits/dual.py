@@ -17,7 +17,7 @@ from scipy import optimize
 from allocant.arrays import STOP, Floats, Signal
 from allocant.model.tolerances import DUAL_CONVERGENCE
 from allocant.problems.shared_limits.limits import Limits
-from allocant.solver.columns import Columns
+from allocant.solver.columns import ColumnPool
 
 _SOFTNESS = 0.03 * 0.1 ** np.arange(9)
 """As a share of a member's mean turnover."""
@@ -38,7 +38,7 @@ class Dual(NamedTuple):
 
 
 def _minimise(
-    columns: Columns,
+    columns: ColumnPool,
     limits: Limits,
     kept_value: Floats,
     start: Floats,
@@ -69,7 +69,7 @@ def _minimise(
 
 
 def solve_dual(
-    columns: Columns, limits: Limits, kept_value: Floats, turnover: float, signal: Signal
+    columns: ColumnPool, limits: Limits, kept_value: Floats, turnover: float, signal: Signal
 ) -> Dual:
     """`turnover` is the money that the plan turns over without the limits."""
     least_weight = np.full(len(limits.bounds), np.inf)

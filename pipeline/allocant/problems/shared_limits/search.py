@@ -20,7 +20,7 @@ from allocant.problems.shared_limits.dual import Dual
 from allocant.problems.shared_limits.limits import Limits
 from allocant.problems.shared_limits.milp import Found, best_among
 from allocant.problems.shared_limits.rounding import CHOICE, nearest, round_greedily
-from allocant.solver.columns import Columns, Start
+from allocant.solver.columns import ColumnPool, Start
 
 PROVABLE = 1500
 """A proof is tried if so few choices, beside one for each member, could be part
@@ -39,7 +39,7 @@ _LAST_RESORT = 200_000
 
 
 class Search(NamedTuple):
-    columns: Columns
+    columns: ColumnPool
     limits: Limits
     dual: Dual
     kept_value: Floats

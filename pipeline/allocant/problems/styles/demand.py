@@ -25,7 +25,7 @@ _SURE = 2e-9
 """A rate with a smaller variance is known."""
 
 
-class Demand(NamedTuple):
+class PeriodDemand(NamedTuple):
     """A row for each member."""
 
     shares: Floats
@@ -39,8 +39,8 @@ class Demand(NamedTuple):
     noise: Floats
     """period_cv^2."""
 
-    def take(self, members: Integers) -> "Demand":
-        return Demand._make(column[members] for column in self)
+    def take(self, members: Integers) -> "PeriodDemand":
+        return PeriodDemand._make(column[members] for column in self)
 
     def level(self) -> Floats:
         return np.asarray((self.levels * self.weights).sum(1))
@@ -111,7 +111,7 @@ def _gamma_nodes(variance: float, count: int) -> tuple[Floats, Floats]:
     return np.asarray(points), np.asarray(vectors[0] ** 2)
 
 
-def to_demand(problem: Problem, stores: Stores) -> Demand:
+def to_demand(problem: Problem, stores: Stores) -> PeriodDemand:
     """A product gets more nodes where the chain's factor varies much beside a store's own demand,
     since sales then bend sharply in that factor."""
     count = len(problem.members)
@@ -133,4 +133,4 @@ def to_demand(problem: Problem, stores: Stores) -> Demand:
         weights[members, : len(points)] = chances
     used = np.flatnonzero(weights.any(0))
     levels, weights = levels.take(used, 1), weights.take(used, 1)
-    return Demand(stores.means, levels, weights, variance, np.array(stores.records["noise"]))
+    return PeriodDemand(stores.means, levels, weights, variance, np.array(stores.records["noise"]))

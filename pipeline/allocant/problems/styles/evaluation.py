@@ -15,7 +15,7 @@ from allocant.problems.markdowns import SCHEDULE
 from allocant.problems.outcomes import finite, has_plan, with_columns
 from allocant.problems.styles import PRICE_PATHS
 from allocant.problems.styles.ladders import past_prices, prices_in_force
-from allocant.problems.styles.options import PricePaths
+from allocant.problems.styles.options import PathPrices
 from allocant.problems.upfront.baselines import BASELINES, rule_plans
 from allocant.problems.upfront.solve import Evaluated
 from allocant.return_tables.measures import measure
@@ -24,12 +24,12 @@ from allocant.schema.stored import Tables
 from allocant.solver.solution import Solution
 
 
-def _returns(paths: PricePaths, prices: Floats, units: Integers) -> Floats:
+def _returns(paths: PathPrices, prices: Floats, units: Integers) -> Floats:
     fixed_costs = paths.records["fixed_cost"] * (units > 0)
     return np.asarray(paths.returns(prices, units, np.ones_like(units)) - fixed_costs)
 
 
-def _baselines(paths: PricePaths, prices: Floats) -> Iterator[Floats]:
+def _baselines(paths: PathPrices, prices: Floats) -> Iterator[Floats]:
     """The rules of thumb follow the plan's paths. The planner's plan holds its `current_price`."""
     problem = paths.problem
     found, units, _ = rule_plans(paths.as_one_period(prices))
@@ -42,7 +42,7 @@ def _baselines(paths: PricePaths, prices: Floats) -> Iterator[Floats]:
     yield np.where(problem.any_member(own_units >= 0), profit, np.nan)
 
 
-def evaluate_paths(paths: PricePaths, prices: Floats, solution: Solution) -> Evaluated:
+def evaluate_paths(paths: PathPrices, prices: Floats, solution: Solution) -> Evaluated:
     """The price of a position is its opening one."""
     problem, units = paths.problem, solution.units
     solution.price[:] = prices[:, 0]
@@ -59,14 +59,14 @@ def evaluate_paths(paths: PricePaths, prices: Floats, solution: Solution) -> Eva
     return Evaluated(solution, measures, baselines)
 
 
-def _warn_of_no_choice(paths: PricePaths, log: Log) -> None:
+def _warn_of_no_choice(paths: PathPrices, log: Log) -> None:
     if not paths.problem.field("steps").any():
         fixes = [Fix("pricing", "optimal", "to choose from `prices`, or from a range")]
         cause = "every price is fixed, so `price_periods` leaves no path to choose"
         log.warn("no_effect", cause, Severity.HIGH, fixes=fixes)
 
 
-def _warn_of_the_past(paths: PricePaths, log: Log) -> None:
+def _warn_of_the_past(paths: PathPrices, log: Log) -> None:
     problem = paths.problem
     sold = problem.members["sold"]
     if not problem.markets["elapsed"][0]:
@@ -110,7 +110,7 @@ def _warn_of_the_fit(problem: Problem, prices: Floats, sales: Floats, log: Log) 
 
 
 def _path_table(
-    paths: PricePaths, before: Floats, prices: Floats, course: list[Floats], feasible: Flags
+    paths: PathPrices, before: Floats, prices: Floats, course: list[Floats], feasible: Flags
 ) -> pa.Table:
     """`course` has the stock and the sales, which are summed over each market's part of a group."""
     problem, periods = paths.problem, prices.shape[1]
@@ -125,7 +125,7 @@ def _path_table(
     return pa.table(columns, schema=PRICE_PATHS).filter(feasible[market])
 
 
-def with_paths(paths: PricePaths, prices: Floats, tables: Tables, log: Log) -> Tables:
+def with_paths(paths: PathPrices, prices: Floats, tables: Tables, log: Log) -> Tables:
     """Add `schedule` and `price_paths`, and each position's `PLANNED_PERIODS`."""
     problem, demand, positions = paths.problem, paths.demand, tables["positions"]
     units, (count, periods) = positions["units"].to_numpy(), prices.shape

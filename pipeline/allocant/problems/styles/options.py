@@ -7,7 +7,7 @@ import numpy as np
 from allocant.arrays import Floats, Integers, Records, Signal, places
 from allocant.model.problem import Problem
 from allocant.model.profiles import GivenReturns
-from allocant.problems.styles.demand import Demand, season_means
+from allocant.problems.styles.demand import PeriodDemand, season_means
 from allocant.problems.styles.ladders import Ladder, all_paths
 from allocant.problems.styles.sales import Group, bound_paths, useful_stocks, weighted_sales
 from allocant.return_tables.filling import make_tables
@@ -52,10 +52,10 @@ class Prices:
         return problem, make_tables(problem, signal)
 
 
-class PricePaths(Prices):
+class PathPrices(Prices):
     """Each group follows a path."""
 
-    def __init__(self, problem: Problem, ladders: list[Ladder], demand: Demand) -> None:
+    def __init__(self, problem: Problem, ladders: list[Ladder], demand: PeriodDemand) -> None:
         super().__init__(problem, ladders)
         self.demand, self.records = demand, problem.member_profiles().records
 
@@ -150,7 +150,7 @@ class PricePaths(Prices):
 def _useful_units(
     records: Records,
     allowed: Records,
-    demand: Demand,
+    demand: PeriodDemand,
     exposures: Floats,
     prices: Floats,
     charges: Floats,

@@ -20,7 +20,7 @@ import numpy as np
 
 from allocant.arrays import STOP, Floats, Integers, Record, Records, Signal
 from allocant.model.returns import outlay
-from allocant.problems.styles.demand import Demand
+from allocant.problems.styles.demand import PeriodDemand
 from allocant.problems.styles.ladders import Paths
 from allocant.runtime.compiled import entry, kernel, leaf
 
@@ -36,7 +36,7 @@ _NO_SALE, _FURTHEST = 1e-11, 60.0
 
 @leaf
 def _fill_sales(
-    out: Floats, first: int, exposure: float, variance: float, demand: Demand, member: int
+    out: Floats, first: int, exposure: float, variance: float, demand: PeriodDemand, member: int
 ) -> None:
     """Write S(exposure, x) for x = first, first + 1, ..., by Panjer's recursion."""
     out[:] = 0.0
@@ -66,14 +66,16 @@ def _fill_sales(
 
 
 @leaf
-def _variance(demand: Demand, member: int, periods: float) -> float:
+def _variance(demand: PeriodDemand, member: int, periods: float) -> float:
     """The squared cv of the Poisson rate, if the noise is spread over so many equal periods."""
     lasting = demand.variance[member]
     return float(lasting + (1.0 + lasting) * demand.noise[member] / periods)
 
 
 @kernel
-def _useful_stock(demand: Demand, member: int, exposure: float, chance: float, most: int) -> int:
+def _useful_stock(
+    demand: PeriodDemand, member: int, exposure: float, chance: float, most: int
+) -> int:
     """A stock, up to the `most`, beyond which a unit has no more than this chance to sell."""
     useful, mean = 0, exposure * demand.levels[member].max()
     for periods in (1, demand.shares.shape[1]):
@@ -92,7 +94,9 @@ def _useful_stock(demand: Demand, member: int, exposure: float, chance: float, m
 
 
 @entry
-def useful_stocks(demand: Demand, exposures: Floats, chances: Floats, most: Integers) -> Integers:
+def useful_stocks(
+    demand: PeriodDemand, exposures: Floats, chances: Floats, most: Integers
+) -> Integers:
     stocks = np.empty(len(most), np.int64)
     for member in range(len(most)):
         exposure = exposures[member]
@@ -102,7 +106,7 @@ def useful_stocks(demand: Demand, exposures: Floats, chances: Floats, most: Inte
 
 @entry
 def weighted_sales(
-    demand: Demand, means: Floats, factors: Floats, stocks: Integers, sizes: Integers
+    demand: PeriodDemand, means: Floats, factors: Floats, stocks: Integers, sizes: Integers
 ) -> Floats:
     """The sum over t of factors[t] * S(E_t, x), for so many x from each member's stock up.
 
@@ -123,7 +127,7 @@ def weighted_sales(
     return out
 
 
-class Table(NamedTuple):
+class SalesTable(NamedTuple):
     """One member's S, with a column for each number of units sent. Rows are filled on demand."""
 
     sales: Floats
@@ -136,7 +140,7 @@ class Table(NamedTuple):
 
 
 @leaf
-def _level(demand: Demand, member: int) -> float:
+def _level(demand: PeriodDemand, member: int) -> float:
     level = 0.0
     for node in range(demand.levels.shape[1]):
         level += demand.levels[member, node] * demand.weights[member, node]
@@ -144,13 +148,13 @@ def _level(demand: Demand, member: int) -> float:
 
 
 @leaf
-def _edge(table: Table, cell: int) -> float:
+def _edge(table: SalesTable, cell: int) -> float:
     return table.highest * (cell / _CELLS) ** 2
 
 
 @leaf
 def _fill_cell(
-    table: Table, row: int, variance: float, demand: Demand, member: int, in_place: int
+    table: SalesTable, row: int, variance: float, demand: PeriodDemand, member: int, in_place: int
 ) -> None:
     """Fill the rows at a cell's two edges, and its slack from the largest fall in slope.
 
@@ -225,7 +229,7 @@ class Group(NamedTuple):
     profiles: Records
     allowed: Records
     """`SHIPMENTS`, within the market's stock."""
-    demand: Demand
+    demand: PeriodDemand
     means: Floats
     """The season's, at each of the prices."""
     prices: Floats
@@ -245,7 +249,7 @@ class Walk(NamedTuple):
 
 
 @leaf
-def _add_member(group: Group, member: int, charge: float, table: Table, walk: Walk) -> None:
+def _add_member(group: Group, member: int, charge: float, table: SalesTable, walk: Walk) -> None:
     """Add the member's best (return - charge * units) on each path to `walk.values`.
 
     Each change of price gives terms of the sum by parts: one exact row, or the two rows of the grid
@@ -305,7 +309,7 @@ def _walk(group: Group, tops: Integers, charges: Floats, walk: Walk, signal: Sig
         rows = periods if walk.exact else grids * (_CELLS + 1)
         highest = group.means[member].max() * demand.shares[member].sum()
         sales = np.empty((rows, tops[member] + 2))
-        table = Table(sales, np.zeros(rows, np.int64), np.full(rows, -1.0), highest)
+        table = SalesTable(sales, np.zeros(rows, np.int64), np.full(rows, -1.0), highest)
         _add_member(group, member, charges[member], table, walk)
 
 

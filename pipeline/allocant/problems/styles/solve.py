@@ -19,7 +19,7 @@ from allocant.problems.outcomes import merged, rule_table
 from allocant.problems.styles.demand import learned_stores, to_demand
 from allocant.problems.styles.evaluation import evaluate_paths, with_paths
 from allocant.problems.styles.ladders import ladders
-from allocant.problems.styles.options import PricePaths, Prices
+from allocant.problems.styles.options import PathPrices, Prices
 from allocant.problems.styles.search import best_prices, try_choice
 from allocant.problems.upfront.solve import Evaluated, evaluate, upfront_tables
 from allocant.runtime.workers import Task
@@ -41,8 +41,8 @@ def _restricted(options: Prices, members: Integers, pools: Integers) -> Prices:
         options.ladders[group]._replace(members=np.flatnonzero(groups == group))
         for group in np.unique(groups)
     ]
-    if isinstance(options, PricePaths):
-        return PricePaths(part, own, options.demand.take(members))
+    if isinstance(options, PathPrices):
+        return PathPrices(part, own, options.demand.take(members))
     return Prices(part, own)
 
 
@@ -97,7 +97,7 @@ def _chosen(job: Job, options: Prices) -> Chosen:
 def _shared_out(options: Prices, prices: Floats, signal: Signal) -> Evaluated:
     priced, tables = options.priced(prices, signal)
     solution = solve(priced, signal, tables)
-    if isinstance(options, PricePaths):
+    if isinstance(options, PathPrices):
         return evaluate_paths(options, prices, solution)
     return evaluate(options.problem, tables, solution, signal)
 
@@ -108,11 +108,11 @@ def _solve_alike(job: Job) -> Tables:
     if problem.markets["price_periods"][0] == 1:
         options = Prices(problem, ladders(problem))
     else:
-        options = PricePaths(problem, ladders(problem), to_demand(problem, learned_stores(problem)))
+        options = PathPrices(problem, ladders(problem), to_demand(problem, learned_stores(problem)))
     chosen = _chosen(job, options)
     [evaluated] = job.workers.run("solving", [Task(_shared_out, (options, chosen.prices), 1)], 1)
     tables = upfront_tables(job, evaluated, {"gap": problem.highest(chosen.gap)})
-    if not isinstance(options, PricePaths):
+    if not isinstance(options, PathPrices):
         return tables
     steady = np.where(problem.markets["baselines"], problem.total(chosen.steady_profit), np.nan)
     tables = merged(tables, {"rules": rule_table(problem, ["one_price"], steady[:, None])})

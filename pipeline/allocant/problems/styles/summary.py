@@ -13,7 +13,7 @@ from allocant.phrases import counted, some
 from allocant.summary import formats
 from allocant.summary.charts import INK, Band, Chart, Line, Mark, Plane, shades, thinned
 from allocant.summary.kind import Kind, Subject
-from allocant.summary.periods import Calendar
+from allocant.summary.periods import ComingPeriods
 from allocant.summary.records import Column, Figure, Listing, Statement, Table, Unit, stated
 from allocant.summary.words import sentence, sentences, short
 
@@ -42,7 +42,7 @@ class _Path(NamedTuple):
     """One group's, over all its products. The lists are by coming period."""
 
     name: str
-    calendar: Calendar
+    calendar: ComingPeriods
     elapsed: int
     last_prices: list[float | None]
     prices: list[float]

@@ -2,16 +2,16 @@
 
 from allocant.arrays import Floats
 from allocant.problems.transfers import moving_cost
-from allocant.simulation.draws import Demand
+from allocant.simulation.draws import DemandDraws
 from allocant.simulation.plans import StoredPlan
-from allocant.simulation.step import Decision, closing_profit, opening, step
+from allocant.simulation.step import Action, closing_profit, opening, step
 
 
-def profits(plan: StoredPlan, demand: Demand) -> Floats:
+def profits(plan: StoredPlan, demand: DemandDraws) -> Floats:
     total = demand.zeros()
     for segment, profile in plan.segments():
         cost = moving_cost(segment, profile["fixed_cost"], segment["units"])
-        decision = Decision(segment["units"], segment["price"], cost)
+        decision = Action(segment["units"], segment["price"], cost)
         state = step(profile, opening(profile), decision, demand.of_season(plan.product, segment))
         total += closing_profit(state, profile["salvage"])
     return total

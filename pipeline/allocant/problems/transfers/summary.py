@@ -11,12 +11,12 @@ from allocant.summary.baselines import Rule, summed_baselines
 from allocant.summary.charts import BLUE, MOST_ROWS, ORANGE, PALE, Bars, ByRow, Chart, Points
 from allocant.summary.formats import HALF_A_CENT
 from allocant.summary.kind import Decision, Subject
-from allocant.summary.plans import Rows, is_feasible
+from allocant.summary.plans import ViewRows, is_feasible
 from allocant.summary.records import Column, Figure, Statement, Table, Unit, filled, money_figures
 from allocant.summary.words import sentences
 
 
-def _stock_columns(rows: Rows) -> list[Column]:
+def _stock_columns(rows: ViewRows) -> list[Column]:
     return [
         rows.column("Stock before", "in_place", Unit.COUNT, summed=True),
         rows.column("Change", "units", Unit.COUNT, summed=True),
@@ -24,7 +24,7 @@ def _stock_columns(rows: Rows) -> list[Column]:
     ]
 
 
-def _new_prices(rows: Rows) -> int:
+def _new_prices(rows: ViewRows) -> int:
     """How many of these lines have stock to sell, and at another price than today's."""
     change = np.abs(rows.numbers("price") - rows.numbers("current_price"))
     return int(((change >= HALF_A_CENT) & (rows.numbers("on_sale") > 0)).sum())
@@ -41,7 +41,7 @@ class Transfers(Decision):
     unused_fields = ("stock", "allocate_all", "unallocated_value", "cost", "pack")
 
     @property
-    def _moves(self) -> Rows:
+    def _moves(self) -> ViewRows:
         return self.plans.view("transfers")
 
     @property
@@ -102,7 +102,7 @@ class Transfers(Decision):
         yield from money_figures({"Cost of the transfers": cost})
         yield from segments.season_amounts(self)
 
-    def _move_table(self, moves: Rows, with_product: bool) -> Table:
+    def _move_table(self, moves: ViewRows, with_product: bool) -> Table:
         columns = [
             moves.column("From", "from_segment", Unit.TEXT),
             moves.column("To", "to_segment", Unit.TEXT),

@@ -24,13 +24,13 @@ from allocant.summary.charts import (
     Points,
     thinned,
 )
-from allocant.summary.plans import Plans, Rows
+from allocant.summary.plans import Plans, ViewRows
 from allocant.summary.words import sentences
 
 _MOST_POINTS, _MOST_PRICES, _BINS = 600, 8, 20
 
 
-def _units(rows: Rows, note: str) -> Chart:
+def _units(rows: ViewRows, note: str) -> Chart:
     in_place, sent, demand = rows["in_place"], rows["units"], rows["expected_demand"]
     marks: list[Mark] = [Bars(in_place, PALE, "In place")] if any(in_place) else []
     if any(sent):
@@ -42,7 +42,7 @@ def _units(rows: Rows, note: str) -> Chart:
     return Chart("Units against demand", drawing=drawing, note=note)
 
 
-def _prices(rows: Rows) -> Chart:
+def _prices(rows: ViewRows) -> Chart:
     prices, costs = rows["price"], rows["cost"]
     lowest, highest = rows.numbers("price_min"), rows.numbers("price_max")
     # A wide allowed range would squeeze the prices together.
@@ -65,7 +65,7 @@ def _prices(rows: Rows) -> Chart:
     )
 
 
-def _all_units(rows: Rows) -> Chart:
+def _all_units(rows: ViewRows) -> Chart:
     units, demand = rows.numbers("on_sale"), rows.numbers("expected_demand")
     drawn = thinned(demand.argsort(kind="stable").tolist(), _MOST_POINTS)
     end = 1.05 * max(units.max(), demand.max()) or 1
@@ -87,7 +87,7 @@ def _all_units(rows: Rows) -> Chart:
     )
 
 
-def _all_prices(plans: Plans, rows: Rows) -> Iterator[Chart]:
+def _all_prices(plans: Plans, rows: ViewRows) -> Iterator[Chart]:
     prices = sorted(rows.take(rows.numbers("on_sale") > 0)["price"])
     counts = Counter(map(formats.price, prices))
     if len(counts) < 2:
@@ -105,7 +105,7 @@ def _all_prices(plans: Plans, rows: Rows) -> Iterator[Chart]:
     yield Chart(f"Prices in all {len(prices):,} stores served", finding=finding, drawing=drawing)
 
 
-def _prices_differ(rows: Rows) -> bool:
+def _prices_differ(rows: ViewRows) -> bool:
     """Whether the plan chose prices, and not all the same."""
     chosen = rows.distinct("pricing") != ["fixed"]
     return chosen and len(set(map(formats.price, rows.distinct("price")))) > 1

@@ -1,12 +1,12 @@
 """A season of an upfront plan: one delivery, one price, one draw of demand (equation 8)."""
 
 from allocant.arrays import Floats
-from allocant.simulation.draws import Demand
+from allocant.simulation.draws import DemandDraws
 from allocant.simulation.plans import StoredPlan
 from allocant.simulation.step import closing_profit, opening, shipment, step
 
 
-def profits(plan: StoredPlan, demand: Demand) -> Floats:
+def profits(plan: StoredPlan, demand: DemandDraws) -> Floats:
     total, kept = demand.zeros(), plan.market["stock"]
     for segment, profile in plan.segments():
         decision = shipment(profile, segment["units"], segment["price"])

@@ -12,7 +12,7 @@ from allocant.summary import exceptions, segments
 from allocant.summary.baselines import Rule
 from allocant.summary.charts import Chart
 from allocant.summary.kind import Decision, Subject
-from allocant.summary.plans import Rows
+from allocant.summary.plans import ViewRows
 from allocant.summary.records import Column, Figure, Statement, Table, Unit
 from allocant.summary.sizes import size_table
 from allocant.summary.totals import descending, total_tables
@@ -22,7 +22,7 @@ def _worth(header: str, values: Floats) -> Column:
     return Column(header, values.round(2).tolist(), Unit.MONEY, summed=True).unless_zero()
 
 
-def _cases(rows: Rows) -> list[Column]:
+def _cases(rows: ViewRows) -> list[Column]:
     """An override need not be whole cases."""
     cases, singles = np.divmod(rows.numbers("loose"), rows.numbers("pack", 1))
     return [
@@ -32,7 +32,7 @@ def _cases(rows: Rows) -> list[Column]:
     ]
 
 
-def _override(rows: Rows, shown: Flags) -> Column:
+def _override(rows: ViewRows, shown: Flags) -> Column:
     """`plan --overrides` reads it. One in force stands on one sheet, so that it has one place to
     be changed."""
     cells = zip(rows["override"], shown.tolist(), strict=True)
@@ -127,7 +127,7 @@ class Deliveries(Decision):
         if self.plans.is_long:
             yield Statement(phrase=exceptions.exception_phrase(self.plans))
 
-    def _lines(self, title: str, rows: Rows, detailed: bool) -> Table:
+    def _lines(self, title: str, rows: ViewRows, detailed: bool) -> Table:
         units = [rows.column("Units", "units", Unit.COUNT)]
         in_place = rows.column("In place", "in_place", Unit.COUNT).unless_zero()
         if not detailed:
