@@ -36,6 +36,11 @@ def named(kind: str, names: Sequence[str], most: int = 8) -> str:
     return f"{plural(kind, max(len(names), 1))} {quoted(names, most)}"
 
 
+def line_name(product: str | None, segment: str) -> str:
+    """`'Mug' in 'North'`, or `'North'` where there are no products."""
+    return f"{product!r} in {segment!r}" if product else repr(segment)
+
+
 def _likeness(typed: str, name: str) -> float:
     return SequenceMatcher(None, typed.casefold(), name.casefold()).ratio()
 

@@ -53,7 +53,7 @@ def test_a_row_that_matches_nothing_is_one_clear_fault(tmp_path):
 def test_what_the_table_leaves_out_is_named(tmp_path):
     made = study(tmp_path, "name,product\nNorth,Mug\n")
     products, segments = warning(made, "products_left_out"), warning(made, "segments_left_out")
-    assert "product 'Tea Cup'" in products.cause and "store 'South' for 'Mug'" in segments.cause
+    assert "product 'Tea Cup'" in products.cause and "'Mug' in 'South'" in segments.cause
     assert (products.units, segments.units) == about((30 + 200, 50))
 
 

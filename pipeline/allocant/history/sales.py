@@ -37,7 +37,7 @@ from allocant.history.stock import Series, ends_sold_out, joined_values, latest_
 from allocant.history.totals import warn_of_totals
 from allocant.history.weeks import WEEK, in_weeks, is_too_sparse
 from allocant.messages import Message
-from allocant.phrases import counted
+from allocant.phrases import counted, line_name
 from allocant.readers.recognition import Layout
 from allocant.readers.reporting import input_error
 from allocant.readers.sheet import Sheet
@@ -125,8 +125,7 @@ class Sales:
 
     def name(self, index: int) -> str:
         """A segment, with its product if it has one, for a message."""
-        product, segment = self.products[index].as_py(), self.segments[index].as_py()
-        return repr(segment) if product is None else f"{segment!r} for {product!r}"
+        return line_name(self.products[index].as_py(), self.segments[index].as_py())
 
     def until(self, period: int) -> "Sales":
         """The sales before a period, as `Panel.period` counts, cleaned as if the file ended there.

@@ -25,6 +25,7 @@ from allocant.messages import Fix, Log, Message, Severity, weighed
 from allocant.phrases import named
 from allocant.readers.headers import header_key
 from allocant.schema.fields import FIELDS, MARKET_FIELDS, SEGMENT_FIELDS
+from allocant.schema.fits import forecast_periods
 from allocant.schema.history import History
 from allocant.schema.stored import BY_PERIOD
 from allocant.schema.value_types import Label
@@ -105,7 +106,7 @@ def _usual_periods(study: Study, fits: Fits | None) -> int:
         return 1
     if study.get("forecast") is None:
         return int(History.model_validate(study["history"]).periods)
-    return len(fits.table["period_means"][0])
+    return forecast_periods(fits.table)
 
 
 class _Found(NamedTuple):

@@ -16,7 +16,7 @@ from allocant.inputs.layers import Codec
 from allocant.inputs.sections import Study, mappings_in
 from allocant.inputs.segments import Key, Segments
 from allocant.messages import Log, Severity, weighed
-from allocant.phrases import named, plural, some
+from allocant.phrases import line_name, named, plural, some
 from allocant.readers.names import ONE_SEGMENT, respell
 from allocant.schema.fields import FIELDS, SEGMENT_FIELDS
 from allocant.schema.typed import as_typed
@@ -196,8 +196,9 @@ def warn_of_left_out(
             severity = Severity.NOTE
         warn("products_left_out", named("product", products), keys, severity, is_alone or is_listed)
     if keys := [key for key in absent if key[0] in in_plan]:
-        names = [f"{name!r} for {product!r}" if product else repr(name) for product, name in keys]
-        what = f"{plural(log.noun, len(keys))} {some(names)}"
+        what = some([line_name(*key) for key in keys])
+        if not keys[0][0]:
+            what = f"{plural(log.noun, len(keys))} {what}"
         warn("segments_left_out", what, keys, Severity.MEDIUM, is_alone)
 
 

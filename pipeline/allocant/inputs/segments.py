@@ -18,7 +18,7 @@ from allocant.arrays import Flags, Floats, Integers
 from allocant.inputs.layers import Codec, Layer, Rank, RankedValues, ranked, values_of
 from allocant.inputs.sections import check_keys
 from allocant.messages import Log
-from allocant.phrases import named
+from allocant.phrases import line_name, named
 from allocant.schema.fields import SEGMENT_FIELDS
 from allocant.schema.fits import LABELS
 from allocant.schema.typed import as_typed
@@ -139,7 +139,7 @@ class Segments:
 
 def listed_keys(keys: Sequence[Key], total: int = 0) -> str:
     """As `'Mug' in 'North', 'Jug' in 'South' and 7 more`. `total` counts keys not given too."""
-    said = [f"{of!r} in {name!r}" if of else repr(name) for of, name in keys[:3]]
+    said = [line_name(*key) for key in keys[:3]]
     more = max(total, len(keys)) - len(said)
     return ", ".join(said) + (f" and {more:,} more" if more else "")
 

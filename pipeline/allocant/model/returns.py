@@ -113,7 +113,7 @@ def ships(profile: Record, units: int) -> bool:
 
 
 @leaf
-def least_shipment(profile: Record) -> int:
+def fewest_packs(profile: Record) -> int:
     """The fewest packs, one at least, that reach `min_units` and `min_shipment`."""
     return int(-(-max(profile.min_units, profile.min_shipment, 1) // profile.pack))
 

@@ -14,8 +14,8 @@ from allocant.phrases import counted, figure, some
 from allocant.problems import soft_minimums
 from allocant.problems.outcomes import has_plan
 from allocant.schema.demand import MOST_UNSEEN_LIFT
+from allocant.schema.fits import forecast_periods
 from allocant.schema.records import list_rows, numbers
-from allocant.schema.scenarios import Scenarios
 
 _DEMAND_FACTOR, _PRICE_FACTOR = 2.5, 1.5
 """How far apart a plan's figure and the recent one must be."""
@@ -30,10 +30,9 @@ _KEEP_PRICES = Fix("pricing", "current", "to keep today's prices")
 class _Compared:
     """Each planned segment beside its own fit. A figure is NaN where there is none."""
 
-    def __init__(
-        self, stored: Scenarios, outcomes: pa.Table, positions: pa.Table, log: Log
-    ) -> None:
-        self._stored, self._positions, self._log = stored, positions, log
+    def __init__(self, problem: Problem, outcomes: pa.Table, positions: pa.Table, log: Log) -> None:
+        self._problem, self._stored = problem, problem.stored
+        self._positions, self._log = positions, log
         self._scenario = positions["scenario_id"].to_numpy()
         self.feasible: Flags = has_plan(outcomes)[self._scenario]
 
@@ -58,7 +57,7 @@ class _Compared:
         """Over the periods that were fitted, which a plan over time need not be for."""
         if "planned_means" not in self._positions.column_names:
             return self.plan("expected_demand")
-        fitted = len(self._stored.fits["period_means"][0])
+        fitted = forecast_periods(self._stored.fits)
         by_period = list_rows(self._positions["planned_means"])[:, :fitted]
         periods = (~np.isnan(by_period)).sum(1)
         over_time = np.nansum(by_period, 1) * fitted / np.maximum(periods, 1)
@@ -111,16 +110,15 @@ class _Compared:
             return name
         if pc.count_distinct(scenarios["product"]).as_py() == len(scenarios):
             return f"{scenarios['product'][scenario].as_py()!r} in {name}"
-        return f"{name} in {scenarios['scenario'][scenario].as_py().removeprefix('base/')!r}"
+        return f"{name} in {self._problem.plan_names([scenario])[0]!r}"
 
 
 def warn_of_plans(problem: Problem, outcomes: pa.Table, positions: pa.Table, log: Log) -> None:
     """`positions` has a row for each stored member; an infeasible scenario's mean nothing."""
     _infeasible(problem, outcomes, log)
-    stored = problem.stored
     on_bound = numbers(positions, "price_bound") != 0
-    if len(stored.fits):
-        compared = _Compared(stored, outcomes, positions, log)
+    if len(problem.stored.fits):
+        compared = _Compared(problem, outcomes, positions, log)
         for check in (_far_demand, _far_or_unseen_prices, _inelastic, _unrecorded_promotions):
             check(compared)
         # Beyond a fitted range the history says nothing, so a wider one is no advice to give.
@@ -134,8 +132,8 @@ def warn_of_plans(problem: Problem, outcomes: pa.Table, positions: pa.Table, log
         log.warn("price_on_bound", cause, Severity.LOW)
 
 
-def _plan(scenario: str) -> str:
-    return "the plan" if scenario == "base" else f"the plan for {scenario.removeprefix('base/')!r}"
+def _plan(name: str) -> str:
+    return "the plan" if name == "base" else f"the plan for {name!r}"
 
 
 def _infeasible(problem: Problem, outcomes: pa.Table, log: Log) -> None:
@@ -143,11 +141,9 @@ def _infeasible(problem: Problem, outcomes: pa.Table, log: Log) -> None:
     failed = ~has_plan(outcomes)
     if not failed.any():
         return
-    names, reasons = problem.scenario_column("scenario"), outcomes["reason"]
     first = np.flatnonzero(failed)[:_SHOWN]
-    cause = ". And ".join(
-        f"{_plan(names[row].as_py())} is infeasible: {reasons[row].as_py()}" for row in first
-    )
+    reasons = zip(problem.plan_names(first), outcomes["reason"].take(first), strict=True)
+    cause = ". And ".join(f"{_plan(name)} is infeasible: {reason}" for name, reason in reasons)
     if more := failed.sum() - len(first):
         cause += f". {more:,} more plans are infeasible; see `plans.reason`"
     units = float(problem.markets["stock"][failed & ~problem.unlimited()].sum())

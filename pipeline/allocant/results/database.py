@@ -20,7 +20,7 @@ from allocant.results.columns import view_columns
 from allocant.results.joined import JOINED
 from allocant.runtime import limits
 from allocant.schema import stored
-from allocant.schema.fits import FITS, OBSERVATIONS
+from allocant.schema.fits import FITS, OBSERVATIONS, forecast_periods
 from allocant.schema.replay_tables import REPLAY_TABLES
 from allocant.version import PACKAGE
 from allocant.workspace.paths import MANIFEST
@@ -209,8 +209,8 @@ def view_parts(
     count = run = len(tables["scenarios"])
     if view in JOINED or _BY_SCENARIO.search(_query(view)):
         rows = len(tables["members"])
-        if view == "forecasts" and len(fits := _completed(tables, "fits")):
-            rows *= len(fits["period_means"][0].as_py() or ()) // _PART_PERIODS + 1
+        if view == "forecasts":
+            rows *= forecast_periods(tables.get("fits")) // _PART_PERIODS + 1
         run = max(_PART_SEGMENTS * count // rows, 1)
     ids = {
         name: table["scenario_id"].to_numpy()

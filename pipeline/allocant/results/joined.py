@@ -16,6 +16,7 @@ from allocant.problems.views import ADDITIONS
 from allocant.results.columns import view_columns
 from allocant.runtime.memory import nulls, taken
 from allocant.schema.fields import MARKET_FIELDS, MEMBER_FIELDS, PROFILE_FIELDS, Field
+from allocant.schema.fits import forecast_periods
 from allocant.schema.records import list_sums, numbers
 
 _NAMES = ["scenario", "case_name", "product"]
@@ -74,8 +75,7 @@ def _covers(columns: Mapping[str, Any], tables: Mapping[str, pa.Table]) -> dict[
     """Demand a period, and stock over that. Without periods of any sort, the season is one."""
     stock_fields = ["on_hand", "in_transit", "arriving", "reserved", "units"]
     table = pa.table(_columns(columns, ["expected_demand", "horizon", *stock_fields]))
-    fits = tables.get("fits")
-    fitted = len(fits["period_means"][0]) if fits and "period_means" in fits.column_names else 1
+    fitted = forecast_periods(tables.get("fits"))
     rate = numbers(table, "expected_demand") / numbers(table, "horizon", fitted)
     held = numbers(table, "on_hand") + numbers(table, "in_transit") + list_sums(table, "arriving")
     held, stopped = np.maximum(held - numbers(table, "reserved"), 0), rate <= 0

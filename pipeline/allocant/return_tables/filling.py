@@ -5,7 +5,7 @@ import numpy as np
 from allocant.arrays import STOP, Integers, Records, Signal, places
 from allocant.model.problem import Problem
 from allocant.model.profiles import Profiles
-from allocant.model.returns import allowed_return, fills_at, least_shipment, scarcity_price
+from allocant.model.returns import allowed_return, fewest_packs, fills_at, scarcity_price
 from allocant.return_tables.layout import lay_out
 from allocant.return_tables.offers import best_offers
 from allocant.return_tables.tables import BY_UNITS, COMPACT, ReturnTables, explicit_start
@@ -36,7 +36,7 @@ def _fill_compact(tables: ReturnTables, index: int) -> None:
     for row in range(max(table.start, 0), min(table.start + table.rows, len(tables.price))):
         available = row - table.start
         price = scarcity_price(profile, available)
-        low = least_shipment(profile)
+        low = fewest_packs(profile)
         high = available // profile.pack + 1 if profile.min_fill_rate > 0.0 else low
         while low < high:
             middle = (low + high) // 2

@@ -19,7 +19,7 @@ from allocant.model.curves import mean_demand
 from allocant.model.distributions import expected_demand, expected_sales
 from allocant.model.problem import EXPLICIT_STOCK, Coverage
 from allocant.model.profiles import Profiles
-from allocant.model.returns import fills, last_given_units, least_shipment, sale_worth
+from allocant.model.returns import fewest_packs, fills, last_given_units, sale_worth
 from allocant.model.tolerances import NEGLIGIBLE_SALES, NEGLIGIBLE_SHORTFALL, SAFETY_MARGIN
 from allocant.return_tables.ladder import allowed_price
 from allocant.return_tables.tables import BY_UNITS, COMPACT, EXPLICIT, LAYOUT, SAMPLED, pack_layout
@@ -101,7 +101,7 @@ def _shorten(profiles: Profiles, layout: Records, kept_value: Floats, tables: In
     for index in tables:
         profile, table = profiles.records[index], layout[index]
         to_minimum = -(-profile.soft_minimum // profile.pack)
-        low = min(max(least_shipment(profile), to_minimum), table.most)
+        low = min(max(fewest_packs(profile), to_minimum), table.most)
         high = table.most
         wasteful = False
         free_to_send = profile.cost - profile.salvage + kept_value[index] <= 0.0

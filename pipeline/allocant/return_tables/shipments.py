@@ -5,7 +5,7 @@ import numpy as np
 from allocant.arrays import Floats, Integers, Record, Records
 from allocant.model.problem import Problem
 from allocant.model.profiles import Profiles
-from allocant.model.returns import fills_at, least_shipment, scarcity_price
+from allocant.model.returns import fewest_packs, fills_at, scarcity_price
 from allocant.return_tables.ladder import allowed_price
 from allocant.runtime.compiled import entry, leaf
 
@@ -39,7 +39,7 @@ def shipment_range(profile: Record, points: Floats, available: int) -> tuple[int
 
     The fill rate rises with units, so bisection finds the least shipment that meets it.
     """
-    low = least_shipment(profile)
+    low = fewest_packs(profile)
     most = min(profile.max_units, _ENDLESS) // profile.pack
     high = most + 1 if profile.min_fill_rate > 0.0 else low
     while low < high:
@@ -69,6 +69,11 @@ def _fill_ranges(
             left, row = max(left - max(allowed.needs, 0), 0), row + 1
 
 
+def least_shipment(minimum: Integers, pack: Integers) -> Integers:
+    """The units in the fewest whole packs, one at least, that reach a minimum."""
+    return np.asarray(-(-np.maximum(minimum, 1) // pack) * pack)
+
+
 def shipment_ranges(
     profiles: Profiles, members: Integers, sizes: Integers, stocks: Integers
 ) -> Records:
@@ -79,7 +84,7 @@ def shipment_ranges(
         return out
     pack = records["pack"][members]
     required = records["min_units"][members]
-    least = -(-np.maximum(np.maximum(required, records["min_shipment"][members]), 1) // pack) * pack
+    least = least_shipment(np.maximum(required, records["min_shipment"][members]), pack)
     most = np.minimum(records["max_units"][members], _ENDLESS) // pack * pack
     possible = least <= most
     out["needs"] = np.where(required == 0, 0, np.where(possible, least, -1))

@@ -103,6 +103,13 @@ FITS = pa.schema(
 )
 
 
+def forecast_periods(fits: pa.Table | None) -> int:
+    """The coming periods that each fit covers. Without any by period, the season is one."""
+    if not fits or "period_means" not in fits.column_names:
+        return 1
+    return len(fits["period_means"][0].as_py() or ()) or 1
+
+
 def without_price_notes(fits: pa.Table) -> pa.Table:
     """The fits for a plan whose prices are all fixed."""
     place, notes = fits.column_names.index("notes"), pc.coalesce(fits["sales_notes"], fits["notes"])

@@ -29,6 +29,7 @@ from allocant.problems.replenishment.stores import Stores, to_stores
 from allocant.problems.replenishment.window import window_returns
 from allocant.problems.upfront.review import Reason
 from allocant.runtime.workers import Task, split
+from allocant.schema.fits import forecast_periods
 from allocant.schema.stored import Tables
 
 _TASK_STORES = 2000
@@ -217,7 +218,7 @@ def _with_outlook(
 def _warn_of_short_forecast(problem: Problem, stores: Stores, log: Log) -> None:
     """A lead time that stands in a table is not known when the history is fitted."""
     fits, needed = problem.stored.fits, int(stores.records["horizon"].max())
-    if len(fits) and (periods := len(fits["period_means"][0])) < needed:
+    if len(fits) and (periods := forecast_periods(fits)) < needed:
         cause = f"the plan looks {needed} periods ahead, and "
         cause += f"the forecast has {periods}; the last is taken to go on"
         fitted = fits["observations"].to_numpy().any()

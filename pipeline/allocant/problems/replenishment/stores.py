@@ -16,6 +16,7 @@ from allocant.problems.replenishment.beliefs import (
     effective_exposure,
     unsure_share,
 )
+from allocant.return_tables.shipments import least_shipment
 from allocant.schema.demand import DISTRIBUTIONS, form_mean
 from allocant.schema.records import list_rows
 from allocant.schema.value_types import UNBOUNDED
@@ -198,8 +199,8 @@ def _records(problem: Problem) -> Records:
         records["lead_time"] + records["review_period"],
         markets["periods"] - markets["elapsed"],
     )
-    packs = -(-np.maximum(np.array(_profile_column(problem, "min_shipment")), 1) // records["pack"])
-    records["lot"] = packs * records["pack"]
+    minimum = np.array(_profile_column(problem, "min_shipment"))
+    records["lot"] = least_shipment(minimum, records["pack"])
     records["planned_holding"] = _holding_costs(problem, records)
     is_given = np.array(_profile_column(problem, "holding_cost").is_valid())
     records["holding_cost"] = np.where(

@@ -13,7 +13,7 @@ from allocant.arrays import Flags, Floats, Integers, sums
 from allocant.messages import Log, Severity, weighed
 from allocant.model.problem import Problem
 from allocant.model.profiles import Profiles
-from allocant.phrases import counted, some
+from allocant.phrases import counted, line_name, some
 from allocant.problems import prepacks, styles
 from allocant.problems.job import Job
 from allocant.problems.outcomes import has_plan, member_units, merged, with_columns
@@ -84,12 +84,9 @@ def _warn(problem: Problem, lacking: Integers, all_needed: float, log: Log) -> N
     largest = np.argsort(-lacking, kind="stable")[: np.count_nonzero(lacking)]
     segments = problem.member_column("segment").take(largest).to_pylist()
     products = problem.scenario_column("product").take(problem.market_of()[largest]).to_pylist()
-    pairs = dict.fromkeys(zip(segments, products, strict=True))
-    names = [
-        f"{segment!r} for {product!r}" if product else repr(segment) for segment, product in pairs
-    ]
+    names = list(dict.fromkeys(map(line_name, products, segments)))
     units = int(lacking.sum())
-    cause = f"the plan is {counted(units, 'unit')} short of the minimums, in {some(names, 4)}"
+    cause = f"the plan is {counted(units, 'unit')} short of the minimums, for {some(names, 4)}"
     cause += "; the view `shortfalls` lists them"
     severity = weighed(units, all_needed, at_most=Severity.MEDIUM)
     log.warn("short_of_minimums", cause, severity, units=units)

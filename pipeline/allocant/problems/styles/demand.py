@@ -16,6 +16,7 @@ from allocant.problems.replenishment.beliefs import beliefs
 from allocant.problems.replenishment.stores import Stores, by_period, to_stores
 from allocant.problems.styles.ladders import past_prices, prices_in_force
 from allocant.return_tables.measures import measure
+from allocant.schema.fits import forecast_periods
 from allocant.schema.records import copied, list_rows
 
 _FEWEST_NODES, _MOST_NODES = 6, 96
@@ -67,8 +68,8 @@ def _full_prices(problem: Problem) -> Floats:
 
 def _shares(problem: Problem, periods: int) -> Floats:
     """`period_shares`, or else the fitted periods' shares, cut anew into so many periods."""
-    fits, markets = problem.stored.fits, copied(problem.markets)
-    markets["periods"] = fitted = len(fits["period_means"][0]) if len(fits) else 1
+    markets = copied(problem.markets)
+    markets["periods"] = fitted = forecast_periods(problem.stored.fits)
     parts = by_period(problem._replace(markets=markets), fitted)[0]
     parts[parts.sum(1) <= 0] = 1
     # The share of each fitted period that has passed, at the start and after each new period.

@@ -19,6 +19,7 @@ from allocant.problems.styles.options import PathPrices
 from allocant.problems.upfront.baselines import BASELINES, rule_plans
 from allocant.problems.upfront.solve import Evaluated
 from allocant.return_tables.measures import measure
+from allocant.schema.fits import forecast_periods
 from allocant.schema.records import numbers
 from allocant.schema.stored import Tables
 from allocant.solver.solution import Solution
@@ -91,7 +92,7 @@ def _warn_of_the_fit(problem: Problem, prices: Floats, sales: Floats, log: Log) 
     if not len(fits):
         return
     is_fitted = np.array(problem.member_column("mean_is_fitted").fill_null(0)) == 1
-    if is_fitted.any() and (fitted := len(fits["period_means"][0])) < periods:
+    if is_fitted.any() and (fitted := forecast_periods(fits)) < periods:
         cause = (
             f"the forecast is for {counted(fitted, 'period')}, which the path cuts into {periods}"
         )

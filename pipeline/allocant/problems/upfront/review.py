@@ -12,6 +12,7 @@ from allocant.model.tolerances import LIMIT_ROUNDING, NEAR_TIE
 from allocant.problems import shared_limits
 from allocant.problems.upfront.baselines import without_shipping_rules
 from allocant.return_tables.offers import best_offers
+from allocant.return_tables.shipments import least_shipment
 from allocant.return_tables.tables import ReturnTables
 from allocant.solver.solution import Solution
 
@@ -38,15 +39,10 @@ class Reason(StrEnum):
     ENOUGH_NOW = "more would not pay"
 
 
-def _least_shipments(records: Records) -> Integers:
-    """For each profile, in whole packs."""
-    pack = records["pack"]
-    return np.asarray(-(-np.maximum(records["min_shipment"], 1) // pack) * pack)
-
-
 def _further_units(records: Records, profile: Integers, units: Integers) -> Integers:
     """The fewest more that each line could be sent: a pack, or a first shipment."""
-    return np.where(units > 0, records["pack"][profile], _least_shipments(records)[profile])
+    pack = records["pack"][profile]
+    return np.where(units > 0, pack, least_shipment(records["min_shipment"][profile], pack))
 
 
 def tabled_returns(problem: Problem, tables: ReturnTables, solution: Solution) -> Floats:
@@ -120,7 +116,7 @@ def _reasons(lines: _Lines, demand: Floats) -> pa.Array:
     problem, units, more = lines.problem, lines.units, lines.more
     sent, in_place = units > 0, problem.field("stock_in_place")
     records = problem.profiles.records
-    least = _least_shipments(records)[problem.profile]
+    least = least_shipment(records["min_shipment"], records["pack"])[problem.profile]
     needed, fixed_cost = problem.field("min_units"), problem.field("fixed_cost")
     at_maximum = units + more > problem.field("max_units")
     short = (problem.markets["stock"] - problem.total(units))[lines.market] < more

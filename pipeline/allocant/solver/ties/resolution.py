@@ -21,7 +21,7 @@ from allocant.model.profiles import Profiles
 from allocant.model.tolerances import LEVEL_DIGITS, NEAR_TIE, SAME_PROFIT, SAME_SEARCHED_PROFIT
 from allocant.return_tables.measures import measure
 from allocant.return_tables.offers import best_offers
-from allocant.return_tables.shipments import shipment_ranges
+from allocant.return_tables.shipments import least_shipment, shipment_ranges
 from allocant.solver.ties.remainders import place_remainder
 from allocant.solver.ties.selection import CLAIM, marginal_values, select
 
@@ -169,7 +169,7 @@ def _open_claims(plan: Plan, signal: Signal) -> tuple[Records, Integers]:
     )
     if len(empty):
         unstocked = plan.take(empty)
-        least = np.maximum(-(-unstocked.field("min_shipment") // pack[empty]), 1) * pack[empty]
+        least = least_shipment(unstocked.field("min_shipment"), pack[empty])
         prices[empty] = best_offers(plan.profiles, unstocked.members, least, signal).price
     profiles, members = plan.profiles, plan.members
     if plan.field("min_fill_rate").any():
