@@ -1,5 +1,5 @@
 """`python pipeline COMMAND` runs the code in this folder, as a DVC experiment's snapshot needs."""
 
-from allocant.cli import main
+from allocant.__main__ import main
 
 main()

@@ -17,7 +17,7 @@ from allocant.workspace.params import read_studies
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:study")]
 PLAN = ["plan", "stores.csv", "--stock", "70", "--cost", "4", "--price", "10"]
-COMMAND = [sys.executable, "-c", "from allocant.cli import main; main()"]
+COMMAND = [sys.executable, "-m", "allocant"]
 
 
 @pytest.fixture(autouse=True)

@@ -90,7 +90,7 @@ def test_bad_input(allocant, built, words, message):
 
 
 def test_a_closed_pipe_is_quiet(built):
-    command = [sys.executable, "-c", "from allocant.cli import main; main()"]
+    command = [sys.executable, "-m", "allocant"]
     command += ["sql", "from range(500000)", "--format", "csv"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(command, cwd=built.root, text=True, **pipes) as process:

@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 from allocant.messages import InputError, Message
-from allocant.stages import Study
 from allocant.stages.prepare import REQUEST
 from allocant.workspace import store
 from allocant.workspace.digests import check_unchanged, disk_files, file_digests
@@ -29,7 +28,7 @@ def write_fit(root: Path, name: str, request: dict[str, Any] | None) -> None:
         store.write_json(folder / REQUEST, {"request": request})
 
 
-def fit(study: Study) -> None:
+def fit(study: str) -> None:
     """Fit each segment's demand to a study's sales history, if it has one.
 
     Example: allocant fit sales

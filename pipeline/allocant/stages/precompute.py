@@ -1,11 +1,10 @@
 """The `precompute` stage."""
 
-from allocant.stages import Study
 from allocant.workspace import store
 from allocant.workspace.paths import SCENARIOS, TABLES, find_root
 
 
-def precompute(study: Study) -> None:
+def precompute(study: str) -> None:
     """Work out a study's return tables, one for each distinct segment.
 
     Example: allocant precompute paper

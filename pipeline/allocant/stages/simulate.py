@@ -1,11 +1,10 @@
 """The `simulate` stage."""
 
-from allocant.stages import Study
 from allocant.workspace import store
 from allocant.workspace.paths import PLANS, RISK, SCENARIOS, find_root, simulation_file
 
 
-def simulate(study: Study) -> None:
+def simulate(study: str) -> None:
     """Draw seasons of demand against each plan, if the study has a `simulate` section.
 
     Example: allocant simulate sales

@@ -2,12 +2,11 @@
 
 from allocant.messages import InputError
 from allocant.runtime.console import print_messages
-from allocant.stages import Study
 from allocant.workspace import store
 from allocant.workspace.paths import PLANS, SCENARIOS, TABLES, find_root
 
 
-def solve(study: Study) -> None:
+def solve(study: str) -> None:
     """Find each scenario's optimal plan from the study's return tables.
 
     Example: allocant solve paper

@@ -23,8 +23,8 @@ STAGES = (
     "report",
 )
 """Those that follow `stamp`, in order."""
-_WITHOUT_EFFECT = {"distributed", "rich", "typer"}
-"""These carry tasks, draw progress and read arguments. No output depends on their versions."""
+_WITHOUT_EFFECT = {"distributed", "rich"}
+"""These carry tasks and draw progress. No output depends on their versions."""
 
 
 def _code_and_libraries(stages: Iterable[str]) -> dict[str, Any]:
