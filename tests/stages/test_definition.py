@@ -3,11 +3,13 @@
 import ast
 import subprocess
 import sys
+from pkgutil import resolve_name
 
 import typer.main
 
 import allocant
 from allocant.cli import app
+from allocant.problems.solve import METHODS
 from allocant.runtime import sources
 from allocant.version import PACKAGE
 from allocant.workspace.code import STAGES
@@ -36,6 +38,8 @@ def test_every_import_is_seen_and_every_library_has_a_version():
             for node in imports
             for alias in node.names
         ]
+        if file == PACKAGE / "problems/solve.py":
+            names += [resolve_name(name).__module__ for _, name in METHODS]
         assert sorted(sources._imported_names(file)) == sorted(names), file
     for module in sources.libraries(PACKAGE.rglob("*.py")):
         assert sources.versions([module]), module

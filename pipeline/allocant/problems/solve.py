@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -23,20 +24,9 @@ from allocant.problems import (
     transfers,
     upfront,
 )
-from allocant.problems.booking.solve import solve_booking
 from allocant.problems.job import Job, ReturnSource, made_source, stored_source
-from allocant.problems.markdowns.solve import solve_markdowns
 from allocant.problems.outcomes import finite, member_units, merged
-from allocant.problems.overrides.solve import solve_with_overrides
 from allocant.problems.plausibility import warn_of_plans
-from allocant.problems.prepacks.solve import solve_with_prepacks
-from allocant.problems.replenishment.solve import solve_replenishment
-from allocant.problems.rival.solve import solve_with_rival
-from allocant.problems.shared_limits.solve import solve_with_limits
-from allocant.problems.soft_minimums.solve import solve_with_soft_minimums
-from allocant.problems.styles.solve import solve_styles
-from allocant.problems.transfers.solve import solve_transfers
-from allocant.problems.upfront.solve import solve_upfront
 from allocant.problems.views import ADDITIONS
 from allocant.return_tables.layout import lay_out
 from allocant.return_tables.storage import cells_table
@@ -47,30 +37,39 @@ from allocant.runtime.workers import Workers
 from allocant.schema.records import numbers
 from allocant.schema.stored import Tables, warnings_table
 
-Method = tuple[Callable[[Problem], Flags], Callable[[Job], Tables]]
-"""Which markets it takes, and how it solves them. Each of its tables has a `scenario_id`."""
+Method = tuple[Callable[[Problem], Flags], str]
+"""Which markets it takes, and the function from their `Job` to tables that have a `scenario_id`.
+
+The function is only named, so that a run loads the kernels of no other kind."""
 
 METHODS: list[Method] = [
-    (overrides.applies, solve_with_overrides),
-    (transfers.applies, solve_transfers),
-    (booking.applies, solve_booking),
-    (rival.applies, solve_with_rival),
-    (replenishment.applies_to_portfolio, solve_replenishment),
-    (soft_minimums.applies_to_portfolio, solve_with_soft_minimums),
-    (prepacks.applies, solve_with_prepacks),
-    (styles.chooses_prices, solve_styles),
-    (markdowns.applies_to_portfolio, solve_markdowns),
-    (shared_limits.applies, solve_with_limits),
-    (upfront.applies, solve_upfront),
+    (overrides.applies, "allocant.problems.overrides.solve:solve_with_overrides"),
+    (transfers.applies, "allocant.problems.transfers.solve:solve_transfers"),
+    (booking.applies, "allocant.problems.booking.solve:solve_booking"),
+    (rival.applies, "allocant.problems.rival.solve:solve_with_rival"),
+    (
+        replenishment.applies_to_portfolio,
+        "allocant.problems.replenishment.solve:solve_replenishment",
+    ),
+    (
+        soft_minimums.applies_to_portfolio,
+        "allocant.problems.soft_minimums.solve:solve_with_soft_minimums",
+    ),
+    (prepacks.applies, "allocant.problems.prepacks.solve:solve_with_prepacks"),
+    (styles.chooses_prices, "allocant.problems.styles.solve:solve_styles"),
+    (markdowns.applies_to_portfolio, "allocant.problems.markdowns.solve:solve_markdowns"),
+    (shared_limits.applies, "allocant.problems.shared_limits.solve:solve_with_limits"),
+    (upfront.applies, "allocant.problems.upfront.solve:solve_upfront"),
 ]
 """A market goes to the first that applies."""
 
 
 def _solve_by(methods: Sequence[Method], job: Job) -> Tables:
-    (applies, method), *later = methods
+    (applies, name), *later = methods
     taken, solve_later = applies(job.problem), partial(_solve_by, later)
     if not taken.any():
         return solve_later(job)
+    method: Callable[[Job], Tables] = resolve_name(name)
     tables = method(job.where(taken)._replace(solve_as_later_kind=solve_later))
     return tables if taken.all() else merged(tables, solve_later(job.where(~taken)))
 

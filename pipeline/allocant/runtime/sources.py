@@ -19,6 +19,8 @@ _DATA = (".sql", ".html", ".css", ".json")
 _IMPORT = re.compile(
     r"^ *(from [\w.]+ import (?:\([^)]*\)|[\w, ]+)|import [\w., ]+)(?: +#.*)?$", re.MULTILINE
 )
+_REFERENCE = re.compile(rf'"({PACKAGE.name}\.[\w.]+):\w+"')
+"""A function that is named as an entry point is, to be imported when it is needed."""
 
 
 @functools.cache
@@ -37,8 +39,9 @@ def _names_in(statement: str) -> list[str]:
 def _imported_names(file: Path) -> list[str]:
     """What a file imports anywhere in it. Parsing just those statements is twenty times as quick as
     parsing the file, and every run does it."""
-    statements = _IMPORT.findall(file.read_text(encoding="utf-8"))
-    return [name for statement in statements for name in _names_in(statement)]
+    text = file.read_text(encoding="utf-8")
+    imported = [name for statement in _IMPORT.findall(text) for name in _names_in(statement)]
+    return imported + _REFERENCE.findall(text)
 
 
 @functools.cache
