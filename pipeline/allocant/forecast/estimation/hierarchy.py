@@ -48,7 +48,8 @@ def groupings(panel: Panel) -> dict[str, Integers]:
 def group_sums(group: Integers, values: Floats) -> Floats:
     """The sum of each group's rows of a matrix."""
     count = len(group)
-    members = sparse.csr_array((np.ones(count), (group, np.arange(count))))
+    one_a_column = np.ones(count), group, np.arange(count + 1)
+    members = sparse.csc_array(one_a_column, shape=(group.max() + 1, count))
     return np.asarray(members @ values)
 
 
