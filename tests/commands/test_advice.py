@@ -105,6 +105,8 @@ CASES = [
     sheet("assumed_distribution", STORES, f"{KNOWN} --set cv=0.2", NAME="normal"),
     sheet("assumed_salvage", STORES, VALUE=2),
     sheet("assumed_periods", SALES, N=3),
+    sheet("assumed_periods", SALES, f"{KNOWN} --replenish season", N=3),
+    sheet("assumed_periods", STORES, f"{KNOWN} --replenish season", N=3),
     sheet("stock_for_each_product", "SKU,Store,Forecast\nKid's tee,Ash,3\nA.1,Ash,4", N=2),
     Case(
         "no_history",

@@ -31,6 +31,14 @@ def test_the_worked_example():
     assert plan["expected_profit"] == pytest.approx(40.947225, rel=0.015)
 
 
+def test_a_season_without_a_length_is_warned_of():
+    def codes(study):
+        return {message.code for message in solve_quietly(study).messages}
+
+    assert "assumed_periods" in codes({key: TINY[key] for key in TINY if key != "periods"})
+    assert "assumed_periods" not in codes(TINY | {"periods": 1})
+
+
 def test_tiny_chains_ship_nearly_as_enumeration_does_and_stay_under_the_bound():
     rng, shares = np.random.default_rng(0), []
     for _ in range(12):

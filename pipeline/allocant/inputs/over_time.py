@@ -101,10 +101,14 @@ def resolve_periods(market: Resolver, usual_periods: int, on_path: Flags) -> Ite
 
     shares = market.length("period_shares")
     default = np.where(shares, shares, usual_periods)
+    ongoing, season = market.among("replenish", "ongoing"), market.among("replenish", "season")
+    cause = "the season is assumed to have one period, so it has only one delivery"
+    fixes = (Fix("periods", "N", "for its length"),)
+    assumed = season & ~market.has("periods") & (default == 1)
+    yield Finding(assumed, None, "assumed_periods", cause, fixes, Severity.MEDIUM)
     market.put(replenished & ~market.has("periods"), "periods", default)
     yield _one_share_each(market, replenished, "periods")
     market.choose(replenished & ~market.given("minimums"), "minimums", "soft")
-    ongoing, season = market.among("replenish", "ongoing"), market.among("replenish", "season")
     over = season & (fields["elapsed"] >= fields["periods"])
     yield market.compare(over, "elapsed", "must be below", "periods")
     cause = "is for a `season`; under `ongoing`, a history gives what was learned"

@@ -158,19 +158,11 @@ class Preview:
         log, study, is_top_up = Log(), self._study, self._replenish == {"ongoing"}
         self._warn_of_spread(log)
         has_length = study.get("forecast") is not None or self._typed & {"periods", "replay"}
-        is_open = not (has_length or is_top_up or plans_path(study))
+        is_open = not (has_length or self._replenish or plans_path(study))
         if len(fits) and is_open and "periods" not in study["history"]:
             cause = f"the stock is assumed to be for {_one_period(fits)}"
             fix = Fix("history.periods", "N", "to plan for more")
             log.warn("assumed_periods", cause, fixes=[fix])
-        elif (
-            is_open
-            and not len(fits)
-            and "season" in self._replenish
-            and not self._given & {"periods", "period_shares"}
-        ):
-            cause = "the season is assumed to have one period, so it has only one delivery"
-            log.warn("assumed_periods", cause, fixes=[Fix("periods", "N", "for its length")])
         if not self._given & {"salvage", "salvage_rate", "selling"} and not is_top_up:
             cause = "a unit that a store does not sell is assumed to be worth nothing"
             fix = Fix("salvage", "VALUE", "if it can still be sold")
