@@ -52,7 +52,7 @@ def fit_in_batches(
 def _joined(parts: Iterable[tuple[Integers, FittedDemand]], runs: Runs) -> FittedDemand:
     """Each part goes to the places of its series as it comes, so that few are in memory at once."""
     count, length = len(runs), int(runs.lengths.sum())
-    whole = FittedDemand(
+    joined = FittedDemand(
         estimates={},
         adjusted=np.empty(length),
         capped=np.empty(length, bool),
@@ -62,14 +62,14 @@ def _joined(parts: Iterable[tuple[Integers, FittedDemand]], runs: Runs) -> Fitte
     )
     for series, part in parts:
         for name, values in part.estimates.items():
-            if name not in whole.estimates:
-                whole.estimates[name] = np.empty((count, *values.shape[1:]), values.dtype)
-            whole.estimates[name][series] = values
+            if name not in joined.estimates:
+                joined.estimates[name] = np.empty((count, *values.shape[1:]), values.dtype)
+            joined.estimates[name][series] = values
         rows = _rows(runs, series)
-        whole.adjusted[rows], whole.capped[rows] = part.adjusted, part.capped
-        whole.unpooled_elasticity[series] = part.unpooled_elasticity
-        whole.bounded[series], whole.from_peak[series] = part.bounded, part.from_peak
-    return whole
+        joined.adjusted[rows], joined.capped[rows] = part.adjusted, part.capped
+        joined.unpooled_elasticity[series] = part.unpooled_elasticity
+        joined.bounded[series], joined.from_peak[series] = part.bounded, part.from_peak
+    return joined
 
 
 def _fit_batch(

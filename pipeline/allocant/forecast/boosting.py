@@ -121,7 +121,7 @@ def _one_thread() -> Any:
 
 def _binned(rows: Floats, edges: dict[int, Floats]) -> Floats:
     """A column for each feature: the number of its edges below it. NaN lies above them all."""
-    bins = [np.searchsorted(own, rows[feature]) for feature, own in edges.items()]
+    bins = [np.searchsorted(cuts, rows[feature]) for feature, cuts in edges.items()]
     return np.column_stack(bins).astype(np.float64)
 
 

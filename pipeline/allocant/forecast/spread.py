@@ -30,7 +30,7 @@ from allocant.forecast.estimation.prediction import (
 from allocant.forecast.validation.calibration import Calibration
 from allocant.history.panel import Panel
 from allocant.history.runs import Array, ratio
-from allocant.schema.demand import UNSEEN_PRICE_DOUBT
+from allocant.schema.demand import UNSEEN_LIFT_CV
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,8 @@ class Spread:
         measured = calibration.variance(panel, mean, beyond_counting + counting)
         factor = np.maximum(measured - counting, 0) / beyond_counting
         parameters, pooled = parameter_variances(panel, model, season, effects, means)
-        doubt = UNSEEN_PRICE_DOUBT * effects.unseen
-        unseen = np.minimum(ratio((doubt * means).sum(axis=1), mean) ** 2, MOST_VARIANCE)
+        unseen_sd = UNSEEN_LIFT_CV * effects.unseen
+        unseen = np.minimum(ratio((unseen_sd * means).sum(axis=1), mean) ** 2, MOST_VARIANCE)
         total = np.where(mean > 0, measured + parameters + unseen, 0)
 
         # An error in a pooled coefficient is the same for all of a product's segments. The rest of
@@ -78,7 +78,7 @@ class Spread:
             total=total,
             lasting=factor * level + parameters,
             noise=noise * (factor * (1 + level) / (1 + factor * level + parameters))[:, None],
-            unseen=np.minimum(doubt**2, MOST_VARIANCE),
+            unseen=np.minimum(unseen_sd**2, MOST_VARIANCE),
             dispersion=np.minimum(model.variance.dispersion, measured * mean),
             correlation=np.minimum(pooled + (1 - pooled) * calibration.correlation, 1),
         )

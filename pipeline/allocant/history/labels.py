@@ -54,8 +54,10 @@ def styles(labels: pa.Table, products: pa.Array) -> Integers | None:
     of_products = labels.filter(labels["product"].is_valid())
     options = []
     for header in of_products["header"].unique().to_pylist():
-        own = of_products.filter(pc.equal(of_products["header"], header))
-        values = dict(zip(own["product"].to_pylist(), own["value"].to_pylist(), strict=True))
+        of_header = of_products.filter(pc.equal(of_products["header"], header))
+        values = dict(
+            zip(of_header["product"].to_pylist(), of_header["value"].to_pylist(), strict=True)
+        )
         if not (candidates([header], VARIANTS) or _are_variants(values.values())):
             options.append([values.get(name, name) for name in names])
     stems = names

@@ -94,8 +94,8 @@ class _Lives:
         if self._parent:
             parent = np.zeros(len(length), np.int64)
             parent[self.group] = self._parent.group
-            whole = self._parent.sold(parent, self.first, self.last + 1)
-            others = np.where(whole > 1.001 * self._units, whole - self._units, 0)
+            of_parent = self._parent.sold(parent, self.first, self.last + 1)
+            others = np.where(of_parent > 1.001 * self._units, of_parent - self._units, 0)
             rate = ratio(others, self.last - self.first + 1)
             length = np.clip(ratio(self._parent.sold(parent, start, end), rate, np.inf), 0, length)
         return is_improbable(self._orders * length, self._sales)

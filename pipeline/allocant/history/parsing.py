@@ -186,8 +186,8 @@ def _excluded_names(
     """
     if not history.exclude:
         return pa.array([], pa.string())
-    whole = [*names.segments.to_pylist(), *names.products.drop_null().to_pylist()]
-    meaning = {name: [name] for name in whole}
+    full_names = [*names.segments.to_pylist(), *names.products.drop_null().to_pylist()]
+    meaning = {name: [name] for name in full_names}
     parts = [header for headers in layout.parts.values() for header in headers]
     is_part = pc.is_in(labels["header"], pa.array(parts, pa.string()))
     for label in labels.filter(is_part).to_pylist():

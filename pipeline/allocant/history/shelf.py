@@ -78,15 +78,15 @@ def _shelf_prices(panel: Panel, log: RowLog) -> Floats:
     if (known.all() and not intermittent.any()) or np.nanmin(price) == np.nanmax(price):
         return price
     shelf, needed, listed = _shared_prices(panel)
-    own = known if listed else known & (panel.units > 0)
-    departure = np.where(own, price / shelf, np.nan)
+    observed = known if listed else known & (panel.units > 0)
+    departure = np.where(observed, price / shelf, np.nan)
     if not listed:
-        usual = runs.each(ratio(runs.sum(np.nan_to_num(departure)), runs.sum(own), 1))
+        usual = runs.each(ratio(runs.sum(np.nan_to_num(departure)), runs.sum(observed), 1))
         if needed:
-            usual[own] = _lasting(departure[own], runs.owner[own], needed)
-        own = own & runs.each(~intermittent)
+            usual[observed] = _lasting(departure[observed], runs.owner[observed], needed)
+        observed = observed & runs.each(~intermittent)
         departure = np.where(runs.each(intermittent) & ~np.isnan(departure), usual, departure)
-    shelf = np.where(own, price, shelf * np.nan_to_num(runs.filled(departure), nan=1))
+    shelf = np.where(observed, price, shelf * np.nan_to_num(runs.filled(departure), nan=1))
     if (single := (panel.units > 0) & (np.abs(price / shelf - 1) > _SAME)).any():
         cause = (
             f"the sales of {counted(single.sum(), 'period')} were at a price that the "

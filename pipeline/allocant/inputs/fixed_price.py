@@ -23,7 +23,7 @@ from allocant.inputs.layers import Layer, Rank, is_choice, is_fitted, is_set, se
 from allocant.inputs.resolver import Finding
 from allocant.messages import Fix, Severity
 from allocant.phrases import figure
-from allocant.schema.demand import MOST_UNSEEN_LIFT, UNSEEN_PRICE_DOUBT
+from allocant.schema.demand import MOST_UNSEEN_LIFT, UNSEEN_LIFT_CV
 from allocant.schema.fields import CHOICES
 
 CALENDAR_FIELDS = ("calendar_demand", "calendar_revenue", "open_demand")
@@ -116,7 +116,7 @@ def move_to_fixed_price(layer: Layer, uses_fit: Flags, curve_is_chosen: Flags) -
         r, change = other / price, (pinned + moving * other_factor) / demand
         log = np.log(change)
         elasticity = _by_form(layer, log / np.log(r), log / (r - 1), (change - 1) / (r - 1))
-        lift_cv = UNSEEN_PRICE_DOUBT * lift * moving * factor / demand
+        lift_cv = UNSEEN_LIFT_CV * lift * moving * factor / demand
     rows = uses_fit & (price > 0) & np.isfinite(price) & (demand > 0) & ~np.isnan(elasticity)
     rows &= has_calendar | (lift != 0) | (compared & (other_lift != 0))
     set_rows(layer, "reference_price", rows, price)

@@ -44,21 +44,21 @@ class Given(NamedTuple):
 
     def markets_of(self, segments: Segments) -> Integers:
         """Its place of each of these products; -1 for one that it lacks."""
-        own = self.segments.products
-        if "product" not in self.roles or (segments.products == [None] and len(own) == 1):
+        listed = self.segments.products
+        if "product" not in self.roles or (segments.products == [None] and len(listed) == 1):
             return np.zeros(len(segments.products), np.int64)
-        return places_in(pa.array(segments.products, pa.string()), pa.array(own, pa.string()))
+        return places_in(pa.array(segments.products, pa.string()), pa.array(listed, pa.string()))
 
     def rows_of(self, segments: Segments) -> Integers:
         """Its row for each of these segments; -1 for one that it lacks."""
-        own, market = self.segments, self.markets_of(segments)[segments.market]
+        listed, market = self.segments, self.markets_of(segments)[segments.market]
         name = np.zeros(len(market), np.int64)
         if "name" in self.roles:
-            names = places_in(pa.array(list(segments.numbers)), pa.array(list(own.numbers)))
+            names = places_in(pa.array(list(segments.numbers)), pa.array(list(listed.numbers)))
             name = names[segments.row_numbers]
-        size = len(own.numbers)
+        size = len(listed.numbers)
         wanted = np.where((market < 0) | (name < 0), -1, market * size + name)
-        return places_in(pa.array(wanted), pa.array(own.market * size + own.row_numbers))
+        return places_in(pa.array(wanted), pa.array(listed.market * size + listed.row_numbers))
 
 
 def places_in(wanted: pa.Array, among: pa.Array) -> Integers:
@@ -77,20 +77,20 @@ def with_tables(segments: Segments, tables: Sequence[Given], log: Log) -> Segmen
     labels: dict[str, pa.Array] = {}
     file, file_rows = "", None
     for table in sorted(tables, key=lambda one: -len(one.roles)):
-        own, rows = table.segments, table.rows_of(segments)
-        fields = _at(own.segment_fields, rows)
+        listed, rows = table.segments, table.rows_of(segments)
+        fields = _at(listed.segment_fields, rows)
         _add(of_segments, fields, table, log)
-        _add(of_markets, _at(own.market_fields, table.markets_of(segments)), table, log)
-        for header, text in own.other_columns.items():
+        _add(of_markets, _at(listed.market_fields, table.markets_of(segments)), table, log)
+        for header, text in listed.other_columns.items():
             cells = text.take(pa.array(rows, mask=rows < 0))
             if header in labels and pc.not_equal(labels[header], cells).true_count:
                 header = f"{header} ({table.name})"
             labels[header] = pc.coalesce(labels.get(header, cells), cells)
-        if file_rows is None and own.file_rows is not None:
-            file, file_rows = own.file, np.append(own.file_rows, 0)[rows]
+        if file_rows is None and listed.file_rows is not None:
+            file, file_rows = listed.file, np.append(listed.file_rows, 0)[rows]
         if len(table.roles) < 2:
             lacking = "product" if "name" in table.roles else log.noun
-            _warn_of_copies(own.file, fields, rows, lacking, log)
+            _warn_of_copies(listed.file, fields, rows, lacking, log)
     return replace(
         segments,
         segment_fields=stack(of_segments, segments.segment_fields),
@@ -141,9 +141,9 @@ def with_labels(segments: Segments, labels: pa.Table) -> Segments:
     for header in labels["header"].unique().to_pylist():
         of_header = labels.filter(pc.equal(labels["header"], header))
         for role, names in keys.items():
-            own = of_header.filter(of_header[role].is_valid())
-            if len(own):
-                rows = pc.index_in(names, own[role].combine_chunks())
-                cells = own["value"].combine_chunks().take(rows)
+            labelled = of_header.filter(of_header[role].is_valid())
+            if len(labelled):
+                rows = pc.index_in(names, labelled[role].combine_chunks())
+                cells = labelled["value"].combine_chunks().take(rows)
                 columns[header] = pc.coalesce(columns.get(header, cells), cells)
     return replace(segments, other_columns=columns)

@@ -58,9 +58,9 @@ def series_keys(forecast: Forecast, known: NamesByRole, log: Log) -> list[Key]:
     if "id" in names:
         names = _split_ids(names["id"], known, forecast.settings.id_starts_with, log)
     spelt: dict[str, list[str]] = {}
-    for role, own in names.items():
-        spelling = respell(own, known[role])
-        spelt[role] = [spelling[name] for name in own]
+    for role, typed in names.items():
+        spelling = respell(typed, known[role])
+        spelt[role] = [spelling[name] for name in typed]
     count = len(forecast.means)
     products = spelt.get("product", [None] * count)
     return list(zip(products, spelt.get("segment", [ONE_SEGMENT] * count), strict=True))
@@ -71,7 +71,7 @@ def _split_ids(
 ) -> dict[str, list[str]]:
     """An id is a segment, a product, or both in either order: whichever finds most known names."""
     cuts = [[(i[: gap.start()], i[gap.end() :]) for gap in _SEPARATORS.finditer(i)] for i in ids]
-    texts = {*ids, *(part for own in cuts for cut in own for part in cut)}
+    texts = {*ids, *(part for of_id in cuts for cut in of_id for part in cut)}
     is_known = {
         role: {text: name in names for text, name in respell(texts, names).items()}
         for role, names in known.items()
@@ -85,7 +85,7 @@ def _split_ids(
 
     for roles in (("segment", "product"), ("product", "segment")):
         if all(cuts) and first in (None, roles[0]):
-            readings[roles] = [max(own, key=lambda cut: score(roles, cut)) for own in cuts]
+            readings[roles] = [max(of_id, key=lambda cut: score(roles, cut)) for of_id in cuts]
     scores = {roles: sum(score(roles, one) for one in parts) for roles, parts in readings.items()}
     # Where nothing tells, an id is a segment. But one that is said to start with a part has two.
     best = max(scores, key=lambda roles: (scores[roles], bool(first) and len(roles)))
@@ -124,12 +124,14 @@ def with_forecast(
     log.raise_faults()
     row_of = {key: row for row, key in enumerate(fitted)}
     rows = np.array([row_of.pop(key, -1) for key in keys])
-    own = fits.take(pa.array(rows, mask=rows < 0))
+    matched = fits.take(pa.array(rows, mask=rows < 0))
     of_product = pc.index_in(pa.array([p for p, _ in keys], pa.string()), fits["product"])
-    columns = {name: own[name] for name in FITS.names}
-    columns |= {n: pc.if_else(rows < 0, fits[n].take(of_product), own[n]) for n in _OF_A_PRODUCT}
+    columns = {name: matched[name] for name in FITS.names}
+    columns |= {
+        n: pc.if_else(rows < 0, fits[n].take(of_product), matched[n]) for n in _OF_A_PRODUCT
+    }
     columns |= {"product": [p for p, _ in keys], "segment": [name for _, name in keys]}
-    columns |= _spread(own, rows >= 0, forecast, log) | _means(own, forecast)
+    columns |= _spread(matched, rows >= 0, forecast, log) | _means(matched, forecast)
     for name, column in columns.items():
         if isinstance(column, np.ndarray):
             columns[name] = pa.array(column, from_pandas=True)
@@ -140,8 +142,8 @@ def with_forecast(
         severity = weighed(units, units + forecast.means.sum(), Severity.MEDIUM)
         cause = f"has no rows for {names}, whose demand is fitted to the history"
         log.warn("not_in_forecast", cause, severity, units=units)
-    whole = pa.concat_tables([table, rest.cast(FITS)]).combine_chunks()
-    return whole, np.arange(len(whole)) < len(table)
+    combined = pa.concat_tables([table, rest.cast(FITS)]).combine_chunks()
+    return combined, np.arange(len(combined)) < len(table)
 
 
 def _in_terms_of(fitted: list[Key], keys: list[Key], log: Log) -> list[Key]:

@@ -119,8 +119,8 @@ def _flattened(mapping: dict[FieldKey, Any]) -> dict[FieldKey, Any]:
 
 def rows_given(name: str, sources: Iterable[dict[str, Any]], segments: Segments) -> Flags:
     """The rows to which a table, or one of the study's `sources`, gives a segment field."""
-    own = segments.segment_fields.get(name, unset(len(segments.names)))
-    given, names = own.ranks > Rank.FITTED, _Names(segments)
+    in_table = segments.segment_fields.get(name, unset(len(segments.names)))
+    given, names = in_table.ranks > Rank.FITTED, _Names(segments)
     for value in (source.get(name) for source in sources):
         if isinstance(value, dict):
             for key in _flattened(value):

@@ -46,14 +46,14 @@ def settle_unsold(
     unsold = (fits.rows_of(keys) < 0) & ~_has_demand(segments, study)
     if unsold.all():  # The refusal of such rows says more.
         return ~unsold, ~unsold
-    held = segments.counts("on_hand") + segments.counts("in_transit")
+    in_place = segments.counts("on_hand") + segments.counts("in_transit")
     misspelt, meant_rows = _near_misses(segments, keys, unsold, omitted, fits, log)
     new_names = np.array([name not in fits.segments for name in segments.numbers])
     is_new = new_names[segments.row_numbers]
-    said = unsold & ~misspelt & ((held > 0) | is_new)
+    said = unsold & ~misspelt & ((in_place > 0) | is_new)
     waiting, stock = _unsold_stock(segments, unsold, tables, fits)
     if said.any() or waiting:
-        units = float(held[said].sum()) + sum(waiting.values())
+        units = float(in_place[said].sum()) + sum(waiting.values())
         what = [segments.listed(said)] if said.any() else []
         what += [f"the warehouse's {named('product', list(waiting), 4)}"] if waiting else []
         cause = f"the {fits.source} has no sales of {' or '.join(what)}"
@@ -64,7 +64,7 @@ def settle_unsold(
             like = fits.like_for(product)
         elif product and name in fits.segments:
             like = {product: like}
-        severity = weighed(units, held.sum() + stock, Severity.MEDIUM)
+        severity = weighed(units, in_place.sum() + stock, Severity.MEDIUM)
         known = {None, *fits.products}
         # That a slow seller has yet to sell in some store is nothing odd.
         strangers = (keys[r][0] not in known for r in np.flatnonzero(said))
@@ -88,9 +88,9 @@ def _unsold_stock(
     selling = fits.products | {segments.products[m] for m in np.unique(segments.market[~unsold])}
     for table in tables:
         if table.roles == ["product"] and table.has("stock"):
-            own = table.segments
-            units = np.nan_to_num(own.market_fields["stock"].values, posinf=0)
-            pairs = zip(own.products, units.tolist(), strict=True)
+            listed = table.segments
+            units = np.nan_to_num(listed.market_fields["stock"].values, posinf=0)
+            pairs = zip(listed.products, units.tolist(), strict=True)
             return {str(p): n for p, n in pairs if n and p not in selling}, float(units.sum())
     return {}, 0.0
 
@@ -147,10 +147,10 @@ def _is_near(name: str, meant: str) -> bool:
 def warn_of_misspelt_lists(tables: Sequence[Given], fits: Fits, log: Log) -> None:
     """Warn if a list of products or of stores lacks one, and has a name that is nearly its."""
     for table in tables:
-        own, by_name = table.segments, table.roles == ["name"]
+        listed, by_name = table.segments, table.roles == ["name"]
         if len(table.roles) != 1 or table.has("on_hand", *DEMAND_FIELDS):
             continue
-        names = set(own.numbers) if by_name else set(filter(None, own.products))
+        names = set(listed.numbers) if by_name else set(filter(None, listed.products))
         known = fits.segments if by_name else fits.products
         strangers, absent = sorted(names - known), sorted(known - names)
         if len(strangers) * len(absent) > _MOST_COMPARED**2:
@@ -163,7 +163,7 @@ def warn_of_misspelt_lists(tables: Sequence[Given], fits: Fits, log: Log) -> Non
             if digits[name] == digits[meant] and is_slip(name, meant) and _is_near(name, meant)
         ]:
             cause = f"{some(pairs, 4)}, which has sales and is not in this list"
-            log.at(own.file).warn("near_miss", cause, Severity.HIGH)
+            log.at(listed.file).warn("near_miss", cause, Severity.HIGH)
 
 
 def with_no_demand(fitted: Layer, segments: Segments, unsold: Flags) -> Layer:
@@ -192,13 +192,16 @@ def revive_sold_out(
     if not (len(stopped) and counted):
         return
     silent = of_keys([fits.keys[row] for row in stopped])
-    held, listed = np.full(len(stopped), 0.0 if reports else np.nan), np.ones(len(stopped), bool)
+    in_place, listed = (
+        np.full(len(stopped), 0.0 if reports else np.nan),
+        np.ones(len(stopped), bool),
+    )
     for table in counted:
         on_hand = table.segments.segment_fields["on_hand"].values
-        held = np.fmax(held, picked(on_hand, table.rows_of(silent)))
+        in_place = np.fmax(in_place, picked(on_hand, table.rows_of(silent)))
     if reports:  # A product that no report lists is not planned, so its stock is not known.
         listed = np.any([one.markets_of(silent)[silent.market] >= 0 for one in reports], axis=0)
-    if not (empty := listed & (held <= 0)).any():
+    if not (empty := listed & (in_place <= 0)).any():
         return
     rows = fits.rows_of(compress(silent.pairs(), empty))
     fits.revive(rows)

@@ -79,8 +79,8 @@ class Catalogue:
             for header, product, value in zip(*rows.to_pydict().values(), strict=True):
                 cells.setdefault(header, []).append((product, value))
             for header, pairs in cells.items():
-                if len(own := dict(pairs)) == len(pairs):
-                    labels[header] = own | labels.get(header, {})
+                if len(by_product := dict(pairs)) == len(pairs):
+                    labels[header] = by_product | labels.get(header, {})
         return labels
 
     @cached_property
@@ -98,7 +98,11 @@ class Catalogue:
 
     def _label(self, product: str, usual: frozenset[str]) -> str | None:
         """Under one of these usual headers."""
-        values = (own.get(product) for key, own in self._labels.items() if header_key(key) in usual)
+        values = (
+            by_product.get(product)
+            for key, by_product in self._labels.items()
+            if header_key(key) in usual
+        )
         return next(filter(None, values), None)
 
     def style(self, product: str) -> str:
@@ -114,7 +118,10 @@ class Catalogue:
             return self._label(one, SIZE) or one.rpartition(_JOIN)[2] * (_JOIN in one)
 
         def agreement(other: str) -> int:
-            return sum(own.get(other) == own.get(product) for own in self._labels.values())
+            return sum(
+                by_product.get(other) == by_product.get(product)
+                for by_product in self._labels.values()
+            )
 
         same_size = [other for other in self.named(name) if size(other) == size(product)]
         return sorted(same_size, key=agreement, reverse=True)

@@ -74,8 +74,8 @@ def _from_history(fits: Fits, names: Collection[str]) -> list[Given]:
         return []
     products, market = by_product([fits.keys[row][0] for row in rows])
     fields = {"on_hand": ranked(on_hand, Rank.SEGMENT)}
-    held = Segments([fits.keys[row][1] for row in rows], products, market, fields).grouped()
-    return [Given(_pooled(held), ["product"] if fits.products else [])]
+    warehouses = Segments([fits.keys[row][1] for row in rows], products, market, fields).grouped()
+    return [Given(_pooled(warehouses), ["product"] if fits.products else [])]
 
 
 def _surest_stock_first(stocks: list[Given], tables: list[Given], log: Log) -> list[Given]:
@@ -91,60 +91,66 @@ def _surest_stock_first(stocks: list[Given], tables: list[Given], log: Log) -> l
     reports = [one for one in tables if len(one.roles) == 2 and one.has("on_hand")]
     kept = []
     for table in tables:
-        own = table.segments
+        listed = table.segments
         if is_product_list(table):
-            held, stock = _in_stores(table, reports), own.market_fields["stock"].values
-            is_total = (held > 0).any() and (held == stock)[held > 0].mean() >= 0.9
-            elsewhere = np.any([one.markets_of(own) >= 0 for one in surer], axis=0)
+            in_stores, stock = _in_stores(table, reports), listed.market_fields["stock"].values
+            is_total = (in_stores > 0).any() and (in_stores == stock)[in_stores > 0].mean() >= 0.9
+            elsewhere = np.any([one.markets_of(listed) >= 0 for one in surer], axis=0)
             if (has_other := (elsewhere & ~np.isnan(stock)).any()) and not is_total:
-                _warn_of_lost_stock(own, np.where(elsewhere, 0, stock - held), log)
+                _warn_of_lost_stock(listed, np.where(elsewhere, 0, stock - in_stores), log)
             if has_other or is_total:
                 why = "another table gives that" if has_other else "it is the stores' sum"
                 cause = f"its count is not taken as the warehouse's stock, since {why}"
-                log.at(own.file).warn("chain_total", cause, Severity.NOTE)
-                fields = {name: one for name, one in own.market_fields.items() if name != "stock"}
-                table = table._replace(segments=replace(own, market_fields=fields))
-            elif table.stock_warning and held.any() and not (stock < held).any():
+                log.at(listed.file).warn("chain_total", cause, Severity.NOTE)
+                fields = {
+                    name: one for name, one in listed.market_fields.items() if name != "stock"
+                }
+                table = table._replace(segments=replace(listed, market_fields=fields))
+            elif table.stock_warning and in_stores.any() and not (stock < in_stores).any():
                 log.warnings.append(table.stock_warning)
         kept.append(table)
     return [*stocks, *kept]
 
 
-def _warn_of_lost_stock(own: Segments, units: Floats, log: Log) -> None:
+def _warn_of_lost_stock(listed: Segments, units: Floats, log: Log) -> None:
     """Of a product list's `units` that neither the stores nor the warehouse's list have."""
     if (lost := units > 0).any():
-        products = named("product", [str(own.products[at]) for at in np.flatnonzero(lost)], 4)
+        products = named("product", [str(listed.products[at]) for at in np.flatnonzero(lost)], 4)
         cause = (
             f"its stock of {products} is not planned, since the warehouse's own list has no row "
             "for it; add one there if the warehouse has it"
         )
-        log.at(own.file).warn("stock_not_planned", cause, Severity.HIGH, units=units[lost].sum())
+        log.at(listed.file).warn("stock_not_planned", cause, Severity.HIGH, units=units[lost].sum())
 
 
 def _in_stores(table: Given, reports: Sequence[Given]) -> Floats:
     """What the reports have on hand of each of the table's products."""
-    held = np.zeros(len(table.segments.products))
+    on_hand = np.zeros(len(table.segments.products))
     for report in reports:
-        own = report.segments
-        totals = sums(own.market, np.nan_to_num(own.segment_fields["on_hand"].values))
-        held += np.nan_to_num(picked(totals, report.markets_of(table.segments)))
-    return held
+        lines = report.segments
+        totals = sums(lines.market, np.nan_to_num(lines.segment_fields["on_hand"].values))
+        on_hand += np.nan_to_num(picked(totals, report.markets_of(table.segments)))
+    return on_hand
 
 
 def _add_up(tables: list[Given], log: Log) -> None:
     """Give each of several warehouses' lists the stock of them all. A copy counts once."""
     lists = [table.segments for table in tables]
     stocks = [
-        dict(zip(own.products, np.nan_to_num(own.market_fields["stock"].values), strict=True))
-        for own in lists
+        dict(zip(listed.products, np.nan_to_num(listed.market_fields["stock"].values), strict=True))
+        for listed in lists
     ]
     stocks = [stock for number, stock in enumerate(stocks) if stock not in stocks[:number]]
     if len(stocks) < 2:
         return
-    for own in lists:
-        total = [sum(stock.get(product, 0) for stock in stocks) for product in own.products]
-        own.market_fields = own.market_fields | {"stock": ranked(np.array(total), Rank.SEGMENT)}
-    cause = f"the stock in {some([own.file for own in lists], 4)} is added up, as one warehouse's"
+    for listed in lists:
+        total = [sum(stock.get(product, 0) for stock in stocks) for product in listed.products]
+        listed.market_fields = listed.market_fields | {
+            "stock": ranked(np.array(total), Rank.SEGMENT)
+        }
+    cause = (
+        f"the stock in {some([listed.file for listed in lists], 4)} is added up, as one warehouse's"
+    )
     log.warn("warehouses_added", cause, Severity.MEDIUM)
 
 

@@ -47,11 +47,13 @@ def foresight(ledger: Ledger, opening: Chain, periods: range) -> Totals:
         served[rows] = _best_served(served[rows], worth[rows], sent_in[rows], supply[market])
 
     base = totals(ledger, idle)
-    units, held, earned = (problem.total((served * a_unit).sum(1)) for a_unit in (1, wait, margin))
+    units, periods_held, earned = (
+        problem.total((served * a_unit).sum(1)) for a_unit in (1, wait, margin)
+    )
     return Totals(
         shipped=base.shipped + units,
         sales=base.sales + units,
-        left=base.left + held,
+        left=base.left + periods_held,
         profit=base.profit + earned,
         write_off=base.write_off + kept * supply[:, -1] - unsold * (supply[:, -1] - units),
     )

@@ -218,7 +218,10 @@ def view_parts(
         if run < count and "scenario_id" in table.column_names
     }
     for first in range(0, count, run):
-        spans = {name: slice(*own.searchsorted([first, first + run])) for name, own in ids.items()}
+        spans = {
+            name: slice(*scenarios.searchsorted([first, first + run]))
+            for name, scenarios in ids.items()
+        }
         part = {**tables, **{name: tables[name][span] for name, span in spans.items()}}
         if view in JOINED:
             yield JOINED[view](study, part)

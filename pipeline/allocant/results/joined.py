@@ -77,13 +77,15 @@ def _covers(columns: Mapping[str, Any], tables: Mapping[str, pa.Table]) -> dict[
     table = pa.table(_columns(columns, ["expected_demand", "horizon", *stock_fields]))
     fitted = forecast_periods(tables.get("fits"))
     rate = numbers(table, "expected_demand") / numbers(table, "horizon", fitted)
-    held = numbers(table, "on_hand") + numbers(table, "in_transit") + list_sums(table, "arriving")
-    held, stopped = np.maximum(held - numbers(table, "reserved"), 0), rate <= 0
+    in_place = (
+        numbers(table, "on_hand") + numbers(table, "in_transit") + list_sums(table, "arriving")
+    )
+    in_place, stopped = np.maximum(in_place - numbers(table, "reserved"), 0), rate <= 0
     divisor = np.where(stopped, 1, rate)
     return {
         "sales_rate": rate,
-        "cover_before": pa.array(held / divisor, mask=stopped),
-        "cover_after": pa.array((held + numbers(table, "units")) / divisor, mask=stopped),
+        "cover_before": pa.array(in_place / divisor, mask=stopped),
+        "cover_after": pa.array((in_place + numbers(table, "units")) / divisor, mask=stopped),
     }
 
 

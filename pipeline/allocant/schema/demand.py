@@ -79,18 +79,18 @@ def split_alpha(
     Where `cross_elasticity` is NaN there is no rival: `alpha` stays, and `cross` is NaN.
     """
     if curve == "power":
-        own, cross = alpha / rival_price**cross_elasticity, cross_elasticity
+        intercept, cross = alpha / rival_price**cross_elasticity, cross_elasticity
     elif curve == "exponential":
-        own = alpha / np.exp(cross_elasticity)
+        intercept = alpha / np.exp(cross_elasticity)
         cross = cross_elasticity / rival_price
     else:
         scale = 2 if curve == "ceiling" else 1
         term = np.minimum(scale * demand * cross_elasticity, alpha)  # alpha cannot be negative
-        own, cross = alpha - term, term / rival_price
-    return np.where(np.isnan(cross_elasticity), alpha, own), cross
+        intercept, cross = alpha - term, term / rival_price
+    return np.where(np.isnan(cross_elasticity), alpha, intercept), cross
 
 
-UNSEEN_PRICE_DOUBT = 0.5
+UNSEEN_LIFT_CV = 0.5
 """The standard deviation of log demand outside the prices seen, over what the curve adds there."""
 MOST_UNSEEN_LIFT = 4
 """Outside the prices seen, demand is at most this many times that at the nearest one."""

@@ -43,11 +43,13 @@ class Seasons:
 
     def uniforms(self, product: str | None, segments: Sequence[str]) -> Floats:
         """A row for each draw and a column for each segment, strictly between 0 and 1."""
-        own = np.array([self._independent((product, segment)) for segment in segments])
+        independent = np.array([self._independent((product, segment)) for segment in segments])
         correlation = self.correlation(product)
         if correlation == 0:
-            return own.T
-        scores = math.sqrt(correlation) * self._factor + math.sqrt(1 - correlation) * ndtri(own)
+            return independent.T
+        scores = math.sqrt(correlation) * self._factor + math.sqrt(1 - correlation) * ndtri(
+            independent
+        )
         uniforms: Floats = np.clip(ndtr(scores), _LOWEST, _HIGHEST)
         return uniforms.T
 

@@ -44,9 +44,9 @@ def _lengths(markets: Records) -> list[Integers]:
 
 
 def empty_solution(markets: Records) -> Solution:
-    whole = {"excess_values", "order", "units", "best_units"}
+    integers = {"excess_values", "order", "units", "best_units"}
     solution = Solution._make(
-        np.zeros(length.sum(), np.int64 if name in whole else np.float64)
+        np.zeros(length.sum(), np.int64 if name in integers else np.float64)
         for name, length in zip(Solution._fields, _lengths(markets), strict=True)
     )
     solution.order[:] = places(markets["size"])[1]
@@ -59,5 +59,5 @@ def concatenate(parts: Sequence[Solution]) -> Solution:
 
 def put(solution: Solution, markets: Records, rows: Integers, part: Solution) -> None:
     """Write the solution of the markets at some rows into that of all."""
-    for whole, own, length in zip(solution, part, _lengths(markets), strict=True):
-        whole[spans(firsts(length)[rows], length[rows])] = own
+    for of_all, of_part, length in zip(solution, part, _lengths(markets), strict=True):
+        of_all[spans(firsts(length)[rows], length[rows])] = of_part

@@ -72,8 +72,8 @@ def _values_text(values: list[Any]) -> str:
 def _plain(markdown: str, noun: str) -> str:
     """A field's description without its links, and with the reader's word for a segment."""
     text = re.sub(r": see \[.*?\]\(.*?\)| Required\.", "", markdown)
-    for word, own in (("segments", plural(noun, 2)), ("segment", noun)):
-        text = text.replace(word, own).replace(word.capitalize(), own.capitalize())
+    for word, replacement in (("segments", plural(noun, 2)), ("segment", noun)):
+        text = text.replace(word, replacement).replace(word.capitalize(), replacement.capitalize())
     return re.sub(r"\[(.*?)\]\(.*?\)", r"\1", text).replace("`", "")
 
 

@@ -250,16 +250,18 @@ class PlanSummary:
 
     def tables(self, most: int | None) -> list[Table]:
         """What to do, to be read on a screen, in at `most` so many rows a table."""
-        own = (table for decision in self.decisions for table in decision.tables(most, True))
-        return [*self.portfolio_tables(most), *own]
+        of_decisions = (
+            table for decision in self.decisions for table in decision.tables(most, True)
+        )
+        return [*self.portfolio_tables(most), *of_decisions]
 
     def portfolio_tables(self, most: int | None) -> list[Table]:
         kinds = [] if self._portfolio else self.kinds
         return [table for kind in kinds for table in kind.portfolio_tables(most)]
 
     def highlights(self, most: int) -> list[Table]:
-        own = (table for decision in self.decisions for table in decision.highlights(most))
-        return [*self.portfolio_tables(most), *own]
+        of_decisions = (table for decision in self.decisions for table in decision.highlights(most))
+        return [*self.portfolio_tables(most), *of_decisions]
 
     def review_tables(self, most_totals: int, most_exceptions: int) -> list[Table]:
         """What stands for the `tables` of a long plan on a page."""

@@ -40,7 +40,7 @@ def _sizes(plans: Plans) -> dict[str, str]:
     if labels := _product_labels(plans, _SIZE):
         return next(iter(labels.values()))
     parts = {name: re.split(_SEPARATOR, name) for name in plans["product"] if name}
-    last = {name: own[-1] for name, own in parts.items() if len(own) > 1}
+    last = {name: pieces[-1] for name, pieces in parts.items() if len(pieces) > 1}
     return last if are_sizes(list(set(last.values()))) else {}
 
 

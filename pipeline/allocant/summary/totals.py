@@ -28,8 +28,8 @@ class Sums:
     def money(self, header: str, values: str | Floats) -> Column:
         return Column(header, self.of(values).tolist(), Unit.MONEY, summed=True)
 
-    def ratio(self, header: str, part: str, whole: str | Floats, unit: Unit) -> Column:
-        pairs = zip(self.of(part).tolist(), self.of(whole).tolist(), strict=True)
+    def ratio(self, header: str, part: str, divisor: str | Floats, unit: Unit) -> Column:
+        pairs = zip(self.of(part).tolist(), self.of(divisor).tolist(), strict=True)
         return Column(header, [one / other if other else None for one, other in pairs], unit)
 
     def outcome(self) -> Iterator[Column]:

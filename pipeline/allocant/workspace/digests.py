@@ -46,7 +46,9 @@ def with_paths(study: dict[str, Any], moved: Callable[[str], list[str]]) -> dict
 
     study = _with_paths(study, move)
     if isinstance(study.get("files"), dict):
-        study["files"] = {renamed.get(name, name): own for name, own in study["files"].items()}
+        study["files"] = {
+            renamed.get(name, name): settings for name, settings in study["files"].items()
+        }
     return study
 
 

@@ -112,9 +112,12 @@ def _study(overrides: dict[str, Schema]) -> Schema:
         doc="The columns whose equal values share one price, across products.",
     )
     case = _any_of(_keys(overrides | {"rival": rival, "price_by": price_by}), _NULL)
-    own = {"columns": _any_of(_ref("columns"), _NULL), "read": _any_of(_ref("ReadSettings"), _NULL)}
+    of_file = {
+        "columns": _any_of(_ref("columns"), _NULL),
+        "read": _any_of(_ref("ReadSettings"), _NULL),
+    }
     paths = _any_of({"type": "string"}, _list_of({"type": "string"}))
-    table = _any_of(paths, _keys(own | {"file": paths}) | {"required": ["file"]})
+    table = _any_of(paths, _keys(of_file | {"file": paths}) | {"required": ["file"]})
     sections = {
         "tables": _any_of(
             table,
@@ -123,7 +126,9 @@ def _study(overrides: dict[str, Schema]) -> Schema:
             doc="More tables, joined to the segments by segment, by product or by both.",
         ),
         "files": _any_of(
-            _by_name(_keys(own)), _NULL, doc="One table's `columns` and `read`, by its file's name."
+            _by_name(_keys(of_file)),
+            _NULL,
+            doc="One table's `columns` and `read`, by its file's name.",
         ),
         "warehouse": _any_of(
             _NAME,

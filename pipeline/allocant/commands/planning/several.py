@@ -105,11 +105,11 @@ def _sales_files(sheets: Mapping[str, Sheet], given: list[str]) -> list[str]:
     for file, sheet in sheets.items():
         series.setdefault((re.sub(r"\d+", "0", file), _layout(sheet)), []).append(file)
     members = {files[0]: files for files in series.values()}
-    whole = {
+    stacked = {
         first: _as_one([sheets[file] for file in files]) or sheets[first]
         for first, files in members.items()
     }
-    found = [file for first in history_files(whole) for file in members[first]]
+    found = [file for first in history_files(stacked) for file in members[first]]
     return sorted(found) if set(given) <= set(found) else given
 
 
@@ -137,12 +137,12 @@ def _with_tables(study: Study, tables: list[str]) -> Study:
 
 def _with_settings_of_history(study: Study, sales: Sequence[str]) -> Study:
     """Advice on reading a file goes to `files` before it is known to be the history."""
-    if not (own := _own_settings(study, sales)):
+    if not (by_file := _own_settings(study, sales)):
         return study
     history = dict(study["history"])
-    for settings in filter(lambda one: isinstance(one, dict), own.values()):
+    for settings in filter(lambda one: isinstance(one, dict), by_file.values()):
         for key, values in settings.items():
             general = study.get("read") if key == "read" else None
             history[key] = (history.get(key) or general or {}) | (values or {})
-    files = {name: settings for name, settings in study["files"].items() if name not in own}
+    files = {name: settings for name, settings in study["files"].items() if name not in by_file}
     return study | {"history": history, "files": files}

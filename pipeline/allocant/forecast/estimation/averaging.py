@@ -116,9 +116,11 @@ def _gap_to_total(
     information = total_weight > CLOSED * totals.runs.each(totals.runs.mean(total_weight))
     drift = drift_ratio(totals, total, total_weight, information.astype(float), unit)
     level = LevelFilter(total_weight, totals.inverse_gap / totals.runs.each(drift * unit))
-    own = level.filtered(total)
+    of_total = level.filtered(total)
     limit = _BREAK * np.sqrt(1 / total_weight + totals.runs.each(unit))
-    own += np.dot(memory_weights, _memory_gaps(totals, total, total_weight, unit, own, limit))
+    of_total += np.dot(
+        memory_weights, _memory_gaps(totals, total, total_weight, unit, of_total, limit)
+    )
     one_sale = 1 / level.precision
-    gap: Floats = np.log((np.maximum(own, 0) + one_sale) / (members + one_sale))
+    gap: Floats = np.log((np.maximum(of_total, 0) + one_sale) / (members + one_sale))
     return gap.take(cell)

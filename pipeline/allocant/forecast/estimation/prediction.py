@@ -162,5 +162,5 @@ def parameter_variances(
 
     slopes = fitted.mean[:, term_slices(panel).controls].T
     guesses = slopes**2 * runs.variance(panel.controls) * season.guessed.mean(axis=2)
-    own = variance_from(fitted.covariance) + guesses.sum(axis=0) / season.length
-    return own, variance_from(fitted.shared_covariance)
+    total = variance_from(fitted.covariance) + guesses.sum(axis=0) / season.length
+    return total, variance_from(fitted.shared_covariance)

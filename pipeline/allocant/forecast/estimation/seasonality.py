@@ -149,9 +149,12 @@ def _smoothing_width(cycle: Cycle) -> int:
 
 def _refinements(panel: Panel, cycle: Cycle, ratios: Floats, weight: Floats) -> list[_Refinement]:
     """From the chain down to the series, a smooth and a sharp refinement at each step."""
-    own = np.zeros((2, len(panel.runs), panel.span + cycle.positions))
-    own[:, panel.runs.owner, panel.period] = weight * ratios, weight
-    (own_sales, own_weights), (sales, weights) = own, _in_other_cycles(own, cycle.length)
+    by_period = np.zeros((2, len(panel.runs), panel.span + cycle.positions))
+    by_period[:, panel.runs.owner, panel.period] = weight * ratios, weight
+    (own_sales, own_weights), (sales, weights) = (
+        by_period,
+        _in_other_cycles(by_period, cycle.length),
+    )
     index, smooth = np.ones_like(sales), _smoothing_width(cycle)
     refinements: list[_Refinement] = []
     for name, group in groupings(panel).items():

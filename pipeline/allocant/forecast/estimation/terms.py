@@ -86,13 +86,13 @@ def _substitutes_prices(panel: Panel) -> tuple[Floats, Floats, Floats]:
     keeps its meaning, and a sale of the whole store leaves nothing here. Also gives each series'
     usual log price, and the slope of that part.
     """
-    runs, own = panel.runs, np.log(panel.relative_prices[0])
+    runs, own_price = panel.runs, np.log(panel.relative_prices[0])
     recent = runs.age < panel.reference_periods
-    usual = runs.sum(own * recent) / runs.sum(recent)
-    own -= runs.each(usual)
-    others = _mean_of_others(panel, runs.owner, panel.period, own)
-    slope = ratio(runs.sum(own * others), runs.sum(own**2) * panel.price_varies)
-    return others - runs.each(slope) * own, usual, slope
+    usual = runs.sum(own_price * recent) / runs.sum(recent)
+    own_price -= runs.each(usual)
+    others = _mean_of_others(panel, runs.owner, panel.period, own_price)
+    slope = ratio(runs.sum(own_price * others), runs.sum(own_price**2) * panel.price_varies)
+    return others - runs.each(slope) * own_price, usual, slope
 
 
 def planned_substitutes(panel: Panel, log_prices: Floats, planned: Flags) -> Floats:
@@ -101,10 +101,10 @@ def planned_substitutes(panel: Panel, log_prices: Floats, planned: Flags) -> Flo
     A series with none `planned` counts at its usual price, and its forecast stays on its curve.
     """
     _, usual, slope = _substitutes_prices(panel)
-    own = (log_prices - usual[:, None]) * planned[:, None]
-    series, period = np.indices(own.shape).reshape(2, -1)
-    others = _mean_of_others(panel, series, period, own.ravel()).reshape(own.shape)
-    return (others - slope[:, None] * own) * planned[:, None]
+    own_price = (log_prices - usual[:, None]) * planned[:, None]
+    series, period = np.indices(own_price.shape).reshape(2, -1)
+    others = _mean_of_others(panel, series, period, own_price.ravel()).reshape(own_price.shape)
+    return (others - slope[:, None] * own_price) * planned[:, None]
 
 
 def _mean_of_others(panel: Panel, series: Integers, period: Integers, values: Floats) -> Floats:

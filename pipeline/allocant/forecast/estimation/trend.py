@@ -39,8 +39,10 @@ def trend_slopes(
     slopes = np.zeros(len(runs))
     for group in groupings(panel).values():
         left = group_sums(group, score - slopes[:, None] * information)
-        own = _averaged(left, group_sums(group, information), _YEARLY_SD / panel.year, chance)
-        slopes += own[group]
+        group_slopes = _averaged(
+            left, group_sums(group, information), _YEARLY_SD / panel.year, chance
+        )
+        slopes += group_slopes[group]
     return slopes
 
 

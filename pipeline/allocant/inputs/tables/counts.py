@@ -78,8 +78,8 @@ def in_place(sheet: Sheet, kinds: dict[CountType | None, list[str]]) -> list[str
     if len(found) > 1:
         found = candidates(found, FIELD_HEADERS["on_hand"]) or found
         plainest = min(found, key=lambda header: len(words(header).split()))
-        held = _figures(sheet, plainest)
-        others = [header for header in found if (_figures(sheet, header) != held).any()]
+        on_hand = _figures(sheet, plainest)
+        others = [header for header in found if (_figures(sheet, header) != on_hand).any()]
         says_more = all(set(words(plainest).split()) < set(words(h).split()) for h in others)
         found = [plainest] if says_more else [plainest, *others]
     if (
@@ -87,10 +87,10 @@ def in_place(sheet: Sheet, kinds: dict[CountType | None, list[str]]) -> list[str
         and kinds[CountType.AVAILABLE]
         and found[0] not in kinds[CountType.AVAILABLE]
     ):
-        held, free = _figures(sheet, found[0]), _figures(sheet, kinds[CountType.AVAILABLE][0])
+        on_hand, free = _figures(sheet, found[0]), _figures(sheet, kinds[CountType.AVAILABLE][0])
         promised = sum(_figures(sheet, header) for header in reserved(kinds))
-        if (free <= np.fmax(held, 0)).all() and (free < held - promised).any():
-            return kinds[CountType.AVAILABLE][:1] if free.max() > 1 or held.max() <= 1 else found
+        if (free <= np.fmax(on_hand, 0)).all() and (free < on_hand - promised).any():
+            return kinds[CountType.AVAILABLE][:1] if free.max() > 1 or on_hand.max() <= 1 else found
     return found
 
 

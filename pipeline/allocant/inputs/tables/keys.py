@@ -207,12 +207,14 @@ class Bridge(NamedTuple):
         keys = set(map(header_key, headers))
         shared = [header for header in self.headers if header_key(header) in keys]
         found = [NO_MATCH]
-        for own in [[header] for header in self.headers] + ([shared] if len(shared) > 1 else []):
-            if not (aliases := self._aliases(own)):
+        for key_headers in [[header] for header in self.headers] + (
+            [shared] if len(shared) > 1 else []
+        ):
+            if not (aliases := self._aliases(key_headers)):
                 continue
             names = KnownNames(aliases)
-            if set(own) <= set(shared):
-                match = match_of(sheet, own, names)
+            if set(key_headers) <= set(shared):
+                match = match_of(sheet, key_headers, names)
             else:
                 match = best_match(sheet, headers, role, names, others)
             if match.found:

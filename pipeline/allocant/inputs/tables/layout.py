@@ -97,8 +97,8 @@ def _keyed(
 ) -> InputTable:
     """The table with its named columns taken, and those of its segments and products."""
     sheet, across = sheet.copy(), ""
-    held = columns.get("on_hand", [])
-    if held != [NO_COLUMN] and not any(map(sheet.has, held)):
+    stock_headers = columns.get("on_hand", [])
+    if stock_headers != [NO_COLUMN] and not any(map(sheet.has, stock_headers)):
         sheet, across = with_names_down(sheet, setting.known, setting.warehouses or ())
         if bridges and not across and sum(holds_numbers(sheet, h) for h in sheet.headers) > 1:
             aliases = {
@@ -168,11 +168,11 @@ def _take_fields(table: InputTable) -> None:
     sheet, setting = table.sheet, table.setting
     decline_unfit(table)
     for name in FIELDS:
-        own = [header for header in table.unused() if header_key(header) == header_key(name)]
+        exact = [header for header in table.unused() if header_key(header) == header_key(name)]
         if (FIELDS[name].over_time or name == "arriving") and not table.is_over_time():
             continue  # Columns such as `Sold` and `Lead Time` are then labels.
-        if own and table.is_open(name) and not _is_a_result(table, own[0]):
-            table.assign(name, own[0])
+        if exact and table.is_open(name) and not _is_a_result(table, exact[0]):
+            table.assign(name, exact[0])
     table.relies_on_own_names = table.is_whole() and not (table.columns or table.is_over_time())
     if not table.relies_on_own_names:
         table.recognise(name for name in _BY_HEADER if _is_wanted(table, name))

@@ -120,9 +120,9 @@ def _read_before(table: InputTable, name: str) -> str:
     if name not in _SECOND_RELEASE or table.across:
         return ""
     headers = [*table.headers(name), *table.unused()]
-    own = [header for header in headers if header_key(header) == header_key(name)]
+    exact = [header for header in headers if header_key(header) == header_key(name)]
     usual = [] if table.relies_on_own_names else headers
-    return next((header for header in own + usual if table.is_released(name, header)), "")
+    return next((header for header in exact + usual if table.is_released(name, header)), "")
 
 
 def _is_newly_read(table: InputTable, name: str, before: str) -> bool:

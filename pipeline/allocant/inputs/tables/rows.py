@@ -83,8 +83,10 @@ class TableRows:
 
     def _units(self) -> Floats:
         """Each row's stock or, in a table without any, 1."""
-        held = [np.abs(np.nan_to_num(v)) for name, v in self.counts.items() if name != "reserved"]
-        return np.asarray(np.sum(held, 0)) if held else np.ones(len(self.sheet))
+        quantities = [
+            np.abs(np.nan_to_num(v)) for name, v in self.counts.items() if name != "reserved"
+        ]
+        return np.asarray(np.sum(quantities, 0)) if quantities else np.ones(len(self.sheet))
 
     def _drop(self, rows: Flags) -> None:
         if rows.any():

@@ -79,11 +79,11 @@ def table_sources(study: Study, log: Log) -> list[InputSource] | None:
         name = next(alias for alias in aliases if alias not in names)
         names.update(aliases)
         typed = next((alias for alias in aliases[aliases.index(name) :] if alias in by_name), name)
-        own = as_mapping(by_name.get(typed), log.at(f"field 'files.{typed}'"))
-        check_keys(own, ["columns", "read"], log.at(f"field 'files.{typed}'"))
+        of_file = as_mapping(by_name.get(typed), log.at(f"field 'files.{typed}'"))
+        check_keys(of_file, ["columns", "read"], log.at(f"field 'files.{typed}'"))
         columns: ChosenHeaders = {}
         reading = read
-        for place, section in ((key, entry), (f"files.{typed}", own)):
+        for place, section in ((key, entry), (f"files.{typed}", of_file)):
             columns |= _columns(section.get("columns"), f"{place}.columns", log)
             if reading and section.get("read") is not None:
                 changes = as_mapping(section["read"], log.at(f"field '{place}.read'"))

@@ -38,30 +38,32 @@ def take_counts(table: InputTable) -> None:
     setting, header = table.setting, table.header
     by_segment = "name" in header or (not setting.known["name"] and setting.gives("stock"))
     kinds = _columns_of_counts(table)
-    held, role = in_place(table.sheet, kinds), "on_hand"
+    stock_headers, role = in_place(table.sheet, kinds), "on_hand"
     if not by_segment and "product" in header:
         if setting.alone and setting.gives("stock"):
-            held = [one for one in held if table.is_released("on_hand", one)]
+            stock_headers = [one for one in stock_headers if table.is_released("on_hand", one)]
         else:
             role = "stock"
             if "on_hand" in header and "stock" not in header:
                 header["stock"] = header.pop("on_hand")
             if setting.gives("stock") and header.keys() & {"cost", "price"}:
-                held = []  # A product list's count may be that of the whole chain.
-    if len(held) > 1 and table.is_open(role):
-        table.ask(role, held, f"{quoted(held, separator=' or ')} could be the `{role}`")
-    found = {role: held[:1] if len(held) == 1 else []}
-    taken = header.get(role) or next(iter(held), "")
+                stock_headers = []  # A product list's count may be that of the whole chain.
+    if len(stock_headers) > 1 and table.is_open(role):
+        table.ask(
+            role, stock_headers, f"{quoted(stock_headers, separator=' or ')} could be the `{role}`"
+        )
+    found = {role: stock_headers[:1] if len(stock_headers) == 1 else []}
+    taken = header.get(role) or next(iter(stock_headers), "")
     if count_kind(taken) is not CountType.AVAILABLE and (taken or by_segment):
         found["reserved"] = reserved(kinds)
     if role == "on_hand":
         found["in_transit"] = on_the_way(table.sheet, kinds)
     for name, headers in found.items():
         if table.relies_on_own_names and not setting.has_history:
-            own = [h for h in kinds[count_kind(name)] if header_key(h) == header_key(name)]
-            if headers and not own and table.is_open(name) and not setting.gives(name):
+            exact = [h for h in kinds[count_kind(name)] if header_key(h) == header_key(name)]
+            if headers and not exact and table.is_open(name) and not setting.gives(name):
                 table.ask(name, headers[:1], f"column {headers[0]!r} is ignored", "ignored_column")
-            headers = own
+            headers = exact
         if headers and table.is_open(name):
             table.take_sum(name, headers)
     if table.is_open("on_hand") and role == "on_hand" and not table.relies_on_own_names:

@@ -58,10 +58,10 @@ class Beliefs(NamedTuple):
         return chain * self.shape / (self.prior_shape + chain * self.exposure)
 
     def moments(self) -> tuple[Floats, Floats]:
-        """The mean of rate * chain and its squared cv, to first order in the chain's doubt."""
+        """The mean of rate * chain and its squared cv, to first order in the chain's variance."""
         elasticity = self.prior_shape / (self.prior_shape + self.chain_mean * self.exposure)
-        doubt = (1 + 1 / self.shape) * (1 + elasticity**2 * self.chain_variance) - 1
-        return self.mean_at(self.chain_mean), doubt
+        level_variance = (1 + 1 / self.shape) * (1 + elasticity**2 * self.chain_variance) - 1
+        return self.mean_at(self.chain_mean), level_variance
 
     def chain_levels(self, count: int) -> Floats:
         """The chain factor's mean in each of so many equally likely ranges, on the last axis."""

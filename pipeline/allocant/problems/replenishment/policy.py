@@ -138,7 +138,7 @@ def _shelves(stores: Stores, tables: Tables, now: Situation, scratch: Floats) ->
     for row in range(len(stores.records)):
         store, unit = stores.records[row], tables.unit[tables.programme[row]]
         means = stores.means[row, now.period : _arrival(store, now.period)]
-        # The doubt about the rate adds up over the lead time, as if each period had it all.
+        # The rate's variance adds up over the lead time, as if each period had it all.
         noise = store.noise + len(means) / now.shape[row]
         shelf, rate = about(now.shelf[row] / unit), now.rates[row]
         shelves.append(projected_shelf(shelf, now.arriving[row], means, rate, noise, unit, scratch))
@@ -150,16 +150,16 @@ def _multiplier(
     stores: Stores, tables: Tables, now: Situation, shelves: list[RandomCount]
 ) -> float:
     """That at which the stores' needs add up to the stock; the lowest for the last shipment."""
-    needs, own = np.zeros(len(tables.multipliers) - 1), np.empty(len(tables.multipliers) - 1)
+    needs, of_store = np.zeros(len(tables.multipliers) - 1), np.empty(len(tables.multipliers) - 1)
     ships_again = False
     for row in range(len(stores.records)):
         store, unit = stores.records[row], tables.unit[tables.programme[row]]
         arrival, found = _arrival(store, now.period), mean_of(shelves[row])
-        own[:] = 0.0
-        _add_needs(tables, row, arrival, now.rates[row], found, own)
+        of_store[:] = 0.0
+        _add_needs(tables, row, arrival, now.rates[row], found, of_store)
         demand = now.rates[row] * stores.means[row, arrival : store.horizon].sum()
-        _add_safety_stock(store.lead_time, demand - found * unit, own)
-        add_scaled(needs, 1.0, own)
+        _add_safety_stock(store.lead_time, demand - found * unit, of_store)
+        add_scaled(needs, 1.0, of_store)
         ships_again |= can_arrive(store, arrival + store.review_period)
     if ships_again:
         return _clearing_multiplier(tables.multipliers, needs, now.warehouse)

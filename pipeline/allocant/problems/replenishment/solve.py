@@ -138,7 +138,7 @@ def _planned_periods(problem: Problem, stores: Stores) -> dict[str, Any]:
             ends, (stores.means * records["level"][:, None])[shown]
         ),
         "planned_prices": pa.ListArray.from_arrays(ends, stores.prices[shown]),
-        "planned_spread": (1 + records["doubt"]) * (1 + records["noise"]) - 1,
+        "planned_spread": (1 + records["level_variance"]) * (1 + records["noise"]) - 1,
     }
 
 

@@ -32,7 +32,7 @@ STORE = np.dtype(
         (name, np.float64)
         for name in ("shape", "noise", "sold", "exposure", "reliability", "unsure")
     ]
-    + [(name, np.float64) for name in ("level", "doubt")]
+    + [(name, np.float64) for name in ("level", "level_variance")]
     + [("ongoing", np.bool_)]
 )
 """Beside the fields of those names:
@@ -47,7 +47,8 @@ shape        That of the gamma of `rate`, 1 / cv^2.
 noise        period_cv^2.
 sold, exposure, reliability, unsure
              The `Evidence` of the elapsed periods.
-level, doubt The mean of rate * chain given that evidence, and its squared cv.
+level, level_variance
+             The mean of rate * chain given that evidence, and its squared cv.
 """
 _SURE_SHAPE = 1e9
 """A rate of this shape is as good as known."""
@@ -226,11 +227,11 @@ def _learn(problem: Problem, records: Records, past_means: Floats) -> None:
         (past_means * latest).sum(1), records["exposure"], problem.field("on_hand")
     )
     chain = markets["chain_cv"][problem.market_of()] ** 2
-    records["level"], records["doubt"] = 1, (1 + 1 / records["shape"]) * (1 + chain) - 1
+    records["level"], records["level_variance"] = 1, (1 + 1 / records["shape"]) * (1 + chain) - 1
     for row in np.flatnonzero(markets["elapsed"]):
         stores = records[problem.starts[row] :][: markets["size"][row]]
         learned = beliefs(_evidence(stores), stores["shape"], markets["chain_cv"][row])
-        stores["level"], stores["doubt"] = learned.moments()
+        stores["level"], stores["level_variance"] = learned.moments()
 
 
 def to_stores(

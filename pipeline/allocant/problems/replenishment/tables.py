@@ -40,20 +40,20 @@ class Tables(NamedTuple):
     """What a unit is charged beyond its cost, from what it is worth if it is never sent."""
 
 
-def demand_quantile(mean: Floats, doubt: Floats, rarity: float) -> Floats:
+def demand_quantile(mean: Floats, level_variance: Floats, rarity: float) -> Floats:
     """About the negative binomial demand that is exceeded with this chance."""
-    shape = 1 / (1 / np.maximum(mean, 1e-9) + doubt)
+    shape = 1 / (1 / np.maximum(mean, 1e-9) + level_variance)
     return np.asarray(mean * special.gammainccinv(shape + 1, rarity) / shape)
 
 
 def shelf_reach(
-    stores: Stores, level: Floats, doubt: Floats, rarity: float, notice: int = 1
+    stores: Stores, level: Floats, level_variance: Floats, rarity: float, notice: int = 1
 ) -> Floats:
     """A stock past which a store's values are straight, or which it is not worth being sent."""
     records, means = stores.records, stores.means * level[:, None]
-    season = demand_quantile(means.sum(1), doubt + records["noise"], rarity)
+    season = demand_quantile(means.sum(1), level_variance + records["noise"], rarity)
     busiest = means.max(1) * (records["review_period"] + np.minimum(records["lead_time"], notice))
-    window = demand_quantile(busiest, doubt + records["noise"], rarity)
+    window = demand_quantile(busiest, level_variance + records["noise"], rarity)
     lots = 2 * records["fixed_cost"] * window / np.maximum(records["planned_holding"], 1e-100)
     needed = np.maximum(window + np.sqrt(lots), records["position"])
     return np.asarray(np.maximum(np.minimum(needed, season), records["min_stock"]) + records["lot"])
@@ -111,12 +111,12 @@ def _programme(
 ) -> tuple[Programme, Floats]:
     """That of the middle one of these stores, with beliefs that reach all of theirs; and their
     scales."""
-    level, doubt = (values[rows] for values in learned.moments())
+    level, level_variance = (values[rows] for values in learned.moments())
     size = stores.means[rows].sum(1) + 1e-9
     middle = np.argsort(size * level, kind="stable")[len(rows) // 2]
     row, scale = rows[middle], size / size[middle]
     store, means = stores.records[row : row + 1].copy(), stores.means[row]
-    shape = 1 / np.maximum(doubt, 1e-4)
+    shape = 1 / np.maximum(level_variance, 1e-4)
     low = (scale * level * special.gammaincinv(shape, _RARE) / shape).min()
     high = (scale * level * special.gammainccinv(shape, _RARE) / shape).max()
     points = np.linspace(np.sqrt(low), np.sqrt(high), _BELIEFS) ** 2 + 1e-9

@@ -62,7 +62,7 @@ def _reach(stores: Stores, row: int) -> tuple[float, float]:
     store, means = stores.records[row], stores.means[row]
     mean = means[store.lead_time : store.horizon].sum() * store.level
     busiest = means[: store.horizon].max() * store.level
-    spread = (1.0 + store.doubt) * (1.0 + store.noise) - 1.0
+    spread = (1.0 + store.level_variance) * (1.0 + store.noise) - 1.0
     units = mean + 6.0 * math.sqrt(mean + spread * mean * mean) + 2.0 + store.lot
     if store.ongoing:
         units += 2.0 * economic_lot(store, means[store.horizon :].max())
@@ -90,8 +90,8 @@ def _rates(store: Record, means: Floats, unit: int) -> tuple[Floats, Floats]:
     """Enough rates that the demands at two neighbours overlap, and their weights."""
     mean = means[: store.horizon].sum() * store.level
     by_chance = mean + store.noise * mean * mean / store.horizon + unit * unit
-    count = _FEWEST_RATES + int(5.0 * mean * math.sqrt(store.doubt / by_chance))
-    return gamma_nodes(store.doubt, min(count, _MOST_RATES))
+    count = _FEWEST_RATES + int(5.0 * mean * math.sqrt(store.level_variance / by_chance))
+    return gamma_nodes(store.level_variance, min(count, _MOST_RATES))
 
 
 @kernel
@@ -122,10 +122,10 @@ def _leftover_values(
     holding, noise = store.planned_holding * review, store.noise / review
     # Later orders follow what is learned of the rate: by the next review, and until a unit sells.
     seen = store.level * stores.means[row, :review].sum()
-    evidence = store.doubt * (1.0 + seen / (1.0 + noise * seen))
+    evidence = store.level_variance * (1.0 + seen / (1.0 + noise * seen))
     learned = evidence / (1.0 + evidence)
     rate = store.level * (rate / store.level) ** learned
-    noise += store.doubt * (1.0 - learned)
+    noise += store.level_variance * (1.0 - learned)
     mean = max(rate * stores.means[row, after].sum(), _SLOWEST * unit)
     orders = open_orders(store, mean / review)
     # Later orders are placed before the shelf is known, which is as if demand varied more.

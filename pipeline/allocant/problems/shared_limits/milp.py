@@ -43,8 +43,8 @@ def _ones(rows: Integers, columns: Integers, width: int) -> sparse.csr_array:
 def _usable(choices: Records, sizes: Integers) -> Records:
     """Without the alternatives in which some member has no choice."""
     first = np.unique(choices["entry"], return_index=True)[1]
-    whole = np.bincount(choices["alternative"][first], minlength=len(sizes)) == sizes
-    return np.asarray(choices[whole[choices["alternative"]]])
+    is_complete = np.bincount(choices["alternative"][first], minlength=len(sizes)) == sizes
+    return np.asarray(choices[is_complete[choices["alternative"]]])
 
 
 def best_among(

@@ -37,13 +37,13 @@ def _restricted(options: Prices, members: Integers, pools: Integers) -> Prices:
     part = Problem(markets, problem.members.take(members), problem.profiles).plans_only().compact()
     part.members["row"] = members
     groups = options.groups[members]
-    own = [
+    ladders = [
         options.ladders[group]._replace(members=np.flatnonzero(groups == group))
         for group in np.unique(groups)
     ]
     if isinstance(options, PathPrices):
-        return PathPrices(part, own, options.demand.take(members))
-    return Prices(part, own)
+        return PathPrices(part, ladders, options.demand.take(members))
+    return Prices(part, ladders)
 
 
 def _styles(options: Prices) -> list[Prices]:

@@ -100,8 +100,8 @@ def _limits_reached(problem: Problem, units: Integers, more: Integers) -> tuple[
     if not shared_limits.applies(problem).any():
         return np.zeros(len(units), bool), np.zeros(len(units), bool)
 
-    def is_full(group: Integers, weight: Floats, held: Integers, limit: Floats) -> Flags:
-        used = sums(group, weight * held)[group] + weight * more
+    def is_full(group: Integers, weight: Floats, counted: Integers, limit: Floats) -> Flags:
+        used = sums(group, weight * counted)[group] + weight * more
         return np.asarray(used > least_in_group(group, limit) * (1 + LIMIT_ROUNDING))
 
     members, markets = problem.members, problem.markets[problem.market_of()]
