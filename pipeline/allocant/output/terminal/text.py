@@ -234,11 +234,7 @@ def study_warnings(connection: Connection, study: str, everything: bool) -> list
     if len(notices) > _WARNINGS and not everything:
         more = counted(len(notices) - _WARNINGS, "more warning")
         notices[_WARNINGS:] = [(f'{more}; `allocant sql "from warnings"` lists them', None)]
-    place = f"study {study!r}"  # The first release stored some warnings with it.
-    return [
-        tagged(message if place in message else f"{place}: {message}", severity)
-        for message, severity in notices
-    ]
+    return [tagged(f"study {study!r}: {message}", severity) for message, severity in notices]
 
 
 def _outline_cells(outline: Row, portfolio: PlanSummary) -> list[str]:
