@@ -27,6 +27,7 @@ _FIXED_PRICE = Fix("price", "PRICE", "to plan at a fixed price")
 def fit_warnings(sales: Sales, estimates: Estimates, history: History) -> list[Message]:
     warnings = [
         *_ended_sales(sales, history),
+        *_empty_end(sales, history),
         *_weak_evidence(sales, history),
         *_weak_elasticities(sales, estimates, history),
         *_suspect_settings(sales, history),
@@ -58,7 +59,7 @@ def _names(sales: Sales, series: Flags, detail: Callable[[int], str] | None = No
 
 
 def _ended_sales(sales: Sales, history: History) -> Iterator[Message]:
-    """Series, or the whole history, whose last periods have no sales."""
+    """Series whose last periods have no sales: stopped, sold out or paused."""
     panel, last = sales.panel, last_sales(sales.panel)
 
     def last_sale(i: int) -> str:
@@ -101,6 +102,10 @@ def _ended_sales(sales: Sales, history: History) -> Iterator[Message]:
             units=_units(sales, paused, history),
         )
 
+
+def _empty_end(sales: Sales, history: History) -> Iterator[Message]:
+    """The whole history's last periods have no sales."""
+    panel, last = sales.panel, last_sales(sales.panel)
     if last.max() < 0:
         cause = "nothing was ever sold, so no demand is forecast"
         yield Message("nothing_sold", cause, Severity.HIGH)

@@ -192,9 +192,11 @@ def _placed(read: _Reader) -> tuple[_Source, SalesRows, Timeline, Floats | None]
 
 
 def _judge(read: _Reader, report: Callable[[float], None] = lambda _: None) -> Sales:
-    """`report` is told the share of the work that is done."""
+    """The steps of cleaning, in order. `report` is told the share of the work that is done."""
     source, rows, timeline, shares = _placed(read)
     report(0.5)
+
+    # One row for each series and period.
     sheet, layout, history, log = source.sheet, source.layout, source.history, source.log
     latest = int(rows.time.view(np.int64).max())
     rows = rows if timeline.mixed else without_bulk_discounts(rows, log)
@@ -205,6 +207,7 @@ def _judge(read: _Reader, report: Callable[[float], None] = lambda _: None) -> S
     if np.isnan(rows.price).all():
         raise input_error("no_prices", sheet.label, f"column {price_header!r} holds no price")
 
+    # A panel, with the periods that have no row filled in.
     axis, runs = timeline.axis, Runs.of(rows.series())
     stores, store = compacted(rows.segment[runs.first])
     style = styles(source.labels, source.names.products.take(rows.product[runs.first]))
@@ -225,6 +228,7 @@ def _judge(read: _Reader, report: Callable[[float], None] = lambda _: None) -> S
         times, ending = axis.dates(period.min() + np.arange(panel.span)), False
     series = Series(products, segments, times, latest, axis, ending)
 
+    # Prices, costs and stock, also from the joined files.
     cost = _latest_costs(rows, given, panel)
     del rows, runs, given, period, timeline  # which would add to the peak of memory
     panel = with_shelf_values(panel, log)
@@ -236,13 +240,9 @@ def _judge(read: _Reader, report: Callable[[float], None] = lambda _: None) -> S
 
     lengths = panel.runs.lengths
     barely_seen = (lengths <= BARELY_SEEN) & (lengths.max() >= _ESTABLISHED) & panel.sold
-    silent = sold_out = np.zeros(len(lengths), bool)
+    active, sold_out = np.ones(len(lengths), bool), np.zeros(len(lengths), bool)
     if history.inactive == "drop":
-        end = stopping_periods(panel, barely_seen, axis)
-        silent = end < panel.span
-        sold_out = silent & lately_sold(panel, axis) & ends_sold_out(source.lookups, series)
-        panel = panel.subset(panel.period <= panel.runs.each(end))
-    active = ~silent | sold_out
+        panel, active, sold_out = _without_silent_ends(source, panel, series, barely_seen)
     warn_of_totals(panel, products, segments, history, log)
     return Sales(
         label=sheet.label,
@@ -264,6 +264,17 @@ def _judge(read: _Reader, report: Callable[[float], None] = lambda _: None) -> S
         weekday_shares=None if shares is None else shares[stores],
         _origin=origin,
     )
+
+
+def _without_silent_ends(
+    source: _Source, panel: Panel, series: Series, barely_seen: Flags
+) -> tuple[Panel, Flags, Flags]:
+    """Cut each series where its sales stopped. Also gives those that are still active, and those
+    of them that are silent only because they sold out."""
+    end = stopping_periods(panel, barely_seen, series.axis)
+    silent = end < panel.span
+    sold_out = silent & lately_sold(panel, series.axis) & ends_sold_out(source.lookups, series)
+    return panel.subset(panel.period <= panel.runs.each(end)), ~silent | sold_out, sold_out
 
 
 def _store_and_product_sell(panel: Panel, selling: Flags) -> Flags:

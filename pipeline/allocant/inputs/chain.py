@@ -68,6 +68,7 @@ def planned_segments(
     if only and not fits:
         return only.segments, with_names_respelt([study], only.segments)[0]
 
+    # Choose the lines, and join the tables to them.
     if fits:
         keys = _beside_history(tables, chooser, reports, fits, study, codec)
     else:
@@ -80,6 +81,8 @@ def planned_segments(
         [study] = with_names_respelt([study], segments)
         segments = add_new_names(segments, fits, study, is_chosen=chooser is not None)
     segments = with_labels(with_tables(segments, tables, log), labels)
+
+    # A line that every stock report omits has no stock.
     omitted = np.full(len(segments.names), bool(reports))
     for report in reports:
         omitted &= report.rows_of(segments) < 0
@@ -87,6 +90,7 @@ def planned_segments(
     if "stock" not in typed:
         segments = with_none_where_omitted(segments, tables, log)
 
+    # Leave out the lines that cannot be planned, and say what that loses.
     unsold, unwanted = np.zeros((2, len(omitted)), bool)
     keys = fits.keys_of(segments) if fits else []
     if fits and (reports or not only or only.roles == ["product"]):
@@ -101,6 +105,8 @@ def planned_segments(
         warn_of_left_out(wanted, set(keys), fits, chooser, bool(only), log)
     _warn_of_omitted(segments, omitted & ~unwanted, demand, reports, fits, log)
     segments = segments.only(~unwanted)
+
+    # The fits go under the tables' fields.
     [study] = with_names_respelt([study], segments)
     if fits:
         fitted = fits.layer(segments, study, codec, log)

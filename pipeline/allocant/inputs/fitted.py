@@ -192,6 +192,33 @@ def _past_price(segments: Segments, study: Study, codec: Codec, log: Log) -> Ran
     return ranked(np.where(np.isnan(current), fixed, current), Rank.FITTED)
 
 
+def _lacks_past_price(layer: Layer, unpriced: Flags) -> Finding:
+    lacking = unpriced & np.isnan(layer["past_price"].values) & (layer["elasticity"].values < 0)
+    cause = "missing; `elasticity` needs the price at which the history sold"
+    return Finding(lacking, "current_price", "missing_field", cause)
+
+
+def _set_reference_price(layer: Layer, unpriced: Flags, from_forecast: Flags) -> None:
+    """Demand from a history without prices, or from the user's forecast, holds at the study's
+    price. So its curve is drawn through it there."""
+    past = layer["past_price"].values
+    is_known = np.isfinite(past) & (past > 0)
+    set_rows(layer, "reference_price", unpriced, 1.0)
+    set_rows(layer, "reference_price", (unpriced | from_forecast) & is_known, past)
+
+
+def _keep_todays_prices(layer: Layer, replenished: Flags) -> None:
+    """A plan that only moves stock, or follows a calendar or a forecast, reprices nothing unasked.
+
+    Today's price is then the regular one, in case the history ends in a promotion.
+    """
+    moves_stock = replenished | (values_of(layer, "transfers", len(replenished)) > 0)
+    keep_prices_by_default(layer, moves_stock | ("open_demand" in layer or "own_forecast" in layer))
+    if "pricing" in layer and "regular_price" in layer:
+        keeps_price = is_choice(layer, "pricing", "current") & is_fitted(layer, "current_price")
+        set_rows(layer, "current_price", keeps_price, layer["regular_price"].values)
+
+
 def reconcile(
     layer: Layer,
     fits: Fits,
@@ -209,6 +236,8 @@ def reconcile(
     last.
     """
     size, over_time = len(origins), replenished | on_path
+
+    # Each row gets a fit: its own, or one that it borrows.
     borrows = is_set(layer, "like", size)
     if borrows.any():
         yield from _borrow(layer, fits, keys, origins, codec)
@@ -220,24 +249,18 @@ def reconcile(
     yield _lend_spread(layer, fits, is_set(layer, "mean", size) & np.isnan(active))
     if not fits.distribution_is_chosen:
         yield _split_into_periods(layer, in_periods)
+
+    # The price at which the fitted demand holds, and the one that the plan keeps.
     redrawn = layer["curve"].values != layer["fitted_curve"].values
     from_forecast = values_of(layer, "own_forecast", size) == 1
     unpriced = np.isnan(layer["reference_price"].values)
     if "past_price" in layer:
-        # Such demand holds at the study's price, so the curve is drawn through it there.
-        past = layer["past_price"].values
-        lacking = unpriced & np.isnan(past) & (layer["elasticity"].values < 0)
-        cause = "missing; `elasticity` needs the price at which the history sold"
-        yield Finding(lacking & needs_fit, "current_price", "missing_field", cause)
-        set_rows(layer, "reference_price", unpriced, 1.0)
-        moved = unpriced | from_forecast
-        set_rows(layer, "reference_price", moved & np.isfinite(past) & (past > 0), past)
-        redrawn |= moved
-    moves_stock = replenished | (values_of(layer, "transfers", size) > 0)
-    keep_prices_by_default(layer, moves_stock | ("open_demand" in layer or "own_forecast" in layer))
-    if "pricing" in layer and "regular_price" in layer:
-        keeps_price = is_choice(layer, "pricing", "current") & is_fitted(layer, "current_price")
-        set_rows(layer, "current_price", keeps_price, layer["regular_price"].values)
+        yield _lacks_past_price(layer, unpriced & needs_fit)
+        _set_reference_price(layer, unpriced, from_forecast)
+        redrawn |= unpriced | from_forecast
+    _keep_todays_prices(layer, replenished)
+
+    # The spread and then the curve, in the terms that the study asks for.
     _restate_spread(layer)
     if over_time.any():
         _split_spread(layer, over_time)
@@ -249,6 +272,7 @@ def reconcile(
         selling = (active != 0) | borrows | ~needs_fit
         yield from calendar_findings(layer, selling, replenished, origins)
     _restate_curve(layer, redrawn)
+
     # A forecast that no history gives a response to price is a plain `mean`.
     flat = uses_fit & from_forecast & unpriced & is_fitted(layer, "curve")
     flat &= layer["elasticity"].values == 0

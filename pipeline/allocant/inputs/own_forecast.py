@@ -212,6 +212,25 @@ def _means(fits: pa.Table, forecast: Forecast) -> dict[str, object]:
     }
 
 
+def _warn_of_spread(forecast: Forecast, has_sds: Flags, fitted: Flags, log: Log) -> None:
+    means, demand = forecast.means, forecast.means.sum(1)
+    given, assumed = has_sds & ~fitted, ~has_sds & ~fitted
+    if units := float(demand[assumed].sum()):
+        cause = f"gives {'some series' if has_sds.any() else 'its means'} no `sd`, so the season's "
+        cause += f"forecast is assumed to be off by about {ASSUMED_CV:.0%}"
+        severity = weighed(units, demand.sum(), Severity.MEDIUM)
+        fix = Fix("cv", 0.2, "to change that")
+        log.warn("assumed_spread", cause, severity, fixes=[fix], units=units)
+    has_correlation = "correlation" in forecast.settings.model_fields_set
+    if given.any() and means.shape[1] > 1 and not has_correlation:
+        cause = "the periods' errors are taken as independent, so their variances are added"
+        fix = Fix("forecast.correlation", 0.5, "if a forecast that is too low tends to stay so")
+        log.warn("independent_periods", cause, Severity.NOTE, fixes=[fix])
+    if (has_sds & fitted).any():
+        cause = "its spread is not used where the history gives one; without `history` it is"
+        log.warn("spread_from_history", cause, Severity.LOW)
+
+
 def _spread(fits: pa.Table, fitted: Flags, forecast: Forecast, log: Log) -> dict[str, object]:
     """A fit's spread, else that of the table's sds, else an assumed one.
 
@@ -222,7 +241,7 @@ def _spread(fits: pa.Table, fitted: Flags, forecast: Forecast, log: Log) -> dict
     demand, sds = means.sum(1), np.where(means > 0, forecast.sds, np.nan_to_num(forecast.sds))
     variance = (1 - correlation) * (sds**2).sum(1) + correlation * sds.sum(1) ** 2
     has_sds = ~np.isnan(variance) & (demand > 0)
-    given, assumed = has_sds & ~fitted, ~has_sds & ~fitted
+    given = has_sds & ~fitted
     as_fitted = np.array(fits["distribution"].fill_null("negative_binomial"))
     distribution = np.where(given, "gamma", as_fitted)
     counts = distribution == "negative_binomial"
@@ -238,20 +257,8 @@ def _spread(fits: pa.Table, fitted: Flags, forecast: Forecast, log: Log) -> dict
     period_cv2[fitted] = np.where(old_mean > 0, of_fit.clip(0), period_cv2[fitted])
     sds = np.where(given[:, None], sds, np.sqrt(counts[:, None] * means + period_cv2 * means**2))
 
-    if units := float(demand[assumed].sum()):
-        cause = f"gives {'some series' if has_sds.any() else 'its means'} no `sd`, so the season's "
-        cause += f"forecast is assumed to be off by about {ASSUMED_CV:.0%}"
-        severity = weighed(units, demand.sum(), Severity.MEDIUM)
-        fix = Fix("cv", 0.2, "to change that")
-        log.warn("assumed_spread", cause, severity, fixes=[fix], units=units)
-    has_correlation = "correlation" in forecast.settings.model_fields_set
-    if given.any() and means.shape[1] > 1 and not has_correlation:
-        cause = "the periods' errors are taken as independent, so their variances are added"
-        fix = Fix("forecast.correlation", 0.5, "if a forecast that is too low tends to stay so")
-        log.warn("independent_periods", cause, Severity.NOTE, fixes=[fix])
-    if (has_sds & fitted).any():
-        cause = "its spread is not used where the history gives one; without `history` it is"
-        log.warn("spread_from_history", cause, Severity.LOW)
+    _warn_of_spread(forecast, has_sds, fitted, log)
+
     # Over time, the table's spread beyond counting lasts as far as the periods are correlated.
     beyond_counting = np.nansum(sds**2 - means, 1).clip(0) / np.maximum((means**2).sum(1), 1e-100)
     lasting = np.where(given, np.sqrt(correlation * beyond_counting), ASSUMED_CV)

@@ -153,6 +153,53 @@ def _one_delivery(job: Job, ours: Flags, problem: Problem, stores: Stores) -> Fl
     return np.where(has_plan(tables["outcomes"])[ours], profit, -np.inf)
 
 
+def _expected_positions(
+    problem: Problem, stores: Stores, by_store: dict[str, Floats], reasons: pa.Array
+) -> dict[str, Any]:
+    records = stores.records
+    return {
+        **{f"expected_{name}": by_store[name] for name in ("demand", "sales", "revenue", "profit")},
+        "expected_leftover": by_store["left"],
+        "holding_cost": records["holding_cost"],
+        "expected_holding_cost": records["holding_cost"] * by_store["held"],
+        "horizon": records["horizon"],
+        "reason": _reasons(stores, reasons),
+        **_planned_periods(problem, stores),
+    }
+
+
+def _against_cover(
+    problem: Problem,
+    stores: Stores,
+    given: GivenReturns,
+    worth: Floats,
+    outlooks: dict[int, Outlook],
+) -> tuple[Floats, Floats]:
+    """Each market's best periods of cover, and what its plan of this `worth` gains over them.
+
+    A top-up is compared by its returns, and a season in the seasons that its outlook played. The
+    rule is not played under a budget or a limit on space.
+    """
+    cover, gain = np.full((2, len(worth)), np.nan)
+    if (ongoing := problem.chosen("replenish", "ongoing")).any():
+        best, of_rule = best_top_up(problem, stores, given)
+        cover[ongoing], gain[ongoing] = best[ongoing], (worth - of_rule)[ongoing]
+    is_limited = shared_limits.applies(problem)
+    for row, outlook in outlooks.items():
+        if not is_limited[row]:
+            cover[row], gain[row] = outlook.cover, outlook.cover_gain
+    return cover, gain
+
+
+def _against_current(
+    problem: Problem, stores: Stores, given: GivenReturns, worth: Floats
+) -> Floats:
+    """What a plan of this `worth` gains over the planner's own; NaN where there is none."""
+    units = problem.members["current_units"]
+    gain = worth - worth_of(problem, stores, given, np.maximum(units, 0))
+    return np.where(problem.any_member(units >= 0), gain, np.nan)
+
+
 def _with_outlook(
     job: Job, ours: Flags, stores: Stores, given: GivenReturns, tables: Tables
 ) -> Tables:
@@ -165,38 +212,32 @@ def _with_outlook(
     handling = prepacks.handling_costs(tables["positions"])[members]
     by_store["profit"] -= handling
 
+    # A season's profit is that of its outlook, which also counts the warehouse's leftovers.
     profit = np.where(feasible, problem.total(by_store["profit"]), np.nan)
-    bound, cover, cover_gain, one_delivery = np.full((4, len(profit)), np.nan)
-    worth = worth_of(problem, stores, given, units) - problem.total(handling)
-    if (ongoing := problem.chosen("replenish", "ongoing")).any():
-        best, of_rule = best_top_up(problem, stores, given)
-        cover[ongoing], cover_gain[ongoing] = best[ongoing], (worth - of_rule)[ongoing]
-    for row, outlook in zip(np.flatnonzero(seasons), outlooks, strict=True):
-        profit[row], bound[row] = outlook.profit, outlook.bound
-        if not shared_limits.applies(problem)[row]:
-            cover[row], cover_gain[row] = outlook.cover, outlook.cover_gain
+    bound = np.full(len(profit), np.nan)
+    profit[seasons] = [outlook.profit for outlook in outlooks]
+    bound[seasons] = [outlook.bound for outlook in outlooks]
+    ongoing = problem.chosen("replenish", "ongoing")
     objective = np.where(ongoing, objectives(tables["outcomes"])[ours], profit)
     profit = np.where(bound < profit, bound, profit)  # A simulated mean may pass the bound.
-    if seasons.any():
-        once = _one_delivery(job, ours, problem, stores) if again.any() else profit
-        one_delivery[seasons] = np.where(again, once, profit)[seasons]
-    own_units = problem.members["current_units"]
-    own_gain = worth - worth_of(problem, stores, given, np.maximum(own_units, 0))
-    own = np.where(problem.any_member(own_units >= 0), profit - own_gain, np.nan)
-    baselines = np.column_stack([profit - cover_gain, one_delivery, own])
-
     with np.errstate(all="ignore"):
         gap = np.maximum((bound - profit) / np.abs(profit), np.finfo(float).eps)
-    records = stores.records
-    positions = {
-        **{f"expected_{name}": by_store[name] for name in ("demand", "sales", "revenue", "profit")},
-        "expected_leftover": by_store["left"],
-        "holding_cost": records["holding_cost"],
-        "expected_holding_cost": records["holding_cost"] * by_store["held"],
-        "horizon": records["horizon"],
-        "reason": _reasons(stores, tables["positions"]["reason"].combine_chunks().take(members)),
-        **_planned_periods(problem, stores),
-    }
+
+    # The baselines: the rule of cover, one delivery, and the planner's own shipment.
+    worth = worth_of(problem, stores, given, units) - problem.total(handling)
+    of_market = dict(zip(np.flatnonzero(seasons).tolist(), outlooks, strict=True))
+    cover, cover_gain = _against_cover(problem, stores, given, worth, of_market)
+    one_delivery = np.where(seasons, profit, np.nan)
+    if (later := seasons & again).any():
+        one_delivery[later] = _one_delivery(job, ours, problem, stores)[later]
+    current = profit - _against_current(problem, stores, given, worth)
+    baselines = np.column_stack([profit - cover_gain, one_delivery, current])
+    rules = rule_table(
+        problem, ["cover", "one_delivery", "current"], baselines, own_breaches(problem)
+    )
+
+    reasons = tables["positions"]["reason"].combine_chunks().take(members)
+    positions = _expected_positions(problem, stores, by_store, reasons)
     outcomes = {
         "expected_revenue": np.where(feasible, problem.total(by_store["revenue"]), np.nan),
         "expected_profit": profit,
@@ -205,8 +246,6 @@ def _with_outlook(
         "gap": gap,
         "best_cover": cover,
     }
-    breaches = own_breaches(problem)
-    rules = rule_table(problem, ["cover", "one_delivery", "current"], baselines, breaches)
     stock = _stock_table(problem.ids[seasons], outlooks, problem.unlimited()[seasons])
     return merged(tables, {"rules": rules}) | {
         "positions": with_rows(tables["positions"], members, positions),

@@ -47,6 +47,33 @@ def _usable(choices: Records, sizes: Integers) -> Records:
     return np.asarray(choices[is_complete[choices["alternative"]]])
 
 
+class _Formulation(NamedTuple):
+    """Over the variables x, y, z, and a last one that carries the value of the fixed choices."""
+
+    equalities: list[optimize.LinearConstraint]
+    shipments: sparse.csr_array
+    """From the variables to each member's units, u."""
+
+
+def _formulation(choices: Records, blocks: Integers, members: int) -> _Formulation:
+    _, first, entry = np.unique(choices["entry"], return_index=True, return_inverse=True)
+    alternatives, alternative = np.unique(choices["alternative"][first], return_inverse=True)
+    block, quantity = numbered(blocks[alternatives]), numbered(choices["member"], choices["units"])
+    quantities = choices[np.unique(quantity, return_index=True)[1]]
+    count, width = len(choices), len(choices) + len(quantities) + len(alternatives) + 1
+    x, y, z, _ = np.split(np.arange(width), np.cumsum([count, len(quantities), len(alternatives)]))
+    one_choice = _ones(entry, x, width) - _ones(np.arange(len(first)), z[alternative], width)
+    one_quantity = _ones(quantity, x, width) - _ones(np.arange(len(y)), y, width)
+    cells = quantities["member"], y
+    shipments = sparse.csr_array((quantities["units"], cells), (members, width))
+    equalities = [
+        optimize.LinearConstraint(one_choice, 0, 0),
+        optimize.LinearConstraint(one_quantity, 0, 0),
+        optimize.LinearConstraint(_ones(block, z, width), 1, 1),
+    ]
+    return _Formulation(equalities, shipments)
+
+
 def best_among(
     limits: Limits,
     choices: Records,
@@ -69,38 +96,23 @@ def best_among(
         plan = fixed[np.argsort(fixed["member"])]
         return Found(plan, plan["value"].sum()) if limits.hold(units) else Found(None, -np.inf)
 
-    # The variables are x, y, z, and one that carries the fixed value.
-    _, first, entry = np.unique(choices["entry"], return_index=True, return_inverse=True)
-    alternatives, alternative = np.unique(choices["alternative"][first], return_inverse=True)
-    block, quantity = numbered(blocks[alternatives]), numbered(choices["member"], choices["units"])
-    quantities = choices[np.unique(quantity, return_index=True)[1]]
-    count, width = len(choices), len(choices) + len(quantities) + len(alternatives) + 1
-    x, y, z, _ = np.split(np.arange(width), np.cumsum([count, len(quantities), len(alternatives)]))
-    one_choice = _ones(entry, x, width) - _ones(np.arange(len(first)), z[alternative], width)
-    one_quantity = _ones(quantity, x, width) - _ones(np.arange(len(y)), y, width)
-    cells = quantities["member"], y
-    shipments = sparse.csr_array((quantities["units"], cells), (len(counts), width))
+    model = _formulation(choices, blocks, len(counts))
     finite = np.isfinite(limits.bounds)
-    usage = (limits.matrix() @ shipments).tocsr()[finite]
+    usage = (limits.matrix() @ model.shipments).tocsr()[finite]
     room = (limits.bounds - limits.used(units))[finite]
+    count, width = len(choices), usage.shape[1]
     values, lowest = np.zeros((2, width))
-    values[x], values[-1], lowest[-1] = choices["value"], fixed["value"].sum(), 1
+    values[:count], values[-1], lowest[-1] = choices["value"], fixed["value"].sum(), 1
 
     # HiGHS may pass a limit within its tolerance. It then solves again with the limits that much
     # tighter, and only the first solve gives a bound.
     bound, exact = np.inf, limits.exact[finite]
     for margin in (0.0, MILP_TOLERANCE):
         least, most = np.where(exact, room, -np.inf), np.where(exact, room, room - margin)
-        constraints = [
-            optimize.LinearConstraint(usage, least, most),
-            optimize.LinearConstraint(one_choice, 0, 0),
-            optimize.LinearConstraint(one_quantity, 0, 0),
-            optimize.LinearConstraint(_ones(block, z, width), 1, 1),
-        ]
         with _output_silenced():
             result = optimize.milp(
                 -values,
-                constraints=constraints,
+                constraints=[optimize.LinearConstraint(usage, least, most), *model.equalities],
                 integrality=(np.arange(width) >= count).astype(np.int64),
                 bounds=optimize.Bounds(lowest, 1),
                 options={"node_limit": nodes, "mip_rel_gap": tolerance},
