@@ -53,6 +53,12 @@ class FittedDemand:
 def fit_panel(
     panel: Panel, season: ComingSeason, cycles: tuple[Cycle, ...], history: History
 ) -> FittedDemand:
+    """Estimate, calibrate on past seasons, average three forecasts, and state the result.
+
+    The three are the structural model's, the trees' of `boosting` and that of `regression`. The
+    curve is drawn through the forecast at the usual price, while the periods' means are at the
+    calendar's.
+    """
     rounds = THOROUGH if len(panel.units) <= _THOROUGH_ROWS else QUICK
     model, scale = estimate(panel, history.curve, cycles, rounds), history.unit_scale
     levels = other_levels(panel, model, season.length)
@@ -151,6 +157,7 @@ def _term_names(panel: Panel, model: Model, history: History) -> list[str]:
 def _curve(
     panel: Panel, model: Model, season: ComingSeason, mean: Floats, history: History
 ) -> Estimates:
+    """The season's demand curve, through this `mean` at the reference price."""
     elasticity, variance = lasting_elasticity(panel, model, season)
     learned = panel.price_varies
     if history.elasticity is None:

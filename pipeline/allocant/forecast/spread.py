@@ -56,6 +56,7 @@ class Spread:
         effects: Effects,
         means: Floats,
     ) -> "Spread":
+        """`precision` is that of each segment's last level, and `means` the coming periods'."""
         mean, everyone = means.sum(axis=1), np.arange(len(means))
         wait = (season.first - 1 - panel.period[panel.runs.last]).astype(np.float64)
         level = level_variance(model, precision, everyone, season.length, wait)

@@ -25,6 +25,7 @@ def _best_served(wanted: Integers, worth: Floats, sent_in: Integers, supply: Int
 
 
 def foresight(ledger: Ledger, opening: Chain, periods: range) -> Totals:
+    """The totals of shipping nothing, and on top of them those of the units worth serving."""
     problem, records = ledger.problem, ledger.records[:, None]
     idle = list(ledger.play(lambda _, chain: np.zeros_like(chain.shelf), opening, periods))
     unmet = ledger.demand[:, periods] - np.concatenate([outcome.sales for _, outcome in idle]).T

@@ -60,6 +60,7 @@ def _ledger(problem: Problem, actuals: Actuals, replay: Replay) -> Ledger:
 def _rows(
     ledger: Ledger, past: Past, actuals: Actuals, rule: str, played: Played, forecasts: Floats
 ) -> Iterator[pa.Table]:
+    """A table for each period that a rule played, with a row for each member."""
     problem, count = ledger.problem, len(ledger.records)
     names = {
         name: problem.scenario_column(name).take(problem.market_of())
@@ -105,6 +106,7 @@ def _sums(
     by_rule: dict[str, Totals],
     setting: CoverSetting,
 ) -> pa.Table:
+    """A row for each portfolio and rule: its totals, and its gain over the rule of cover."""
     problem, rows = ledger.problem, []
     for markets, members in _portfolios(problem):
         levels = np.unique(problem.members["service_level"][members])

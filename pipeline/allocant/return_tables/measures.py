@@ -26,6 +26,7 @@ curve_mean   m, before the floor at zero.
 def _measure(
     profiles: Profiles, members: Integers, units: Integers, prices: Floats, out: Records
 ) -> None:
+    """Write each member's expected demand, sales and profit at its units and price into `out`."""
     for row in range(len(members)):
         profile = profiles.records[members[row]]
         points = profiles.points

@@ -132,6 +132,7 @@ def _sell_all(problem: Problem, signal: Signal) -> Sold:
 
 
 def solve_booking(job: Job) -> Tables:
+    """Run each market's recursion. Sales are those to expect under its booking limits."""
     problem = job.problem
     states = problem.markets["stock"] + 1
     sold = _joined(job.run(_sell_all, 1.0 * problem.markets["size"] * states, _TASK_STATES))

@@ -36,6 +36,8 @@ class Course(NamedTuple):
 
 
 def _course(profiles: Profiles, index: int, stock: int, signal: Signal) -> Course:
+    """What to expect of a store's policy, and that policy as rules: one for each run of stocks
+    that share a price, in each period and after each last price that can occur."""
     pair = paired(profiles, np.array([index]))[0]
     prices = allowed_prices(profiles, index)
     periods = np.zeros(pair["price_periods"][0], PERIOD)

@@ -86,6 +86,12 @@ def _evaluated(
 
 
 def solve_group(problem: Problem, packing: Packing, signal: Signal) -> Packed:
+    """The cartons and loose units of the products that share prepacks.
+
+    Cartons pro rata are the first plan, and the baseline. Each store's mixes of cartons are then
+    columns: the Lagrangian dual prices each stock and bounds the profit, and the search of
+    `shared_limits` picks a column for each store.
+    """
     markets, limits, count = problem.markets, packing.limits, len(problem.members)
     of_members = limits._replace(rows=limits.rows[:count], weights=limits.weights[:count])
     problem = with_caps(problem, of_members)

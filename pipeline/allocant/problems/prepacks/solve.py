@@ -54,6 +54,7 @@ def _warn_of_barred(problem: Problem, barred: Flags, demand: Floats, log: Log) -
 
 
 def solve_with_prepacks(job: Job) -> Tables:
+    """Solve each group of products that share prepacks as a task, and gather their tables."""
     # SciPy's solvers are slow to load.
     from allocant.problems.prepacks.group import explain, solve_group
     from allocant.problems.prepacks.packing import packings

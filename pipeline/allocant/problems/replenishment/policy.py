@@ -277,6 +277,12 @@ def _wanted(
 def _fill_shipments(
     stores: Stores, tables: Tables, now: Situations, position: Integers, out: Integers
 ) -> None:
+    """This period's shipments in each simulated season, from its stores' returns.
+
+    If the stores want more than the warehouse has, bisection finds the surcharge on a unit at
+    which they do not. They get what they want at that surcharge, and any rest goes to those who
+    would want more just below it.
+    """
     returns, scratch = np.empty((out.shape[1], tables.cells.max())), np.empty(MOST_CELLS)
     wanted = np.empty(out.shape[1], np.int64)
     for season in range(len(out)):

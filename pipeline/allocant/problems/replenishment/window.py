@@ -239,6 +239,10 @@ def window_returns(stores: Stores, signal: Signal) -> GivenReturns:
 
 @entry
 def _fill_totals(stores: Stores, sent: Integers, unit: Integers, out: Floats) -> None:
+    """Carry the distribution of each shelf through the periods, for each node of the rate.
+
+    The rows of `out` get the expected demand, sales, revenue, units held and units left.
+    """
     scratch = np.empty(MOST_CELLS)
     for row in range(len(stores.records)):
         store, means, size = stores.records[row], stores.means[row], unit[row]

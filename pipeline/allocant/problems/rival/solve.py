@@ -103,6 +103,10 @@ def _chosen(games: list[Ending], ours: Problem, theirs: Problem) -> tuple[Floats
 
 
 def solve_with_rival(job: Job) -> Tables:
+    """Play best replies from a low and from a high opening, and choose among their endings.
+
+    Our plan is then the exact best reply to the rival's prices in that ending.
+    """
     ours, theirs, count = job.problem, rivals_problem(job.problem), len(job.problem.markets)
     runs = [rows for rows, _ in task_runs(1.0 * ours.markets["size"], _TASK_MEMBERS)]
     pairs = [(ours.take(rows).compact(), theirs.take(rows).compact()) for rows in runs]

@@ -93,6 +93,7 @@ def _warn(problem: Problem, lacking: Integers, all_needed: float, log: Log) -> N
 
 
 def _solve_short(job: Job, all_needed: float) -> Tables:
+    """The solve with the big M, and the last one, for markets that cannot meet all minimums."""
     problem = job.problem
     relaxed, needed = _relaxed(problem)
     relaxed.records["soft_minimum"] = needed

@@ -137,6 +137,11 @@ def _share_fairly(
 
 
 def _move(problem: Problem, signal: Signal) -> Moved:
+    """Pool the stores' stock, and share all of it out again.
+
+    A store's return for holding y units is that of an empty store which is sent y, less the cost
+    C of moving the difference from what it has.
+    """
     emptied, market = _emptied(problem), problem.market_of()
     members = np.arange(len(market))
     on_hand, fixed_cost = problem.field("on_hand"), problem.field("fixed_cost")
@@ -237,6 +242,7 @@ def _warn_of_free_moves(problem: Problem, received: Integers, log: Log) -> None:
 
 
 def solve_transfers(job: Job) -> Tables:
+    """A store's `units` are what it receives, and are negative if it gives."""
     problem = job.problem
     parts = job.run(_move, 1.0 * problem.markets["size"], _TASK_MEMBERS)
     moved = Moved._make(map(np.concatenate, zip(*parts, strict=True)))

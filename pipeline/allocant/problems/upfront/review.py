@@ -113,6 +113,11 @@ def _limits_reached(problem: Problem, units: Integers, more: Integers) -> tuple[
 
 
 def _reasons(lines: _Lines, demand: Floats) -> pa.Array:
+    """Why each line gets no more: the first of the tests that holds.
+
+    Where more would pay, the reason is what blocks it. Otherwise it is why the line got what it
+    did, or why a shipment does not pay.
+    """
     problem, units, more = lines.problem, lines.units, lines.more
     sent, in_place = units > 0, problem.field("stock_in_place")
     records = problem.profiles.records
