@@ -1,6 +1,6 @@
 """Forecasts of the public histories beside the peers', and how often the intervals come true.
 
-The peers take about ten minutes. ALLOCANT_PEER_CACHE may name a folder that keeps their forecasts.
+The peers take about half an hour. ALLOCANT_PEER_CACHE may name a folder that keeps their forecasts.
 """
 
 import os
@@ -16,6 +16,9 @@ from benchmarks.count_peers import COUNT_PEERS
 from benchmarks.forecast_peers import PEERS, compared_segments
 from tests.forecast.public import SOURCES, SalesMatrix, origins, read_sales, set_aside
 from tests.forecast.rolling import LENGTHS, fit_season, profit_place, quantiles, scores
+
+ORIGINS = 24
+"""A chain promotes in all its stores at once, so more stores do not make up for few origins."""
 
 
 class Trial(NamedTuple):
@@ -33,7 +36,7 @@ def peer_quantiles(sales: SalesMatrix, cache: Path) -> dict[str, np.ndarray]:
     if not cache.exists():
         segments = compared_segments(sales)
         quantiles = {
-            name: [peer(sales, origin, segments) for origin in origins(sales)]
+            name: [peer(sales, origin, segments) for origin in origins(sales, ORIGINS)]
             for name, peer in (COUNT_PEERS if sales.source.in_stock else PEERS).items()
         }
         np.savez(cache, **quantiles)
@@ -43,7 +46,7 @@ def peer_quantiles(sales: SalesMatrix, cache: Path) -> dict[str, np.ndarray]:
 def _trial(sales: SalesMatrix, length: int, peers: dict[str, np.ndarray], scratch: Path) -> Trial:
     everyone, compared = np.arange(len(sales.keys)), compared_segments(sales)
     ours, theirs, places = [], [], []
-    for number, origin in enumerate(origins(sales)):
+    for number, origin in enumerate(origins(sales, ORIGINS)):
         rows = fit_season(sales, origin, length, scratch)
         ours.append(scores(quantiles(rows), sales, origin, length, everyone))
         forecasts = [peer[number, LENGTHS.index(length)] for peer in peers.values()]
@@ -98,7 +101,7 @@ def report(scratch: Path) -> None:
     trials = []
     for name, source in SOURCES.items():
         sales = read_sales(Path(folder), source)
-        peers = peer_quantiles(sales, cache / f"{name}.npz")
+        peers = peer_quantiles(sales, cache / f"{name}, {ORIGINS} origins.npz")
         own = [_trial(sales, length, peers, scratch) for length in LENGTHS]
         ratios, _, best, coverage, _ = zip(*own, strict=True)
         _row(name, np.array(ratios), coverage, ", ".join(best))

@@ -111,7 +111,7 @@ def origins(sales: SalesMatrix, count: int = 8, longest: int = 13) -> list[int]:
     present = np.isfinite(sales.units).any(axis=0)
     starts = range(len(present) // 2, len(present) - longest + 1)
     usable = [start for start in starts if present[start - 1 : start + longest].all()]
-    return [usable[round(place)] for place in np.linspace(0, len(usable) - 1, count)]
+    return sorted({usable[round(place)] for place in np.linspace(0, len(usable) - 1, count)})
 
 
 def set_aside(sales: SalesMatrix) -> np.ndarray:
