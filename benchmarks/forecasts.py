@@ -1,6 +1,6 @@
 """Forecasts of the public histories beside the peers', and how often the intervals come true.
 
-The peers take about half an hour. ALLOCANT_PEER_CACHE may name a folder that keeps their forecasts.
+The peers take about an hour. ALLOCANT_PEER_CACHE may name a folder that keeps their forecasts.
 """
 
 import os
