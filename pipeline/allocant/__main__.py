@@ -5,16 +5,16 @@ import os
 import sys
 
 from allocant.runtime.process import run_command
-from allocant.stages.listing import OF_ONE_STUDY, STAGES
+from allocant.stages.listing import OF_ONE_STUDY, STAGE_COMMANDS
 
 
 def _run() -> None:
     """A stage, as DVC calls it, goes past Typer, which takes a tenth of a second to load."""
     match sys.argv[1:]:
-        case [stage] if stage in STAGES.keys() - OF_ONE_STUDY:
-            STAGES[stage]()
+        case [stage] if stage in STAGE_COMMANDS.keys() - OF_ONE_STUDY:
+            STAGE_COMMANDS[stage]()
         case [stage, study] if stage in OF_ONE_STUDY and not study.startswith("-"):
-            STAGES[stage](study)
+            STAGE_COMMANDS[stage](study)
         case _:
             from allocant.cli import app
 

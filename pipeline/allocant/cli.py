@@ -14,13 +14,13 @@ from allocant.commands.schema import schema
 from allocant.commands.show import show
 from allocant.commands.sql import sql
 from allocant.runtime.process import run_command
-from allocant.stages.listing import STAGES
+from allocant.stages.listing import STAGE_COMMANDS
 from allocant.version import VERSION
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
 for _command in (plan, replay, init, show, sql, compare, export, schema):
     app.command()(_command)
-for _stage in STAGES.values():
+for _stage in STAGE_COMMANDS.values():
     app.command(rich_help_panel="Stages, which `dvc repro` runs")(_stage)
 
 

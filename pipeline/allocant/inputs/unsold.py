@@ -192,10 +192,8 @@ def revive_sold_out(
     if not (len(stopped) and counted):
         return
     silent = of_keys([fits.keys[row] for row in stopped])
-    in_place, listed = (
-        np.full(len(stopped), 0.0 if reports else np.nan),
-        np.ones(len(stopped), bool),
-    )
+    in_place = np.full(len(stopped), 0.0 if reports else np.nan)
+    listed = np.ones(len(stopped), bool)
     for table in counted:
         on_hand = table.segments.segment_fields["on_hand"].values
         in_place = np.fmax(in_place, picked(on_hand, table.rows_of(silent)))

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from allocant.arrays import Flags, Floats, Integers
 from allocant.messages import Fix, Log, Severity, noted_if_low, weighed
 from allocant.model.problem import Problem
-from allocant.phrases import counted, figure, some
+from allocant.phrases import counted, figure, line_name, some
 from allocant.problems import soft_minimums
 from allocant.problems.outcomes import has_plan
 from allocant.schema.demand import MOST_UNSEEN_LIFT
@@ -105,12 +105,12 @@ class _Compared:
     def _name(self, row: int) -> str:
         scenarios = self._stored.scenarios
         scenario = int(self._scenario[row])
-        name = repr(self._positions["segment"][row].as_py())
+        segment = self._positions["segment"][row].as_py()
         if len(scenarios) == 1:
-            return name
+            return repr(segment)
         if pc.count_distinct(scenarios["product"]).as_py() == len(scenarios):
-            return f"{scenarios['product'][scenario].as_py()!r} in {name}"
-        return f"{name} in {self._problem.plan_names([scenario])[0]!r}"
+            return line_name(scenarios["product"][scenario].as_py(), segment)
+        return f"{segment!r} in {self._problem.plan_names([scenario])[0]!r}"
 
 
 def warn_of_plans(problem: Problem, outcomes: pa.Table, positions: pa.Table, log: Log) -> None:

@@ -14,6 +14,6 @@ from allocant.stages.solve import solve
 from allocant.stages.stamp import stamp
 
 _IN_ORDER = stamp, prepare, fit, generate, precompute, solve, simulate, replays, aggregate, report
-STAGES: dict[str, Callable[..., None]] = {stage.__name__: stage for stage in _IN_ORDER}
+STAGE_COMMANDS: dict[str, Callable[..., None]] = {stage.__name__: stage for stage in _IN_ORDER}
 OF_ONE_STUDY = {stage.__name__ for stage in (fit, precompute, solve, simulate)}
 """These take a study's name. The others take no argument."""

@@ -151,10 +151,8 @@ def _refinements(panel: Panel, cycle: Cycle, ratios: Floats, weight: Floats) -> 
     """From the chain down to the series, a smooth and a sharp refinement at each step."""
     by_period = np.zeros((2, len(panel.runs), panel.span + cycle.positions))
     by_period[:, panel.runs.owner, panel.period] = weight * ratios, weight
-    (own_sales, own_weights), (sales, weights) = (
-        by_period,
-        _in_other_cycles(by_period, cycle.length),
-    )
+    own_sales, own_weights = by_period
+    sales, weights = _in_other_cycles(by_period, cycle.length)
     index, smooth = np.ones_like(sales), _smoothing_width(cycle)
     refinements: list[_Refinement] = []
     for name, group in groupings(panel).items():

@@ -207,9 +207,8 @@ class Bridge(NamedTuple):
         keys = set(map(header_key, headers))
         shared = [header for header in self.headers if header_key(header) in keys]
         found = [NO_MATCH]
-        for key_headers in [[header] for header in self.headers] + (
-            [shared] if len(shared) > 1 else []
-        ):
+        singles = [[header] for header in self.headers]
+        for key_headers in [*singles, shared] if len(shared) > 1 else singles:
             if not (aliases := self._aliases(key_headers)):
                 continue
             names = KnownNames(aliases)
