@@ -23,10 +23,9 @@ from allocant.revisions.comparison import print_comparison
 from allocant.revisions.revision import Revision
 from allocant.runtime import limits
 from allocant.schema.fields import FIELDS, MARKET_FIELDS, SEGMENT_FIELDS
-from allocant.workspace.code import STAGES
 from allocant.workspace.digests import disk_files
 from allocant.workspace.params import parse_params, read_studies
-from allocant.workspace.paths import RESULTS
+from allocant.workspace.paths import RESULTS, STAGES
 from allocant.workspace.scaffold import TEMPLATE
 from docs.tables import with_tables
 from docs.view_columns import queried_columns

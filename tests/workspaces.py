@@ -16,7 +16,7 @@ from pathlib import Path
 
 from ruamel.yaml import YAML
 
-from allocant.cli import app
+from allocant.cli import command as allocant
 from allocant.runtime.sources import source_files
 from allocant.stages.aggregate import aggregate
 from allocant.stages.generate import generate
@@ -25,8 +25,8 @@ from allocant.stages.replays import replays
 from allocant.stages.simulate import simulate
 from allocant.stages.solve import solve
 from allocant.version import PACKAGE
-from allocant.workspace.code import STAGES
 from allocant.workspace.params import read_studies
+from allocant.workspace.paths import STAGES
 
 PROJECT = Path(__file__).parent.parent
 IDENTITY = {"NAME": "Allocant tests", "EMAIL": "tests@example.invalid"}
@@ -118,7 +118,7 @@ class Workspace:
                     self.run(*command, env=env)
                 else:
                     with contextlib.chdir(self.root):
-                        app(name.split("@"), standalone_mode=False)
+                        allocant(name.split("@"), standalone_mode=False)
                 self.lock[name] = self._contents(deps)
                 ran.add(name)
             if name == last:

@@ -3,22 +3,21 @@
 import atexit
 import os
 import sys
+from pkgutil import resolve_name
 
 from allocant.runtime.process import run_command
-from allocant.stages.listing import OF_ONE_STUDY, STAGE_COMMANDS
+from allocant.workspace.paths import STAGES
 
 
 def _run() -> None:
     """A stage, as DVC calls it, goes past Typer, which takes a tenth of a second to load."""
-    match sys.argv[1:]:
-        case [stage] if stage in STAGE_COMMANDS.keys() - OF_ONE_STUDY:
-            STAGE_COMMANDS[stage]()
-        case [stage, study] if stage in OF_ONE_STUDY and not study.startswith("-"):
-            STAGE_COMMANDS[stage](study)
-        case _:
-            from allocant.cli import app
+    stage, *studies = sys.argv[1:] or [""]
+    if STAGES.get(stage) == len(studies) and not any(one.startswith("-") for one in studies):
+        resolve_name(f"allocant.stages.{stage}:{stage}")(*studies)
+    else:
+        from allocant.cli import command
 
-            app(prog_name="allocant")
+        command(prog_name="allocant")
 
 
 def main() -> None:

@@ -5,23 +5,22 @@ import subprocess
 import sys
 from pkgutil import resolve_name
 
-import typer.main
-
 import allocant
-from allocant.cli import app
+from allocant.cli import command as allocant_command
 from allocant.problems.solve import METHODS
 from allocant.runtime import sources
 from allocant.version import PACKAGE
-from allocant.workspace.code import STAGES
 from allocant.workspace.definition import dvc_yaml
 from allocant.workspace.params import parse_params
+from allocant.workspace.paths import STAGES
 from tests.workspaces import PROJECT, Workspace
 
 
 def test_the_projects_pipeline_is_the_one_definition():
     written = (PROJECT / "dvc.yaml").read_text()
     assert written == dvc_yaml(PROJECT), "run `allocant init --refresh .`"
-    assert list(parse_params(written)["stages"]) == ["stamp", *STAGES]
+    stages = parse_params(written)["stages"].items()
+    assert [(name, "foreach" in stage) for name, stage in stages] == list(STAGES.items())
     template = PACKAGE / "template"
     for file in [*template.glob("dot-dvc/plots/*"), *template.glob("data/inputs/*")]:
         twin = PROJECT / file.relative_to(template).as_posix().replace("dot-", ".")
@@ -46,8 +45,12 @@ def test_every_import_is_seen_and_every_library_has_a_version():
 
 
 def test_every_commands_help_has_an_example():
-    for name, command in typer.main.get_command(app).commands.items():
+    for name, command in allocant_command.commands.items():
         assert f"Example: allocant {name}" in command.help
+
+
+def test_a_stages_help_describes_its_study(allocant, tmp_path):
+    assert "A study's name in params.yaml." in allocant(tmp_path, "solve", "--help").out
 
 
 def test_help_loads_no_numerical_library():

@@ -1,1 +1,1 @@
-"""The commands that people run outside the pipeline, one in each file, and their shared options."""
+"""The commands that people run outside the pipeline, and the options that they share."""

@@ -12,6 +12,14 @@ def option(name: str, metavar: str, help: str) -> Any:
     return typer.Option(name, metavar=metavar, help=help)
 
 
+def flag(name: str, help: str) -> Any:
+    return typer.Option(name, help=help)
+
+
+def argument(metavar: str, help: str) -> Any:
+    return typer.Argument(metavar=metavar, help=help)
+
+
 def as_settings(**options: str | None) -> list[str]:
     """Those that are given, as `--set` would have them."""
     return [f"{key}={value}" for key, value in options.items() if value is not None]
@@ -19,9 +27,8 @@ def as_settings(**options: str | None) -> list[str]:
 
 Files = Annotated[
     list[str] | None,
-    typer.Argument(
-        metavar="FILE...",
-        help="Tables of stores, stock or products, past sales, or a YAML file of one study.",
+    argument(
+        "FILE...", "Tables of stores, stock or products, past sales, or a YAML file of one study."
     ),
 ]
 History = Annotated[
@@ -67,7 +74,7 @@ Save = Annotated[
 Study = Annotated[
     str | None, option("--study", "NAME", "Which study, if the YAML file has several.")
 ]
-Everything = Annotated[bool, typer.Option("--all", help="Print every row, however many.")]
+Everything = Annotated[bool, flag("--all", "Print every row, however many.")]
 Scenario = Annotated[
     str | None,
     option(
@@ -75,10 +82,4 @@ Scenario = Annotated[
         "NAME",
         "The case or scenario to ship. The default is the first, with all its products.",
     ),
-]
-Studies = Annotated[
-    list[str] | None, option("--study", "NAME", "Only this study. May be repeated.")
-]
-Rebuild = Annotated[
-    bool, typer.Option("--rebuild", help="Remake a revision's uncached or stale results.")
 ]

@@ -9,20 +9,9 @@ from typing import Any
 
 from allocant.runtime import sources
 from allocant.version import PACKAGE
+from allocant.workspace.paths import STAGES
 from allocant.workspace.store import value_digest
 
-STAGES = (
-    "prepare",
-    "fit",
-    "generate",
-    "precompute",
-    "solve",
-    "simulate",
-    "replays",
-    "aggregate",
-    "report",
-)
-"""Those that follow `stamp`, in order."""
 _WITHOUT_EFFECT = {"distributed", "rich"}
 """These carry tasks and draw progress. No output depends on their versions."""
 
@@ -46,4 +35,4 @@ def stage_code(stage: str) -> dict[str, Any]:
 @cache
 def results_digest() -> str:
     """A digest of all the code and libraries that make the views."""
-    return value_digest(_code_and_libraries(stage for stage in STAGES if stage != "report"))
+    return value_digest(_code_and_libraries(STAGES.keys() - {"stamp", "report"}))

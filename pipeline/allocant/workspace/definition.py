@@ -7,9 +7,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
 from allocant.messages import InputError, Message
-from allocant.workspace.paths import PIPELINE, SUMMARY
-
-_STAGES = Path(__file__).with_name("stages.yaml")
+from allocant.workspace.paths import DEFINITION, PIPELINE, SUMMARY
 
 
 def holds_code(root: Path) -> bool:
@@ -23,8 +21,8 @@ def dvc_yaml(root: Path) -> str:
     A checkout runs its own code in place of the installed command, so that a queued experiment runs
     its snapshot of that code.
     """
-    text = _STAGES.read_text(encoding="utf-8")
-    return text.replace("cmd: allocant", "cmd: python pipeline") if holds_code(root) else text
+    program = "python pipeline" if holds_code(root) else "allocant"
+    return DEFINITION.replace("cmd: allocant", f"cmd: {program}")
 
 
 def _load(yaml: YAML, file: Path) -> Any:

@@ -1,4 +1,4 @@
-"""A workspace's layout. Paths start from the folder that holds params.yaml."""
+"""A workspace's layout and stages. Paths start from the folder that holds params.yaml."""
 
 import re
 from pathlib import Path
@@ -10,6 +10,11 @@ PARAMS_SCHEMA = "params.schema.json"
 SCHEMA_LINE = f"# yaml-language-server: $schema={PARAMS_SCHEMA}"
 """In params.yaml, it has editors complete and check the file."""
 PIPELINE = "dvc.yaml"
+DEFINITION = Path(__file__).with_name("stages.yaml").read_text(encoding="utf-8")
+"""Allocant's part of a dvc.yaml."""
+STAGES = {name: bool(rest) for name, rest in re.findall(r"cmd: allocant (\w+)(.*)", DEFINITION)}
+"""Its stages in their order, and whether each takes a study's name. The stage `solve` is the
+function `solve` in stages/solve.py, and so on."""
 STUDY_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,63}")
 """DVC puts a study's name into shell commands and paths."""
 NAME_RULE = "a name is up to 64 letters (A to Z), digits, _ and -, and does not start with -"

@@ -13,9 +13,9 @@ from typing import Any
 
 from allocant.messages import Message
 from allocant.workspace import store
-from allocant.workspace.code import STAGES, results_digest, stage_code
+from allocant.workspace.code import results_digest, stage_code
 from allocant.workspace.digests import disk_files, study_digest
-from allocant.workspace.paths import STAMPS
+from allocant.workspace.paths import STAGES, STAMPS
 
 _FIT_SECTIONS = ("history", "read", "forecast")
 _LENGTH_FIELDS = (
@@ -70,8 +70,8 @@ def replay_inputs(root: Path, studies: Mapping[str, Any]) -> dict[str, Any]:
 
 def write_stamps(root: Path, studies: Mapping[str, Any], faults: Sequence[Message]) -> None:
     replayed = replay_inputs(root, studies)
-    idle = () if replayed["studies"] else ("replays",)  # No change of code need run it then.
-    stamps = {stage: {} if stage in idle else stage_code(stage) for stage in STAGES}
+    stamps = {stage: stage_code(stage) for stage in STAGES if stage not in ("stamp", "replays")}
+    stamps["replays"] = stage_code("replays") if replayed["studies"] else {}  # if it has no work
     stamps["replays"]["inputs"] = replayed
     stamps["prepare"]["inputs"] = history_inputs(root, studies)
     stamps["generate"]["inputs"] = study_inputs(root, studies, faults)
