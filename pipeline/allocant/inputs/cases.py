@@ -5,6 +5,7 @@ grid. A rival is the same market with its own fields on top of those.
 """
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 from allocant.arrays import Flags, Floats, Integers
 from allocant.inputs.fitted import Fits, reconcile
 from allocant.inputs.grid import ParameterGrid
-from allocant.inputs.layers import MODES, Codec, Layer, Rank, values_of
+from allocant.inputs.layers import MODES, Codec, FieldValues, Layer, Rank
 from allocant.inputs.over_time import choose_on_paths, follows_path
 from allocant.inputs.price_by import price_groups, read_price_by
 from allocant.inputs.resolver import Finding, Resolver
@@ -36,8 +37,8 @@ _MOST_NAMED_CASES = 24
 class Seller(NamedTuple):
     """One seller's final fields, over the grid's expanded rows of markets and of segments."""
 
-    market: dict[str, Floats]
-    segment: dict[str, Floats]
+    market: FieldValues
+    segment: FieldValues
     values_kept_stock: Flags
     """Whether the user gave the market an `unallocated_value`."""
 
@@ -117,32 +118,30 @@ class _Found(NamedTuple):
     cases: list[str]
 
 
+@dataclass
 class _CaseReader:
     """Holds what a study's cases share: the layers beneath them, and what is found in them."""
 
-    def __init__(
-        self,
-        study: Study,
-        segments: Segments,
-        fits: Fits | None,
-        grid: ParameterGrid,
-        codec: Codec,
-        log: Log,
-    ) -> None:
-        self._segments, self._fits, self._grid = segments, fits, grid
-        self._study, self._codec, self._log = study, codec, log
-        self._keys = fits.keys_of(segments) if fits else []
-        self._periods = _usual_periods(study, fits)
-        of_study = read_fields(study, segments, Rank.STUDY, codec, log)
-        _warn_of_overridden(of_study.market | of_study.segment, segments, grid, log)
+    study: Study
+    segments: Segments
+    fits: Fits | None
+    grid: ParameterGrid
+    codec: Codec
+    log: Log
+
+    def __post_init__(self) -> None:
+        study, segments, log = self.study, self.segments, self.log
+        self._keys = self.fits.keys_of(segments) if self.fits else []
+        of_study = read_fields(study, segments, Rank.STUDY, self.codec, log)
+        _warn_of_overridden(of_study.market | of_study.segment, segments, self.grid, log)
         self._base = of_study.under(Layers(segments.market_fields, segments.segment_fields))
         self._rival = self._read_rival(study.get("rival"), Rank.RIVAL, log)
         self.found: dict[tuple[tuple[str, ...], str], _Found] = {}
         """By place and cause."""
 
     def read(self, name: str, fields: dict[str, Any]) -> Case:
-        log = self._log.at(f"case {name!r}")
-        layers = self._base.under(read_fields(fields, self._segments, Rank.CASE, self._codec, log))
+        log = self.log.at(f"case {name!r}")
+        layers = self._base.under(read_fields(fields, self.segments, Rank.CASE, self.codec, log))
         rival = self._rival
         if "rival" in fields:
             of_case = self._read_rival(fields["rival"], Rank.CASE_RIVAL, log)
@@ -159,15 +158,15 @@ class _CaseReader:
     ) -> tuple[Layers, list[str]]:
         """The layers with the price groups of the case's `price_by`, or else of the study's."""
         log = Log(("field 'price_by'",))
-        if headers := read_price_by(fields.get("price_by", self._study.get("price_by")), log):
-            study, segments, codec = self._study, self._segments, self._codec
+        if headers := read_price_by(fields.get("price_by", self.study.get("price_by")), log):
+            study, segments, codec = self.study, self.segments, self.codec
             groups = price_groups(headers, study, segments, layers.segment, codec, log)
             layers = layers.under(Layers({}, groups))
         for message in (*log.faults, *log.warnings):
             self._add(message, message in log.faults, case)
         return layers, headers
 
-    def _read_rival(self, fields: Any, rank: Rank, log: Log) -> Layers | None:
+    def _read_rival(self, fields: Any, rank: int, log: Log) -> Layers | None:
         log = log.at("rival")
         if fields is None or fields is False or fields == "none":
             return None
@@ -176,47 +175,46 @@ class _CaseReader:
             log.fault("invalid_value", cause)
             return None
         check_keys(fields, FIELDS, log)
-        return read_fields(fields, self._segments, rank, self._codec, log)
+        return read_fields(fields, self.segments, rank, self.codec, log)
 
     def _resolve(
         self, case: str, layers: Layers, seller: tuple[str, ...], has_rival: bool, across: bool
     ) -> Seller:
         """Apply the rules to one seller's layers. `seller` starts the place of what they find, and
         `across` says that price groups reach across products."""
-        segments, grid, codec = self._segments, self._grid, self._codec
-        place = partial(segments.place, noun=self._log.noun)
+        segments, grid, codec = self.segments, self.grid, self.codec
+        place = partial(segments.place, noun=self.log.noun)
         products, rows = grid.markets.origins, grid.segments.origins
         modes = filter(layers.market.__contains__, MODES)
         of_market = {name: layers.market[name].take(segments.market) for name in modes}
         layer = grid.segments.expand(layers.segment | of_market)
-        replenish = np.nan_to_num(values_of(layer, "replenish", len(rows)), posinf=0)
-        on_path = follows_path(layers.segment, layer, segments.market, rows)
-        choose_on_paths(layer, on_path)
-
+        segment = Resolver(SEGMENT_FIELDS, layer, len(rows), codec)
         market = Resolver(MARKET_FIELDS, grid.markets.expand(layers.market), len(products), codec)
-        has_path = np.isin(products, segments.market[rows[on_path]])
-        has_path &= market.fields["price_periods"] > 1
-        findings = resolve_markets(market, self._periods, has_path)
+        on_path = follows_path(layers.segment, segment, segments.market, rows)
+        repriced, has_path = market.fields["price_periods"] > 1, market.nowhere
+        if on_path.any():
+            choose_on_paths(segment, on_path)
+            has_path = repriced & np.isin(products, segments.market[rows[on_path]])
+
+        findings = resolve_markets(market, _usual_periods(self.study, self.fits), has_path)
         self._record(findings, products, segments.product_place, case, seller)
-        if self._fits:
-            repriced = products[market.fields["price_periods"] > 1]
-            in_periods = np.isin(segments.market[rows], repriced) & ~on_path
-            findings = reconcile(
-                layer, self._fits, self._keys, rows, in_periods, replenish > 0, on_path, codec
-            )
+        if self.fits:
+            in_periods = np.isin(segments.market[rows], products[repriced]) & ~on_path
+            findings = reconcile(segment, self.fits, self._keys, rows, in_periods, on_path)
             self._record(findings, rows, place, case, seller)
             fitted = np.zeros(len(segments.products))
-            np.fmax.at(fitted, segments.market[rows], layer["chain_cv"].values)
+            np.fmax.at(fitted, segments.market[rows], segment.fields["chain_cv"])
             lacking = (market.has("periods") | has_path) & ~market.has("chain_cv")
             market.put(lacking, "chain_cv", fitted[products])
-        segment = Resolver(SEGMENT_FIELDS, layer, len(rows), codec)
         cause = "there is no `history` to borrow demand from"
-        no_source = Finding(segment.has("like") & (not self._fits), "like", "no_history", cause)
-        scopes = segments.market[rows] * (not across)
-        findings_of_rules = resolve_segments(segment, scopes, has_rival, replenish, on_path)
-        self._record([no_source, *findings_of_rules], rows, place, case, seller)
-        fields = segment.fields | {name: layer[name].values for name in BY_PERIOD if name in layer}
-        return Seller(market.fields, fields, market.given("unallocated_value"))
+        no_source = Finding(segment.has("like") & (not self.fits), "like", "no_history", cause)
+        of_rules = resolve_segments(
+            segment, segments.market[rows] * (not across), has_rival, on_path
+        )
+        self._record([no_source, *of_rules], rows, place, case, seller)
+        for name in segment.fields.keys() - {*SEGMENT_FIELDS, *BY_PERIOD}:
+            del segment.fields[name]
+        return Seller(market.fields, segment.fields, market.given("unallocated_value"))
 
     def _record(
         self,
@@ -228,7 +226,7 @@ class _CaseReader:
     ) -> None:
         """Turn findings into messages. What a rival has in common with us is said of us alone."""
         for finding in findings:
-            if not finding.rows.any():
+            if not np.count_nonzero(finding.rows):
                 continue
             message = _message(finding, origins, place_of)
             ours = self.found.get((message.place, message.cause))
@@ -266,9 +264,9 @@ def _message(
 
 def _warn_of_overridden(of_study: Layer, segments: Segments, grid: ParameterGrid, log: Log) -> None:
     """A study's value that every segment overrides is a what-if that does nothing."""
-    of_rows = segments.segment_fields | segments.market_fields
     varied = {axis.field for axis in grid.axes}
     source = f"the column in {segments.file}" if segments.file else f"every {log.noun}'s own value"
+    of_rows = segments.segment_fields | segments.market_fields
     for name, (_, ranks) in of_study.items():
         if name in of_rows and name not in varied and (of_rows[name].ranks > ranks).all():
             cause = f"{source} overrides the study's value everywhere, so it changes nothing"

@@ -28,16 +28,12 @@ from allocant.inputs.layers import (
     Layer,
     Rank,
     RankedValues,
-    is_choice,
-    is_fitted,
-    is_set,
     ranked,
-    set_rows,
     stack,
+    unset,
     values_of,
-    with_default,
 )
-from allocant.inputs.resolver import Finding
+from allocant.inputs.resolver import Finding, Resolver
 from allocant.inputs.sections import Study
 from allocant.inputs.segments import Key, Segments
 from allocant.inputs.set_fields import read_fields
@@ -49,13 +45,20 @@ from allocant.readers.names import respell
 from allocant.schema.demand import CURVE_FIELDS, DISTRIBUTIONS, split_alpha
 from allocant.schema.fields import CHOICES, MINIMUMS, SEGMENT_FIELDS
 from allocant.schema.history import History
+from allocant.schema.records import numbers
 
 _REFERENCE = ("reference_price", "reference_demand", "elasticity", "demand_cv")
 _AS_FITTED = ("curve", "distribution", "rival_price", "cross_elasticity")
 """These are kept a second time, as `fitted_curve` and so on, where no setting reaches them."""
 _NOT_DEMAND = ("cost", "current_price", "regular_price")
 """The fitted fields in which a segment's own history counts before the one that it is `like`."""
-_PRICES = ("regular_price", "lowest_price", "highest_price")
+_TAKEN = {
+    *SEGMENT_FIELDS.keys() - {"multipliers"},
+    *_REFERENCE,
+    *("regular_price", "lowest_price", "highest_price", "cross_elasticity"),
+    *("active", "observations", "rate_cv", "chain_cv"),
+}
+"""The columns of the fits that go into the layer."""
 
 
 class Fits:
@@ -72,19 +75,20 @@ class Fits:
         products, names = _names(table["product"]), _names(table["segment"])
         self.keys: list[Key] = list(zip(products, names, strict=True))
         self.row_of = {key: row for row, key in enumerate(self.keys)}
-        self.segments = {name for _, name in self.keys}
-        self.products = {product for product, _ in self.keys if product}
+        self.segments, self.products = set(names), set(filter(None, products))
         self.catalogue = Catalogue(self.products, list)
         """It takes in the study's tables, once they are read."""
         self.fields = _fitted_fields(table, codec)
         if from_forecast is not None:
             self.fields["own_forecast"] = np.append(from_forecast, np.nan)
-        self._as_fitted = table
+        self.as_fitted = table
 
     @property
     def table(self) -> pa.Table:
         """As it is stored: a segment whose sales have stopped has no demand."""
-        table, active = self._as_fitted, pa.array(self.fields["active"][:-1] == 1)
+        table, active = self.as_fitted, pa.array(self.fields["active"][:-1] == 1)
+        if not active.false_count and numbers(table, "active").all():
+            return table
         columns = {n: pc.if_else(active, table[n], 0.0) for n in ("alpha", "reference_demand")}
         for name, column in (columns | {"active": active}).items():
             table = table.set_column(table.column_names.index(name), table.field(name), column)
@@ -145,15 +149,16 @@ class Fits:
 
     def keys_of(self, segments: Segments) -> list[Key]:
         """Each row's key in the history. One without products is taken to be of the only one."""
-        products = segments.products if self.products or len(segments.products) > 1 else [None]
-        pairs = zip(segments.market.tolist(), segments.names, strict=True)
-        return [(products[market], name) for market, name in pairs]
+        if self.products or len(segments.products) > 1:
+            return segments.pairs()
+        return [(None, name) for name in segments.names]
 
     def layer(self, segments: Segments, study: Study, codec: Codec, log: Log) -> Layer:
         """The fitted fields of each segment; not set for one that the history lacks."""
         rows = self.rows_of(self.keys_of(segments))
         layer = {name: ranked(values[rows], Rank.FITTED) for name, values in self.fields.items()}
-        if self._as_fitted["reference_price"].null_count or "own_forecast" in layer:
+        layer["open_factor"] = unset(len(rows))  # It is stored, even if no calendar sets it.
+        if self.as_fitted["reference_price"].null_count or "own_forecast" in layer:
             layer["past_price"] = _past_price(segments, study, codec, log)
         return layer
 
@@ -166,20 +171,17 @@ def _names(column: pa.ChunkedArray) -> list[Any]:
 
 def _fitted_fields(table: pa.Table, codec: Codec) -> dict[str, Floats]:
     """A value for each row of the fits, and a last one, not set, which row -1 picks."""
-    fields = {}
-    for name in table.column_names:
-        if name in ("active", "observations") or pa.types.is_floating(table[name].type):
-            fields[name] = table[name].cast(pa.float64()).fill_null(np.nan).to_numpy()
-        elif name in SEGMENT_FIELDS:
+    fields = {"fit": np.arange(len(table), dtype=np.float64)} | calendar_fields(table)
+    for name in filter(_TAKEN.__contains__, table.column_names):
+        if name in CHOICES:
             cells = table[name].to_pylist()
-            numbers = {cell: codec.parse(name, cell)[0] for cell in dict.fromkeys(cells)}
-            fields[name] = [numbers[cell] for cell in cells]
-    fields["current_price"] = fields["latest_price"]
-    wanted = (*SEGMENT_FIELDS, *_REFERENCE, *_PRICES, "observations", "rate_cv", "chain_cv")
-    used = {name: fields[name] for name in wanted if name in fields}
-    used |= {"fit": np.arange(len(table))} | calendar_fields(table)
-    used |= {"active": fields["active"]} | {f"fitted_{name}": fields[name] for name in _AS_FITTED}
-    return {name: np.append(values, np.nan) for name, values in used.items()}
+            codes = {cell: codec.parse(name, cell)[0] for cell in dict.fromkeys(cells)}
+            fields[name] = np.array([codes[cell] for cell in cells])
+        else:
+            fields[name] = numbers(table, name, np.nan)
+    fields["current_price"] = numbers(table, "latest_price", np.nan)
+    fields |= {f"fitted_{name}": fields[name] for name in _AS_FITTED}
+    return {name: np.concatenate([values, [np.nan]]) for name, values in fields.items()}
 
 
 def _past_price(segments: Segments, study: Study, codec: Codec, log: Log) -> RankedValues:
@@ -192,117 +194,110 @@ def _past_price(segments: Segments, study: Study, codec: Codec, log: Log) -> Ran
     return ranked(np.where(np.isnan(current), fixed, current), Rank.FITTED)
 
 
-def _lacks_past_price(layer: Layer, unpriced: Flags) -> Finding:
-    lacking = unpriced & np.isnan(layer["past_price"].values) & (layer["elasticity"].values < 0)
+def _set_reference_price(segment: Resolver, needs_fit: Flags, from_forecast: Flags) -> Finding:
+    """Demand from a history without prices, or from the user's forecast, holds at the study's
+    price. So its curve is drawn through it there."""
+    past, unpriced = segment.fields["past_price"], ~segment.has("reference_price")
+    segment.put(unpriced, "reference_price", 1.0)
+    is_known = np.isfinite(past) & (past > 0)
+    segment.put((unpriced | from_forecast) & is_known, "reference_price", past)
+    lacking = unpriced & needs_fit & np.isnan(past) & (segment.fields["elasticity"] < 0)
     cause = "missing; `elasticity` needs the price at which the history sold"
     return Finding(lacking, "current_price", "missing_field", cause)
 
 
-def _set_reference_price(layer: Layer, unpriced: Flags, from_forecast: Flags) -> None:
-    """Demand from a history without prices, or from the user's forecast, holds at the study's
-    price. So its curve is drawn through it there."""
-    past = layer["past_price"].values
-    is_known = np.isfinite(past) & (past > 0)
-    set_rows(layer, "reference_price", unpriced, 1.0)
-    set_rows(layer, "reference_price", (unpriced | from_forecast) & is_known, past)
-
-
-def _keep_todays_prices(layer: Layer, replenished: Flags) -> None:
+def _keep_todays_prices(segment: Resolver, replenished: Flags) -> None:
     """A plan that only moves stock, or follows a calendar or a forecast, reprices nothing unasked.
 
     Today's price is then the regular one, in case the history ends in a promotion.
     """
-    moves_stock = replenished | (values_of(layer, "transfers", len(replenished)) > 0)
-    keep_prices_by_default(layer, moves_stock | ("open_demand" in layer or "own_forecast" in layer))
-    if "pricing" in layer and "regular_price" in layer:
-        keeps_price = is_choice(layer, "pricing", "current") & is_fitted(layer, "current_price")
-        set_rows(layer, "current_price", keeps_price, layer["regular_price"].values)
+    moves_stock = replenished | (segment.fields["transfers"] > 0)
+    follows_periods = "open_demand" in segment.fields or "own_forecast" in segment.fields
+    keep_prices_by_default(segment, moves_stock | follows_periods)
+    keeps_price = segment.among("pricing", "current") & segment.is_fitted("current_price")
+    segment.put(keeps_price, "current_price", segment.fields["regular_price"])
 
 
 def reconcile(
-    layer: Layer,
+    segment: Resolver,
     fits: Fits,
     keys: list[Key],
     origins: Integers,
     in_periods: Flags,
-    replenished: Flags,
     on_path: Flags,
-    codec: Codec,
 ) -> Iterator[Finding]:
-    """Bring the fitted fields of `layer` in line with all that is set over them, in place.
+    """Bring the fitted fields in line with all that is set over them.
 
-    Its row i is of the segment `keys[origins[i]]`. The demand of the rows `in_periods` is spread
-    over several independent periods. The rows that are `replenished` or `on_path` have factors that
+    Row i is of the segment `keys[origins[i]]`. The demand of the rows `in_periods` is spread
+    over several independent periods. The rows that are replenished or `on_path` have factors that
     last.
     """
-    size, over_time = len(origins), replenished | on_path
+    replenished = segment.among("replenish", "ongoing", "season")
+    over_time = replenished | on_path
 
     # Each row gets a fit: its own, or one that it borrows.
-    borrows = is_set(layer, "like", size)
+    borrows = segment.has("like")
     if borrows.any():
-        yield from _borrow(layer, fits, keys, origins, codec)
-    needs_fit = ~is_set(layer, "mean", size) & is_fitted(layer, "alpha")
-    active = layer["active"].values
+        yield from _borrow(segment, fits, keys, origins)
+    needs_fit = ~segment.has("mean") & segment.is_fitted("alpha")
+    active = segment.fields["active"]
     if (unknown := needs_fit & ~borrows & np.isnan(active)).any():
         yield _not_in_history(unknown, keys[origins[unknown.argmax()]], fits)
-        _mark_reported(layer, unknown)
-    yield _lend_spread(layer, fits, is_set(layer, "mean", size) & np.isnan(active))
+        _mark_reported(segment, unknown)
+    yield _lend_spread(segment, fits, segment.has("mean") & np.isnan(active))
     if not fits.distribution_is_chosen:
-        yield _split_into_periods(layer, in_periods)
+        yield _split_into_periods(segment, in_periods)
 
     # The price at which the fitted demand holds, and the one that the plan keeps.
-    redrawn = layer["curve"].values != layer["fitted_curve"].values
-    from_forecast = values_of(layer, "own_forecast", size) == 1
-    unpriced = np.isnan(layer["reference_price"].values)
-    if "past_price" in layer:
-        yield _lacks_past_price(layer, unpriced & needs_fit)
-        _set_reference_price(layer, unpriced, from_forecast)
+    redrawn = segment.fields["curve"] != segment.fields["fitted_curve"]
+    from_forecast = segment.fields["own_forecast"] == 1
+    unpriced = ~segment.has("reference_price")
+    if "past_price" in segment.fields:
+        yield _set_reference_price(segment, needs_fit, from_forecast)
         redrawn |= unpriced | from_forecast
-    _keep_todays_prices(layer, replenished)
+    _keep_todays_prices(segment, replenished)
 
     # The spread and then the curve, in the terms that the study asks for.
-    _restate_spread(layer)
+    _restate_spread(segment)
     if over_time.any():
-        _split_spread(layer, over_time)
-        set_rows(layer, "mean_is_fitted", over_time, needs_fit.astype(np.float64))
-    uses_fit = needs_fit & is_fitted(layer, "beta") & ((active != 0) | borrows)
-    curve_is_chosen = ~is_fitted(layer, "curve") | fits.curve_is_chosen
-    redrawn |= move_to_fixed_price(layer, uses_fit, curve_is_chosen)
-    if "open_demand" in layer:
+        _split_spread(segment, over_time)
+        segment.put(over_time, "mean_is_fitted", needs_fit.astype(np.float64))
+    uses_fit = needs_fit & segment.is_fitted("beta") & ((active != 0) | borrows)
+    curve_is_chosen = ~segment.is_fitted("curve") | fits.curve_is_chosen
+    redrawn |= move_to_fixed_price(segment, uses_fit, curve_is_chosen)
+    if "open_demand" in segment.fields:
         selling = (active != 0) | borrows | ~needs_fit
-        yield from calendar_findings(layer, selling, replenished, origins)
-    _restate_curve(layer, redrawn)
+        yield from calendar_findings(segment, selling, replenished, origins)
+    _restate_curve(segment, redrawn)
 
     # A forecast that no history gives a response to price is a plain `mean`.
-    flat = uses_fit & from_forecast & unpriced & is_fitted(layer, "curve")
-    flat &= layer["elasticity"].values == 0
-    set_rows(layer, "mean", flat, layer["reference_demand"].values)
-    set_rows(layer, "curve", flat, np.nan)
-    _send_nothing(layer, (active == 0) & needs_fit & ~borrows)
+    flat = uses_fit & from_forecast & unpriced & segment.is_fitted("curve")
+    flat &= segment.fields["elasticity"] == 0
+    segment.put(flat, "mean", segment.fields["reference_demand"])
+    segment.put(flat, "curve", np.nan)
+    _send_nothing(segment, (active == 0) & needs_fit & ~borrows)
 
 
-def _borrow(
-    layer: Layer, fits: Fits, keys: list[Key], origins: Integers, codec: Codec
-) -> Iterator[Finding]:
+def _borrow(segment: Resolver, fits: Fits, keys: list[Key], origins: Integers) -> Iterator[Finding]:
     """Give each segment with a `like` its source's fit, with `like_scale` times the demand.
 
     A `like` names another segment of the same product, or else another product in the same segment,
     or else a part or a label of one, such as its style. A store that has sold the style, but never
     in this size, has no demand for the size. Unlike one whose sales stopped, it may get some.
     """
-    likes = layer["like"].values
+    likes = segment.fields["like"]
     known = fits.known_names()
-    spelling = respell(codec.labels, known)
-    names = [spelling[label] for label in codec.labels]
+    spelling = respell(segment.codec.labels, known)
+    names = [spelling[label] for label in segment.codec.labels]
     source, products_like = np.full(len(likes), -1), cache(fits.products_like)
     selling, unsold = cache(fits.selling), np.zeros(len(likes), bool)
     for row in np.flatnonzero(np.isfinite(likes)):
         like = names[int(likes[row])]
-        product, segment = keys[origins[row]]
+        product, store = keys[origins[row]]
         others = products_like(product, like)
-        options = [(product, like), *((other, segment) for other in others)]
+        options = [(product, like), *((other, store) for other in others)]
         source[row] = next((fits.row_of[key] for key in options if key in fits.row_of), -1)
-        if source[row] < 0 and others and segment in selling(like):
+        if source[row] < 0 and others and store in selling(like):
             source[row], unsold[row] = fits.row_of[others[0], fits.sold_in[others[0]][0]], True
     found = source >= 0
     for code in np.unique(likes[np.isfinite(likes) & ~found]):
@@ -313,19 +308,18 @@ def _borrow(
         yield Finding((likes == code) & ~found, "like", "unknown_name", cause)
 
     for name, fitted in fits.fields.items():
-        takes = layer[name].ranks == Rank.UNSET if name in _NOT_DEMAND else is_fitted(layer, name)
+        takes = segment.is_open(name) if name in _NOT_DEMAND else segment.is_fitted(name)
         if name != "on_hand":  # Stock is never borrowed.
-            set_rows(layer, name, found & takes, fitted[source])
-    scale = with_default("like_scale", values_of(layer, "like_scale", len(likes)))
-    scale = np.where(unsold, 0, scale)
+            segment.put(found & takes, name, fitted[source])
+    scale = np.where(unsold, 0, segment.fields["like_scale"])
     # On a line, beta and cross are in units of demand. On the other curves they are exponents.
-    linear = layer["fitted_curve"].values == CHOICES["curve"].index("linear")
+    linear = segment.fields["fitted_curve"] == CHOICES["curve"].index("linear")
     scaled = ("alpha", "reference_demand", "beta", "cross", *CALENDAR_FIELDS)
     for name in filter(fits.fields.__contains__, scaled):
-        scales = found & (scale != INVALID) & is_fitted(layer, name)
+        scales = found & (scale != INVALID) & segment.is_fitted(name)
         scales &= linear if name in ("beta", "cross") else True
-        set_rows(layer, name, scales, layer[name].values * np.where(scales, scale, 1))
-    _mark_reported(layer, ~np.isnan(likes) & ~found)
+        segment.put(scales, name, segment.fields[name] * np.where(scales, scale, 1))
+    _mark_reported(segment, ~np.isnan(likes) & ~found)
 
 
 def _not_in_history(rows: Flags, first: Key, fits: Fits) -> Finding:
@@ -345,82 +339,82 @@ def _not_in_history(rows: Flags, first: Key, fits: Fits) -> Finding:
     return Finding(rows, None, "not_in_history", cause, tuple(fixes))
 
 
-def _mark_reported(layer: Layer, rows: Flags) -> None:
+def _mark_reported(segment: Resolver, rows: Flags) -> None:
     """Keep the fields that a fit would have given from being reported as missing too."""
     for name in ("curve", "alpha", "beta", "distribution", "cv", "cost", "price_min", "price_max"):
-        set_rows(layer, name, rows & (layer[name].ranks == Rank.UNSET), INVALID)
+        segment.put(rows & segment.is_open(name), name, INVALID)
 
 
-def _lend_spread(layer: Layer, fits: Fits, rows: Flags) -> Finding:
+def _lend_spread(segment: Resolver, fits: Fits, rows: Flags) -> Finding:
     """A segment that has only a `mean` gets the spread of the history's median segment."""
-    rows &= layer["distribution"].ranks == Rank.UNSET
+    rows &= segment.is_open("distribution")
     if rows.any():
         lender = np.argsort(fits.fields["cv"][:-1])[(len(fits.keys) - 1) // 2]
-        set_rows(layer, "distribution", rows, fits.fields["distribution"][lender])
-        set_rows(layer, "cv", rows & (layer["cv"].ranks == Rank.UNSET), fits.fields["cv"][lender])
+        segment.put(rows, "distribution", fits.fields["distribution"][lender])
+        segment.put(rows & segment.is_open("cv"), "cv", fits.fields["cv"][lender])
     cause = f"it is not in the {fits.source}, so its spread is taken from a typical store that is"
     return Finding(rows, "distribution", "spread_borrowed", cause, warning=Severity.LOW)
 
 
-def _split_into_periods(layer: Layer, in_periods: Flags) -> Finding:
+def _split_into_periods(segment: Resolver, in_periods: Flags) -> Finding:
     """The fit may choose a distribution that is no sum of periods. A gamma stands in for it."""
-    words = CHOICES["distribution"]
-    indivisible = [words.index(name) for name, kind in DISTRIBUTIONS.items() if not kind.divisible]
-    rows = is_fitted(layer, "distribution") & np.isin(layer["distribution"].values, indivisible)
-    rows &= in_periods
-    set_rows(layer, "distribution", rows, words.index("gamma"))
+    indivisible = [name for name, kind in DISTRIBUTIONS.items() if not kind.divisible]
+    rows = in_periods & segment.is_fitted("distribution")
+    rows &= segment.among("distribution", *indivisible)
+    segment.choose(rows, "distribution", "gamma")
     cause = "the fitted one does not split into periods, so it is a gamma of the same spread"
     return Finding(rows, "distribution", "distribution_replaced", cause, warning=Severity.LOW)
 
 
-def _restate_curve(layer: Layer, rows: Flags) -> None:
+def _restate_curve(segment: Resolver, rows: Flags) -> None:
     """Draw these rows' curves through their demand and elasticities at the reference price."""
-    price, demand, elasticity, _ = (layer[name].values for name in _REFERENCE)
-    restated = rows & ~np.isnan(demand)
-    rival = layer["fitted_cross_elasticity"].values, layer["fitted_rival_price"].values
+    price, demand, elasticity, _ = (segment.fields[name] for name in _REFERENCE)
+    if not (restated := rows & ~np.isnan(demand)).any():
+        return
+    rival = segment.fields["fitted_cross_elasticity"], segment.fields["fitted_rival_price"]
     curves = {}
     with np.errstate(all="ignore"):
         for name, through_point in CURVE_FIELDS.items():
             alpha, beta = through_point(demand, elasticity, price)
             alpha, cross = split_alpha(name, alpha, demand, *rival)
             curves[name] = {"alpha": alpha, "beta": beta, "cross": cross}
-    chosen = [is_choice(layer, "curve", name) for name in curves]
-    for name in filter(layer.__contains__, ("alpha", "beta", "cross")):
-        new = np.select(chosen, [fields[name] for fields in curves.values()], INVALID)
-        set_rows(layer, name, restated & is_fitted(layer, name), new + 0.0)
+    chosen = [segment.among("curve", name) for name in curves]
+    for name in ("alpha", "beta", "cross"):
+        new = np.select(chosen, [curve[name] for curve in curves.values()], INVALID)
+        segment.put(restated & segment.is_fitted(name), name, new + 0.0)
 
 
-def _restate_spread(layer: Layer) -> None:
+def _restate_spread(segment: Resolver) -> None:
     """Another distribution than the fitted one keeps its standard deviation at that price.
 
     A negative binomial of mean m has the variance m + (cv*m)^2, so its cv^2 is lower by 1/m.
     """
-    demand, spread = layer["reference_demand"].values, layer["demand_cv"].values
-    if "open_demand" in layer:
-        planned = layer["calendar_demand"].values + layer["open_demand"].values
+    demand, spread = segment.fields["reference_demand"], segment.fields["demand_cv"]
+    if "open_demand" in segment.fields:
+        planned = segment.fields["calendar_demand"] + segment.fields["open_demand"]
         demand = np.where(np.isnan(planned), demand, planned)
-    distribution = layer["distribution"].values
+    distribution = segment.fields["distribution"]
     with np.errstate(all="ignore"):
         rate_spread = np.sqrt(np.fmax(spread**2 - 1 / demand, 0))
-    counts = is_choice(layer, "distribution", "negative_binomial")
-    restated = ~np.isnan(demand) & (distribution != layer["fitted_distribution"].values)
-    set_rows(layer, "cv", restated & is_fitted(layer, "cv"), np.where(counts, rate_spread, spread))
+    counts = segment.among("distribution", "negative_binomial")
+    restated = ~np.isnan(demand) & (distribution != segment.fields["fitted_distribution"])
+    segment.put(restated & segment.is_fitted("cv"), "cv", np.where(counts, rate_spread, spread))
 
 
-def _split_spread(layer: Layer, rows: Flags) -> None:
+def _split_spread(segment: Resolver, rows: Flags) -> None:
     """Over time, demand is a count, and `cv` is only the part of its spread that is the rate's."""
-    counts = CHOICES["distribution"].index("negative_binomial")
-    poisson = is_choice(layer, "distribution", "poisson")
-    split = rows & is_fitted(layer, "cv") & np.isfinite(layer["rate_cv"].values) & ~poisson
-    set_rows(layer, "cv", split, layer["rate_cv"].values)
-    set_rows(layer, "distribution", split | (rows & is_fitted(layer, "distribution")), counts)
+    poisson = segment.among("distribution", "poisson")
+    split = rows & segment.is_fitted("cv") & np.isfinite(segment.fields["rate_cv"]) & ~poisson
+    segment.put(split, "cv", segment.fields["rate_cv"])
+    counted = split | (rows & segment.is_fitted("distribution"))
+    segment.choose(counted, "distribution", "negative_binomial")
 
 
-def _send_nothing(layer: Layer, stopped: Flags) -> None:
+def _send_nothing(segment: Resolver, stopped: Flags) -> None:
     """A segment whose sales have stopped has no demand, and no rule brings it stock."""
     if not stopped.any():
         return
     for name in ("alpha", "max_units"):
-        set_rows(layer, name, stopped, 0.0)
-    for name in filter(layer.__contains__, (*MINIMUMS, "cross")):
-        set_rows(layer, name, stopped & ~np.isnan(layer[name].values), 0.0)
+        segment.put(stopped, name, 0.0)
+    for name in (*MINIMUMS, "cross"):
+        segment.put(stopped & segment.has(name), name, 0.0)

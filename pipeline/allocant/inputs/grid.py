@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from allocant.arrays import Flags, Floats, Integers
+from allocant.arrays import Flags, Floats, Integers, firsts
 from allocant.inputs.layers import INVALID, MODES, Codec, Layer, Rank, RankedValues, unset
 from allocant.inputs.sections import check_keys, check_section
 from allocant.inputs.segments import Segments
@@ -92,7 +92,7 @@ class ExpandedRows:
         for axis, applies in zip(grid.axes[::-1], varies[::-1], strict=True):
             self._strides.insert(0, copies * applies)
             copies = np.where(applies, copies * len(axis.values), copies)
-        self._starts = np.cumsum(copies) - copies
+        self._starts = firsts(copies)
         self.origins: Integers = np.arange(size).repeat(copies)
         """For each expanded row, the row that it is a copy of."""
 

@@ -8,15 +8,16 @@ is handled by NumPy at once. NaN is a value that is not set.
 
 import functools
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 from pydantic import ValidationError
 
-from allocant.arrays import Flags, Floats, Integers
+from allocant.arrays import Floats, Integers
 from allocant.inputs.sections import cause_of
 from allocant.messages import Log
 from allocant.phrases import unknown
@@ -31,9 +32,14 @@ WAIVING_FLAGS = [name for name in FIELDS if FIELDS[name].waives]
 """The market fields that, where they are on, make some required fields needless."""
 MODES = [*WAIVING_FLAGS, "replenish", "price_periods"]
 """The market fields on which the rules of the segment fields depend."""
+DEFAULTS = {
+    name: float(CHOICES[name].index(str(one.default)) if name in CHOICES else one.default)
+    for name, one in FIELDS.items()
+    if one.default is not None
+}
 
 
-class Rank(IntEnum):
+class Rank:
     """Where a value comes from. One for named segments or products ranks one above its source."""
 
     UNSET = 0
@@ -50,7 +56,7 @@ class RankedValues(NamedTuple):
     """One field's value in each row, and where it came from."""
 
     values: Floats
-    ranks: Integers
+    ranks: NDArray[np.int8]
 
     def take(self, rows: Integers) -> "RankedValues":
         return RankedValues(self.values[rows], self.ranks[rows])
@@ -65,6 +71,7 @@ Layer = dict[str, RankedValues]
 """Some fields by name, over the same rows."""
 
 
+@functools.lru_cache(64)
 def everywhere(value: float, rank: int, size: int) -> RankedValues:
     """One value for all rows, which takes no memory."""
     return RankedValues(
@@ -72,14 +79,13 @@ def everywhere(value: float, rank: int, size: int) -> RankedValues:
     )
 
 
-@functools.lru_cache(8)
 def unset(size: int) -> RankedValues:
     return everywhere(np.nan, Rank.UNSET, size)
 
 
 def ranked(values: Floats, rank: int) -> RankedValues:
     """Values of one rank, among which a NaN leaves the field to a lower one."""
-    return RankedValues(values, np.where(np.isnan(values), Rank.UNSET, rank).astype(np.int8))
+    return RankedValues(values, np.where(np.isnan(values), np.int8(Rank.UNSET), np.int8(rank)))
 
 
 def stack(*layers: Layer) -> Layer:
@@ -96,23 +102,18 @@ def values_of(layer: Layer, name: str, size: int) -> Floats:
     return layer.get(name, unset(size)).values
 
 
-def is_set(layer: Layer, name: str, size: int) -> Flags:
-    return ~np.isnan(values_of(layer, name, size))
+class FieldValues(dict[str, Floats]):
+    """Fields by name, over `size` rows. One that it does not hold has its default in all, or NaN.
 
+    A study sets few of the many fields, and the others thus cost neither time nor memory.
+    """
 
-def is_choice(layer: Layer, name: str, word: str) -> Flags:
-    return np.asarray(layer[name].values == CHOICES[name].index(word))
+    def __init__(self, size: int, values: Mapping[str, Floats]) -> None:
+        super().__init__(values)
+        self.size = size
 
-
-def is_fitted(layer: Layer, name: str) -> Flags:
-    return layer[name].ranks <= Rank.FITTED
-
-
-def set_rows(layer: Layer, name: str, rows: Flags, new: Floats | float) -> None:
-    """Change these rows' values, and make those that were not set fitted ones."""
-    old, ranks = layer.get(name, unset(len(rows)))
-    ranks = np.where(rows & ~np.isnan(new), np.maximum(ranks, Rank.FITTED), ranks)
-    layer[name] = RankedValues(np.where(rows, new, old), ranks)
+    def __missing__(self, name: str) -> Floats:
+        return everywhere(DEFAULTS.get(name, np.nan), Rank.UNSET, self.size).values
 
 
 @dataclass
@@ -156,28 +157,33 @@ class Codec:
     def decode(self, name: str, values: Floats) -> Any:
         """An Arrow array of a field's values, with null for those not set."""
         kind, missing = FIELDS[name].kind, np.isnan(values)
-        if missing.all():
+        if (count := np.count_nonzero(missing)) == len(values):
             return nulls(len(values), kind.stored)
         if isinstance(kind, Number):
-            return pa.array(values, mask=missing)
+            return pa.array(values, mask=missing if count else None)
         integers = pa.array(np.where(missing, 0, values).astype(np.int64), mask=missing)
         match kind:
             case Choice():
-                return pa.array(kind.words).take(integers)
+                return pa.array(kind.words, kind.stored).take(integers)
             case Numbers():
                 return pa.array(list(self.lists), kind.stored).take(integers)
             case Label():
                 return pa.array(list(self.labels), kind.stored).take(integers)
         return integers.cast(kind.stored)
 
+    def columns(self, fields: FieldValues, names: Iterable[str], rows: Integers) -> dict[str, Any]:
+        """These rows of these fields, as Arrow arrays."""
 
-def with_default(name: str, values: Floats) -> Floats:
-    """A field's values, with its default where none is set."""
-    kind, default = FIELDS[name].kind, FIELDS[name].default
-    if default is None:
-        return values
-    number = kind.words.index(str(default)) if isinstance(kind, Choice) else float(default)
-    missing = np.isnan(values)
-    if missing.all():
-        return np.broadcast_to(np.float64(number), len(values))
-    return np.where(missing, number, values)
+        def column(name: str) -> Any:
+            if name in fields:
+                return self.decode(name, fields[name][rows])
+            if name in DEFAULTS:
+                return pa.repeat(_stored_default(name), len(rows))
+            return nulls(len(rows), FIELDS[name].kind.stored)
+
+        return {name: column(name) for name in names}
+
+
+@functools.cache
+def _stored_default(name: str) -> Any:
+    return pa.scalar(FIELDS[name].default, FIELDS[name].kind.stored)

@@ -4,72 +4,59 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from allocant.arrays import Flags, Floats, Integers
-from allocant.inputs.layers import (
-    INVALID,
-    Layer,
-    Rank,
-    is_set,
-    set_rows,
-    unset,
-    values_of,
-)
+from allocant.arrays import Flags, Integers
+from allocant.inputs.layers import INVALID, Layer, values_of
 from allocant.inputs.resolver import Finding, Resolver
 from allocant.messages import Fix, Severity
 from allocant.schema.demand import DISTRIBUTIONS
-from allocant.schema.fields import CHOICES, FIELDS, PRICE_FIELDS
+from allocant.schema.fields import FIELDS, PRICE_FIELDS
 
 _USUAL_SERVICE = 0.95
-_ONGOING = CHOICES["replenish"].index("ongoing")
 _ONE_PATH = Fix("price_group", "all", "for one path in all stores")
 _OF_REPLENISHMENT = ("periods", "review_period", "lead_time", "service_level")
 _OF_PATHS = ("max_markdowns", "past_prices")
 """The other fields over time are of both."""
 
 
-def follows_path(base: Layer, expanded: Layer, markets: Integers, origins: Integers) -> Flags:
-    """The rows of `expanded` that have `price_periods`, in a market with a price group.
+def follows_path(base: Layer, segment: Resolver, markets: Integers, origins: Integers) -> Flags:
+    """The rows that have `price_periods`, in a market with a price group.
 
-    Its row i is the row `origins[i]` of `base` under the grid, and `markets` is by row of `base`.
+    Row i is the row `origins[i]` of `base` under the grid, and `markets` is by row of `base`.
     """
-    repriced = values_of(expanded, "price_periods", len(origins)) > 1
+    repriced = segment.fields["price_periods"] > 1
     if not repriced.any():
         return repriced
-    grouped = np.isin(markets, markets[is_set(base, "price_group", len(markets))])
-    return repriced & (grouped[origins] | is_set(expanded, "price_group", len(origins)))
+    grouped = np.isin(markets, markets[~np.isnan(values_of(base, "price_group", len(markets)))])
+    return repriced & (grouped[origins] | segment.has("price_group"))
 
 
-def choose_on_paths(layer: Layer, on_path: Flags) -> None:
+def choose_on_paths(segment: Resolver, on_path: Flags) -> None:
     """Beside prices to choose from, a path takes a `price`, as from a product list, for today's.
 
     Today's price binds the whole group. So no row borrows it, or has it from sales that stopped.
     """
-    size, offered = len(on_path), np.zeros_like(on_path)
-    for name in filter(layer.__contains__, ("prices", "price_min", "price_step", "price_ending")):
-        offered |= on_path & (layer[name].ranks > Rank.FITTED)
-    if not offered.any():
-        return
-    price, active = values_of(layer, "price", size), values_of(layer, "active", size)
-    current = layer.get("current_price", unset(size))
-    unruled = offered & is_set(layer, "price", size) & ~is_set(layer, "pricing", size)
-    set_rows(layer, "pricing", unruled, CHOICES["pricing"].index("optimal"))
-    unknown = np.isnan(current.values) | ((current.ranks == Rank.FITTED) & (active == 0))
-    set_rows(layer, "current_price", offered & unknown, price)
+    offered = np.zeros_like(on_path)
+    for name in ("prices", "price_min", "price_step", "price_ending"):
+        offered |= on_path & ~segment.is_fitted(name)
+    segment.choose(offered & segment.has("price") & ~segment.has("pricing"), "pricing", "optimal")
+    stopped = segment.is_fitted("current_price") & (segment.fields["active"] == 0)
+    unknown = stopped | ~segment.has("current_price")
+    segment.put(offered & unknown, "current_price", segment.fields["price"])
 
 
 def _idle(fields: Resolver, replenished: Flags, on_path: Flags) -> Iterator[Finding]:
     """Outside the rows in which they play a part, fields over time are warned of, and cleared."""
-    for name in (name for name in fields.fields if FIELDS[name].over_time):
-        used = (replenished & (name not in _OF_PATHS)) | (on_path & (name not in _OF_REPLENISHMENT))
+    plays = dict.fromkeys(_OF_REPLENISHMENT, replenished) | dict.fromkeys(_OF_PATHS, on_path)
+    for name in (name for name in fields.names if FIELDS[name].over_time):
+        used = plays.get(name, replenished | on_path)
         # `periods` is also a history's length.
-        if name != "periods" and (given := fields.given(name) & ~used).any():
-            given &= (fields.fields[name] != FIELDS[name].unset) & ~used.any()
+        if name != "periods" and name in fields.fields and not used.any():
+            given = fields.given(name) & (fields.fields[name] != FIELDS[name].unset)
             cause = "changes nothing in a plan of one delivery"
-            fixes = [Fix("replenish", "ongoing", "to plan a top-up")]
+            fix = Fix("replenish", "ongoing", "to plan a top-up")
             if name in _OF_PATHS:
-                cause = "changes nothing unless a price group has `price_periods`"
-                fixes = [_ONE_PATH]
-            yield Finding(given, name, "no_effect", cause, tuple(fixes), Severity.MEDIUM)
+                cause, fix = "changes nothing unless a price group has `price_periods`", _ONE_PATH
+            yield Finding(given, name, "no_effect", cause, (fix,), Severity.MEDIUM)
         fields.clear(~used, name)
 
 
@@ -116,14 +103,14 @@ def resolve_periods(market: Resolver, usual_periods: int, on_path: Flags) -> Ite
     market.put(ongoing, "unallocated_value", 0)
 
 
-def _holding(segment: Resolver, ongoing: Flags) -> Iterator[Finding]:
+def _holding(segment: Resolver) -> Iterator[Finding]:
     """A cost of holding stays beside a service level of higher rank, as the cost that is paid."""
     others = ("holding_cost", "holding_rate")
     for other in others:
         given = segment.fields[other]
         yield segment.either("service_level", other)
         segment.fields[other] = given
-    assumed = ongoing & ~segment.has_any("service_level", *others)
+    assumed = segment.among("replenish", "ongoing") & ~segment.has_any("service_level", *others)
     segment.put(assumed, "service_level", _USUAL_SERVICE)
     cause = (
         f"no cost of holding stock is given, so the service level is taken as {_USUAL_SERVICE:.0%}"
@@ -149,14 +136,14 @@ def _counted_demand(segment: Resolver, over_time: Flags) -> Iterator[Finding]:
     yield Finding(restated, "distribution", "distribution_replaced", cause, warning=Severity.NOTE)
 
 
-def resolve_over_time(segment: Resolver, replenish: Floats, on_path: Flags) -> Iterator[Finding]:
-    """`replenish` is that of each row's market."""
-    replenished, ongoing = replenish > 0, replenish == _ONGOING
+def resolve_over_time(segment: Resolver, on_path: Flags) -> Iterator[Finding]:
+    """The rules of the segment fields over time."""
+    replenished = segment.among("replenish", "ongoing", "season")
     yield from _idle(segment, replenished, on_path)
     if (over_time := replenished | on_path).any():
         yield from _counted_demand(segment, over_time)
     if replenished.any():
-        yield from _holding(segment, ongoing)
+        yield from _holding(segment)
         unpriced = ~segment.has_any("pricing", *PRICE_FIELDS)
         keeps_price = replenished & unpriced & segment.has("current_price")
         segment.choose(keeps_price, "pricing", "current")

@@ -1,12 +1,24 @@
 """What rules are written with: a layer on its way to its final values, and findings in it."""
 
-from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from allocant.arrays import Flags, Floats, Integers
-from allocant.inputs.layers import INVALID, WAIVING_FLAGS, Codec, Layer, Rank, unset, with_default
+from allocant.inputs.layers import (
+    DEFAULTS,
+    INVALID,
+    WAIVING_FLAGS,
+    Codec,
+    FieldValues,
+    Layer,
+    Rank,
+    everywhere,
+    unset,
+)
 from allocant.messages import Fix, Severity
 from allocant.schema.fields import CHOICES, FIELDS
 
@@ -29,60 +41,75 @@ class Finding(NamedTuple):
 
 
 class Resolver:
-    """The fields of some rows, with their defaults. Rules read them, and clear the unused ones."""
+    """A layer's fields, with their defaults. Rules read them, and clear the unused ones."""
 
-    def __init__(self, names: Iterable[str], layer: Layer, size: int, codec: Codec) -> None:
-        given = {name: layer.get(name, unset(size)) for name in names}
-        self.fields = {name: with_default(name, values) for name, (values, _) in given.items()}
-        self.ranks = {name: ranks for name, (_, ranks) in given.items()}
-        self.everywhere = np.ones(size, bool)
-        self._lists = list(codec.lists)
-        self._waived = dict.fromkeys(given, ~self.everywhere)
+    def __init__(self, names: Collection[str], layer: Layer, size: int, codec: Codec) -> None:
+        """`names` are the fields to resolve. The layer may have others for the rules to read."""
+        self.names, self.codec = names, codec
+        self.everywhere, self.nowhere = np.ones(size, bool), np.zeros(size, bool)
+        self.everywhere.flags.writeable = self.nowhere.flags.writeable = False
+        self.fields = FieldValues(size, {name: one.values for name, one in layer.items()})
+        self.ranks: dict[str, NDArray[np.int8]] = defaultdict(lambda: unset(size).ranks)
+        self.ranks |= {name: one.ranks for name, one in layer.items()}
+        for name in filter(DEFAULTS.__contains__, layer):
+            self.put(~self.has(name), name, DEFAULTS[name])
+        self._waived: dict[str, Flags] = {}
+        """The rows in which a flag makes a required field needless."""
         for flag in filter(layer.__contains__, WAIVING_FLAGS):
-            self._waive(layer[flag].values > 0, FIELDS[flag].waives)
-
-    def _waive(self, rows: Flags, waived: Mapping[str, float | None]) -> None:
-        """These rows need not have these fields, and take any value that is given for them."""
-        for name in filter(self.fields.__contains__, waived):
-            self._waived[name] = self._waived[name] | rows
-            if (value := waived[name]) is not None:
-                self.put(rows & ~self.has(name), name, value)
+            rows = self.fields[flag] > 0
+            for name, value in FIELDS[flag].waives.items():
+                self._waived[name] = self._waived.get(name, self.nowhere) | rows
+                if value is not None and name in names:
+                    self.put(rows & ~self.has(name), name, value)
 
     def has(self, name: str) -> Flags:
-        return ~np.isnan(self.fields[name])
+        if name in self.fields:
+            return ~np.isnan(self.fields[name])
+        return self.everywhere if name in DEFAULTS else self.nowhere
 
     def has_any(self, *names: str) -> Flags:
-        return np.asarray(np.any([self.has(name) for name in names], axis=0))
+        return np.asarray(np.logical_or.reduce([*map(self.has, names)]))
 
     def given(self, name: str) -> Flags:
         """Where the user set the field, and not a fit or a default."""
-        return self.has(name) & (self.ranks[name] > Rank.FITTED)
+        return self.has(name) & ~self.is_fitted(name) if name in self.fields else self.nowhere
+
+    def is_fitted(self, name: str) -> Flags:
+        """Where the user says nothing of the field, so that a fit decides it."""
+        return self.ranks[name] <= Rank.FITTED
+
+    def is_open(self, name: str) -> Flags:
+        """Where nothing has set the field, not even to `none`."""
+        return (self.ranks[name] < Rank.FITTED) & ~self.has(name)
 
     def among(self, name: str, *choices: str) -> Flags:
         """Where the field is one of these words."""
-        found = ~self.everywhere
+        found = self.nowhere.copy()
         for choice in choices:
             found |= self.fields[name] == CHOICES[name].index(choice)
         return found
 
-    def _of_lists(self, name: str, figures: list[float], otherwise: float) -> Floats:
-        """Each row's figure, given one for each of the study's lists."""
+    def _of_lists(self, name: str, figure: Callable[[Any], float], otherwise: float) -> Floats:
+        """A figure of each row's list."""
+        if name not in self.fields:
+            return everywhere(otherwise, Rank.UNSET, self.fields.size).values
         place = np.where(np.isfinite(self.fields[name]), self.fields[name], -1).astype(int)
-        return np.asarray(np.array([*figures, otherwise])[place])
+        return np.asarray(np.array([*map(figure, self.codec.lists), otherwise])[place])
 
     def length(self, name: str) -> Integers:
         """The length of each row's list; 0 where there is none."""
-        return self._of_lists(name, [*map(len, self._lists)], 0).astype(np.int64)
+        return self._of_lists(name, len, 0).astype(np.int64)
 
     def lowest(self, name: str) -> Floats:
         """The least item of each row's list; NaN where there is none."""
-        return self._of_lists(name, [*map(min, self._lists)], np.nan)
+        return self._of_lists(name, min, np.nan)
 
     def highest(self, name: str) -> Floats:
-        return self._of_lists(name, [*map(max, self._lists)], np.nan)
+        return self._of_lists(name, max, np.nan)
 
     def put(self, rows: Flags, name: str, value: Floats | float) -> None:
-        if rows.any():
+        """Change these rows' values. Their ranks stay."""
+        if np.count_nonzero(rows):
             self.fields[name] = np.where(rows, value, self.fields[name])
 
     def choose(self, rows: Flags, name: str, word: str) -> None:
@@ -90,20 +117,22 @@ class Resolver:
 
     def clear(self, rows: Flags, *names: str) -> None:
         for name in names:
-            self.put(rows & self.has(name), name, np.nan)
+            if name in self.fields or name in DEFAULTS:
+                self.put(rows & self.has(name), name, np.nan)
 
     def needs(self, rows: Flags, name: str, why: str = "", *fixes: Fix) -> Finding:
         """A fault where these rows lack the field, unless a flag waives it."""
-        lacking = rows & ~self.has(name) & ~self._waived[name]
+        lacking = rows & ~(self.has(name) | self._waived.get(name, self.nowhere))
         cause = f"missing; {why}" if why else "missing"
         return Finding(lacking, name, "missing_field", cause, fixes)
 
     def either(self, one: str, other: str) -> Finding:
         """Of two fields that say the same thing, the one of higher rank stays. A tie is a fault."""
-        both = self.has(one) & self.has(other)
-        self.clear(both & (self.ranks[one] > self.ranks[other]), other)
-        self.clear(both & (self.ranks[one] < self.ranks[other]), one)
-        tied = both & (self.ranks[one] == self.ranks[other])
+        tied = both = self.has(one) & self.has(other)
+        if np.count_nonzero(both):
+            self.clear(both & (self.ranks[one] > self.ranks[other]), other)
+            self.clear(both & (self.ranks[one] < self.ranks[other]), one)
+            tied = both & (self.ranks[one] == self.ranks[other])
         return Finding(tied, one, "conflicting_fields", f"give `{one}` or `{other}`, not both")
 
     def compare(self, rows: Flags, name: str, relation: str, other: str) -> Finding:

@@ -6,11 +6,13 @@ be combined with is not judged here, but in `problems/`.
 """
 
 from collections.abc import Iterator
+from functools import reduce
+from operator import and_, or_
 
 import numpy as np
 
-from allocant.arrays import Flags, Floats, Integers, numbered
-from allocant.inputs.layers import INVALID, Rank
+from allocant.arrays import Flags, Integers, numbered
+from allocant.inputs.layers import INVALID
 from allocant.inputs.over_time import resolve_over_time, resolve_periods
 from allocant.inputs.resolver import Finding, Resolver
 from allocant.messages import Fix, Severity
@@ -43,14 +45,12 @@ def resolve_markets(market: Resolver, usual_periods: int, on_path: Flags) -> Ite
 
 
 def resolve_segments(
-    segment: Resolver, scopes: Integers, has_rival: bool, replenish: Floats, on_path: Flags
+    segment: Resolver, scopes: Integers, has_rival: bool, on_path: Flags
 ) -> Iterator[Finding]:
-    """Bring the segment fields to their final values.
-
-    A price group lies within one of the `scopes`, and `replenish` is that of each row's market.
-    """
+    """Bring the segment fields to their final values. A price group lies within one of the
+    `scopes`."""
     yield from _percentages(segment)
-    yield from resolve_over_time(segment, replenish, on_path)
+    yield from resolve_over_time(segment, on_path)
     yield from _demand(segment)
     yield segment.needs(segment.everywhere, "cost")
     yield from _rates(segment)
@@ -64,12 +64,13 @@ def resolve_segments(
     _widen_fitted_ranges(segment, scopes)
     yield from _possible_prices(segment)
     yield from _quantities(segment)
-    yield _overflow(segment)
+    if "alpha" in segment.fields:
+        yield _overflow(segment)
     yield from _margins(segment)
 
 
 def _percentages(rows: Resolver) -> Iterator[Finding]:
-    for name in filter(rows.fields.__contains__, _PERCENT_FROM):
+    for name in (name for name in _PERCENT_FROM if name in rows.names and name in rows.fields):
         values = rows.fields[name]
         large = rows.given(name) & np.isfinite(values) & (np.abs(values) >= _PERCENT_FROM[name])
         value = values[large.argmax()]
@@ -103,6 +104,8 @@ def _demand(segment: Resolver) -> Iterator[Finding]:
 def _rates(segment: Resolver) -> Iterator[Finding]:
     """A share of `cost` stands in for an amount, so that one setting suits every product."""
     for rate, amount in (("salvage_rate", "salvage"), ("holding_rate", "holding_cost")):
+        if rate not in segment.fields:
+            continue
         yield segment.either(rate, amount)
         rated, cost = segment.has(rate), segment.fields["cost"]
         cause = f"missing; `{rate}` needs it"
@@ -114,6 +117,8 @@ def _rates(segment: Resolver) -> Iterator[Finding]:
 
 def _lifts(segment: Resolver) -> Iterator[Finding]:
     """Lifts stand in for a curve, so a curve of higher rank puts them aside."""
+    if "lifts" not in segment.fields:
+        return
     outranked = segment.has("curve") & (segment.ranks["curve"] > segment.ranks["lifts"])
     segment.clear(outranked, "lifts")
     lifted = segment.has("lifts")
@@ -199,8 +204,8 @@ def _infer_pricing(segment: Resolver) -> Iterator[Finding]:
     the user began, so that the fault names what it lacks, and failing that, one that a fit gave.
     """
     # These have a row for each price rule, and a column for each segment.
-    complete = np.array([np.all([*map(segment.has, names)], 0) for names in PRICING.values()])
-    begun = np.array([np.any([*map(segment.given, names)], 0) for names in PRICING.values()])
+    complete = np.array([reduce(and_, map(segment.has, names)) for names in PRICING.values()])
+    begun = np.array([reduce(or_, map(segment.given, names)) for names in PRICING.values()])
     optimal = list(PRICING).index("optimal")
     complete[optimal] |= segment.has("prices")
     begun[optimal] |= segment.has("prices")
@@ -238,7 +243,7 @@ def _widen_fitted_ranges(segment: Resolver, scopes: Integers) -> None:
     for name, widest in (("price_min", np.fmin), ("price_max", np.fmax)):
         ends = np.full(group.max() + 1, np.nan)
         widest.at(ends, group, segment.fields[name])
-        fitted = segment.has(name) & (segment.ranks[name] == Rank.FITTED)
+        fitted = segment.has(name) & segment.is_fitted(name)
         segment.put(grouped & fitted, name, ends[group])
 
 
@@ -261,7 +266,7 @@ def _possible_prices(segment: Resolver) -> Iterator[Finding]:
     cause = f"no price {span} has this ending"
     yield Finding(empty, "price_ending", "empty_range", cause, (finer,))
     power = segment.among("curve", "power") & (fields["beta"] != 0)
-    for name in ("price", "price_min", "prices", "current_price"):
+    for name in filter(fields.__contains__, ("price", "price_min", "prices", "current_price")):
         lowest = segment.lowest(name) if name == "prices" else fields[name]
         yield Finding(power & (lowest == 0), name, "invalid_value", _ABOVE_ZERO)
 
@@ -270,7 +275,7 @@ def _quantities(segment: Resolver) -> Iterator[Finding]:
     fields = segment.fields
     for low, high in (("min_units", "max_units"), ("min_stock", "max_stock")):
         yield segment.compare(fields[low] > fields[high], low, "must not be above", high)
-    for name in ("on_hand", "in_transit", "reserved"):
+    for name in filter(fields.__contains__, ("on_hand", "in_transit", "reserved")):
         negative, cause = fields[name] < 0, "a negative count is taken as 0"
         units = np.abs(fields[name])
         yield Finding(negative, name, "negative_stock", cause, (), Severity.MEDIUM, units)

@@ -14,9 +14,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from allocant.arrays import Floats, Integers, firsts, spans
-from allocant.inputs.cases import Case, Seller
+from allocant.inputs.cases import Case
 from allocant.inputs.grid import ParameterGrid
-from allocant.inputs.layers import Codec
+from allocant.inputs.layers import Codec, FieldValues
 from allocant.inputs.segments import Segments
 from allocant.schema.fields import (
     FIELDS,
@@ -27,6 +27,11 @@ from allocant.schema.fields import (
 )
 from allocant.schema.stored import BY_PERIOD
 from allocant.schema.value_types import UNBOUNDED, Count, Number
+
+_AXES = pa.schema(
+    dict.fromkeys(("field", "segment", "value"), pa.string())
+    | {"number": pa.float64(), "stride": pa.int64(), "size": pa.int64(), "place": pa.int64()}
+)
 
 
 def scenario_tables(
@@ -52,10 +57,8 @@ def scenario_tables(
     of_market = grid.markets.at(product, point)
     of_segment = grid.segments.at(row, point.repeat(size))
 
-    market = {
-        name: np.concatenate([seller.market[name][of_market] for seller in sellers])
-        for name in MARKET_FIELDS
-    }
+    market, markets = _stacked([seller.market for seller in sellers], of_market)
+    segment, used = _stacked([seller.segment for seller in sellers], of_segment)
     sizes, points = np.tile(size, count), np.tile(point, count)
     case = np.array([*range(len(cases)), *rivals]).repeat(len(point))
     names = pa.array([case.name for case in cases]).take(case)
@@ -69,8 +72,8 @@ def scenario_tables(
         "point": points,
         "portfolio_id": case * grid.size + points,
         "portfolio": _names(names, pa.nulls(len(names), pa.string()), grid, points),
-        **{name: codec.decode(name, values) for name, values in market.items()},
-        "unlimited": market["stock"] == UNBOUNDED,
+        **codec.columns(market, MARKET_FIELDS, markets),
+        "unlimited": market["stock"][markets] == UNBOUNDED,
         "values_kept_stock": np.concatenate([one.values_kept_stock[of_market] for one in sellers]),
         "rival": np.isin(case, list(rivals)),
         "price_by": price_by.take(case),
@@ -78,17 +81,15 @@ def scenario_tables(
         "currency": pa.repeat(pa.scalar(currency, pa.string()), len(names)),
     }
 
-    members = {"segment": pa.array(segments.names).take(np.tile(row, count))}
-    for name in MEMBER_FIELDS:
-        values = np.concatenate([seller.segment[name][of_segment] for seller in sellers])
-        members[name] = codec.decode(name, values)
-    for name in (name for name in BY_PERIOD if any(name in one.segment for one in sellers)):
-        unset = np.full(len(grid.segments.origins), np.nan)
-        values = np.concatenate([one.segment.get(name, unset)[of_segment] for one in sellers])
-        members[name] = pa.array(values, from_pandas=True).cast(BY_PERIOD[name])
-    used = (np.arange(count)[:, None] * len(grid.segments.origins) + of_segment).ravel()
-    timing = {name: market[name].repeat(sizes) for name in TIMING_FIELDS}
-    members["profile"], profiles = _profiles(sellers, used, timing, codec)
+    members = {"segment": pa.array(segments.names, pa.string()).take(np.tile(row, count))}
+    members |= codec.columns(segment, MEMBER_FIELDS, used)
+    for name in filter(segment.__contains__, BY_PERIOD):
+        members[name] = pa.array(segment[name][used], from_pandas=True).cast(BY_PERIOD[name])
+    markets = markets.repeat(sizes)
+    members["profile"], example = _profiles(segment, used, market, markets)
+    profiles = {"profile": np.arange(len(example))}
+    profiles |= codec.columns(segment, PROFILE_FIELDS, used[example])
+    profiles |= codec.columns(market, TIMING_FIELDS, markets[example])
 
     our_scenarios, our_members = len(cases) * len(point), len(cases) * len(row)
     all_scenarios, all_members = pa.table(scenarios), pa.table(members)
@@ -100,6 +101,15 @@ def scenario_tables(
         "rival_members": all_members[our_members:],
         "axes": _axes_table(grid),
     }
+
+
+def _stacked(parts: Sequence[FieldValues], rows: Integers) -> tuple[FieldValues, Integers]:
+    """The sellers' fields one below the other, and where these rows of each seller then are."""
+    if len(parts) == 1:
+        return parts[0], rows
+    stacked = {name: np.concatenate([one[name] for one in parts]) for name in set().union(*parts)}
+    starts = np.arange(len(parts)) * parts[0].size
+    return FieldValues(len(parts) * parts[0].size, stacked), np.add.outer(starts, rows).ravel()
 
 
 def _names(cases: Any, products: Any, grid: ParameterGrid, points: Integers) -> Any:
@@ -114,7 +124,7 @@ def _names(cases: Any, products: Any, grid: ParameterGrid, points: Integers) -> 
 def _number_rows(columns: list[Floats]) -> Integers:
     """For each row a number that equal rows share. Hashing their bytes beats sorting them."""
     bits = [column.view(np.int64) for column in columns]
-    varying = [column for column in bits if (column != column[0]).any()] or bits[:1]
+    varying = [column for column in bits if np.count_nonzero(column != column[0])] or bits[:1]
     rows = np.column_stack(varying)
     kind = pa.binary(rows.shape[1] * 8)
     keys = pa.FixedSizeBinaryArray.from_buffers(kind, len(rows), [None, pa.py_buffer(rows)])
@@ -122,38 +132,28 @@ def _number_rows(columns: list[Floats]) -> Integers:
 
 
 def _axes_table(grid: ParameterGrid) -> pa.Table:
-    text, integer = pa.string(), pa.int64()
-    schema = {"field": text, "segment": text, "value": text, "number": pa.float64()}
-    schema |= {"stride": integer, "size": integer, "place": integer}
     rows = []
     for axis, stride in zip(grid.axes, grid.strides, strict=True):
         numeric = isinstance(FIELDS[axis.field].kind, Number | Count)
         for place, (label, value) in enumerate(zip(axis.labels, axis.values, strict=True)):
             number = value if numeric and math.isfinite(value) and value != UNBOUNDED else None
             row = (axis.field, axis.segment, label, number, stride, len(axis.labels), place)
-            rows.append(dict(zip(schema, row, strict=True)))
-    return pa.Table.from_pylist(rows, pa.schema(schema))
+            rows.append(dict(zip(_AXES.names, row, strict=True)))
+    return pa.Table.from_pylist(rows, _AXES)
 
 
 def _profiles(
-    sellers: Sequence[Seller], used: Integers, timing: dict[str, Floats], codec: Codec
-) -> tuple[Integers, dict[str, Any]]:
-    """Each member's profile, numbered in order of first use, and the profiles' fields.
+    segment: FieldValues, used: Integers, market: FieldValues, markets: Integers
+) -> tuple[Integers, Integers]:
+    """Each member's profile, numbered in order of first use, and a member with each profile.
 
-    `used` is each member's place among all the sellers' expanded rows, and `timing` has its
-    market's fields.
+    `used` has each member's row of `segment`, and `markets` its row of `market`.
     """
-    fields = {name: sellers[0].segment[name] for name in PROFILE_FIELDS}
-    if len(sellers) > 1:
-        fields = {name: np.concatenate([one.segment[name] for one in sellers]) for name in fields}
-    profile = _number_rows(list(fields.values()))[used]
-    if (timing["price_periods"] > 1).any():
-        profile = _number_rows([profile.astype(np.float64), *timing.values()])
+    profile = _number_rows([segment[name] for name in PROFILE_FIELDS if name in segment])[used]
+    if (market["price_periods"] > 1).any():
+        timing = [market[name][markets] for name in TIMING_FIELDS]
+        profile = _number_rows([profile.astype(np.float64), *timing])
     profile = np.array(pa.array(profile).dictionary_encode().indices, np.int64)
     example = np.empty(profile.max() + 1, np.int64)
     example[profile] = np.arange(len(profile))
-    columns = {"profile": np.arange(len(example))}
-    rows = used[example]
-    columns |= {name: codec.decode(name, column[rows]) for name, column in fields.items()}
-    columns |= {name: codec.decode(name, column[example]) for name, column in timing.items()}
-    return profile, columns
+    return profile, example

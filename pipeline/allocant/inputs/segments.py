@@ -25,6 +25,7 @@ from allocant.schema.typed import as_typed
 
 Key = tuple[str | None, str]
 """A product and a segment."""
+NO_LABELS = LABELS.empty_table()
 
 
 @dataclass
@@ -116,12 +117,13 @@ class Segments:
 
     def labels(self) -> pa.Table:
         """LABELS: a row for each filled cell of `other_columns`, column by column."""
-        tables = [LABELS.empty_table()]
-        if self.other_columns:
-            keys = [pa.array(self.products, pa.string()).take(self.market), pa.array(self.names)]
-            for header, text in self.other_columns.items():
-                cells = pa.table([*keys, pa.repeat(header, len(text)), text], schema=LABELS)
-                tables.append(cells.filter(text.is_valid()))
+        if not self.other_columns:
+            return NO_LABELS
+        keys = [pa.array(self.products, pa.string()).take(self.market), pa.array(self.names)]
+        tables = []
+        for header, text in self.other_columns.items():
+            cells = pa.table([*keys, pa.repeat(header, len(text)), text], schema=LABELS)
+            tables.append(cells.filter(text.is_valid()))
         return pa.concat_tables(tables).combine_chunks()
 
     def product_place(self, markets: Integers) -> tuple[str, ...]:
@@ -145,10 +147,10 @@ def listed_keys(keys: Sequence[Key], total: int = 0) -> str:
 
 
 def _padded(layer: Layer, count: int) -> Layer:
-    def padded(values: Floats, ranks: Integers) -> RankedValues:
-        return RankedValues(np.append(values, [np.nan] * count), np.pad(ranks, (0, count)))
-
-    return {name: padded(*one) for name, one in layer.items()}
+    return {
+        name: RankedValues(np.append(values, [np.nan] * count), np.pad(ranks, (0, count)))
+        for name, (values, ranks) in layer.items()
+    }
 
 
 def by_product(products: list[Any]) -> tuple[list[str | None], Integers]:

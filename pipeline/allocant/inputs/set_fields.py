@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from allocant.arrays import Flags, Floats, Integers, spans
+from allocant.arrays import Flags, Integers, spans, split_by_group
 from allocant.inputs.layers import (
     INVALID,
     Codec,
@@ -49,8 +49,7 @@ class _Names:
 
     @cached_property
     def _of_segment(self) -> list[Integers]:
-        numbers = self._segments.row_numbers
-        return np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])
+        return split_by_group(self._segments.row_numbers)
 
     @cached_property
     def _of_pair(self) -> dict[tuple[str | None, ...], int]:
@@ -130,6 +129,14 @@ def rows_given(name: str, sources: Iterable[dict[str, Any]], segments: Segments)
     return given
 
 
+def _where_named(entries: Iterable[tuple[int, Any, float]], rank: int, size: int) -> RankedValues:
+    """Each entry is a key's narrowness, its rows and their value. The narrowest wins."""
+    values, ranks = np.full(size, np.nan), np.zeros(size, np.int8)
+    for _, rows, value in sorted(entries, key=lambda entry: entry[0]):
+        values[rows], ranks[rows] = value, rank
+    return RankedValues(values, ranks)
+
+
 def read_fields(
     mapping: dict[str, Any], segments: Segments, rank: int, codec: Codec, log: Log
 ) -> Layers:
@@ -141,11 +148,8 @@ def read_fields(
     """
     names, rows, markets = _Names(segments), len(segments.names), len(segments.products)
 
-    def where_named(values: Floats, narrowest: Integers) -> RankedValues:
-        return RankedValues(values, np.where(narrowest > 0, rank + 1, Rank.UNSET).astype(np.int8))
-
     def by_name(name: str, given: dict[FieldKey, Any]) -> RankedValues:
-        values, narrowest = np.full(rows, np.nan), np.zeros(rows, np.int64)
+        entries = []
         for key, value in _flattened(given).items():
             named, narrowness = names.rows(key)
             kind = "product" if narrowness <= _PRODUCT else log.noun
@@ -153,13 +157,11 @@ def read_fields(
             if not len(named):
                 place = value.place if isinstance(value, FromCell) else (f"field {name!r}",)
                 log.at(*place).fault("unknown_name", names.why_unknown(key, log.noun))
-            named = named[narrowest[named] <= narrowness]
-            values[named], narrowest[named] = number, narrowness
-        return where_named(values, narrowest)
+            entries.append((narrowness, named, number))
+        return _where_named(entries, rank + 1, rows)
 
     def by_product(name: str, given: dict[FieldKey, Any]) -> RankedValues:
-        values, narrowest = np.full(markets, np.nan), np.zeros(markets, np.int64)
-        at_field = log.at(f"field {name!r}")
+        entries, at_field = [], log.at(f"field {name!r}")
         for key, value in given.items():
             number = codec.encode(name, value, log, f"product {key!r}")
             named, narrowness = names.markets(key)
@@ -168,9 +170,8 @@ def read_fields(
             elif name == "stock" and len(named) > 1:  # It may be their total, or that of each.
                 cause = f"{key!r} names {len(named):,} products; give the stock of each"
                 at_field.fault("ambiguous_name", cause)
-            named = [market for market in named if narrowest[market] <= narrowness]
-            values[named], narrowest[named] = number, narrowness
-        return where_named(values, narrowest)
+            entries.append((narrowness, named, number))
+        return _where_named(entries, rank + 1, markets)
 
     def by_position(name: str, items: list[Any]) -> RankedValues:
         labels = [repr(label) for label in segments.names[: segments.sizes[0]]]

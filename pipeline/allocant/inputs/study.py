@@ -33,13 +33,13 @@ from allocant.inputs.sections import (
     replay_settings,
     segment_noun,
 )
-from allocant.inputs.segments import Segments, listed_segments
+from allocant.inputs.segments import NO_LABELS, Segments, listed_segments
 from allocant.inputs.set_fields import rows_given
 from allocant.inputs.unsold import restate_stopped
 from allocant.messages import Fix, InputError, Log, Message
 from allocant.runtime import limits
 from allocant.schema.fields import FIELDS
-from allocant.schema.fits import FITS, LABELS, without_price_notes
+from allocant.schema.fits import FITS, without_price_notes
 from allocant.schema.history import BARELY_SEEN
 from allocant.schema.reading import Frame
 from allocant.schema.scenarios import Scenarios
@@ -58,7 +58,7 @@ SECTIONS = (
 Fitter = Callable[[FitRequest], tuple[pa.Table, Iterable[Message], pa.Table]]
 """Gives a history's fits, warnings and labels, by fitting it or from a stored fit."""
 
-_NO_FITS, _NO_LABELS = FITS.empty_table(), LABELS.empty_table()
+_NO_FITS = FITS.empty_table()
 _LONGEST_CURRENCY = 8
 _BYTES_A_MEMBER = 900
 """The memory that reading takes for each segment of each scenario."""
@@ -162,7 +162,7 @@ def _fit(
     study: Study, root: Path, fit: Fitter, sheets: dict[str, "Sheet"], codec: Codec, log: Log
 ) -> tuple[Fits | None, pa.Table]:
     """The fits of a history and a forecast, and the history's labels. None after a fault."""
-    table, labels, forecast, from_forecast = _NO_FITS, _NO_LABELS, None, None
+    table, labels, forecast, from_forecast = _NO_FITS, NO_LABELS, None, None
     request = fit_request(study, log)
     if not has_fits(study) or (study.get("history") is not None and not request):
         return None, labels

@@ -22,6 +22,7 @@ from allocant.inputs.segments import Key, Segments, listed_keys, of_keys
 from allocant.inputs.set_fields import rows_given
 from allocant.messages import Fix, Log, Severity, weighed
 from allocant.phrases import figure, is_slip, named, some, suggestion
+from allocant.schema.records import numbers
 
 DEMAND_FIELDS = ("like", "mean", "alpha")
 """Any of these gives a segment a demand of its own."""
@@ -187,7 +188,7 @@ def revive_sold_out(
     fits: Fits, tables: Sequence[Given], reports: Sequence[Given], log: Log
 ) -> None:
     """Sales that stopped alone, where a table shows nothing on hand, stopped for want of stock."""
-    stopped = np.flatnonzero(fits.table["may_be_sold_out"].fill_null(False))
+    stopped = np.flatnonzero(numbers(fits.as_fitted, "may_be_sold_out"))
     counted = [table for table in tables if table.has("on_hand")]
     if not (len(stopped) and counted):
         return

@@ -32,7 +32,7 @@ def read_tables(
             "name": KnownNames(sorted(fits.segments)),
             "product": KnownNames(sorted(fits.products)),
         }
-        stored = fits.table
+        stored = fits.as_fitted
         fitted = [name for name in stored.column_names if stored[name].null_count < len(stored)]
     setting = setting_of(study, history, fitted)
     try:
