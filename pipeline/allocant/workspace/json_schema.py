@@ -25,7 +25,6 @@ from allocant.schema.value_types import Label, Numbers
 from allocant.workspace.paths import PARAMS_SCHEMA, STUDY_NAME
 
 Schema = dict[str, Any]
-_NULL: Schema = {"type": "null"}
 _NAME: Schema = {"type": ["string", "number", "boolean"]}
 """A name counts as it is typed, whatever YAML takes it for."""
 
@@ -38,6 +37,10 @@ def _any_of(*forms: Schema, doc: str = "") -> Schema:
     """`doc` is Markdown, of whose links only the words are kept."""
     text = re.sub(r"\[(.*?)\]\(.*?\)", r"\1", doc)
     return ({"description": text} if text else {}) | {"anyOf": list(forms)}
+
+
+def _optional(*forms: Schema, doc: str = "") -> Schema:
+    return _any_of(*forms, {"type": "null"}, doc=doc)
 
 
 def _list_of(item: Schema) -> Schema:
@@ -105,70 +108,62 @@ def _study(overrides: dict[str, Schema]) -> Schema:
         {"enum": [None, False, "none"]},
         doc="The fields in which a rival who replies differs from you.",
     )
-    price_by = _any_of(
+    price_by = _optional(
         _NAME,
         _list_of(_NAME),
-        _NULL,
         doc="The columns whose equal values share one price, across products.",
     )
-    case = _any_of(_keys(overrides | {"rival": rival, "price_by": price_by}), _NULL)
+    case = _optional(_keys(overrides | {"rival": rival, "price_by": price_by}))
     of_file = {
-        "columns": _any_of(_ref("columns"), _NULL),
-        "read": _any_of(_ref("ReadSettings"), _NULL),
+        "columns": _optional(_ref("columns")),
+        "read": _optional(_ref("ReadSettings")),
     }
     paths = _any_of({"type": "string"}, _list_of({"type": "string"}))
     table = _any_of(paths, _keys(of_file | {"file": paths}) | {"required": ["file"]})
     sections = {
-        "tables": _any_of(
+        "tables": _optional(
             table,
             {"type": "array", "items": table},
-            _NULL,
             doc="More tables, joined to the segments by segment, by product or by both.",
         ),
-        "files": _any_of(
-            _by_name(_keys(of_file)),
-            _NULL,
-            doc="One table's `columns` and `read`, by its file's name.",
+        "files": _optional(
+            _by_name(_keys(of_file)), doc="One table's `columns` and `read`, by its file's name."
         ),
-        "warehouse": _any_of(
+        "warehouse": _optional(
             _NAME,
             {"type": "array", "items": _NAME},
-            _NULL,
             doc="The segments whose stock in a stock report is the `stock`. They are not planned.",
         ),
-        "segments": _any_of(
+        "segments": _optional(
             {"type": "string"},
             _list_of(_any_of(_NAME, segment | {"required": ["name"]})),
-            _NULL,
             doc="In priority order: names, mappings with `name` and fields, or a table's path.",
         ),
-        "columns": _any_of(
-            _ref("columns"), _NULL, doc="The header of each field in the study's tables."
+        "columns": _optional(
+            _ref("columns"), doc="The header of each field in the study's tables."
         ),
-        "cases": _any_of(_by_name(case), _NULL, doc="A name for each set of overrides."),
-        "grid": _any_of(
+        "cases": _optional(_by_name(case), doc="A name for each set of overrides."),
+        "grid": _optional(
             _keys({name: _axis(name) for name in FIELDS}),
-            _NULL,
             doc="Values of some fields. Every combination is solved for every case.",
         ),
-        "history": _any_of(_ref("History"), _NULL, doc="Past sales to fit demand to."),
-        "forecast": _any_of(
-            paths, _ref("OwnForecast"), _NULL, doc="A forecast by period, in place of a fit."
+        "history": _optional(_ref("History"), doc="Past sales to fit demand to."),
+        "forecast": _optional(
+            paths, _ref("OwnForecast"), doc="A forecast by period, in place of a fit."
         ),
-        "prepacks": _any_of(
+        "prepacks": _optional(
             _by_name(_ref("Prepack")),
             paths,
             _ref("PrepackTable"),
-            _NULL,
             doc="Cartons of mixed products, by name or as a table.",
         ),
-        "read": _any_of(_ref("ReadSettings"), _NULL, doc="How to read the study's files."),
+        "read": _optional(_ref("ReadSettings"), doc="How to read the study's files."),
         "rival": rival,
         "price_by": price_by,
-        "currency": _any_of(
-            {"type": "string", "maxLength": 8}, _NULL, doc="A sign or code to print with money."
+        "currency": _optional(
+            {"type": "string", "maxLength": 8}, doc="A sign or code to print with money."
         ),
-        "replay": _any_of(_ref("Replay"), _NULL, doc="Play the last periods of the history."),
+        "replay": _optional(_ref("Replay"), doc="Play the last periods of the history."),
         "simulate": _any_of(
             _ref("Simulation"),
             {"type": ["boolean", "null"]},
@@ -197,7 +192,7 @@ def params_schema() -> Schema:
             "study": _study(overrides),
             "rival": _keys(overrides),
             "columns": _keys(headers),
-            "header": _any_of(_NAME, _NULL),
+            "header": _optional(_NAME),
             **_sections(
                 History, OwnForecast, ReadSettings, Simulation, Replay, Range, Prepack, PrepackTable
             ),
