@@ -3,7 +3,7 @@
 A table by segment and product wins over one by either, and otherwise the earlier one does.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -47,22 +47,23 @@ class Given(NamedTuple):
         listed = self.segments.products
         if "product" not in self.roles or (segments.products == [None] and len(listed) == 1):
             return np.zeros(len(segments.products), np.int64)
-        return places_in(pa.array(segments.products, pa.string()), pa.array(listed, pa.string()))
+        return _places(segments.products, listed)
 
     def rows_of(self, segments: Segments) -> Integers:
         """Its row for each of these segments; -1 for one that it lacks."""
         listed, market = self.segments, self.markets_of(segments)[segments.market]
         name = np.zeros(len(market), np.int64)
         if "name" in self.roles:
-            names = places_in(pa.array(list(segments.numbers)), pa.array(list(listed.numbers)))
-            name = names[segments.row_numbers]
+            name = _places(segments.numbers, listed.numbers)[segments.row_numbers]
         size = len(listed.numbers)
         wanted = np.where((market < 0) | (name < 0), -1, market * size + name)
-        return places_in(pa.array(wanted), pa.array(listed.market * size + listed.row_numbers))
+        rows = pc.index_in(wanted, pa.array(listed.market * size + listed.row_numbers))
+        return np.array(rows.fill_null(-1), np.int64)
 
 
-def places_in(wanted: pa.Array, among: pa.Array) -> Integers:
-    return np.array(pc.index_in(wanted, among).fill_null(-1), np.int64)
+def _places(wanted: Iterable[str | None], among: Iterable[str | None]) -> Integers:
+    numbers = {name: number for number, name in enumerate(among)}
+    return np.array([numbers.get(name, -1) for name in wanted], np.int64)
 
 
 def picked(values: Floats, rows: Integers) -> Floats:
@@ -133,10 +134,12 @@ def _warn_of_copies(file: str, fields: Layer, rows: Integers, lacking: str, log:
 
 def with_labels(segments: Segments, labels: pa.Table) -> Segments:
     """With a history's labels, each of a product or of a segment, where the tables give none."""
+    if not len(labels):
+        return segments
     columns = dict(segments.other_columns)
     keys = {
         "product": pa.array(segments.products, pa.string()).take(segments.market),
-        "segment": pa.array(segments.names if len(labels) else [], pa.string()),
+        "segment": pa.array(segments.names, pa.string()),
     }
     for header in labels["header"].unique().to_pylist():
         of_header = labels.filter(pc.equal(labels["header"], header))

@@ -154,11 +154,12 @@ def fit_request(study: Study, log: Log) -> FitRequest | None:
     return FitRequest(history, history.read or read)
 
 
-def _typed_values(value: Any) -> Iterator[Any]:
-    """Each single value of a field, be it given by name, by position or in a grid."""
+def single_values(value: Any) -> Iterator[Any]:
+    """Each single value of a setting at any depth, be it given by name, by position or in a
+    grid."""
     if isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
-            yield from _typed_values(item)
+            yield from single_values(item)
     elif value is not None:
         yield value
 
@@ -166,7 +167,7 @@ def _typed_values(value: Any) -> Iterator[Any]:
 def typed_values(study: Study, name: str) -> list[Any]:
     """All that an unchecked study types for a field, outside its tables."""
     sources = field_sources(study) + mappings_in(study.get("segments"))
-    return list(_typed_values([source.get(name) for source in sources]))
+    return list(single_values([source.get(name) for source in sources]))
 
 
 def segment_noun(study: Study) -> str:

@@ -102,9 +102,7 @@ def _surest_stock_first(stocks: list[Given], tables: list[Given], log: Log) -> l
                 why = "another table gives that" if has_other else "it is the stores' sum"
                 cause = f"its count is not taken as the warehouse's stock, since {why}"
                 log.at(listed.file).warn("chain_total", cause, Severity.NOTE)
-                fields = {
-                    name: one for name, one in listed.market_fields.items() if name != "stock"
-                }
+                fields = {n: one for n, one in listed.market_fields.items() if n != "stock"}
                 table = table._replace(segments=replace(listed, market_fields=fields))
             elif table.stock_warning and in_stores.any() and not (stock < in_stores).any():
                 log.warnings.append(table.stock_warning)
@@ -145,13 +143,10 @@ def _add_up(tables: list[Given], log: Log) -> None:
         return
     for listed in lists:
         total = [sum(stock.get(product, 0) for stock in stocks) for product in listed.products]
-        listed.market_fields = listed.market_fields | {
-            "stock": ranked(np.array(total), Rank.SEGMENT)
-        }
-    cause = (
-        f"the stock in {some([listed.file for listed in lists], 4)} is added up, as one warehouse's"
-    )
-    log.warn("warehouses_added", cause, Severity.MEDIUM)
+        pooled = ranked(np.array(total), Rank.SEGMENT)
+        listed.market_fields = listed.market_fields | {"stock": pooled}
+    files = some([listed.file for listed in lists], 4)
+    log.warn("warehouses_added", f"the stock in {files} is added up, as one warehouse's")
 
 
 def with_none_where_omitted(segments: Segments, tables: Sequence[Given], log: Log) -> Segments:

@@ -23,13 +23,14 @@ from allocant.readers.sheet import Sheet
 from allocant.readers.usual_headers import ROLE_HEADERS, all_keys
 from allocant.schema.reading import ReadSettings
 
+_OF_ROLES = all_keys(ROLE_HEADERS)
 _OUT_OF_STOCK = re.compile(r"out of stock|stock ?outs?|sold out|\boos\b")
 
 
 def open_unknown(file: str, named: Collection[str], read: ReadSettings, key: str) -> Sheet:
     """Read a table that may be of either kind. `named` has the headers that the user named."""
     of_tables = table_words([*ROLES, *named])
-    vocabulary = Vocabulary.of(of_tables.known, of_tables.usual | all_keys(ROLE_HEADERS))
+    vocabulary = Vocabulary.of(of_tables.known, of_tables.usual | _OF_ROLES)
     return read_source(file, Path(), vocabulary, read, key=key)
 
 

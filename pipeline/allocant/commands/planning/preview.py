@@ -26,6 +26,7 @@ from allocant.inputs.sections import (
     has_tables,
     mappings_in,
     plans_path,
+    typed_fields,
     typed_values,
 )
 from allocant.inputs.tables.forecast import read_forecast
@@ -61,8 +62,7 @@ class Preview:
             self._history = history_contents(sheets["history.file"], request.history)
         if study.get("forecast") is not None and not log.faults:
             self._history = _with_forecast(self._history, study, request, sheets)
-        sources = field_sources(study) + mappings_in(study.get("segments"))
-        self._typed = {name for source in sources for name in source if source[name] is not None}
+        self._typed = typed_fields(field_sources(study) + mappings_in(study.get("segments")))
         self._given = self._typed | self._history.fields
         log.raise_faults()
         self._has_table = isinstance(study.get("segments"), str) or has_tables(study)

@@ -3,7 +3,6 @@
 import glob
 import re
 import unicodedata
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ from allocant.commands.planning.contents import table_contents
 from allocant.commands.planning.files import is_history, open_unknown
 from allocant.commands.planning.overrides import read_overrides
 from allocant.commands.planning.several import with_files
-from allocant.inputs.sections import Study, check_section, read_settings
+from allocant.inputs.sections import Study, check_section, read_settings, single_values
 from allocant.inputs.study import SECTIONS
 from allocant.messages import Fix, InputError, Log, Message
 from allocant.readers.sheet import Sheet
@@ -240,14 +239,5 @@ def _open(file: str, settings: Study) -> Sheet:
     read = check_section(ReadSettings, f"{section}read", typed or {}, log)
     if read is None:
         raise InputError(log.faults)
-    named = _texts_in([settings.get("columns"), history.get("columns"), history.get("controls")])
-    return open_unknown(file, list(named), read, f"{section}file")
-
-
-def _texts_in(value: Any) -> Iterator[str]:
-    """Each single value of a setting, at any depth, as it was typed."""
-    if isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _texts_in(item)
-    elif value is not None:
-        yield as_typed(value)
+    named = [settings.get("columns"), history.get("columns"), history.get("controls")]
+    return open_unknown(file, [*map(as_typed, single_values(named))], read, f"{section}file")

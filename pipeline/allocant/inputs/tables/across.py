@@ -17,6 +17,7 @@ from allocant.inputs.tables.headers import (
     words,
 )
 from allocant.inputs.tables.keys import Known, KnownNames, best_column, folded, header_rank
+from allocant.inputs.tables.sources import FIELD_KEYS
 from allocant.readers.cells import RawColumn
 from allocant.readers.headers import header_key
 from allocant.readers.names import is_total
@@ -42,10 +43,11 @@ def with_names_down(sheet: Sheet, known: Known, warehouses: Sequence[str]) -> tu
         "size": sizes,
     }
     for role, names in looked_for.items():
-        across = _named_columns(sheet, names, role)
+        if not (across := _named_columns(sheet, names, role)):
+            continue
         rest, key = [h for h in sheet.headers if h not in across], role.replace("size", "product")
         usual = [header for header in rest if header_rank(header, key) is not None]
-        if across and best_column(sheet, usual, key, known[key]).share < 0.5 + (role == "size"):
+        if best_column(sheet, usual, key, known[key]).share < 0.5 + (role == "size"):
             across |= _further_columns(sheet, across)
             first, *others = (header for header in sheet.headers if header in across)
             said = f"{first!r} to {others[-1]!r}" if others else repr(first)
@@ -64,19 +66,20 @@ def _named_columns(sheet: Sheet, names: KnownNames, role: str) -> Across:
         cuts = [0, *(gap.start() for gap in re.finditer(r"[\W_]+", header))]
         splits = [(header[at:], header[:at]) for at in cuts]
         splits += [(header[:at], header[at:]) for at in reversed(cuts[1:])]
-        keys = folded(pa.array([name.strip(" _-:") for name, _ in splits])).to_pylist()
-        for key, (_, rest) in zip(keys, splits, strict=True):
+        for name, rest in splits:
+            if (key := folded(name.strip(" _-:"))) not in names.by_folded:
+                continue
             rest = rest.strip(" _-:()[]")
             name_alone = not rest or words(rest) == role or header_rank(rest, "name") is not None
             # `In Transit W+1` is not about store 1.
             numbers_weeks = key.isdigit() and count_kind(rest) is CountType.IN_TRANSIT
-            if key in names.by_folded and (name_alone or _is_stock(rest)) and not numbers_weeks:
+            if (name_alone or _is_stock(rest)) and not numbers_weeks:
                 across[header] = (names.by_folded[key], QUANTITY if name_alone else rest)
                 break
     across = {
         header: split
         for header, split in across.items()
-        if header_key(header) not in map(header_key, FIELDS)
+        if header_key(header) not in FIELD_KEYS
         if holds_numbers(sheet, header) or sheet.column(header).is_empty()
     }
     return across if len({name for name, _ in across.values()}) >= min(len(names), 2) else {}

@@ -9,7 +9,6 @@ import pyarrow.compute as pc
 from allocant.arrays import Floats
 from allocant.inputs.layers import INVALID, Codec
 from allocant.messages import Message
-from allocant.readers.cells import mask
 from allocant.readers.sheet import Sheet
 from allocant.schema.fields import FIELDS
 from allocant.schema.value_types import Choice, Flag, Label, Numbers
@@ -48,11 +47,11 @@ def _numbers(sheet: Sheet, header: str, name: str, codec: Codec) -> Floats:
     """Numbers, and the words that the field takes in place of one, such as `unlimited`."""
     values = np.full(len(sheet), np.nan)
     worded = np.zeros(len(sheet), bool)
-    text = sheet.column(header).text()
-    for word in text.filter(pc.ascii_is_alpha(text)).unique().to_pylist():
+    column = sheet.column(header)
+    for word in column.trimmed.filter(pc.ascii_is_alpha(column.trimmed)).to_pylist():
         value, cause = codec.parse(name, word.lower())
         if not cause:
-            rows = mask(pc.equal(text, word))
+            rows = column.where(pc.equal(column.trimmed, word))
             values[rows], worded[rows] = value, True
     if worded.all():
         return values

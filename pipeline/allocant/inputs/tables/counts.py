@@ -20,19 +20,24 @@ from allocant.readers.sheet import Sheet
 
 IN_PLACE = (CountType.ON_HAND, CountType.STOCK, CountType.AVAILABLE, CountType.QUANTITY)
 _SAMPLE = 500
-_PIECES = r"(?i)(\d)\s*(ea|each|pcs?|pieces?|units?|nos|st|stk|stück|uds?|un|pz|szt)\.?$"
+_PIECES = (
+    r"(?i)([0-9])[ \t\r\n\f]*(ea|each|pcs?|pieces?|units?|nos|st|stk|stück|uds?|un|pz|szt)\.?$"
+)
 _NOTHING = r"(?i)^([-\x{2013}\x{2014}]+|none|nil|zero|out of stock|sold out|oos|no stock)$"
 _PLACEHOLDER = re.compile(r"not .*|n/?a|null|nan|\W+|none|out of stock|unlimited", re.IGNORECASE)
 
 
 def holds_numbers(sheet: Sheet, header: str) -> bool:
     """Whether half of the filled cells are numbers, apart from ones such as `not stocked`."""
-    cells = sheet.column(header).text().drop_null()
-    sample = cells.take(np.arange(0, len(cells), len(cells) // _SAMPLE + 1))
-    tally = pc.value_counts(pc.replace_substring_regex(sample, _PIECES, r"\1")).to_pylist()
-    numbers = sum(one["counts"] for one in tally if read_number(one["values"]) != Reading())
-    others = sum(one["counts"] for one in tally if not _PLACEHOLDER.fullmatch(one["values"]))
-    return bool(numbers > 0 and 2 * numbers >= others)
+    column = sheet.column(header)
+    filled = column.codes[~column.blank()] if column.trimmed.null_count else column.codes
+    codes, counts = np.unique(filled[:: len(filled) // _SAMPLE + 1], return_counts=True)
+    numbers = others = 0
+    for cell, count in zip(column.trimmed.take(codes).to_pylist(), counts.tolist(), strict=True):
+        cell = re.sub(_PIECES, r"\1", cell)
+        numbers += count * (read_number(cell) != Reading())
+        others += count * (not _PLACEHOLDER.fullmatch(cell))
+    return numbers > 0 and 2 * numbers >= others
 
 
 class UnitCounts(NamedTuple):
@@ -45,7 +50,7 @@ def read_counts(sheet: Sheet, header: str) -> UnitCounts:
     """`12 pcs` is 12 and `-` is 0. Only a number that a setting would settle is a fault."""
     column, probe = sheet.column(header), sheet.copy()
     text = column.text()
-    if pc.match_substring_regex(text.unique(), r"\D$").true_count:
+    if pc.match_substring_regex(column.trimmed, r"\D$").true_count:
         text = pc.replace_substring_regex(text, _PIECES, r"\1")
         text = pc.replace_substring_regex(text, _NOTHING, "0")
         probe = probe.with_column(header, RawColumn.of(text, column.kinds[column.codes]))
@@ -82,15 +87,12 @@ def in_place(sheet: Sheet, kinds: dict[CountType | None, list[str]]) -> list[str
         others = [header for header in found if (_figures(sheet, header) != on_hand).any()]
         says_more = all(set(words(plainest).split()) < set(words(h).split()) for h in others)
         found = [plainest] if says_more else [plainest, *others]
-    if (
-        len(found) == 1
-        and kinds[CountType.AVAILABLE]
-        and found[0] not in kinds[CountType.AVAILABLE]
-    ):
-        on_hand, free = _figures(sheet, found[0]), _figures(sheet, kinds[CountType.AVAILABLE][0])
+    available = kinds[CountType.AVAILABLE]
+    if len(found) == 1 and available and found[0] not in available:
+        on_hand, free = _figures(sheet, found[0]), _figures(sheet, available[0])
         promised = sum(_figures(sheet, header) for header in reserved(kinds))
         if (free <= np.fmax(on_hand, 0)).all() and (free < on_hand - promised).any():
-            return kinds[CountType.AVAILABLE][:1] if free.max() > 1 or on_hand.max() <= 1 else found
+            return available[:1] if free.max() > 1 or on_hand.max() <= 1 else found
     return found
 
 

@@ -153,6 +153,7 @@ _NOT_OF_THE_COUNT = _any(
 )
 
 
+@lru_cache(4096)
 def count_kind(header: str) -> CountType | None:
     """None if the header's words do not tell."""
     text = words(header).replace("not editable", "").replace("open po", "on po")
@@ -160,11 +161,8 @@ def count_kind(header: str) -> CountType | None:
     if _OTHER.search(text):
         return CountType.OTHER
     if _NOT_NOW.search(text):
-        return (
-            CountType.OTHER
-            if kind in (None, CountType.RESERVED, CountType.IN_TRANSIT)
-            else CountType.NOT_NOW
-        )
+        in_place = kind not in (None, CountType.RESERVED, CountType.IN_TRANSIT)
+        return CountType.NOT_NOW if in_place else CountType.OTHER
     return kind
 
 

@@ -6,16 +6,16 @@ each cell (`[MUG] Blue mug`), or another name that a product list or a store lis
 
 import re
 from bisect import bisect_left
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from allocant.inputs.tables.headers import FIELD_HEADERS, CountType, count_kind, money_field, words
+from allocant.readers.cells import distinct
 from allocant.readers.composite import count_groups, joined_names
 from allocant.readers.dates import is_date
 from allocant.readers.headers import header_key
@@ -29,18 +29,17 @@ _PIECES = {
     "name": re.compile(r" [-\u2013] |[/:|()\[\]]"),
     "product": re.compile(r"^\[|\].*| [-\u2013:|] "),
 }
+_NOT_ALPHANUMERIC, _ZEROS = re.compile(r"[\W_]+"), re.compile(r"^0+(?=[0-9])")
 _OF_ANOTHER = re.compile(r"\b(default|preferred|primary|parent|like|supplier|vendor)\b")
 
 
-def _alphanumeric(texts: pa.Array) -> pa.Array:
-    """The pattern of all Unicode's letters takes longer to compile than most columns to read."""
-    is_ascii = pc.all(pc.string_is_ascii(texts)).as_py()
-    return pc.replace_substring_regex(texts, "[^A-Za-z0-9]" if is_ascii else r"[^\pL\pN]", "")
+def _alphanumeric(text: str) -> str:
+    return text if text.isalnum() else _NOT_ALPHANUMERIC.sub("", text)
 
 
-def folded(texts: pa.Array) -> pa.Array:
+def folded(text: str) -> str:
     """Letters and digits alone, without case or leading zeros: enough to tell a likely match."""
-    return _alphanumeric(pc.replace_substring_regex(pc.utf8_lower(texts), r"^0+(\d)", r"\1"))
+    return _alphanumeric((_ZEROS.sub("", text) if text.startswith("0") else text).lower())
 
 
 class KnownNames:
@@ -48,19 +47,14 @@ class KnownNames:
 
     def __init__(self, names: Iterable[str | None]) -> None:
         self.all = [name for name in dict.fromkeys(names) if name and name != ONE_SEGMENT]
-        self.folded = folded(pa.array(self.all, pa.string()))
+        self.by_folded = {folded(name): name for name in self.all}
 
     def __len__(self) -> int:
         return len(self.all)
 
-    @cached_property
-    def by_folded(self) -> dict[str, str]:
-        return dict(zip(self.folded.to_pylist(), self.all, strict=True))
-
-    def among(self, cells: pa.Array) -> pa.Array:
-        """The distinct cells that are such names, folded."""
-        distinct = folded(cells.unique().drop_null()).unique()
-        return distinct.filter(pc.is_in(distinct, self.folded))
+    def among(self, cells: Iterable[str]) -> set[str]:
+        """The cells that are such names, folded."""
+        return set(filter(self.by_folded.__contains__, map(folded, cells)))
 
     def unknown(self, names: Collection[str]) -> list[str]:
         known = set(self.all)
@@ -84,10 +78,14 @@ class Match(NamedTuple):
 NO_MATCH = Match([], 0, 0.0)
 
 
-def cells_of(sheet: Sheet, headers: Sequence[str]) -> pa.Array:
-    return joined_names(sheet, headers) if len(headers) > 1 else sheet.column(headers[0]).text()
+def _distinct(sheet: Sheet, headers: Sequence[str]) -> list[str]:
+    """The different names that these columns spell."""
+    if len(headers) > 1:
+        return distinct(joined_names(sheet, headers))[0]
+    return sheet.column(headers[0]).texts
 
 
+@lru_cache(4096)
 def header_rank(header: str, role: str) -> int | None:
     """How usual a header is for `name` or `product`, from 0 for the role's own name."""
     if header_key(header) in (role, "segment" if role == "name" else role):
@@ -97,7 +95,7 @@ def header_rank(header: str, role: str) -> int | None:
 
 
 def match_of(sheet: Sheet, headers: list[str], names: KnownNames) -> Match:
-    cells = cells_of(sheet, headers).unique().drop_null()
+    cells = _distinct(sheet, headers)
     count = len(names.among(cells))
     return Match(headers, count, count / max(min(len(cells), len(names)), 1))
 
@@ -114,8 +112,8 @@ def best_column(
     for header in headers:
         if not (match := match_of(sheet, [header], names)).found:
             continue
-        usual, cells = header_rank(header, role), sheet.column(header).text().unique().drop_null()
-        by_chance = not pc.match_substring_regex(names.among(cells), r"^\d{1,4}$").false_count
+        usual, cells = header_rank(header, role), sheet.column(header).texts
+        by_chance = all(name.isdigit() and len(name) < 5 for name in names.among(cells))
         if usual is None and (match.share < 0.5 or _OF_ANOTHER.search(words(header))):
             continue
         if usual is None and by_chance:
@@ -134,7 +132,7 @@ def best_match(
 ) -> Match:
     """The column, the joined columns or the parts of cells that have the most of the names."""
     best = best_column(sheet, headers, role, names, others)
-    if best.found and best.found == len(cells_of(sheet, best.headers).unique().drop_null()):
+    if best.found and best.found == len(_distinct(sheet, best.headers)):
         return best
     if best.found < len(names):
         joined = [match_of(sheet, parts, names) for parts in _likely_parts(sheet, headers, names)]
@@ -158,8 +156,11 @@ def _likely_parts(sheet: Sheet, headers: Sequence[str], names: KnownNames) -> li
     """The orders of columns whose cells spell whole names in a sample of the rows."""
     ordered = sorted(name for name in names.by_folded if not name.isdigit() or len(name) > 4)
     rows = np.unique(np.linspace(0, len(sheet) - 1, _SAMPLE).astype(np.int64))
-    texts = (pc.utf8_lower(sheet.column(header).take(rows).text()) for header in headers)
-    columns = [_alphanumeric(text).to_pylist() for text in texts]
+    coded = (sheet.column(header).coded for header in headers)
+    columns = [
+        [_alphanumeric(texts[code].lower()) if code < len(texts) else "" for code in codes[rows]]
+        for texts, codes in coded
+    ]
 
     def spellings(cells: dict[str, str], start: str, used: list[str]) -> Iterator[tuple[str, ...]]:
         for header, cell in cells.items():
@@ -173,7 +174,7 @@ def _likely_parts(sheet: Sheet, headers: Sequence[str], names: KnownNames) -> li
 
     found: Counter[tuple[str, ...]] = Counter()
     for row in zip(*columns, strict=True):
-        cells = {h: cell for h, cell in zip(headers, row, strict=True) if cell and cell.strip("0")}
+        cells = {h: cell for h, cell in zip(headers, row, strict=True) if cell.strip("0")}
         found.update(spellings(cells, "", []))
     return [list(parts) for parts, _ in found.most_common(4)]
 
@@ -217,8 +218,7 @@ class Bridge(NamedTuple):
             else:
                 match = best_match(sheet, headers, role, names, others)
             if match.found:
-                cells = cells_of(sheet, match.headers).unique().drop_null().to_pylist()
-                spelt = respell(cells, aliases) | dict(match.aliases)
+                spelt = respell(_distinct(sheet, match.headers), aliases) | dict(match.aliases)
                 meant = {cell: aliases[alias] for cell, alias in spelt.items() if alias in aliases}
                 found.append(match._replace(aliases=meant))
         return max(found, key=lambda one: (one.found, -len(one.headers)))
@@ -229,10 +229,11 @@ class Bridge(NamedTuple):
 
     def _aliases(self, headers: list[str]) -> dict[str, str]:
         """The name for each value that has only one. Empty if the columns mostly do not tell."""
-        pairs = pa.table({"alias": cells_of(self.sheet, headers), "name": self.names}).drop_null()
-        totals = [("name", "count_distinct"), ("name", "min")]
-        meanings = pairs.group_by("alias", use_threads=False).aggregate(totals)
-        sure = meanings.filter(pc.equal(meanings["name_count_distinct"], 1))
-        if len(sure) < 0.8 * len(pairs["name"].unique()):
-            return {}
-        return dict(zip(sure["alias"].to_pylist(), sure["name_min"].to_pylist(), strict=True))
+        sheet = self.sheet
+        cells = joined_names(sheet, headers) if headers[1:] else sheet.column(headers[0]).text()
+        meanings: dict[str, set[str]] = defaultdict(set)
+        for alias, name in zip(cells.to_pylist(), self.names.to_pylist(), strict=True):
+            if alias is not None and name is not None:
+                meanings[alias].add(name)
+        sure = {alias: min(names) for alias, names in meanings.items() if len(names) == 1}
+        return sure if len(sure) >= 0.8 * len(set().union(*meanings.values())) else {}

@@ -21,6 +21,7 @@ from allocant.inputs.tables.releases import decline_unfit, warn_of_newly_read
 from allocant.inputs.tables.sources import (
     COLUMNS,
     COUNTS,
+    FIELD_KEYS,
     KEYS,
     ChosenHeaders,
     InputSource,
@@ -30,7 +31,7 @@ from allocant.inputs.tables.table import InputTable, StudyContext
 from allocant.messages import Severity
 from allocant.phrases import quoted
 from allocant.readers.headers import header_key, misspelt
-from allocant.readers.recognition import NO_COLUMN, candidates
+from allocant.readers.recognition import NO_COLUMN, candidates, usual_key
 from allocant.readers.sheet import Sheet
 from allocant.readers.usual_headers import STORES
 from allocant.schema.fields import FIELDS, PRICE_FIELDS
@@ -128,8 +129,7 @@ def _match_key(table: InputTable, role: str, bridges: Sequence[Bridge]) -> None:
         headers = table.headers(role)
         match = match_of(sheet, headers, names)
     else:
-        fields = set(map(header_key, FIELDS))
-        headers = [header for header in table.unused() if header_key(header) not in fields]
+        headers = [header for header in table.unused() if header_key(header) not in FIELD_KEYS]
         match = best_match(sheet, headers, role, names, others)
     if match.share < 0.5:
         bridged = [bridge.best_match(sheet, headers, role, others) for bridge in bridges]
@@ -167,15 +167,15 @@ def _take_key_by_header(table: InputTable, role: str) -> None:
 def _take_fields(table: InputTable) -> None:
     sheet, setting = table.sheet, table.setting
     decline_unfit(table)
-    for name in FIELDS:
-        exact = [header for header in table.unused() if header_key(header) == header_key(name)]
+    exact = {header_key(header): header for header in reversed(table.unused())}
+    for name, header in ((name, exact[key]) for key, name in FIELD_KEYS.items() if key in exact):
         if (FIELDS[name].over_time or name == "arriving") and not table.is_over_time():
             continue  # Columns such as `Sold` and `Lead Time` are then labels.
-        if exact and table.is_open(name) and not _is_a_result(table, exact[0]):
-            table.assign(name, exact[0])
+        if table.is_open(name) and not _is_a_result(table, header):
+            table.assign(name, header)
     table.relies_on_own_names = table.is_whole() and not (table.columns or table.is_over_time())
     if not table.relies_on_own_names:
-        table.recognise(name for name in _BY_HEADER if _is_wanted(table, name))
+        table.recognise(name for name in _with_usual_header(table) if _is_wanted(table, name))
         for name in ("cost", "price"):
             found = [header for header in table.unused() if money_field(header) == name]
             found = [header for header in found if holds_numbers(sheet, header)]
@@ -186,6 +186,12 @@ def _take_fields(table: InputTable) -> None:
                     table.offer(name, found)
     stock.take_counts(table)
     decline_unfit(table)
+
+
+def _with_usual_header(table: InputTable) -> list[str]:
+    """The fields for which an unused column has a usual header."""
+    keys = {key(header) for header in table.unused() for key in (header_key, usual_key)}
+    return [name for name in _BY_HEADER if not all(map(keys.isdisjoint, FIELD_HEADERS[name]))]
 
 
 def _is_wanted(table: InputTable, name: str) -> bool:
@@ -218,7 +224,7 @@ def _explain(table: InputTable, tables: Sequence[InputTable]) -> None:
     if table.setting.alone or not table.fields():
         lacking = [n for n in COLUMNS if table.is_open(n) and not sheet.has(n)]
         log.warnings += misspelt(unexplained, lacking, sheet.label)
-    for name in _BY_HEADER:
+    for name in _with_usual_header(table):
         if name not in table.setting.elsewhere and _is_wanted(table, name):
             table.report_ignored(name)
     for name, fixes in table.offers.items():

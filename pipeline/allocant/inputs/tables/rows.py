@@ -62,9 +62,10 @@ class TableRows:
             blank = np.isnan(values).all(0)
             self.counts[name] = np.where(blank, np.nan, np.nansum(values, 0))
             for header, column in columns.items():
-                self.unread |= column.unread & (name != "reserved")
-                cells = self.sheet.column(header).text().filter(column.unread)
-                self._unread_cells += cells.unique().to_pylist()
+                if column.unread.any():
+                    self.unread |= column.unread & (name != "reserved")
+                    cells = self.sheet.column(header).text().filter(column.unread)
+                    self._unread_cells += cells.unique().to_pylist()
         for header, period in table.arrivals().items():
             units = np.nan_to_num(read_counts(self.sheet, header).values).clip(0)
             self.counts["in_transit"] = self.counts["in_transit"] - units
@@ -76,8 +77,8 @@ class TableRows:
         table = self.table
         if name not in table.header or (name == "stock" and "name" in table.header):
             return False
-        text = self.sheet.column(table.header[name]).text().unique()
-        if name == "stock" and pc.equal(pc.utf8_lower(text), "unlimited").true_count:
+        column = self.sheet.column(table.header[name])
+        if name == "stock" and "unlimited" in map(str.lower, column.texts):
             return False
         return table.may_repeat() or table.header[name] != name or name in table.sums
 
@@ -120,9 +121,9 @@ class TableRows:
         self._warn(totals, "total_rows", "left out as a total", Severity.NOTE)
         self._drop(totals)
         for header in self.table.unused() if self.counts else ():
-            if len((text := self.sheet.column(header).text()).unique()) > _MOST_STATUSES:
+            if len((column := self.sheet.column(header)).trimmed.unique()) > _MOST_STATUSES:
                 continue
-            if (unsellable := passing(text, is_unsellable) & (self._units() > 0)).any():
+            if (unsellable := column.passing(is_unsellable) & (self._units() > 0)).any():
                 what = f"not counted, since {header!r} says that it cannot be sold"
                 self._warn(unsellable, "unsellable_stock", what, Severity.LOW)
                 self.counts = {n: np.where(unsellable, 0, v) for n, v in self.counts.items()}

@@ -162,10 +162,8 @@ def _market_values(
     differs = np.isfinite(values) & (above != INVALID) & (values != above)
     # A column `stock` that differs from store to store is most likely what each one holds.
     meant = ("on_hand", header) if name == "stock" else (name, NO_COLUMN)
-    fix, cells = (
-        layout.fix(*meant, f"if it is each {layout.noun}'s own"),
-        sheet.column(header).text(),
-    )
+    fix = layout.fix(*meant, f"if it is each {layout.noun}'s own")
+    cells = sheet.column(header).text()
 
     def fault(row: int) -> Message:
         cause = (

@@ -28,6 +28,10 @@ COUNTS = ("on_hand", "in_transit", "reserved", "stock")
 """The fields that add up, over columns and over bins."""
 COLUMNS = [*KEYS, *FIELDS]
 """What `columns` can give a header for."""
+FIELD_KEYS = {header_key(name): name for name in FIELDS}
+_DOUBTFUL = {name for name in COLUMNS if len(name) <= 2 or name == "reserved"}
+"""`B1` may be a bin among the cells, and a table may always have had two columns `Reserved`."""
+_USUAL = all_keys(FIELD_HEADERS | {"counts": ON_HAND}) | _DOUBTFUL
 
 ChosenHeaders = dict[str, list[str]]
 """Each field's header, or several: the parts of a name, or counts to add up."""
@@ -116,10 +120,7 @@ def _columns(entry: Any, place: str, log: Log) -> ChosenHeaders:
 
 def table_words(named: Iterable[str]) -> Vocabulary:
     """A table's header is the row with the most of these words."""
-    usual = all_keys(FIELD_HEADERS | {"counts": ON_HAND})
-    # `B1` may be a bin among the cells, and a table may always have had two columns `Reserved`.
-    doubtful = {name for name in COLUMNS if len(name) <= 2 or name == "reserved"}
-    return Vocabulary.of([*{"segment", *COLUMNS} - doubtful, *named], usual | doubtful)
+    return Vocabulary.of([*{"segment", *COLUMNS} - _DOUBTFUL, *named], _USUAL)
 
 
 def open_tables(

@@ -49,9 +49,8 @@ def take_counts(table: InputTable) -> None:
             if setting.gives("stock") and header.keys() & {"cost", "price"}:
                 stock_headers = []  # A product list's count may be that of the whole chain.
     if len(stock_headers) > 1 and table.is_open(role):
-        table.ask(
-            role, stock_headers, f"{quoted(stock_headers, separator=' or ')} could be the `{role}`"
-        )
+        cause = f"{quoted(stock_headers, separator=' or ')} could be the `{role}`"
+        table.ask(role, stock_headers, cause)
     found = {role: stock_headers[:1] if len(stock_headers) == 1 else []}
     taken = header.get(role) or next(iter(stock_headers), "")
     if count_kind(taken) is not CountType.AVAILABLE and (taken or by_segment):
@@ -82,11 +81,8 @@ def _columns_of_counts(table: InputTable) -> dict[CountType | None, list[str]]:
             table.release(name)  # It now competes with the others.
     kinds = by_kind(sheet, table.unused())
     of_file = count_kind(table.file_stem)
-    if (
-        of_file in (CountType.IN_TRANSIT, CountType.RESERVED)
-        and not setting.alone
-        and not kinds[of_file]
-    ):
+    is_no_report = of_file in (CountType.IN_TRANSIT, CountType.RESERVED)
+    if is_no_report and not setting.alone and not kinds[of_file]:
         kinds[of_file] = kinds.pop(CountType.QUANTITY, [])
     for kind in IN_PLACE:
         pooled = [h for h in kinds[kind] if names_a_warehouse(h) and not table.is_each_segments(h)]
