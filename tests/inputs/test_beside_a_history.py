@@ -8,6 +8,7 @@ from allocant.messages import Log, setting
 from allocant.schema.typed import plain
 from tests.inputs.shop import SALES, demands, error, faults, history_text, solved, study, warning
 from tests.messages import codes
+from tests.random_markets import solve_quietly
 
 ALL = {(p, s): units for p, stores in SALES.items() for s, units in stores.items()}
 
@@ -205,3 +206,10 @@ def test_current_pricing_keeps_the_regular_price_and_like_borrows_no_stock(tmp_p
     history = "\n".join(["product,segment,date,price,units,on_hand", *rows])
     plan, _ = solved(study(tmp_path, history=history, pricing="current", like={"New": "North"}))
     assert [(row["price"], row["on_hand"]) for row in plan.values()] == [(10, 480), (10, 0)]
+
+
+@pytest.mark.parametrize("given", [0.25, {"Mug": 0.25}])
+def test_a_studys_chain_cv_wins_over_the_fits_of_several_products(tmp_path, given):
+    made = study(tmp_path, replenish="season", periods=2, chain_cv=given)
+    plans = solve_quietly(made).sql("select chain_cv from plans where product = 'Mug'")
+    assert plans.to_pylist() == [{"chain_cv": 0.25}]

@@ -14,7 +14,7 @@ import numpy as np
 from allocant.arrays import Flags, Floats, Integers
 from allocant.inputs.fitted import Fits, reconcile
 from allocant.inputs.grid import ParameterGrid
-from allocant.inputs.layers import MODES, Codec, FieldValues, Layer, Rank
+from allocant.inputs.layers import MODES, Codec, FieldValues, Rank
 from allocant.inputs.over_time import choose_on_paths, follows_path
 from allocant.inputs.price_by import price_groups, read_price_by
 from allocant.inputs.resolver import Finding, Resolver
@@ -133,7 +133,7 @@ class _CaseReader:
         study, segments, log = self.study, self.segments, self.log
         self._keys = self.fits.keys_of(segments) if self.fits else []
         of_study = read_fields(study, segments, Rank.STUDY, self.codec, log)
-        _warn_of_overridden(of_study.market | of_study.segment, segments, self.grid, log)
+        _warn_of_overridden(of_study, segments, self.grid, log)
         self._base = of_study.under(Layers(segments.market_fields, segments.segment_fields))
         self._rival = self._read_rival(study.get("rival"), Rank.RIVAL, log)
         self.found: dict[tuple[tuple[str, ...], str], _Found] = {}
@@ -262,12 +262,12 @@ def _message(
     return Message(finding.code, finding.cause, severity, place, finding.fixes, units)
 
 
-def _warn_of_overridden(of_study: Layer, segments: Segments, grid: ParameterGrid, log: Log) -> None:
+def _warn_of_overridden(study: Layers, segments: Segments, grid: ParameterGrid, log: Log) -> None:
     """A study's value that every segment overrides is a what-if that does nothing."""
     varied = {axis.field for axis in grid.axes}
     source = f"the column in {segments.file}" if segments.file else f"every {log.noun}'s own value"
-    of_rows = segments.segment_fields | segments.market_fields
-    for name, (_, ranks) in of_study.items():
+    for name, (_, ranks) in (study.market | study.segment).items():
+        of_rows = segments.market_fields if name in study.market else segments.segment_fields
         if name in of_rows and name not in varied and (of_rows[name].ranks > ranks).all():
             cause = f"{source} overrides the study's value everywhere, so it changes nothing"
             fix = Fix(f"grid.{name}", ["VALUE"], "to try another")
