@@ -8,14 +8,10 @@ fitted to sales over that baseline, by Poisson deviance.
 
 Two forecasts that err in different ways are better averaged than chosen between. The result is a
 weighted geometric mean, in which the trees count for more as they have more series to learn from.
-They run on one thread, so that results repeat.
-
-Ke et al. (2017), "LightGBM: a highly efficient gradient boosting decision tree", Advances in Neural
-Information Processing Systems 30, for the method, which scikit-learn implements.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,7 +20,10 @@ from allocant.forecast.estimation.model import Model
 from allocant.forecast.estimation.prediction import ComingSeason, Effects
 from allocant.forecast.estimation.terms import term_slices
 from allocant.history.panel import Panel
-from allocant.history.runs import Runs, ratio
+from allocant.history.runs import Array, Runs, ratio
+
+if TYPE_CHECKING:  # a small history is fitted without loading Numba
+    from allocant.forecast.trees import Trees
 
 _FEWEST_SERIES, _FEWEST_PERIODS = 50, 26
 _MOST_WEIGHT, _HALF_WEIGHT_SERIES = 0.7, 50
@@ -32,15 +31,7 @@ _TRAINING_ROWS = 40_000
 _WARM_UP = 3  # periods before the first origin
 _WINDOWS = (1, 2, 4, 8, 13, 26)  # in periods, besides the year
 _FEW_SALES = 0.1  # a period, added to a baseline so that it is never 0
-_BINS = 64
 _HALF_LIFE = 0.5  # of a row's weight, as a share of the history
-_TREES = {
-    "learning_rate": 0.2,
-    "max_iter": 50,
-    "max_leaf_nodes": 16,
-    "min_samples_leaf": 60,
-    "l2_regularization": 1000,  # so that a leaf of few rows says little
-}
 
 
 @dataclass(frozen=True)
@@ -48,7 +39,7 @@ class Boosted:
     """The trees, and what they know of the panel's S series after their last periods."""
 
     weight: float
-    trees: Any
+    trees: "Trees"
     edges: dict[int, Floats]  # of the bins of each feature that varies
     past: Floats  # (features of the past, S)
     log_baseline: Floats  # (S,)
@@ -59,10 +50,9 @@ class Boosted:
         rows = _features(
             panel, self.past[:, series], season.times[period], effects, (series, period)
         )
-        with _one_thread():
-            factor = self.trees.predict(_binned(rows, self.edges)).reshape(series.shape)
+        log_factor = self.trees.log_means(_binned(rows, self.edges)).reshape(series.shape)
         moved = self.log_baseline[:, None] + effects.effect + effects.cyclic
-        return np.asarray(moved + np.log(factor))
+        return np.asarray(moved + log_factor)
 
 
 def boost(panel: Panel, model: Model, periods: int) -> Boosted | None:
@@ -70,32 +60,26 @@ def boost(panel: Panel, model: Model, periods: int) -> Boosted | None:
     runs, count = panel.runs, int(panel.measured.sum())
     if count < _FEWEST_SERIES or np.median(runs.lengths) < _FEWEST_PERIODS:
         return None
-    from sklearn.ensemble import HistGradientBoostingRegressor
+    from allocant.forecast.trees import BINS, Trees
 
     origin, target = _past_forecasts(panel, periods)
-    past, log_baseline = _past(panel, model)
+    past, log_baseline = _past(panel, model, np.r_[origin, runs.last])
+    origins, lasts = slice(len(origin)), slice(len(origin), None)
     owner, period = runs.owner[target], panel.period[target]
-    rows = _features(panel, past[:, origin], period, model, target)
-    baseline = np.exp(log_baseline[origin] + model.effect[target] + model.cyclic[target])
+    rows = _features(panel, past[:, origins], period, model, target)
+    baseline = np.exp(log_baseline[origins] + model.effect[target] + model.cyclic[target])
     sold = model.working.demand[target] / baseline
     if not (sold > 0).any():
         return None
 
-    # The library's own weighted quantiles would take twenty times as long as the trees.
-    edges = {
-        feature: np.quantile(values[::8], np.arange(1, _BINS) / _BINS)
-        for feature, values in enumerate(np.nan_to_num(rows))
-        if np.ptp(values)
-    }
+    known = np.where(np.isnan(rows), 0, rows)
+    quantiles = np.quantile(np.sort(known[:, ::8]), np.arange(1, BINS) / BINS, axis=1)
+    edges = {int(feature): quantiles[:, feature] for feature in np.flatnonzero(np.ptp(known, 1))}
     age = 1 - period / panel.span
     weight = np.sqrt(panel.steadiness(baseline, owner)) * 0.5 ** (age / _HALF_LIFE)
-    trees = HistGradientBoostingRegressor(
-        "poisson", early_stopping=False, max_features=0.5, random_state=0, **_TREES
-    )
-    with _one_thread():
-        trees.fit(_binned(rows, edges), np.maximum(sold, 0), weight)
+    trees = Trees.fit(_binned(rows, edges), np.maximum(sold, 0), weight)
     share = _MOST_WEIGHT * count / (count + _HALF_WEIGHT_SERIES)
-    return Boosted(share, trees, edges, past[:, runs.last], log_baseline[runs.last])
+    return Boosted(share, trees, edges, past[:, lasts], log_baseline[lasts])
 
 
 def _features(
@@ -112,17 +96,12 @@ def _features(
     return np.reshape(rows, (len(rows), -1)).round(6)
 
 
-def _one_thread() -> Any:
-    """The order of a parallel sum would change the last bits."""
-    from threadpoolctl import threadpool_limits
-
-    return threadpool_limits(1, "openmp")
-
-
-def _binned(rows: Floats, edges: dict[int, Floats]) -> Floats:
+def _binned(rows: Floats, edges: dict[int, Floats]) -> Array:
     """A column for each feature: the number of its edges below it. NaN lies above them all."""
-    bins = [np.searchsorted(cuts, rows[feature]) for feature, cuts in edges.items()]
-    return np.column_stack(bins).astype(np.float64)
+    bins = [
+        np.searchsorted(cuts, rows[feature]).astype(np.uint8) for feature, cuts in edges.items()
+    ]
+    return np.column_stack(bins)
 
 
 def _past_forecasts(panel: Panel, periods: int) -> tuple[Integers, Integers]:
@@ -135,27 +114,24 @@ def _past_forecasts(panel: Panel, periods: int) -> tuple[Integers, Integers]:
     return target - random.integers(np.minimum(periods, before[target] - _WARM_UP)) - 1, target
 
 
-def _past(panel: Panel, model: Model) -> tuple[Floats, Floats]:
-    """What is known of a series after each row, and its log baseline.
+def _past(panel: Panel, model: Model, at: Integers) -> tuple[Floats, Floats]:
+    """What is known of a series after each of these rows, and its log baseline.
 
     That is the period, the recent effect of prices and controls, and then features of its sales.
     """
-    runs, rows = panel.runs, np.arange(len(panel.units))
-    age, shelved = rows - runs.each(runs.first), ~panel.censored | (panel.units > 0)
-    exposure = np.exp(model.effect + model.cyclic)
-    usual, size = runs.each(runs.mean(exposure)), runs.each(runs.mean(panel.units) + ~panel.sold)
-    parts = np.array([model.working.demand / size, exposure / usual, panel.units > 0]) * shelved
+    runs, selling, owner = panel.runs, panel.units > 0, panel.runs.owner[at]
+    exposure, age = np.exp(model.effect + model.cyclic), at - runs.first[owner]
+    usual, size = runs.mean(exposure), runs.mean(panel.units) + ~panel.sold
+    parts = np.array([model.working.demand / runs.each(size), exposure / runs.each(usual), selling])
+    parts *= ~panel.censored | selling
 
-    def recent(periods: int) -> Floats:
-        """Sales and the share of periods with any, over the usual exposure."""
-        width = np.minimum(periods, age + 1)
-        sold, exposed, selling = Runs.windows(parts, rows - width + 1, width)
-        return np.array([ratio(sold * size, exposed * (exposed > 1e-6), np.nan), selling / width])
-
-    year = np.nan_to_num(recent(max(round(panel.year), 1))[0]).clip(0)
-    year += runs.each(_FEW_SALES * panel.sale_size) + 1e-3 * size
-    windows = {periods: recent(periods) for periods in _WINDOWS}
-    last_sale = np.maximum.accumulate(np.where((panel.units > 0) | (age == 0), rows, 0))
-    past = [panel.period, model.level.filtered(model.effect), year, np.minimum(age, panel.year)]
-    past += [rows - last_sale, windows[13][1], *(one[0] / year for one in windows.values())]
-    return np.array(past), np.log(year / usual)
+    # In each window, the sales over the usual exposure and the share of periods with any.
+    widths = np.minimum(np.array([*_WINDOWS, max(round(panel.year), 1)])[:, None], age + 1)
+    sold, exposed, with_sales = Runs.windows(parts, at - widths + 1, widths)
+    *recent, year = ratio(sold * size[owner], exposed * (exposed > 1e-6), np.nan)
+    year = np.fmax(year, 0) + (_FEW_SALES * panel.sale_size + 1e-3 * size)[owner]
+    last_sale = np.maximum.accumulate(np.arange(len(selling)) * selling)[at]
+    past = [panel.period[at], model.level.filtered(model.effect)[at], year]
+    past += [np.minimum(age, panel.year), np.minimum(at - last_sale, age)]
+    past += [(with_sales / widths)[_WINDOWS.index(13)], *(recent / year)]
+    return np.array(past), np.log(year / usual[owner])
