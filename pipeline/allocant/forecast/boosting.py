@@ -58,7 +58,7 @@ class Boosted:
 def boost(panel: Panel, model: Model, periods: int) -> Boosted | None:
     """For a season of so many periods. None if the panel is too small to teach trees anything."""
     runs, count = panel.runs, int(panel.measured.sum())
-    if count < _FEWEST_SERIES or np.median(runs.lengths) < _FEWEST_PERIODS:
+    if count < _FEWEST_SERIES or runs.median_length < _FEWEST_PERIODS:
         return None
     from allocant.forecast.trees import BINS, Trees
 
@@ -107,9 +107,8 @@ def _binned(rows: Floats, edges: dict[int, Floats]) -> Array:
 def _past_forecasts(panel: Panel, periods: int) -> tuple[Integers, Integers]:
     """A seeded sample of pairs of rows: one to forecast from, and one in the season after it."""
     runs, random = panel.runs, np.random.default_rng(0)
-    before = runs.each(runs.lengths - 1) - runs.age
-    shelved = ~panel.censored | (panel.units > 0)
-    usable = np.flatnonzero(shelved & runs.each(panel.measured) & (before > _WARM_UP))
+    before = runs.place
+    usable = np.flatnonzero(~panel.unstocked & runs.each(panel.measured) & (before > _WARM_UP))
     target = np.sort(random.permutation(np.tile(usable, min(periods, 4)))[:_TRAINING_ROWS])
     return target - random.integers(np.minimum(periods, before[target] - _WARM_UP)) - 1, target
 
@@ -121,9 +120,9 @@ def _past(panel: Panel, model: Model, at: Integers) -> tuple[Floats, Floats]:
     """
     runs, selling, owner = panel.runs, panel.units > 0, panel.runs.owner[at]
     exposure, age = np.exp(model.effect + model.cyclic), at - runs.first[owner]
-    usual, size = runs.mean(exposure), runs.mean(panel.units) + ~panel.sold
+    usual, size = runs.mean(exposure), panel.mean_units + ~panel.sold
     parts = np.array([model.working.demand / runs.each(size), exposure / runs.each(usual), selling])
-    parts *= ~panel.censored | selling
+    parts *= ~panel.unstocked
 
     # In each window, the sales over the usual exposure and the share of periods with any.
     widths = np.minimum(np.array([*_WINDOWS, max(round(panel.year), 1)])[:, None], age + 1)

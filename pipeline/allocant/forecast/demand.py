@@ -64,7 +64,7 @@ def fit_panel(
     levels = other_levels(panel, model, season.length)
     calibration = calibrate(panel, model, levels, season.length)
     # The season's middle, but at most a quarter of the usual history.
-    lead = min((season.length + 1) // 2, max(int(np.median(panel.runs.lengths)) // 4, 1))
+    lead = min((season.length + 1) // 2, max(int(panel.runs.median_length) // 4, 1))
     holdout = hold_out(panel, model, lead)
     counts = counted_segments(panel, model) & (history.distribution is None and scale == 1)
     distribution = history.distribution or holdout.best_distribution(panel, counts)

@@ -134,7 +134,7 @@ def _promotions_known(sales: Sales) -> bool:
     if sales.binary_controls.any() or not len(panel.controls):
         return bool(sales.binary_controls.any())
     values = np.vstack([np.log(panel.price), panel.controls])
-    price, *controls = values - panel.runs.each(panel.runs.mean(values))
+    price, *controls = panel.runs.centred(values)
     return any(
         abs(control @ price) > _WITH_PRICE * np.linalg.norm(control) * np.linalg.norm(price)
         for control in controls

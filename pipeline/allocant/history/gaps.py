@@ -93,7 +93,6 @@ def warn_of_absent_stores(
 
     `filled` is `given` after `fill_gaps`, and `names` has the name of each store's number.
     """
-    assert filled.store is not None
     absent = _absent_stores(given, axis)
     ends = filled.period[filled.runs.last] == filled.span - 1
     as_zeros = np.isin(absent, filled.store[ends])
@@ -115,7 +114,6 @@ def _absent_stores(panel: Panel, axis: TimeAxis | None) -> Integers:
 
     Less than a week may be closing days, and a long silence is judged as the end of their sales.
     """
-    assert panel.store is not None
     runs, store = panel.runs, panel.store
     first, last = np.full(store.max() + 1, panel.span), np.zeros(store.max() + 1, np.int64)
     np.minimum.at(first, store, panel.period[runs.first])
@@ -230,7 +228,7 @@ def _spread(panel: Panel, runs: Runs, period: Integers, given: Flags) -> Panel:
 
 def _with_unsold_sizes(panel: Panel) -> Panel:
     """The panel with a last period for each size that a store has not sold, of a style it has."""
-    if panel.style is None or panel.store is None:
+    if panel.style is None:
         return panel
     stores = int(panel.store.max()) + 1
     product, store, style = _likely_pairs(panel, panel.style, panel.store)

@@ -103,7 +103,6 @@ class _Lives:
 
 def _levels(panel: Panel, signs: _Signs) -> tuple[_Lives, _Lives, _Lives, _Lives]:
     """The lives of the chain, its products, its stores and its series."""
-    assert panel.store is not None
     chain = _Lives(signs, np.zeros(len(panel.runs), np.int64))
     products = _Lives(signs, panel.products.owner, chain)
     series = _Lives(signs, np.arange(len(panel.runs)), products)

@@ -49,7 +49,7 @@ def _lone_extremes(
     rest = known & ~odd
     count = runs.sum(rest)
     sd = np.sqrt(ratio(runs.sum(logs**2 * rest), count))
-    lone = ~np.roll(odd, 1) | (runs.age == runs.each(runs.lengths - 1))
+    lone = ~np.roll(odd, 1) | (runs.place == 0)
     lone &= ~np.roll(odd, -1) | (runs.age == 0)
     judged = (count >= _FEWEST) & (np.exp(centre) >= least)
     extreme: Flags = odd & lone & runs.each(judged) & (np.abs(logs) > 5 * runs.each(sd))

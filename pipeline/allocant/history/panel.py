@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from allocant.arrays import Flags, Floats, Integers, numbered, sums
-from allocant.history.runs import Runs, ratio
+from allocant.history.runs import Groups, Runs, ratio
 from allocant.phrases import counted
 
 _CEILING = 5  # times a segment's best sales
@@ -31,6 +31,7 @@ class Panel:
 
     runs: Runs
     product: Integers  # (S,) a number for the segment's product
+    store: Integers  # (S,) a number for the segment's name
     period: Integers  # (N,) from 0
     price: Floats  # (N,) positive
     units: Floats  # (N,) not negative
@@ -38,7 +39,6 @@ class Panel:
     controls: Floats  # (C, N)
     rival_price: Floats | None = None  # (N,) positive
     year: float = 52  # in periods
-    store: Integers | None = None  # (S,) a number for the segment's name
     style: Integers | None = None  # (S,) a number that the sizes and colours of one style share
 
     @classmethod
@@ -46,7 +46,7 @@ class Panel:
         """Series of one product, at one price and never out of stock."""
         rows, product = len(period), np.zeros(len(runs), np.int64)
         price, stockout, controls = np.ones(rows), np.zeros(rows, bool), np.empty((0, rows))
-        return cls(runs, product, period, price, units, stockout, controls)
+        return cls(runs, product, np.arange(len(runs)), period, price, units, stockout, controls)
 
     @property
     def reference_periods(self) -> int:
@@ -59,6 +59,26 @@ class Panel:
         return Runs.of(self.product)
 
     @cached_property
+    def groupings(self) -> dict[str, Groups]:
+        """The groups from which a series may borrow, from the widest kind to the series alone.
+
+        A kind that cuts the series as another does is left out, as is the store of one product.
+        """
+        count, found = len(self.runs), {}
+        kinds = {"chain": 0 * self.store, "store": self.store, "style": self.style}
+        for name, labels in (kinds | {"product": self.product}).items():
+            if labels is not None:
+                groups = Groups(compacted(labels)[1])
+                as_products = name == "style" and groups.count == len(self.products)
+                if (
+                    (groups.count > 1 or name == "chain")
+                    and groups.count < count
+                    and not as_products
+                ):
+                    found[name] = groups
+        return found | {"series": Groups(np.arange(count))}
+
+    @cached_property
     def span(self) -> int:
         """The number of periods from the history's first to its last."""
         return int(self.period.max()) + 1
@@ -66,10 +86,7 @@ class Panel:
     @cached_property
     def product_period(self) -> Integers:
         """A number that the rows of one product in one period share."""
-        number: Integers = self.runs.each(self.products.owner) * self.span + self.period
-        if number.max() > 4 * len(number):
-            return np.unique(number, return_inverse=True)[1]
-        return number
+        return compacted(self.runs.each(self.products.owner) * self.span + self.period)[1]
 
     @cached_property
     def inverse_gap(self) -> Floats:
@@ -83,18 +100,13 @@ class Panel:
         return self.runs.recent_median(self.price, self.reference_periods)
 
     @cached_property
-    def reference_rival_price(self) -> Floats | None:
-        if self.rival_price is None:
-            return None
-        return self.runs.recent_median(self.rival_price, self.reference_periods)
-
-    @cached_property
     def relative_prices(self) -> list[Floats]:
         """The segment's price and then any rival's, each over its reference."""
-        relative = self.price / self.runs.each(self.reference_price)
-        if self.rival_price is None or self.reference_rival_price is None:
-            return [relative]
-        return [relative, self.rival_price / self.runs.each(self.reference_rival_price)]
+        runs, rival = self.runs, self.rival_price
+        relative = [self.price / runs.each(self.reference_price)]
+        if rival is not None:
+            relative.append(rival / runs.each(runs.recent_median(rival, self.reference_periods)))
+        return relative
 
     @cached_property
     def price_varies(self) -> Flags:
@@ -107,9 +119,13 @@ class Panel:
         return self.runs.sum(self.units) > 0
 
     @cached_property
+    def mean_units(self) -> Floats:
+        return self.runs.mean(self.units)
+
+    @cached_property
     def style_in_store(self) -> Integers:
         """A number that the sizes of one style in one store share."""
-        if self.style is None or self.store is None:
+        if self.style is None:
             return np.arange(len(self.runs))
         return numbered(self.style, self.store)
 
@@ -157,6 +173,11 @@ class Panel:
         return censored
 
     @cached_property
+    def unstocked(self) -> Flags:
+        """The periods with nothing on the shelf, which say nothing of demand."""
+        return np.asarray(self.censored & (self.units == 0))
+
+    @cached_property
     def measured(self) -> Flags:
         """Whether a segment sold something, and shows its demand in two periods or more."""
         return self.sold & (self.runs.sum(~self.censored) > 1)
@@ -178,7 +199,7 @@ class Panel:
             self,
             runs=Runs(lengths),
             product=self.product[series],
-            store=None if self.store is None else self.store[series],
+            store=self.store[series],
             style=None if self.style is None else self.style[series],
             period=self.period[rows],
             price=self.price[rows],

@@ -58,8 +58,7 @@ def check_line_totals(rows: SalesRows, header: str, history: History, log: RowLo
     sold = rows.take(np.flatnonzero((rows.price > 0) & (rows.units > 0))[:_SAMPLE])
     if len(sold.units) < _FEWEST:
         return
-    runs = Runs.of(sold.series())
-    size, amount = _about_mean(runs, np.log(sold.units)), _about_mean(runs, np.log(sold.price))
+    size, amount = Runs.of(sold.series()).centred(np.log([sold.units, sold.price]))
     if min(size @ size, amount @ amount) < 1e-9:
         return
     slope = size @ amount / (size @ size)
@@ -83,11 +82,6 @@ def check_line_totals(rows: SalesRows, header: str, history: History, log: RowLo
     if clear or (correlation > 0.7 and slope > 0.6) or (named_so and correlation > 0.2):
         units = log.at_stake(rows.units)
         log.warn("price_is_revenue", cause, Severity.HIGH, fixes=[fix], units=units)
-
-
-def _about_mean(runs: Runs, values: Floats) -> Floats:
-    deviation: Floats = values - runs.each(runs.mean(values))
-    return deviation
 
 
 def _divides_into_cents(each: Floats, units: Floats) -> bool:

@@ -1,4 +1,4 @@
-"""Flat arrays cut into consecutive runs, such as the periods of each segment."""
+"""Flat arrays cut into runs, such as the periods of each segment, or into groups."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,8 +21,12 @@ class Runs:
     @classmethod
     def of(cls, *keys: Array) -> Self:
         """The runs over which all of the sorted keys stay the same."""
-        change = np.logical_or.reduce([key[1:] != key[:-1] for key in keys])
-        return cls(np.diff(np.flatnonzero(np.r_[True, change, True])))
+        is_edge = np.zeros(max(len(keys[0]), 1) + 1, bool)
+        is_edge[0] = is_edge[-1] = True
+        for key in keys:
+            is_edge[1:-1] |= key[1:] != key[:-1]
+        (edges,) = is_edge.nonzero()
+        return cls(edges[1:] - edges[:-1])
 
     def __len__(self) -> int:
         return len(self.lengths)
@@ -46,9 +50,19 @@ class Runs:
         ends: Integers = self.each(self.last)
         return ends - np.arange(len(ends))
 
+    @property
+    def place(self) -> Integers:
+        """How many elements precede each one in its run."""
+        starts: Integers = self.each(self.first)
+        return np.arange(len(starts)) - starts
+
+    @cached_property
+    def median_length(self) -> float:
+        return float(np.median(self.lengths))
+
     def each(self, values: Array) -> Array:
         """One value a run, repeated for each of its elements."""
-        return np.repeat(values, self.lengths, axis=-1)
+        return values.repeat(self.lengths, axis=-1)
 
     def sum(self, values: Array) -> Floats:
         return np.add.reduceat(values, self.first, axis=-1, dtype=np.float64)
@@ -56,8 +70,12 @@ class Runs:
     def mean(self, values: Array) -> Floats:
         return self.sum(values) / self.lengths
 
+    def centred(self, values: Array) -> Floats:
+        """Less their run's mean."""
+        return np.asarray(values - self.each(self.mean(values)))
+
     def variance(self, values: Array) -> Floats:
-        return self.mean((values - self.each(self.mean(values))) ** 2)
+        return self.mean(self.centred(values) ** 2)
 
     @staticmethod
     def windows(values: Floats, start: Integers, width: Integers | int) -> Floats:
@@ -94,8 +112,42 @@ class Runs:
         return values[source]
 
 
+@dataclass(frozen=True)
+class Groups:
+    """Items in groups that may be mingled, as the stores of a panel's series are."""
+
+    owner: Integers  # each item's group; they are numbered from 0, and none is empty
+
+    @cached_property
+    def count(self) -> int:
+        return int(self.owner.max()) + 1
+
+    @cached_property
+    def _members(self) -> Any:
+        from scipy.sparse import csc_array
+
+        items = len(self.owner)
+        return csc_array((np.ones(items), self.owner, np.arange(items + 1)), (self.count, items))
+
+    def sum(self, values: Floats) -> Floats:
+        """Along the first axis."""
+        if self.count == 1:
+            return values.sum(axis=0, keepdims=True)
+        totals = np.asarray(self._members @ values.reshape(len(values), -1), np.float64)
+        return totals.reshape((self.count, *values.shape[1:]))
+
+    def within(self, wider: "Groups") -> "Groups":
+        """These groups as the items of `wider` ones, each of which holds whole groups."""
+        owner = np.empty(self.count, np.int64)
+        owner[self.owner] = wider.owner
+        return Groups(owner)
+
+
 def ratio(top: Array, bottom: Array, otherwise: float = 0.0) -> Floats:
     """top / bottom where bottom is positive."""
+    positive = bottom > 0
+    if positive.all():  # a masked division takes several times as long
+        return np.asarray(np.divide(top, bottom, dtype=np.float64))
     out = np.full(np.broadcast(top, bottom).shape, otherwise, dtype=np.float64)
-    np.divide(top, bottom, out=out, where=bottom > 0)
+    np.divide(top, bottom, out=out, where=positive)
     return out

@@ -208,18 +208,14 @@ def _judge(read: _Reader, report: Callable[[float], None] = lambda _: None) -> S
         raise input_error("no_prices", sheet.label, f"column {price_header!r} holds no price")
 
     # A panel, with the periods that have no row filled in.
-    axis, runs = timeline.axis, Runs.of(rows.series())
-    stores, store = compacted(rows.segment[runs.first])
-    style = styles(source.labels, source.names.products.take(rows.product[runs.first]))
-    year = axis.per_year if axis else Panel.year
-    given = replace(_panel(rows, runs, period), store=store, style=style, year=year)
+    axis = timeline.axis
+    given, stores = _panel(source, rows, period, axis)
     origin = _Origin(read, int(period.min()))
     timeline = timeline._replace(period=timeline.period - origin.start)
     # Without dates each row is a period, so a series with fewer rows only began later.
     panel = fill_gaps(given, history.gaps if "date" in layout.header else "unknown", timeline, log)
     if "date" in layout.header:
         warn_of_absent_stores(given, panel, source.names.segments.take(stores), axis, log)
-    assert panel.store is not None
     products = source.names.products.take(panel.product)
     segments = source.names.segments.take(stores[panel.store])
     times = _first_times(rows, period, axis)
@@ -230,7 +226,7 @@ def _judge(read: _Reader, report: Callable[[float], None] = lambda _: None) -> S
 
     # Prices, costs and stock, also from the joined files.
     cost = _latest_costs(rows, given, panel)
-    del rows, runs, given, period, timeline  # which would add to the peak of memory
+    del rows, given, period, timeline  # which would add to the peak of memory
     panel = with_shelf_values(panel, log)
     joined = {role: _joined(source, role, panel, series) for role in history.join}
     if "cost" in joined:
@@ -279,7 +275,6 @@ def _without_silent_ends(
 
 def _store_and_product_sell(panel: Panel, selling: Flags) -> Flags:
     """Whether each series' store and product still sell. One with no other series counts."""
-    assert panel.store is not None
     store, product = (
         (np.bincount(group, selling) > 0)[group] | (np.bincount(group) == 1)[group]
         for group in (panel.store, panel.product)
@@ -308,19 +303,26 @@ def _with_stock_on_hand(source: _Source, panel: Panel, series: Series) -> tuple[
     return replace(panel, stockout=panel.stockout | (panel.period > since)), on_hand
 
 
-def _panel(rows: SalesRows, runs: Runs, period: Integers) -> Panel:
-    """The rows as they are, with NaN for a blank."""
-    rival = rows.rival_price
-    return Panel(
+def _panel(
+    source: _Source, rows: SalesRows, period: Integers, axis: TimeAxis | None
+) -> tuple[Panel, Integers]:
+    """The rows as they are, with NaN for a blank; and each store's place among the names."""
+    runs, rival = Runs.of(rows.series()), rows.rival_price
+    stores, store = compacted(rows.segment[runs.first])
+    panel = Panel(
         runs=runs,
         product=rows.product[runs.first].astype(np.int64),
+        store=store,
         period=period - period.min(),
         price=rows.price,
         units=rows.units,
         stockout=rows.stockout,
         controls=rows.controls,
         rival_price=None if rival is None or np.isnan(rival).all() else rival,
+        year=axis.per_year if axis else Panel.year,
+        style=styles(source.labels, source.names.products.take(rows.product[runs.first])),
     )
+    return panel, stores
 
 
 def _latest_costs(rows: SalesRows, given: Panel, panel: Panel) -> Floats:
@@ -328,7 +330,6 @@ def _latest_costs(rows: SalesRows, given: Panel, panel: Panel) -> Floats:
     cost = np.full(len(panel.runs), np.nan)
     if rows.cost is None:
         return cost
-    assert given.store is not None and panel.store is not None
     stores = panel.store.max() + 1
     has_rows = np.isin(panel.product * stores + panel.store, given.product * stores + given.store)
     cost[has_rows] = given.runs.filled(rows.cost)[given.runs.last]

@@ -56,7 +56,6 @@ def _from_elsewhere(panel: Panel, values: Floats) -> Floats:
     runs, known = panel.runs, ~np.isnan(values)
     if known.all() or not known.any():
         return values
-    assert panel.store is not None
     seen, filled = values[known], values
     mean = ratio(runs.sum(np.nan_to_num(values)), runs.sum(known))
     variance = np.mean((seen - runs.each(mean)[known]) ** 2)

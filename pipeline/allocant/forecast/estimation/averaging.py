@@ -19,10 +19,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from allocant.arrays import Floats, Integers, sums
-from allocant.forecast.estimation.hierarchy import groupings, rate_prior
+from allocant.forecast.estimation.hierarchy import rate_prior
 from allocant.forecast.estimation.level import LevelFilter, drift_ratio
 from allocant.forecast.estimation.model import CLOSED, DRIFT_UNIT, Model
-from allocant.history.panel import Panel
+from allocant.history.panel import Panel, compacted
 from allocant.history.runs import Runs, ratio
 
 #: Drift over noise. These smooth exponentially at rates of about 0.02, 0.1 and 0.6.
@@ -43,7 +43,7 @@ class Levels:
 
 def other_levels(panel: Panel, model: Model, periods: int) -> Levels:
     """The prior trusts the last periods for a short season, and the long run for a long one."""
-    runs, steadiness = panel.runs, panel.runs.each(panel.steadiness(panel.runs.mean(panel.units)))
+    runs, steadiness = panel.runs, panel.runs.each(panel.steadiness(panel.mean_units))
     weights = [0.55 - 0.35 * periods**-0.5, 0.1, 0.15 * periods**-0.5]
     limit = _BREAK * runs.each(np.sqrt(model.variance.total))
     smoothing = model.noisy_level, model.working.weight, model.variance.drift_unit
@@ -52,10 +52,11 @@ def other_levels(panel: Panel, model: Model, periods: int) -> Levels:
 
     fitted, precision = _shrunk(panel, model)
     averaged = fitted + np.dot(weights, gaps)
-    kinds, prior_weights = groupings(panel), [*weights, 0.0, 0.0]
+    kinds, prior_weights = panel.groupings, [*weights, 0.0, 0.0]
     gaps += [_product_mean(panel, gap) - gap for gap in (gaps[0], gaps[2])]
     for name in filter(kinds.__contains__, _OF_TOTALS):
-        gaps.append((1 - steadiness) * _gap_to_total(panel, model, kinds[name], averaged, weights))
+        gap = _gap_to_total(panel, model, kinds[name].owner, averaged, weights)
+        gaps.append((1 - steadiness) * gap)
         prior_weights.append(_OF_TOTALS[name])
         averaged = averaged + prior_weights[-1] * gaps[-1]
     return Levels(fitted, precision, np.array(gaps), np.array(prior_weights))
@@ -79,7 +80,7 @@ def _shrunk(panel: Panel, model: Model) -> tuple[Floats, Floats]:
     """The filtered level and its precision, under the prior of `hierarchy`."""
     runs, working = panel.runs, model.working
     # With noise beyond counting, a period is worth less than one of Poisson sales.
-    worth = 1 / (1 + model.variance.noise * runs.mean(panel.units))
+    worth = 1 / (1 + model.variance.noise * panel.mean_units)
     periods = runs.sum(working.information) * worth
     prior = rate_prior(panel, runs.sum(working.demand * working.information) * worth, periods)
     base = runs.each(np.log(runs.mean(np.exp(model.effect + model.seasonal))))
@@ -103,9 +104,8 @@ def _gap_to_total(
     weight *= runs.each(panel.carried)
     sold = np.exp(model.fitted) * np.maximum(1 + working.value - model.fitted, 0) / exposure
 
-    key = runs.each(group) * panel.span + panel.period
-    present = np.bincount(key) > 0
-    cell, (owner, period) = np.cumsum(present)[key] - 1, np.divmod(present.nonzero()[0], panel.span)
+    cells, cell = compacted(runs.each(group) * panel.span + panel.period)
+    owner, period = np.divmod(cells, panel.span)
     total_weight = sums(cell, weight) + 1e-9
     total, members = (
         sums(cell, weight * one / usual) / total_weight for one in (sold, np.exp(levels))

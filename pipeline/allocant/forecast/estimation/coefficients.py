@@ -21,21 +21,20 @@ American Statistical Association 78, 47-55.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import erfcx, softmax
 
-from allocant.arrays import Floats, Integers, sums
-from allocant.forecast.estimation.hierarchy import group_sums, groupings
+from allocant.arrays import Floats
 from allocant.history.panel import Panel
-from allocant.history.runs import Runs, ratio
+from allocant.history.runs import Groups, Runs, ratio
 
 _STEEPEST = -15.0
 _STEPS = np.linspace(-3, 3, 17)  # log(spread / its prior median)
 
 
-@dataclass(frozen=True)
-class Prior:
+class Prior(NamedTuple):
     """What is believed of a coefficient before any data."""
 
     mean: float
@@ -79,9 +78,7 @@ def regress(
     unpooled = ratio(alone / _diagonal(covariance), precision)
 
     # Each segment again, with the other segments as its prior.
-    kinds = groupings(panel)
-    pooled = [_prior(unpooled[:, k], precision[:, k], kinds, priors[k]) for k in range(count)]
-    centre, variance, centre_variance = np.transpose(pooled, (1, 2, 0))
+    centre, variance, centre_variance = _pooled(unpooled, precision, panel.groupings, priors)
     mean, covariance = _solve(gram, moment + centre / variance, 1 / variance + ridge)
     share = np.minimum(covariance[:, 0, 0] / variance[:, 0], 1)
     pull = covariance / variance[:, None, :]
@@ -124,58 +121,62 @@ def _below_zero(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
     return np.minimum(mean - sd * hazard, 0), variance * kept
 
 
-def _prior(
-    estimate: Floats, precision: Floats, kinds: dict[str, Integers], prior: Prior
+def _pooled(
+    estimate: Floats, precision: Floats, kinds: dict[str, Groups], priors: list[Prior]
 ) -> tuple[Floats, Floats, Floats]:
-    """Each segment's coefficient, given all the other segments: its mean, its variance, and the
-    part of that variance which belongs to the product's mean, and so is shared.
+    """Each segment's coefficients, given all the other segments: their means, their variances, and
+    the part of those which belongs to the product's mean, and so is shared. All are (S, K).
 
     An estimate of precision 0 says nothing.
     """
-    nested = [kinds[name] for name in ("product", "style", "chain") if name in kinds]
-    centre, shared, within = _from_others(estimate, precision, nested, prior, prior.spread)
-    if (store := kinds.get("store")) is not None:
+    prior_mean, prior_sd, spread, _ = np.transpose(priors)
+
+    def from_others(
+        estimate: Floats, precision: Floats, nested: list[Groups], typical: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The mean of each member's group, from the other members and the wider groups; its
+        variance; and that of members about it. `nested` starts with the narrowest groups."""
+        if not nested:
+            return prior_mean[None], prior_sd[None] ** 2, np.zeros(len(priors))
+        groups, *wider = nested
+        within = _variance_between(estimate, precision, groups, typical)
         weight = precision / (1 + precision * within)
-        total, moment = sums(store, weight), sums(store, weight * (estimate - centre))
-        chain = np.zeros(len(total), np.int64)
-        between = _variance_between(ratio(moment, total), total, chain, prior.spread / 2)
-        others = moment[store] - weight * (estimate - centre)
-        centre = centre + others / (total[store] - weight + 1 / between)
+        total, moment = groups.sum(weight), groups.sum(weight * estimate)
+        outside, outside_variance, across = from_others(
+            ratio(moment, total), total, list(map(groups.within, wider)), 2 * spread
+        )
+        outside_weight = 1 / (outside_variance + across)
+        others = np.maximum(total[groups.owner] - weight, 0) + outside_weight[groups.owner]
+        evidence = (moment + outside_weight * outside)[groups.owner] - weight * estimate
+        return evidence / others, 1 / others, within
+
+    nested = [kinds[name] for name in ("product", "style", "chain") if name in kinds]
+    centre, shared, within = from_others(estimate, precision, nested, spread)
+    if stores := kinds.get("store"):
+        weight = precision / (1 + precision * within)
+        total, moment = stores.sum(weight), stores.sum(weight * (estimate - centre))
+        chain = stores.within(kinds["chain"])
+        between = _variance_between(ratio(moment, total), total, chain, spread / 2)
+        others = moment[stores.owner] - weight * (estimate - centre)
+        centre = centre + others / (total[stores.owner] - weight + 1 / between)
     return centre, shared + within, shared
 
 
-def _from_others(
-    estimate: Floats, precision: Floats, nested: list[Integers], prior: Prior, spread: float
-) -> tuple[Floats, Floats, float]:
-    """The mean of each member's group, from the other members and the wider groups; its variance;
-    and the variance of members about it. `nested` has each member's groups, the narrowest first."""
-    if not nested:
-        return np.full(len(estimate), prior.mean), np.full(len(estimate), prior.sd**2), 0.0
-    group, *wider = nested
-    within = _variance_between(estimate, precision, group, spread)
-    weight = precision / (1 + precision * within)
-    total, moment = sums(group, weight), sums(group, weight * estimate)
-    member = np.unique(group, return_index=True)[1]
-    outside, outside_variance, across = _from_others(
-        ratio(moment, total), total, [one[member] for one in wider], prior, 2 * prior.spread
-    )
-    outside_weight = 1 / (outside_variance + across)
-    others = np.maximum(total[group] - weight, 0) + outside_weight[group]
-    evidence = (moment + outside_weight * outside)[group] - weight * estimate
-    return evidence / others, 1 / others, within
-
-
 def _variance_between(
-    estimate: Floats, precision: Floats, group: Integers, typical: float
-) -> float:
-    """The true variance within groups: its geometric posterior mean under a log-normal prior."""
-    variances = (typical * np.exp(_STEPS)) ** 2
-    inflation = 1 + precision * variances[:, None]
-    weight = precision / inflation
-    total, moment = (group_sums(group, values.T).T for values in (weight, weight * estimate))
-    deviance = (np.log(inflation) + weight * estimate**2).sum(axis=1)  # restricted likelihood
-    deviance += (np.log(total + (total == 0)) - ratio(moment**2, total)).sum(axis=1)
-    return float(np.exp((softmax(-0.5 * (deviance + _STEPS**2)) * np.log(variances)).sum()))
+    estimate: Floats, precision: Floats, groups: Groups, typical: Floats
+) -> Floats:
+    """Each coefficient's true variance within groups: its geometric posterior mean under a
+    log-normal prior. The last axis runs over the variances that are tried."""
+    variances = (typical[:, None] * np.exp(_STEPS)) ** 2
+    inflation = 1 + precision[..., None] * variances
+    weight = precision[..., None] / inflation
+    weighted = weight * estimate[..., None]
+    total, moment = groups.sum(weight), groups.sum(weighted)
+    # The restricted likelihood
+    deviance = (np.log(inflation) + weighted * estimate[..., None]).sum(axis=0)
+    deviance += (np.log(total + (total == 0)) - ratio(moment**2, total)).sum(axis=0)
+    posterior = softmax(-0.5 * (deviance + _STEPS**2), axis=1)
+    return np.asarray(np.exp((posterior * np.log(variances)).sum(axis=1)))
 
 
 def pooled_mean(values: Floats, weight: Floats, products: Runs, default: float) -> Floats:

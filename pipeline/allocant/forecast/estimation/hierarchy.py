@@ -17,7 +17,6 @@ disease mapping", Biometrics 43, 671-681.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 from scipy.special import gammaln, softmax
 
 from allocant.arrays import Floats, Integers, sums
@@ -26,31 +25,6 @@ from allocant.history.runs import ratio
 
 _SHAPES = np.geomspace(0.1, 400, 13)
 _USUAL_SHAPE, _SHAPE_LOG_SD = 2.0, 1.5  # the log-normal prior of a
-
-
-def groupings(panel: Panel) -> dict[str, Integers]:
-    """Each series' group, from the widest kind to the series alone.
-
-    A kind that cuts the series as another does is left out, as is the store of a single product.
-    """
-    count = len(panel.runs)
-    kinds = {"chain": np.zeros(count, np.int64), "store": panel.store, "style": panel.style}
-    found: dict[str, Integers] = {}
-    for name, labels in (kinds | {"product": panel.product}).items():
-        if labels is not None:
-            distinct, group = np.unique(labels, return_inverse=True)
-            same_as_products = name == "style" and len(distinct) == len(panel.products)
-            if (len(distinct) > 1 or name == "chain") and len(distinct) < count:
-                found |= {} if same_as_products else {name: group}
-    return found | {"series": np.arange(count)}
-
-
-def group_sums(group: Integers, values: Floats) -> Floats:
-    """The sum of each group's rows of a matrix."""
-    count = len(group)
-    one_a_column = np.ones(count), group, np.arange(count + 1)
-    members = sparse.csc_array(one_a_column, shape=(group.max() + 1, count))
-    return np.asarray(members @ values)
 
 
 @dataclass(frozen=True)
@@ -71,8 +45,8 @@ def rate_prior(panel: Panel, sold: Floats, periods: Floats) -> RatePrior:
     counted = panel.carried & (panel.sale_size == 1)
     if counted.sum() < 2:
         return RatePrior(np.ones(len(sold)), np.zeros(len(sold)))
-    sold, periods, kinds = sold * counted, periods * counted, groupings(panel)
-    groups = [kinds[name] for name in ("style", "product", "store") if name in kinds]
+    sold, periods, kinds = sold * counted, periods * counted, panel.groupings
+    groups = [kinds[name].owner for name in ("style", "product", "store") if name in kinds]
     if "style" in kinds and "store" in kinds:
         groups.append(panel.style_in_store)
     mean = np.full(len(sold), sold.sum() / periods.sum())

@@ -66,7 +66,7 @@ class LevelFilter:
     def before_smoothing(self, smoothed: Floats) -> Floats:
         """The filtered level that goes with a smoothed one."""
         level = smoothed.copy()
-        level[:-1] -= self._lag[:-1] * np.diff(smoothed)
+        level[:-1] -= self._lag[:-1] * (smoothed[1:] - smoothed[:-1])
         return level
 
     def errors(self, values: Floats) -> Floats:
@@ -88,31 +88,27 @@ def drift_ratio(
     `information` is what each period counts, from 0 to 1.
     """
     runs, step = panel.runs, panel.runs.each(variance)
-    lead = min(_LEAD, int(np.median(runs.lengths)) // 4 + 2)
+    lead = min(_LEAD, int(runs.median_length) // 4 + 2)
     link, noise = panel.inverse_gap / step, 1 / weight
-    before = runs.each(runs.lengths - 1) - runs.age
+    before = runs.place
     counted = {ahead: information * (before >= ahead) for ahead in (1, lead)}
     steps = {ahead: step * np.abs(panel.period - np.roll(panel.period, ahead)) for ahead in counted}
     count = runs.sum(counted[1] + counted[lead])
-    likelihood = np.zeros((len(runs), len(_RATIOS)))
+    likelihood = np.zeros((len(_RATIOS), len(runs)))
     for i, ratio in enumerate(_RATIOS):
         level = LevelFilter(weight, link / ratio)
         filtered, level_variance = level.filtered(values), 1 / level.precision
-        squares, deviance = np.full(len(runs), 1e-12), np.zeros(len(runs))
+        squares, deviance = np.zeros((2, len(values)))
         for ahead, share in counted.items():
-            spread = ratio * steps[ahead] + noise
-            spread[ahead:] += level_variance[:-ahead]
-            errors = np.roll(filtered, ahead)
-            errors -= values
-            squares += runs.sum(share * errors**2 / spread)
-            deviance += runs.sum(np.log(spread, out=np.zeros_like(spread), where=share > 0))
+            spread = (ratio * steps[ahead] + noise)[ahead:] + level_variance[:-ahead]
+            squares[ahead:] += share[ahead:] * (filtered[:-ahead] - values[ahead:]) ** 2 / spread
+            deviance[ahead:] += np.log(spread) * (share[ahead:] > 0)
         # The log likelihood with the scale profiled out, averaged over the two horizons
-        likelihood[:, i] = -(deviance + count * np.log(squares)) / 4
-    likelihood = softmax(likelihood * panel.measured[:, None], axis=1)
+        likelihood[i] = -(runs.sum(deviance) + count * np.log(runs.sum(squares) + 1e-12)) / 4
+    likelihood = softmax(likelihood * panel.measured, axis=0)
     prior = _PRIOR
     for _ in range(20):
-        posterior = likelihood * prior
-        posterior /= posterior.sum(axis=1, keepdims=True)
-        prior = posterior.sum(axis=0) + _PRIOR
-    ratios: Floats = np.exp((posterior * np.log(_RATIOS)).sum(axis=1))
-    return ratios
+        posterior = likelihood * prior[:, None]
+        posterior /= posterior.sum(axis=0)
+        prior = posterior.sum(axis=1) + _PRIOR
+    return np.asarray(np.exp((posterior * np.log(_RATIOS)[:, None]).sum(axis=0)))

@@ -119,7 +119,7 @@ def estimate(panel: Panel, curve: str | None, cycles: tuple[Cycle, ...], rounds:
     """Without a `curve`, all are blended."""
     runs, prices = panel.runs, term_slices(panel).prices
     others, priors = other_terms(panel), term_priors(panel)
-    typical = np.where(panel.sold, runs.mean(panel.units), 1.0)
+    typical = np.where(panel.sold, panel.mean_units, 1.0)
     bounds = runs.each(np.log(typical) - 12), runs.each(panel.log_ceiling)
     fitted, variance = _start(panel, typical)
     drift = np.full(len(runs), _FIRST_DRIFT)
@@ -220,14 +220,13 @@ def _with_growth(
     if not lift.any():
         return variance
     from_noise = np.minimum(runs.each(variance.noise) * precision, 1)
-    deviances = []
+    mean_lift, deviances = runs.mean(lift), []
     for growth in _NOISE_GROWTHS:
-        factor = (1 + growth * lift) / runs.each(1 + growth * runs.mean(lift))
+        factor = (1 + growth * lift) / runs.each(1 + growth * mean_lift)
         factor = 1 + from_noise * (factor - 1)
         deviances.append((np.log(factor) + squares / factor).sum() / np.sqrt(len(runs)))
     growth = float(softmax(-np.array(deviances) / 2) @ _NOISE_GROWTHS)
-    mean_growth = 1 + growth * runs.mean(lift)
-    return replace(variance, usual_effect=usual, growth=growth, mean_growth=mean_growth)
+    return replace(variance, usual_effect=usual, growth=growth, mean_growth=1 + growth * mean_lift)
 
 
 def _start(panel: Panel, typical: Floats) -> tuple[Floats, Variance]:
@@ -237,7 +236,7 @@ def _start(panel: Panel, typical: Floats) -> tuple[Floats, Variance]:
         panel.sold, np.minimum(3 * panel.sale_size + 0.02 * typical, 1e3 * typical), 1e3
     )
     fitted = np.log((panel.units + runs.each(pull)) / runs.each(1 + pull / typical))
-    fitted = runs.filled(np.where(panel.censored & (panel.units == 0), np.nan, fitted))
+    fitted = runs.filled(np.where(panel.unstocked, np.nan, fitted))
     steps = runs.sum(np.r_[np.diff(fitted), 0] ** 2 * (panel.inverse_gap > 0)) / (2 * runs.lengths)
     return fitted, _split(steps + panel.sale_size / typical + 1e-4, panel.sale_size, typical)
 
@@ -246,9 +245,9 @@ def _cycles(
     panel: Panel, cycles: tuple[Cycle, ...], working: Working, effect: Floats
 ) -> list[Indices]:
     """Each cycle is fitted to what the terms and the cycles before it leave."""
-    runs, found = panel.runs, []
-    exposure = np.exp(np.clip(effect - runs.each(runs.mean(effect)), -20, 20))
-    information = np.where(panel.censored & (panel.units == 0), 0, working.information)
+    found = []
+    exposure = np.exp(np.clip(panel.runs.centred(effect), -20, 20))
+    information = np.where(panel.unstocked, 0, working.information)
     for cycle in cycles:
         for find in (lone_peaks, seasonal_indices) if cycle.name == YEARLY else (seasonal_indices,):
             if indices := find(panel, cycle, working.demand, exposure, information):
@@ -272,7 +271,7 @@ def _linearise(panel: Panel, fitted: Floats, variance: Variance, censor: bool) -
     residual = panel.units / mean - 1
     information, freedom = np.ones_like(mean), np.ones_like(mean)
     if not censor:  # the first round takes sales for demand, but not those of an empty shelf
-        residual[panel.censored & (panel.units == 0)] = 0
+        residual[panel.unstocked] = 0
     elif (at := np.flatnonzero(panel.censored)).size:
         owner = panel.runs.owner[at]
         # A continuous amount is counted in steps too small to add noise.

@@ -12,7 +12,6 @@ import numpy as np
 from scipy import ndimage
 
 from allocant.arrays import Floats, sums
-from allocant.forecast.estimation.hierarchy import groupings
 from allocant.forecast.estimation.seasonality import Cycle, Indices
 from allocant.history.panel import Panel
 from allocant.history.runs import ratio
@@ -32,18 +31,18 @@ def lone_peaks(
     if not seen_once.any():
         return None
     log_index = np.zeros((len(runs), span))
-    for name, group in groupings(panel).items():
+    for name, groups in panel.groupings.items():
         if name == "store" or (name == "series" and len(panel.products) < len(runs)):
             continue
         expected = exposure * np.exp(log_index[runs.owner, panel.period])
         expected *= runs.each(ratio(runs.sum(demand), runs.sum(expected)))
-        cell, size = runs.each(group) * span + panel.period, (group.max() + 1) * span
+        cell, size = runs.each(groups.owner) * span + panel.period, groups.count * span
         sold, usual, counting = (
             sums(cell, values * information, size).reshape(-1, span)
             for values in (demand, expected, expected * runs.each(panel.order_size))
         )
         found = _peaks(ratio(sold, usual, 1), ratio(counting, usual**2, np.inf), year)
-        log_index += (found * seen_once)[group]
+        log_index += (found * seen_once)[groups.owner]
     if not log_index.any():
         return None
     a_year_before = np.pad(log_index, ((0, 0), (year.positions, 0)))[:, span:]

@@ -28,7 +28,6 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from allocant.arrays import Floats, Integers, sums
-from allocant.forecast.estimation.hierarchy import group_sums, groupings
 from allocant.history.panel import Panel
 from allocant.history.runs import Runs, ratio
 
@@ -155,20 +154,19 @@ def _refinements(panel: Panel, cycle: Cycle, ratios: Floats, weight: Floats) -> 
     sales, weights = _in_other_cycles(by_period, cycle.length)
     index, smooth = np.ones_like(sales), _smoothing_width(cycle)
     refinements: list[_Refinement] = []
-    for name, group in groupings(panel).items():
-        alone = name == "series" and len(panel.products) < len(group)
-        observed, now = group_sums(group, sales), group_sums(group, own_sales)
+    for name, groups in panel.groupings.items():
+        alone = name == "series" and len(panel.products) < len(panel.runs)
+        observed, now = groups.sum(sales), groups.sum(own_sales)
         for width, prior in (smooth, 0.2 if alone else 0.5), (1, 0.0 if alone else 0.3):
-            near = _near(observed, width)
-            expected = _near(group_sums(group, weights * index), width)
-            expected_now = group_sums(group, own_weights * index)
+            near, expected = _near(observed, width), _near(groups.sum(weights * index), width)
+            expected_now = groups.sum(own_weights * index)
             reliable = expected / (expected + 1 / _NOISE)
             repeats = ((now - expected_now) * (ratio(near, expected, 1) - 1) * reliable).sum()
             variance = repeats / ((expected_now * reliable).sum() + 1e-9)
             shape = 1 / max(variance, _LEAST_VARIANCE)
             factor = (near + shape) / (expected + shape)
-            index *= factor[group]
-            refinements.append(_Refinement(np.log(factor), group, prior))
+            index *= factor[groups.owner]
+            refinements.append(_Refinement(np.log(factor), groups.owner, prior))
     return refinements
 
 
@@ -195,8 +193,9 @@ def _in_other_cycles(values: Floats, length: float) -> Floats:
 
 def _near(values: Floats, width: int) -> Floats:
     """The sum over `width` periods around each."""
-    sums: Floats = np.maximum(width * uniform_filter1d(values, width, mode="constant"), 0)
-    return sums
+    if width == 1:
+        return values
+    return np.asarray(np.maximum(width * uniform_filter1d(values, width, mode="constant"), 0))
 
 
 def _fit_weights(
@@ -204,13 +203,14 @@ def _fit_weights(
 ) -> Floats:
     """A Poisson regression of the ratios, shrunk toward the `prior` weights, times its chance."""
     weights, information = np.ones(len(prior)), features**2 @ weight + 1e-12
+    weighted_features = features * weight
     for _ in range(5):
         index = np.exp(weights @ features)
-        scores = features * weight * (ratios - index)
+        scores = weighted_features * (ratios - index)
         noise = np.array([_variance_of_sum(score, block) for score in scores]) / information
         penalty = (noise + 1e-9) / _WEIGHT_SD**2
         gradient = scores.sum(axis=1) + penalty * (prior - weights)
-        curvature = (features * weight * index) @ features.T + np.diag(penalty)
+        curvature = (weighted_features * index) @ features.T + np.diag(penalty)
         weights = np.clip(weights + np.linalg.solve(curvature, gradient), 0, _MOST_WEIGHT)
     index = np.exp(weights @ features)
     weighted = weight * (index - 1)

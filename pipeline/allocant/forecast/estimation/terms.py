@@ -8,6 +8,7 @@ part that does not go with the segment's own price counts, so the elasticity kee
 the coming season, a product without a price in the calendar counts at its usual one.
 """
 
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ class Slices(NamedTuple):
 
 def term_slices(panel: Panel) -> Slices:
     counts = [len(panel.relative_prices), int(panel.price_varies.any())]
-    ends = np.cumsum([*counts, _has_substitutes(panel), len(panel.controls)]).tolist()
+    ends = list(accumulate([*counts, _has_substitutes(panel), len(panel.controls)]))
     return Slices(*map(slice, [0, *ends], ends))
 
 
@@ -51,14 +52,13 @@ def other_terms(panel: Panel) -> list[Floats]:
 
 
 def term_priors(panel: Panel) -> list[Prior]:
-    runs = panel.runs
     priors = [_ELASTICITY, _CROSS_ELASTICITY][: len(panel.relative_prices)]
     if panel.price_varies.any():
         priors.append(_CARRYOVER)
     if _has_substitutes(panel):
         priors.append(_SUBSTITUTION)
     for control in panel.controls:
-        sd = (control - runs.each(runs.mean(control))).std()
+        sd = panel.runs.centred(control).std()
         scale = sd if sd > 1e-9 * np.abs(control).max() else 1.0
         priors.append(Prior(0, _CONTROL.sd / scale, _CONTROL.spread / scale))
     return priors
@@ -76,7 +76,7 @@ def _earlier_prices(panel: Panel) -> Floats:
 
 def _has_substitutes(panel: Panel) -> bool:
     few = 1 < len(panel.products) <= _MOST_SUBSTITUTES
-    return few and panel.store is not None and bool(panel.price_varies.any())
+    return few and bool(panel.price_varies.any())
 
 
 def _substitutes_prices(panel: Panel) -> tuple[Floats, Floats, Floats]:
@@ -116,6 +116,5 @@ def _mean_of_others(panel: Panel, series: Integers, period: Integers, values: Fl
         weighted = sums(cell, revenue[series] * values)[cell]
         return np.array([weighted, sums(group, revenue)[group[series]]])
 
-    assert panel.store is not None
     weighted, weight = totals(panel.store) - totals(panel.style_in_store)
     return ratio(weighted, weight)

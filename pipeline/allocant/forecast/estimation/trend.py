@@ -15,7 +15,6 @@ American Statistical Association 83, 1023-1032.
 import numpy as np
 
 from allocant.arrays import Floats, sums
-from allocant.forecast.estimation.hierarchy import group_sums, groupings
 from allocant.forecast.estimation.level import LevelFilter
 from allocant.history.panel import Panel
 from allocant.history.runs import ratio
@@ -36,13 +35,10 @@ def trend_slopes(
         sums(cell, weighted * errors, len(runs) * _BLOCKS).reshape(-1, _BLOCKS)
         for errors in (level.errors(values), time)
     )
-    slopes = np.zeros(len(runs))
-    for group in groupings(panel).values():
-        left = group_sums(group, score - slopes[:, None] * information)
-        group_slopes = _averaged(
-            left, group_sums(group, information), _YEARLY_SD / panel.year, chance
-        )
-        slopes += group_slopes[group]
+    slopes, prior_sd = np.zeros(len(runs)), _YEARLY_SD / panel.year
+    for groups in panel.groupings.values():
+        left = groups.sum(score - slopes[:, None] * information)
+        slopes += _averaged(left, groups.sum(information), prior_sd, chance)[groups.owner]
     return slopes
 
 

@@ -54,7 +54,7 @@ class Calibration:
 def calibrate(panel: Panel, model: Model, levels: Levels, periods: int) -> Calibration:
     """Past seasons last `periods`, or a third of the usual history if that is less."""
     runs = panel.runs
-    length = min(periods, max(int(np.median(runs.lengths)) // 3, 1))
+    length = min(periods, max(int(runs.median_length) // 3, 1))
     origin = past_origins(panel, length)
     while length > 1 and not len(origin):  # the history has no run so long
         length //= 2
@@ -94,7 +94,7 @@ def calibrate(panel: Panel, model: Model, levels: Levels, periods: int) -> Calib
 def past_origins(panel: Panel, length: int) -> Integers:
     """The rows that a season follows with few gaps. A large panel is thinned evenly."""
     runs = panel.runs
-    before = runs.each(runs.lengths) - runs.age
+    before = runs.place + 1
     warm = before >= runs.each(np.minimum(runs.lengths // 2, _WARM_UP))
     stride = len(panel.period) // _MOST_SEASONS + 1
     if stride % 7 == 0:  # or daily seasons would all start on one weekday
@@ -110,7 +110,7 @@ def _totals(
     """Each season's demand, its forecast at the real prices, its noise, and its uncensored
     share."""
     runs, owner = panel.runs, panel.runs.owner[origin]
-    size = np.where(panel.sold, runs.mean(panel.units), 1.0)
+    size = np.where(panel.sold, panel.mean_units, 1.0)
     exposure = model.effect + model.seasonal
     usual = runs.mean(exposure)
     exposure = np.exp(np.clip(exposure - runs.each(usual), -7, 7))

@@ -43,15 +43,15 @@ class Holdout:
         crps, covered = np.empty(len(self.at)), np.empty(len(self.at), bool)
         counted, sales = counts[panel.runs.owner[self.at]], panel.units[self.at]
         for name, part in (distribution, ~counted), ("negative_binomial", counted):
-            crps[part], covered[part] = score(
-                name, sales[part], self.mean[part], self.variance[part]
-            )
+            if part.any():
+                forecasts = sales[part], self.mean[part], self.variance[part]
+                crps[part], covered[part] = score(name, *forecasts)
         return crps, covered
 
     def best_distribution(self, panel: Panel, counts: Flags) -> str:
         """For the segments that are not `counts`, by the CRPS over each one's mean sales."""
         rows = ~counts[panel.runs.owner[self.at]]
-        size = panel.runs.mean(panel.units)[panel.runs.owner[self.at[rows]]]
+        size = panel.mean_units[panel.runs.owner[self.at[rows]]]
         forecasts = panel.units[self.at[rows]], self.mean[rows], self.variance[rows]
         return min(("gamma", "lognormal"), key=lambda n: ratio(score(n, *forecasts)[0], size).sum())
 
@@ -66,11 +66,9 @@ def hold_out(panel: Panel, model: Model, lead: int) -> Holdout:
     most = max(_MOST_ROWS // len(runs), _FEWEST_PERIODS)
     held_out = np.minimum((_HELD_OUT * runs.lengths).astype(np.int64), most) * panel.sold
     before = runs.age >= runs.each(held_out)
-    filtered = [level.filtered(values) for values in (model.target, *model.terms)]
-    errors = [
-        values - np.roll(levels, 1)
-        for values, levels in zip((model.target, *model.terms), filtered, strict=True)
-    ]
+    columns = [model.target, *model.terms]
+    filtered = list(map(level.filtered, columns))
+    errors = [one - np.roll(levels, 1) for one, levels in zip(columns, filtered, strict=True)]
     weight = level.error_precision * before
     fitted = regress(panel, errors[1:], errors[0], weight, term_priors(panel))
     missed = errors[0] - combine(panel, errors[1:], fitted)
@@ -100,7 +98,7 @@ def hold_out(panel: Panel, model: Model, lead: int) -> Holdout:
 
 def counted_segments(panel: Panel, model: Model) -> Flags:
     """Those that sell a few whole units a period, unless clearly more steadily than counts do."""
-    mean = panel.runs.mean(panel.units)
+    mean = panel.mean_units
     error = np.sqrt(2 / panel.runs.sum(~panel.censored))  # of the log of a variance
     steady = model.variance.dispersion < panel.sale_size * np.exp(-_STEADY_EVIDENCE * error)
     counted: Flags = (panel.sale_size == 1) & (mean < _SLOW) & ~(steady & (mean >= _FEW))

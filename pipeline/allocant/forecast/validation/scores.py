@@ -56,8 +56,9 @@ def _negative_binomial(
     # E|D - D'| / 2 from the characteristic function, by the midpoint rule in log tan(t / 2).
     half_gap, step = np.zeros(len(mean)), 0.7
     spread = 4 * odds * (1 + odds)
+    unit = 1 / np.sqrt(1 + size * spread)
     for u in np.exp(np.arange(-9, 12, step)):
-        tangent = u / np.sqrt(1 + size * spread)
+        tangent = u * unit
         sine = tangent**2 / (1 + tangent**2)
         half_gap -= np.expm1(-size * np.log1p(spread * sine)) / tangent * step / (2 * np.pi)
     return sales * (2 * upto - 1) - mean * (2 * partial - 1) - half_gap, below, upto
