@@ -5,16 +5,13 @@ assortment in every store, large enough to show what the chain and a store share
 on the panel alone, which makes the result the same on any number of workers.
 """
 
-from collections.abc import Iterable
-
 import numpy as np
 
-from allocant.arrays import Integers, Signal, spans
-from allocant.forecast.demand import FittedDemand, fit_panel
+from allocant.arrays import Floats, Integers, Signal, spans, split_by_group
+from allocant.forecast.demand import Estimates, fit_panel
 from allocant.forecast.estimation.prediction import ComingSeason
 from allocant.forecast.estimation.seasonality import Cycle
 from allocant.history.panel import Panel
-from allocant.history.runs import Runs
 from allocant.runtime.cluster import open_workers
 from allocant.runtime.workers import Task
 from allocant.schema.history import History
@@ -26,61 +23,40 @@ _BYTES_A_ROW = 700
 
 def fit_in_batches(
     panel: Panel, season: ComingSeason, cycles: tuple[Cycle, ...], history: History
-) -> FittedDemand:
+) -> tuple[Estimates, Floats]:
+    """What `demand.fit_panel` gives, also for a panel that is too large for it."""
     runs, count = panel.runs, -(-len(panel.units) // _ROWS)
     labels = panel.product if panel.style is None else panel.style
     _, family = np.unique(labels, return_inverse=True)
     if count == 1 or not family.any():
         return fit_panel(panel, season, cycles, history)
     count += count % 2  # Cores come in pairs.
-    batches = [np.flatnonzero(family % count == number) for number in np.unique(family % count)]
-    sizes = [int(runs.lengths[series].sum()) for series in batches]
-    tasks = (
-        Task(
-            _fit_batch,
-            (_of_series(panel, series), season.of_series(series), cycles, history),
-            weight=rows,
-            memory=_BYTES_A_ROW * (rows + len(series) * season.periods),
-        )
-        for series, rows in zip(batches, sizes, strict=True)
-    )
+    batches = split_by_group(family % count)
+
+    def rows(series: Integers) -> Integers:
+        return spans(runs.first[series], runs.lengths[series])
+
+    def task(series: Integers) -> Task[tuple[Estimates, Floats]]:
+        part = panel.take(series, rows(series), runs.lengths[series])
+        arguments, size = (part, season.of_series(series), cycles, history), len(part.units)
+        memory = _BYTES_A_ROW * (size + len(series) * season.periods)
+        return Task(_fit_batch, arguments, weight=size, memory=memory)
+
+    # Each batch goes to the places of its series as it comes, so that few are in memory at once.
+    estimates: Estimates = {}
+    adjusted = np.empty(len(panel.units))
     with open_workers() as workers:
-        parts = workers.run("Fitting", tasks, sum(sizes))
-        return _joined(zip(batches, parts, strict=True), runs)
-
-
-def _joined(parts: Iterable[tuple[Integers, FittedDemand]], runs: Runs) -> FittedDemand:
-    """Each part goes to the places of its series as it comes, so that few are in memory at once."""
-    count, length = len(runs), int(runs.lengths.sum())
-    joined = FittedDemand(
-        estimates={},
-        adjusted=np.empty(length),
-        capped=np.empty(length, bool),
-        unpooled_elasticity=np.empty(count),
-        bounded=np.empty(count, bool),
-        from_peak=np.empty(count),
-    )
-    for series, part in parts:
-        for name, values in part.estimates.items():
-            if name not in joined.estimates:
-                joined.estimates[name] = np.empty((count, *values.shape[1:]), values.dtype)
-            joined.estimates[name][series] = values
-        rows = _rows(runs, series)
-        joined.adjusted[rows], joined.capped[rows] = part.adjusted, part.capped
-        joined.unpooled_elasticity[series] = part.unpooled_elasticity
-        joined.bounded[series], joined.from_peak[series] = part.bounded, part.from_peak
-    return joined
+        parts = workers.run("Fitting", map(task, batches), len(panel.units))
+        for series, (columns, sales) in zip(batches, parts, strict=True):
+            adjusted[rows(series)] = sales
+            for name, values in columns.items():
+                if name not in estimates:
+                    estimates[name] = np.empty((len(runs), *values.shape[1:]), values.dtype)
+                estimates[name][series] = values
+    return estimates, adjusted
 
 
 def _fit_batch(
     panel: Panel, season: ComingSeason, cycles: tuple[Cycle, ...], history: History, _: Signal
-) -> FittedDemand:
+) -> tuple[Estimates, Floats]:
     return fit_panel(panel, season, cycles, history)
-
-
-def _rows(runs: Runs, series: Integers) -> Integers:
-    return spans(runs.first[series], runs.lengths[series])
-
-
-def _of_series(panel: Panel, series: Integers) -> Panel:
-    return panel.take(series, _rows(panel.runs, series), panel.runs.lengths[series])

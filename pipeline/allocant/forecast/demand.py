@@ -4,7 +4,7 @@ The model is estimated, its past seasons calibrate it, and it predicts the comin
 put as a study's fields, a curve and a spread about it, and as a mean and a spread for each period.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,9 +22,9 @@ from allocant.forecast.estimation.prediction import (
 from allocant.forecast.estimation.seasonality import Cycle
 from allocant.forecast.estimation.terms import term_slices
 from allocant.forecast.regression import regress_logs
-from allocant.forecast.spread import Spread
+from allocant.forecast.spread import spread_columns
 from allocant.forecast.validation.calibration import calibrate
-from allocant.forecast.validation.holdout import Holdout, counted_segments, hold_out
+from allocant.forecast.validation.holdout import counted_segments, hold_out
 from allocant.history.panel import Panel
 from allocant.history.runs import Array, Runs, ratio
 from allocant.schema.demand import CURVE_FIELDS, split_alpha
@@ -35,40 +35,35 @@ _OF_BEST_PERIOD, _OF_BEST_SEASON = 2, 3  # the most that a forecast may be
 _MATERIAL = 0.02  # a change in log demand for which `fits.terms` names a term
 
 Estimates = dict[str, Array]
-"""Columns of `schema.fits.FITS` by name, each with a value or a row for every segment."""
+"""Columns by name, each with a value or a row for every segment. They are those of
+`schema.fits.FITS`, and these for `diagnostics`:
 
-
-@dataclass(frozen=True)
-class FittedDemand:
-    """For a panel of N periods and S segments."""
-
-    estimates: Estimates
-    adjusted: Floats  # (N,) sales moved to the coming season, in the file's units
-    capped: Flags  # (N,) the periods whose sales were capped as outliers
-    unpooled_elasticity: Floats  # (S,) from the segment's data alone; 0 if they say nothing
-    bounded: Flags  # (S,) whether the forecast was cut back toward what the segment has sold
-    from_peak: Floats  # (S,) the season's demand that rests on a peak seen once
+    capped_periods        how many of its periods' sales were capped as outliers
+    unpooled_elasticity   from its data alone; 0 if they say nothing
+    bounded               whether its forecast was cut back toward what it has sold
+    from_peak             the season's demand that rests on a peak seen once
+"""
 
 
 def fit_panel(
     panel: Panel, season: ComingSeason, cycles: tuple[Cycle, ...], history: History
-) -> FittedDemand:
+) -> tuple[Estimates, Floats]:
     """Estimate, calibrate on past seasons, average three forecasts, and state the result.
 
     The three are the structural model's, the trees' of `boosting` and that of `regression`. The
     curve is drawn through the forecast at the usual price, while the periods' means are at the
-    calendar's.
+    calendar's. Also gives each period's sales moved to the coming season, in the file's units.
     """
     rounds = THOROUGH if len(panel.units) <= _THOROUGH_ROWS else QUICK
     model, scale = estimate(panel, history.curve, cycles, rounds), history.unit_scale
-    levels = other_levels(panel, model, season.length)
-    calibration = calibrate(panel, model, levels, season.length)
+    calibration = calibrate(panel, model, other_levels(panel, model, season.length), season.length)
     # The season's middle, but at most a quarter of the usual history.
     lead = min((season.length + 1) // 2, max(int(panel.runs.median_length) // 4, 1))
     holdout = hold_out(panel, model, lead)
     counts = counted_segments(panel, model) & (history.distribution is None and scale == 1)
     distribution = history.distribution or holdout.best_distribution(panel, counts)
     distributions = np.where(counts, "negative_binomial", distribution)
+    counted = distributions == "negative_binomial"
 
     if history.elasticity is not None:
         _assume_elasticity(panel, model, history.elasticity)
@@ -76,7 +71,7 @@ def fit_panel(
 
     def predict(season: ComingSeason) -> tuple[Effects, Floats, Flags]:
         effects = coming_effects(panel, model, season)
-        log_means = calibration.level[panel.runs.last, None] + effects.effect + effects.seasonal
+        log_means = calibration.level[:, None] + effects.effect + effects.seasonal
         if boosted:
             log_means += boosted.weight * (boosted.log_means(panel, season, effects) - log_means)
         if regression:
@@ -90,23 +85,19 @@ def fit_panel(
         usual = predict(replace(season, prices=np.full_like(season.prices, np.nan)))[1]
     estimates = _curve(panel, model, season, usual.sum(axis=1), history)
     means = means * ratio(estimates["reference_demand"], usual.sum(axis=1) * scale)[:, None]
-    precision = levels.precision[panel.runs.last]
-    spread = Spread.of(panel, model, calibration, precision, season, effects, means)
-    estimates |= spread.columns(panel, distributions, scale)
-    estimates |= _holdout(panel, holdout, distribution, counts, scale)
+    estimates |= spread_columns(panel, model, calibration, season, effects, means, counted, scale)
+    estimates["distribution"] = distributions.astype(object)
+    estimates |= holdout.columns(panel, distribution, counts, scale)
     estimates["terms"] = np.full(len(counts), ", ".join(_term_names(panel, model, history)), object)
+    estimates["capped_periods"] = panel.runs.sum(model.working.capped).astype(np.int64)
+    estimates["unpooled_elasticity"] = model.coefficients.unpooled_elasticity
+    estimates["bounded"] = bounded
+    estimates["from_peak"] = (means * -np.expm1(-effects.peak)).sum(axis=1) * scale
 
     at = panel.relative_prices[:1], [panel.runs.each(estimates["elasticity"])]
     effect, _ = price_effect({heaviest(model.blend): 1}, *at)
     reference = panel.runs.each(estimates["reference_demand"] / scale)
-    return FittedDemand(
-        estimates=estimates,
-        adjusted=panel.units * reference * np.exp(effect - model.fitted),
-        capped=model.working.capped,
-        unpooled_elasticity=model.coefficients.unpooled_elasticity,
-        bounded=bounded,
-        from_peak=(means * -np.expm1(-effects.peak)).sum(axis=1) * scale,
-    )
+    return estimates, panel.units * reference * np.exp(effect - model.fitted)
 
 
 def _assume_elasticity(panel: Panel, model: Model, elasticity: float) -> None:
@@ -162,59 +153,29 @@ def _curve(
     learned = panel.price_varies
     if history.elasticity is None:
         learned = panel.carried & learned.any()
-    no_rival = np.full(len(mean), np.nan)
-    estimates = {
-        "curve": np.full(len(mean), heaviest(model.blend), object),
-        "elasticity": np.where(panel.carried, elasticity, 0.0),
+    curve, demand, last = heaviest(model.blend), mean * history.unit_scale, panel.runs.last
+    elasticity = np.where(panel.carried, elasticity, 0.0)
+    cross_elasticity = rival_price = np.full(len(mean), np.nan)
+    if (
+        panel.rival_price is not None
+    ):  # The fit is at the rival's usual price, a plan at its latest.
+        cross_elasticity = np.where(panel.sold, model.coefficients.mean[:, 1], 0.0)
+        lift, elasticity, cross_elasticity = at_rival_price(
+            curve, panel.relative_prices[1][last], elasticity, cross_elasticity
+        )
+        demand, rival_price = demand * lift, panel.rival_price[last]
+    alpha, beta = CURVE_FIELDS[curve](demand, elasticity, panel.reference_price)
+    alpha, cross = split_alpha(curve, alpha, demand, cross_elasticity, rival_price)
+    return {
+        "curve": np.full(len(mean), curve, object),
+        "alpha": alpha,
+        "beta": beta,
+        "cross": cross,
+        "elasticity": elasticity,
         "elasticity_se": np.where(learned, np.sqrt(variance), np.nan),
         "pooled_share": np.where(learned, model.coefficients.pooled_share, np.nan),
         "reference_price": panel.reference_price,
-        "reference_demand": mean * history.unit_scale,
-        "cross_elasticity": no_rival,
-        "rival_price": no_rival,
-    }
-    estimates |= _at_latest_rival_price(panel, model, estimates)
-    return estimates | _curve_fields(estimates)
-
-
-def _at_latest_rival_price(panel: Panel, model: Model, estimates: Estimates) -> Estimates:
-    """Move the reference demand and the elasticities there from the rival's usual price."""
-    if panel.rival_price is None:
-        return {}
-    last, elasticity = panel.runs.last, estimates["elasticity"]
-    relative = panel.relative_prices[1][last]
-    cross = np.where(panel.sold, model.coefficients.mean[:, 1], 0.0)
-    lift, elasticity, cross = at_rival_price(heaviest(model.blend), relative, elasticity, cross)
-    return {
-        "reference_demand": estimates["reference_demand"] * lift,
-        "elasticity": elasticity,
-        "cross_elasticity": cross,
-        "rival_price": panel.rival_price[last],
-    }
-
-
-def _curve_fields(estimates: Estimates) -> Estimates:
-    """`alpha`, `beta` and `cross`, from the demand and the elasticities at the reference price."""
-    curve, demand = estimates["curve"][0], estimates["reference_demand"]
-    alpha, beta = CURVE_FIELDS[curve](demand, estimates["elasticity"], estimates["reference_price"])
-    alpha, cross = split_alpha(
-        curve, alpha, demand, estimates["cross_elasticity"], estimates["rival_price"]
-    )
-    return {"alpha": alpha, "beta": beta, "cross": cross}
-
-
-def _holdout(
-    panel: Panel, holdout: Holdout, distribution: str, counts: Flags, scale: float
-) -> Estimates:
-    crps, covered = holdout.scored(panel, distribution, counts)
-    units = panel.units[holdout.at]
-    count, *sums = (
-        np.bincount(panel.runs.owner[holdout.at], values, len(counts))
-        for values in (None, crps * scale, covered, np.abs(units - holdout.mean), units)
-    )
-    return {
-        "holdout_periods": count.astype(np.int64),
-        "holdout_crps": ratio(sums[0], count, np.nan),
-        "holdout_coverage": ratio(sums[1], count, np.nan),
-        "holdout_error": ratio(sums[2], sums[3], np.nan),
+        "reference_demand": demand,
+        "cross_elasticity": cross_elasticity,
+        "rival_price": rival_price,
     }

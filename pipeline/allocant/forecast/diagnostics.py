@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from allocant.arrays import Flags, Integers, numbered
-from allocant.forecast.demand import Estimates, FittedDemand
+from allocant.forecast.demand import Estimates
 from allocant.history.lifetimes import last_sales, shortest_silence
 from allocant.history.runs import ratio
 from allocant.history.sales import Sales
@@ -237,10 +237,9 @@ class _Note(NamedTuple):
     """They fill the text's braces."""
 
 
-def _sales_notes(sales: Sales, demand: FittedDemand) -> list[_Note]:
+def _sales_notes(sales: Sales, fitted: Estimates) -> list[_Note]:
     panel, runs, sold = sales.panel, sales.panel.runs, sales.panel.sold
-    stockouts = runs.sum(panel.stockout).astype(np.int64)
-    capped = runs.sum(demand.capped).astype(np.int64)
+    stockouts, capped = runs.sum(panel.stockout).astype(np.int64), fitted["capped_periods"]
     absent = panel.period.max() - panel.period[runs.last]
     short = "short history of {}" + (", pooled with the other stores" if len(runs) > 1 else "")
     always = stockouts == runs.lengths
@@ -257,8 +256,8 @@ def _sales_notes(sales: Sales, demand: FittedDemand) -> list[_Note]:
     ]
 
 
-def _price_notes(sales: Sales, demand: FittedDemand, history: History) -> list[_Note]:
-    panel, fitted, varies = sales.panel, demand.estimates, sales.panel.price_varies
+def _price_notes(sales: Sales, fitted: Estimates, history: History) -> list[_Note]:
+    panel, varies = sales.panel, sales.panel.price_varies
     assumed = panel.sold & ~varies & (history.elasticity is not None)
     fixed = panel.sold & ~varies & ~assumed & sales.priced
     in_product = np.bincount(panel.product, varies)[panel.product] > 0
@@ -268,7 +267,7 @@ def _price_notes(sales: Sales, demand: FittedDemand, history: History) -> list[_
         unlearned += "other products"
     borrowed = "price never changed: elasticity pooled from the other stores"
     source = "a default of -1.5" if varies.sum() == 1 else "the other stores"
-    rising = varies & (demand.unpooled_elasticity > 0)
+    rising = varies & (fitted["unpooled_elasticity"] > 0)
     own_precision = ratio(1 - fitted["pooled_share"], fitted["elasticity_se"] ** 2)
     vague = varies & ~rising & (fitted["pooled_share"] > 0.5) & (own_precision < _CLEAR**-2)
     against = f"its own sales rise with price: elasticity pooled with {source} and kept below zero"
@@ -299,23 +298,23 @@ def _written(notes: list[_Note]) -> pa.Array:
     return pa.array(texts, pa.string()).take(kind)
 
 
-def note_columns(sales: Sales, demand: FittedDemand, history: History) -> dict[str, pa.Array]:
+def note_columns(sales: Sales, fitted: Estimates, history: History) -> dict[str, pa.Array]:
     """`notes` and `sales_notes` of `fits`."""
-    of_sales, of_price = _sales_notes(sales, demand), _price_notes(sales, demand, history)
+    of_sales, of_price = _sales_notes(sales, fitted), _price_notes(sales, fitted, history)
     return {"notes": _written(of_sales + of_price), "sales_notes": _written(of_sales)}
 
 
-def warn_of_assumptions(sales: Sales, demand: FittedDemand, log: Log) -> None:
+def warn_of_assumptions(sales: Sales, fitted: Estimates, log: Log) -> None:
     """Say where the forecast rests on a peak that was seen once, and where a bound decides it."""
-    means = demand.estimates["period_means"].sum(axis=1, dtype=np.float64) * sales.active
-    if units := float(demand.from_peak[sales.active].sum()):
+    means = fitted["period_means"].sum(axis=1, dtype=np.float64) * sales.active
+    if units := float(fitted["from_peak"][sales.active].sum()):
         cause = (
             "sales had a peak at this time last year, which the history shows only once. It is "
             f"assumed to come again, and adds {figure(units)} units to the forecast; if it was a "
             "one-off, mark its periods in a column of `controls`"
         )
         log.warn("peak_assumed", cause, weighed(units, means.sum(), Severity.MEDIUM), units=units)
-    if (bounded := np.flatnonzero(demand.bounded & sales.active)).size:
+    if (bounded := np.flatnonzero(fitted["bounded"] & sales.active)).size:
         units, largest = float(means[bounded].sum()), int(bounded[means[bounded].argmax()])
         cause = (
             f"the forecast was far above anything sold so far in {counted(len(bounded), 'line')}"

@@ -12,7 +12,7 @@ import pyarrow as pa
 from allocant.arrays import Floats
 from allocant.forecast.batches import fit_in_batches
 from allocant.forecast.calendar import Calendar, read_calendar
-from allocant.forecast.demand import Estimates, FittedDemand
+from allocant.forecast.demand import Estimates
 from allocant.forecast.diagnostics import fit_warnings, note_columns, warn_of_assumptions
 from allocant.forecast.estimation.seasonality import possible_cycles
 from allocant.forecast.season import coming_season
@@ -74,13 +74,13 @@ def fit(sales: Sales, history: History, calendar: Calendar | None = None) -> Fit
     log = Log((sales.label,), warnings=list(sales.warnings))
     season, first_date, period_days = coming_season(sales, history, calendar, log)
     cycles = possible_cycles(sales.axis.length, sales.panel) if sales.axis else ()
-    demand = fit_in_batches(sales.panel, season, cycles, history)
-    estimates = _with_cautious_demand(demand.estimates, sales)
+    fitted, adjusted = fit_in_batches(sales.panel, season, cycles, history)
+    estimates = _with_cautious_demand(fitted, sales)
     if not np.isfinite([estimates["alpha"], estimates["beta"], estimates["cv"]]).all():
         cause = "prices or units are too far apart in size to fit"
         raise input_error("fit_overflow", sales.label, cause)
     log.warnings += fit_warnings(sales, estimates, history)
-    warn_of_assumptions(sales, demand, log)
+    warn_of_assumptions(sales, fitted, log)
     count = len(sales.active)
     columns = {
         "product": sales.products,
@@ -96,13 +96,13 @@ def fit(sales: Sales, history: History, calendar: Calendar | None = None) -> Fit
         "period_days": np.full(count, period_days),
         "period_prices": season.prices,
         **estimates,
-        **note_columns(sales, demand, history),
+        **note_columns(sales, fitted, history),
         **_price_columns(sales),
         **_recent_columns(sales, history),
     }
     if not sales.priced:
         columns |= dict.fromkeys(_PRICES, np.full(count, np.nan))
-    observations = _observations(sales, demand, history.unit_scale)
+    observations = _observations(sales, adjusted, history.unit_scale)
     return Fit(_table(columns, FITS), observations, gravest_first(log.warnings), sales.labels)
 
 
@@ -141,7 +141,7 @@ def _promotions_known(sales: Sales) -> bool:
     )
 
 
-def _observations(sales: Sales, demand: FittedDemand, scale: float) -> pa.Table:
+def _observations(sales: Sales, adjusted: Floats, scale: float) -> pa.Table:
     panel = sales.panel
     shown = min(_SHOWN_PERIODS, max(_SHOWN_ROWS // len(panel.runs), 1))
     at = np.flatnonzero(panel.runs.age < shown)
@@ -154,7 +154,7 @@ def _observations(sales: Sales, demand: FittedDemand, scale: float) -> pa.Table:
         "price": panel.price[at] if sales.priced else np.full(len(at), np.nan),
         "units": panel.units[at] * scale,
         "stockout": panel.stockout[at],
-        "adjusted_units": demand.adjusted[at] * scale,
+        "adjusted_units": adjusted[at] * scale,
     }
     return _table(columns, OBSERVATIONS)
 

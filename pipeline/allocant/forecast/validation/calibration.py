@@ -39,7 +39,8 @@ _WEIGHT_SD = 0.3
 class Calibration:
     """What past seasons say about the coming one."""
 
-    level: Floats  # (N,) the averaged log level after each period
+    level: Floats  # (S,) the averaged log level after the last period
+    precision: Floats  # (S,) of that
     variance_ratio: Floats  # (S,) of the errors' variance to the model's
     correlation: Floats  # (S,) of the errors of any two of the product's segments
 
@@ -85,7 +86,8 @@ def calibrate(panel: Panel, model: Model, levels: Levels, periods: int) -> Calib
     spread = _spread(panel, owner, scores, importance * steadiness)
     scores /= np.sqrt(spread[owner])
     return Calibration(
-        level=start + change @ levels.gaps,
+        level=start[runs.last] + change @ levels.gaps[:, runs.last],
+        precision=levels.precision[runs.last],
         variance_ratio=spread * (1 + length / panel.span),  # since these errors are in-sample
         correlation=_correlation(panel, origin, scores, importance),
     )

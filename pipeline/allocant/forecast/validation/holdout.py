@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from allocant.arrays import Flags, Floats, Integers
+from allocant.arrays import Flags, Floats, Integers, sums
 from allocant.forecast.curves import price_effect
 from allocant.forecast.estimation.coefficients import regress
 from allocant.forecast.estimation.model import Model, combine
@@ -21,7 +21,7 @@ from allocant.forecast.estimation.prediction import MOST_VARIANCE
 from allocant.forecast.estimation.terms import term_priors
 from allocant.forecast.validation.scores import score
 from allocant.history.panel import Panel
-from allocant.history.runs import ratio
+from allocant.history.runs import Array, ratio
 
 _HELD_OUT = 0.3
 _MOST_ROWS, _FEWEST_PERIODS = 20_000, 10
@@ -38,15 +38,27 @@ class Holdout:
     mean: Floats
     variance: Floats
 
-    def scored(self, panel: Panel, distribution: str, counts: Flags) -> tuple[Floats, Flags]:
-        """Each period's CRPS and coverage. The segments of `counts` are negative binomial."""
-        crps, covered = np.empty(len(self.at)), np.empty(len(self.at), bool)
-        counted, sales = counts[panel.runs.owner[self.at]], panel.units[self.at]
-        for name, part in (distribution, ~counted), ("negative_binomial", counted):
+    def columns(
+        self, panel: Panel, distribution: str, counts: Flags, scale: float
+    ) -> dict[str, Array]:
+        """Each segment's mean scores. The segments of `counts` are negative binomial."""
+        owner, sales = panel.runs.owner[self.at], panel.units[self.at]
+        crps, covered = np.empty((2, len(sales)))
+        for name, part in (distribution, ~counts[owner]), ("negative_binomial", counts[owner]):
             if part.any():
                 forecasts = sales[part], self.mean[part], self.variance[part]
                 crps[part], covered[part] = score(name, *forecasts)
-        return crps, covered
+        periods = np.bincount(owner, minlength=len(counts))
+        crps, covered, missed, sold = (
+            sums(owner, values, len(counts))
+            for values in (crps * scale, covered, np.abs(sales - self.mean), sales)
+        )
+        return {
+            "holdout_periods": periods,
+            "holdout_crps": ratio(crps, periods, np.nan),
+            "holdout_coverage": ratio(covered, periods, np.nan),
+            "holdout_error": ratio(missed, sold, np.nan),
+        }
 
     def best_distribution(self, panel: Panel, counts: Flags) -> str:
         """For the segments that are not `counts`, by the CRPS over each one's mean sales."""
