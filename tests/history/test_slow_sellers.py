@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from allocant.forecast.fit import fit
-from allocant.history import weeks
 from allocant.history.layout import open_history
 from allocant.history.sales import clean
 from allocant.schema.history import History
@@ -193,7 +192,7 @@ def test_days_that_are_fitted_as_weeks_are_forecast_as_days(tmp_path, monkeypatc
         return result.fits[column].to_numpy().sum()
 
     by_week = forecast(periods=4, frequency="week")
-    monkeypatch.setattr(weeks, "_MOST_CELLS", 1000)
+    monkeypatch.setattr("allocant.history.periods._MOST_CELLS", 1000)
     summed = forecast(periods=28)
     assert "fitted_by_week" in codes(summed.warnings)
     for result in (by_week, summed):

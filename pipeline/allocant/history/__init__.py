@@ -8,11 +8,10 @@
     ledger, measures      receipts and returns among them, and cases among single units
     prices                refunds, line totals and bulk discounts in the price column
     periods, repeats      the period of each row, and the rows that are copies
-    merging, outliers     one row for each segment and period, less the mistakes
-    weeks                 a large daily history that is mostly gaps, summed into weeks
+    merging               one row for each segment and period, less the mistakes
     gaps, shelf           periods without rows, and their prices and controls
     lifetimes             when each series went on sale, and whether it has stopped
-    joins, stock          roles in files of their own, and stock on hand
+    joins                 roles in files of their own, and stock on hand
     labels                what else is said of a product or a store, such as its style
     totals                segments or products that are the sum of others
 

@@ -8,12 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from allocant.arrays import Flags, Floats, Integers
-from allocant.history.joins import Lookup
+from allocant.history.joins import STOCK_ROLES, Lookup, is_out, is_snapshot
 from allocant.history.ledger import read_ledger
 from allocant.history.measures import in_single_units
 from allocant.history.rows import RowLog, SalesRows
 from allocant.history.runs import Array
-from allocant.history.stock import STOCK_ROLES, is_out, is_snapshot
 from allocant.history.times import read_times
 from allocant.messages import Fix, Message, Severity
 from allocant.phrases import some, suggestion

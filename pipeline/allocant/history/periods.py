@@ -4,6 +4,10 @@ The length is the longest usual one, from a year down to a week, that explains t
 segment's dates: 85% of them are near a multiple of it, and over 10% are one period. Failing that,
 the commonest gap is tried, and then one day. Without dates, periods come from a column of period
 numbers or from the order of the rows.
+
+A large daily history that is mostly gaps is summed into weeks before its zeros are filled in. Its
+days would take seven times the memory and say little more. The forecast is still by day: each has
+the share of its week that its weekday has had in that store.
 """
 
 from dataclasses import dataclass
@@ -11,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocant.arrays import Flags, Integers
+from allocant.arrays import Flags, Floats, Integers, sums
 from allocant.history.repeats import (
     KEEP_REPEATS,
     are_transactions,
@@ -22,8 +26,8 @@ from allocant.history.repeats import (
     warn_of_mixed_series,
 )
 from allocant.history.rows import RowLog, SalesRows
-from allocant.history.runs import Array, Runs
-from allocant.messages import Severity
+from allocant.history.runs import Array, Runs, ratio
+from allocant.messages import Fix, Severity
 from allocant.readers.recognition import Layout
 from allocant.readers.reporting import input_error
 from allocant.readers.sheet import Sheet
@@ -33,6 +37,10 @@ _YEAR = PERIOD_DAYS["year"]
 #: Usual lengths of a period in days, and how far a gap between dates may stray from a multiple.
 _USUAL = [(_YEAR, 7), (_YEAR / 4, 7), (28, 0), (14, 0), (_YEAR / 12, 5), (14, 1), (7, 1)]
 _YEAR_AND_NUMBER = 190001  # counters from here up are read as 202452, 202501
+WEEK = 7
+_MOST_CELLS = 1_000_000  # of series by days
+_FEWEST_WEEKS = 4
+_CHAIN_UNITS = 200  # the weight of the chain's weekdays beside a store's own
 
 
 @dataclass(frozen=True)
@@ -116,13 +124,6 @@ def _counter_periods(counters: Integers) -> Integers:
     return periods
 
 
-def _order_periods(series: Integers) -> Integers:
-    """Periods of sorted rows that have no dates: each segment ends in the same last period."""
-    runs = Runs.of(series)
-    periods: Integers = runs.lengths.max() - 1 - runs.age
-    return periods
-
-
 class Timeline(NamedTuple):
     period: Integers  # of each row
     axis: TimeAxis | None  # None without dates
@@ -142,7 +143,8 @@ def place_in_time(
         if history.count_rows:
             cause = "`count_rows` needs a date"
             raise input_error("needs_dates", log.place, cause, layout.fix("date"))
-        return rows, Timeline(_order_periods(rows.series()), None, transactions=False, mixed=False)
+        age = Runs.of(rows.series()).age  # Each segment ends in the same last period.
+        return rows, Timeline(age.max() - age, None, transactions=False, mixed=False)
 
     if sheet.grid.files and history.repeats != "keep":
         overlap, cause = find_overlap(rows, sheet), "also in an earlier file"
@@ -166,3 +168,43 @@ def place_in_time(
             rows = rows.without(short, log, "incomplete_period", cause, Severity.LOW)
             period = period[~short]
     return rows, Timeline(period, axis, transactions, mixing is not None)
+
+
+def _is_too_sparse(rows: SalesRows, timeline: Timeline, history: History) -> bool:
+    """Whether the history is daily and large, and most of its days sold nothing."""
+    if not timeline.axis or timeline.axis.length != 1:
+        return False
+    days, series = int(np.ptp(timeline.period)) + 1, rows.series()
+    cells = days * len(Runs.of(series))
+    if history.frequency or history.gaps == "unknown" or cells <= _MOST_CELLS:
+        return False
+    selling = Runs.of(series, timeline.period).max(rows.units) > 0
+    return days >= _FEWEST_WEEKS * WEEK and int(selling.sum()) < cells / 2
+
+
+def in_weeks_if_sparse(
+    rows: SalesRows, timeline: Timeline, history: History, log: RowLog
+) -> tuple[SalesRows, Timeline, Floats | None]:
+    """The rows in whole weeks, of which the last ends with the file, and the weekdays' shares.
+
+    Those are (segments, 7), from the weekday on which the weeks start; None if the periods stay.
+    """
+    if not _is_too_sparse(rows, timeline, history):
+        return rows, timeline, None
+    days = rows.time.view(np.int64)
+    first = int(days.min() + (np.ptp(days) + 1) % WEEK)
+    cause = (
+        "most days have no sales, so they are fitted as whole weeks; the season is still counted "
+        "and forecast in days"
+    )
+    by_day = Fix("history.frequency", "day", "to fit each day, in seven times the memory")
+    log.warn("fitted_by_week", cause, Severity.NOTE, fixes=[by_day])
+    cause = "in a week that the file covers only in part"
+    rows = rows.without(days < first, log, "incomplete_period", cause, Severity.NOTE)
+    week, weekday = np.divmod(rows.time.view(np.int64) - first, WEEK)
+
+    size = WEEK * (int(rows.segment.max()) + 1)
+    units = sums(rows.segment * WEEK + weekday, np.maximum(rows.units, 0), size).reshape(-1, WEEK)
+    units += _CHAIN_UNITS * ratio(units.sum(axis=0), units.sum(), 1 / WEEK)
+    shares = units / units.sum(axis=1, keepdims=True)
+    return rows, timeline._replace(period=week, axis=TimeAxis(first, WEEK)), shares

@@ -15,14 +15,22 @@ import pyarrow as pa
 
 from allocant.arrays import Flags, Floats, Integers
 from allocant.history.gaps import fill_gaps, warn_of_absent_stores
-from allocant.history.joins import Lookup, read_joined
+from allocant.history.joins import (
+    Lookup,
+    Series,
+    ends_sold_out,
+    joined_values,
+    latest_on_hand,
+    read_joined,
+    with_joined,
+)
 from allocant.history.labels import labels_of, read_labels, styles
 from allocant.history.layout import history_layout
 from allocant.history.lifetimes import last_sales, lately_sold, stopping_periods
 from allocant.history.merging import merge_periods
 from allocant.history.panel import Panel, compacted
 from allocant.history.parsing import SortedNames, read_rows
-from allocant.history.periods import TimeAxis, Timeline, place_in_time
+from allocant.history.periods import WEEK, TimeAxis, Timeline, in_weeks_if_sparse, place_in_time
 from allocant.history.prices import (
     check_line_totals,
     net_refunds,
@@ -33,9 +41,7 @@ from allocant.history.rows import RowLog, SalesRows
 from allocant.history.runs import Array, Runs
 from allocant.history.selection import select_rows, warn_of_statuses
 from allocant.history.shelf import with_shelf_values
-from allocant.history.stock import Series, ends_sold_out, joined_values, latest_on_hand, with_joined
 from allocant.history.totals import warn_of_totals
-from allocant.history.weeks import WEEK, in_weeks, is_too_sparse
 from allocant.messages import Message
 from allocant.phrases import counted, line_name
 from allocant.readers.recognition import Layout
@@ -186,9 +192,7 @@ def _placed(read: _Reader) -> tuple[_Source, SalesRows, Timeline, Floats | None]
         rows = without_rounding(rows)
 
     rows, timeline = place_in_time(rows, sheet, layout, history, log)
-    if is_too_sparse(rows, timeline, history):
-        return source, *in_weeks(rows, timeline, log)
-    return source, rows, timeline, None
+    return source, *in_weeks_if_sparse(rows, timeline, history, log)
 
 
 def _judge(read: _Reader, report: Callable[[float], None] = lambda _: None) -> Sales:
