@@ -52,7 +52,20 @@ def law(distribution: str, mean: float, cv: float):
         return stats.lognorm(np.sqrt(np.log1p(cv**2)), scale=mean / np.sqrt(1 + cv**2))
     if distribution == "normal":
         return stats.norm(mean, mean * cv)
-    return stats.nbinom(cv**-2, 1 / (1 + mean * cv**2)) if cv else stats.poisson(mean)
+    return stats.nbinom(cv**-2, 1 / (1 + mean * cv**2)) if np.all(cv) else stats.poisson(mean)
+
+
+def by_law(rows: list[dict], means, method: str, at) -> np.ndarray:
+    """A method of each row's law, such as its `cdf`, at one or more values for each row."""
+    kinds = [(row["distribution"], row["cv"] > 0) for row in rows]
+    means, cvs = np.asarray(means), np.array([row["cv"] for row in rows])
+    at = np.broadcast_to(at, (len(rows), np.shape(at)[-1]))
+    found = np.empty(at.shape)
+    for kind in set(kinds):
+        same = np.array([one == kind for one in kinds])
+        demand = law(kind[0], means[same, None], cvs[same, None])
+        found[same] = getattr(demand, method)(at[same])
+    return found
 
 
 def _write(sales: SalesMatrix, path: Path, periods: range, columns: dict[str, np.ndarray]) -> None:
@@ -107,8 +120,7 @@ def fit_season(sales: SalesMatrix, origin: int, length: int, scratch: Path) -> l
 
 def quantiles(rows: list[dict]) -> np.ndarray:
     """Of each row's demand, at LEVELS."""
-    demands = (law(row["distribution"], max(row["mean"], 1e-9), row["cv"]) for row in rows)
-    return np.maximum([demand.ppf(LEVELS) for demand in demands], 0)
+    return np.maximum(by_law(rows, [max(row["mean"], 1e-9) for row in rows], "ppf", LEVELS), 0)
 
 
 def scores(

@@ -5,7 +5,7 @@ import pytest
 
 from allocant.forecast import batches
 from allocant.runtime import workers
-from tests.forecast.rolling import law
+from tests.forecast.rolling import by_law
 from tests.history.files import HEADER, fit, series
 from tests.messages import codes, with_code
 
@@ -137,12 +137,10 @@ def test_intervals_of_slow_sellers_come_true(tmp_path):
     units = rng.poisson(rates * rng.gamma(4, 0.25, (12, 40, 38)))
     rows = [row for i, own in enumerate(units[:, :, :30]) for row in rows_of(own, f"p{i:02}")]
     result = fit(tmp_path, rows, CHAIN, periods=8)
-    sold, places = units[:, :, 30:].sum(axis=2).ravel(), []
-    for row, total in zip(result.fits.to_pylist(), sold, strict=True):
-        if row["reference_demand"]:
-            demand = law(row["distribution"], row["reference_demand"], row["cv"])
-            places.append(rng.uniform(demand.cdf(total - 1), demand.cdf(total)))
-    assert np.mean(np.abs(np.array(places) - 0.5) < 0.45) == pytest.approx(0.9, abs=0.04)
+    means, sold = column(result, "reference_demand"), units[:, :, 30:].sum(axis=2).reshape(-1, 1)
+    fits = result.fits.filter(means > 0).to_pylist()
+    places = rng.uniform(*by_law(fits, means[means > 0], "cdf", sold[means > 0] - [1, 0]).T)
+    assert np.mean(np.abs(places - 0.5) < 0.45) == pytest.approx(0.9, abs=0.04)
     assert column(result, "reference_demand").sum() == pytest.approx(8 * rates.sum(), rel=0.05)
 
 

@@ -1,5 +1,6 @@
 """The fitted fields, on synthetic histories with known truth."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 
 from allocant.schema.fits import FITS, OBSERVATIONS
 from allocant.schema.history import Columns, History
-from tests.forecast.rolling import law, mean_demand
+from tests.forecast.rolling import by_law, law, mean_demand
 from tests.history.files import HEADER, by_segment, fit, market, series, warning
 from tests.history.synthetic import EXAMPLE, MARKETS, example, synthetic, true_elasticity
 
@@ -84,17 +85,16 @@ def test_a_season_of_days_adds_up_the_weekly_cycle(tmp_path):
 
 @pytest.mark.parametrize("settings", [{}, {"drift": 0.03}, {"drift": 0.03, "mean": 3}])
 def test_intervals_cover_a_long_season(tmp_path, settings):
-    table = synthetic(2, 300, 113, **settings).table
-    past = list(zip(*table.slice(0, 30_000).select(range(4)).to_pydict().values(), strict=True))
+    history = synthetic(2, 300, 113, **settings)
+    table = history.table
+    past = replace(history, table=table.slice(0, 30_000).select(range(4)))
     price, units = (
         table[name].to_numpy()[30_000:].reshape(13, 300).T for name in ("price", "units")
     )
-    covered = []
-    for row, prices, sold in zip(
-        fit(tmp_path, past, periods=13).fits.to_pylist(), price, units, strict=True
-    ):
-        demand = law(row["distribution"], mean_demand(row, prices).mean(), row["cv"])
-        covered.append(demand.ppf(0.05) <= sold.sum() <= demand.ppf(0.95))
+    rows, sold = fit(tmp_path, past, periods=13).fits.to_pylist(), units.sum(axis=1)
+    means = [mean_demand(row, prices).mean() for row, prices in zip(rows, price, strict=True)]
+    low, high = by_law(rows, means, "ppf", [0.05, 0.95]).T
+    covered = (low <= sold) & (sold <= high)
     assert 0.84 < np.mean(covered) < 0.97
 
 

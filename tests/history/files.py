@@ -28,8 +28,9 @@ def fit(folder: Path, content: Synthetic | list, header: str = HEADER, **setting
 
 def series(name: str, price, units, *more, days: int = 7) -> list[list]:
     """Rows of one segment; any column may be one value for all."""
-    columns = (column.tolist() for column in np.broadcast_arrays(price, units, *more))
-    return [[START + i * days, name, *cells] for i, cells in enumerate(zip(*columns, strict=True))]
+    columns = [column.tolist() for column in np.broadcast_arrays(price, units, *more)]
+    dates = START + days * np.arange(len(columns[0]))
+    return [[date, name, *cells] for date, *cells in zip(dates, *columns, strict=True)]
 
 
 def market(seed: int, periods: int = 60, mean: float = 300) -> tuple[np.ndarray, np.ndarray]:

@@ -18,11 +18,16 @@ SIZES = ["S", "M", "L", "XL"]
 def cleaned(folder, units, price=20.0, *, zeros=False, days=7, settings=None, **columns):
     """Arrays run over products, stores and periods. A stockout always has its row."""
     columns = {"units": units, "price": price, **columns}
-    columns = {name: np.broadcast_to(values, units.shape) for name, values in columns.items()}
-    lines = [",".join(["date", "store", "product", *columns])]
-    for at in map(tuple, np.argwhere(units + zeros + columns.get("stockout", 0))):
-        names = [START + days * at[2], f"s{at[1]:02}", f"P{at[0] // 4}-{SIZES[at[0] % 4]}"]
-        lines.append(",".join(map(str, [*names, *(values[at] for values in columns.values())])))
+    at = product, store, period = np.nonzero(units + zeros + columns.get("stockout", 0))
+    products, stores, periods = map(range, units.shape)
+    cells = {
+        "date": np.take([str(START + days * i) for i in periods], period),
+        "store": np.take([f"s{i:02}" for i in stores], store),
+        "product": np.take([f"P{i // 4}-{SIZES[i % 4]}" for i in products], product),
+        **{name: np.broadcast_to(values, units.shape)[at] for name, values in columns.items()},
+    }
+    rows = zip(*(map(str, column.tolist()) for column in cells.values()), strict=True)
+    lines = map(",".join, [cells, *rows])
     (folder / "s.csv").write_text("\n".join(lines))
     history = History(file="s.csv", **settings or {})
     return clean(open_history(history, ReadSettings(), folder), history), history

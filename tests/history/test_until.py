@@ -64,16 +64,18 @@ def test_until_is_the_file_cut_short(tmp_path, layout, seed):
     first, time, settings = LAYOUTS[layout]
     rows = messy_rows(seed, by_day="frequency" in settings)
 
+    timed = [(week, (str(time(week) + day), *map(str, cells))) for week, day, *cells in rows]
+
     def before(cut):
-        lines = [(time(week) + day, *cells) for week, day, *cells in rows if week < cut]
+        lines = [cells for week, cells in timed if week < cut]
         header = f"{first},segment,price,units,promotion"
         return cleaned(tmp_path, lines, header, controls=["promotion"], **settings)
 
     sales, history = before(PERIODS)
     for cut in (3, 15, 20, 24, 33, PERIODS, PERIODS + 5):
-        expected, _ = before(cut)
-        assert_same(sales.until(cut), expected)
-        assert sales.until(cut).warnings == expected.warnings
+        (expected, _), found = before(cut), sales.until(cut)
+        assert_same(found, expected)
+        assert found.warnings == expected.warnings
     assert_same(sales.until(33).until(20), sales.until(20))
     expected, _ = before(24)
     (tmp_path / "s.csv").unlink()
