@@ -52,6 +52,7 @@ from allocant.runtime.console import progress
 from allocant.schema.history import BARELY_SEEN, History
 
 _BYTES_A_ROW = 110  # of memory, at the peak of cleaning
+_NEVER = np.iinfo(np.int64).max  # later than any time
 _ESTABLISHED = 8  # periods
 _ENDING = re.compile(r"(?i)end(ing|ed)?([\W_]*date)?$")  # as `Week Ending`
 
@@ -79,16 +80,17 @@ class _Origin(NamedTuple):
 
     read: _Reader
     start: int  # the panel's first period, as the timeline counts
+    first_times: dict[int, int]  # of the rows in each of the timeline's periods
 
     def read_before(self, period: int) -> tuple[_Source, SalesRows]:
-        _, placed, timeline, _ = _placed(self.read)
         source, rows = self.read()
-        later, dated = timeline.period - self.start >= period, "date" in source.layout.header
-        if dated and later.any():
+        if dated := "date" in source.layout.header:
             # By time, so that copies of later rows go too, though they were never placed.
-            earlier = rows.time < placed.time[later].min()
+            later = (time for at, time in self.first_times.items() if at >= self.start + period)
+            earlier = rows.time.view(np.int64) < min(later, default=_NEVER)
         else:
-            earlier = ~np.isin(rows.index, placed.index[later])
+            _, placed, timeline, _ = _placed(self.read)
+            earlier = ~np.isin(rows.index, placed.index[timeline.period >= self.start + period])
         if not earlier.any():
             raise input_error("no_rows_left", source.sheet.label, "no rows lie before that period")
         source.log.row_count -= int(np.count_nonzero(~earlier))
@@ -202,7 +204,7 @@ def _judge(read: _Reader, report: Callable[[float], None] = lambda _: None) -> S
 
     # One row for each series and period.
     sheet, layout, history, log = source.sheet, source.layout, source.history, source.log
-    latest = int(rows.time.view(np.int64).max())
+    latest, first_times = int(rows.time.view(np.int64).max()), _first_times(rows, timeline.period)
     rows = rows if timeline.mixed else without_bulk_discounts(rows, log)
     binary = np.array([np.isin(np.nan_to_num(c), (0, 1)).all() for c in rows.controls], bool)
     rows, period = merge_periods(rows, timeline, binary, history, log)
@@ -214,7 +216,7 @@ def _judge(read: _Reader, report: Callable[[float], None] = lambda _: None) -> S
     # A panel, with the periods that have no row filled in.
     axis = timeline.axis
     given, stores = _panel(source, rows, period, axis)
-    origin = _Origin(read, int(period.min()))
+    origin = _Origin(read, int(period.min()), first_times)
     timeline = timeline._replace(period=timeline.period - origin.start)
     # Without dates each row is a period, so a series with fewer rows only began later.
     panel = fill_gaps(given, history.gaps if "date" in layout.header else "unknown", timeline, log)
@@ -222,7 +224,7 @@ def _judge(read: _Reader, report: Callable[[float], None] = lambda _: None) -> S
         warn_of_absent_stores(given, panel, source.names.segments.take(stores), axis, log)
     products = source.names.products.take(panel.product)
     segments = source.names.segments.take(stores[panel.store])
-    times = _first_times(rows, period, axis)
+    times = _period_times(rows, period, axis)
     ending = bool(_ENDING.search(layout.header.get("date", "")))
     if axis and shares is not None:
         times, ending = axis.dates(period.min() + np.arange(panel.span)), False
@@ -340,14 +342,21 @@ def _latest_costs(rows: SalesRows, given: Panel, panel: Panel) -> Floats:
     return np.where(has_rows, cost, panel.products.filled(cost))
 
 
-def _first_times(rows: SalesRows, period: Integers, axis: TimeAxis | None) -> Array:
+def _first_times(rows: SalesRows, period: Integers) -> dict[int, int]:
+    """The earliest time in each period that has rows. A date is the number of its day."""
+    start = period.min()
+    times = np.full(period.max() - start + 1, _NEVER)
+    np.minimum.at(times, period - start, rows.time.view(np.int64))
+    known = np.flatnonzero(times < _NEVER)
+    return dict(zip((start + known).tolist(), times[known].tolist(), strict=True))
+
+
+def _period_times(rows: SalesRows, period: Integers, axis: TimeAxis | None) -> Array:
     """Each period's earliest date in the file, or its date on the axis if it has no rows."""
-    start = int(period.min())
-    periods = np.arange(start, period.max() + 1)
+    periods = np.arange(period.min(), period.max() + 1)
     if axis is None:
         known, first = np.unique(period, return_index=True)
         return np.asarray(np.rint(np.interp(periods, known, rows.time[first])), np.int64)
-    dates = axis.dates(periods)
-    dates[period - start] = rows.time.max()
-    np.minimum.at(dates.view(np.int64), period - start, rows.time.view(np.int64))
+    dates, first_times = axis.dates(periods), _first_times(rows, period - periods[0])
+    dates[list(first_times)] = list(first_times.values())
     return dates
