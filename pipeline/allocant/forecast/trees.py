@@ -19,10 +19,15 @@ Information Processing Systems 30.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from allocant.arrays import Flags, Floats, Record, Records
-from allocant.history.runs import Array
 from allocant.runtime.compiled import entry, leaf
+
+Bins = NDArray[np.uint8]  # (rows, features), each below BINS
+_Rows = NDArray[np.uint32]
+_Slopes = NDArray[np.float32]
+"""(2, rows): each row's gradient and hessian. In 32 bits, their sums seldom depend on the order."""
 
 BINS = 64
 _TREES, _NODES = 50, 31  # of a tree with 16 leaves
@@ -30,8 +35,8 @@ _LEARNING_RATE = 0.2
 _LAMBDA = 1000.0  # so that a leaf of few rows says little
 _FEWEST_ROWS, _LEAST_HESSIAN = 60, 1e-3  # in a leaf
 _SEED = 2546248239  # scikit-learn's for `random_state=0`
-_GRADIENT, _HESSIAN, _COUNT = range(3)  # the last axis of a histogram
 
+_BIN = np.dtype([("gradient", np.float64), ("hessian", np.float64), ("count", np.int64)])
 _NODE = np.dtype(
     [(name, np.int64) for name in ("start", "end", "feature", "bin", "left")]
     + [(name, np.float64) for name in ("gradient", "hessian", "step", "gain")]
@@ -41,28 +46,25 @@ _NODE = np.dtype(
 
 
 class Trees(NamedTuple):
-    """Features are given as bins: a row of bytes below BINS for each value."""
-
-    mean: float
+    mean: float  # of all rows, from which the steps start
     nodes: Records  # (trees, nodes)
 
     @classmethod
-    def fit(cls, bins: Array, values: Floats, weight: Floats) -> "Trees":
+    def fit(cls, bins: Bins, values: Floats, weight: Floats) -> "Trees":
         features = bins.shape[1]
         half = np.tile(2 * np.arange(features) < features, (_TREES * _NODES, 1))
         halves = np.random.default_rng(_SEED).permuted(half, axis=1)
         trees = cls(float(np.average(values, weights=weight)), np.zeros((_TREES, _NODES), _NODE))
-        means, histograms = np.full(len(values), trees.mean), np.empty((_NODES, features, BINS, 3))
-        slopes = np.empty((2, len(values)), np.float32)  # so that rounding seldom parts equal sums
+        means, slopes = np.full(len(values), trees.mean), np.empty((2, len(values)), np.float32)
         for nodes in trees.nodes:
-            slopes[_GRADIENT], slopes[_HESSIAN] = weight * (means - values), weight * means
-            histograms.fill(0)
+            slopes[0], slopes[1] = weight * (means - values), weight * means
+            histograms = np.zeros((_NODES, features, BINS), _BIN)
             order = np.arange(len(values), dtype=np.uint32)
             used = _grow(nodes, bins, slopes, halves, histograms, order, order.copy(), means)
             halves = halves[used:]
         return trees
 
-    def log_means(self, bins: Array) -> Floats:
+    def log_means(self, bins: Bins) -> Floats:
         logs = np.full(len(bins), np.log(self.mean))
         _add_steps(self.nodes, bins, logs)
         return logs
@@ -71,12 +73,12 @@ class Trees(NamedTuple):
 @entry
 def _grow(
     nodes: Records,
-    bins: Array,
-    slopes: Array,
+    bins: Bins,
+    slopes: _Slopes,
     halves: Flags,
-    histograms: Floats,
-    order: Array,
-    spare: Array,
+    histograms: Records,
+    order: _Rows,
+    spare: _Rows,
     means: Floats,
 ) -> int:
     """Fill one tree's nodes and move the means. Gives how many of the `halves` it has used."""
@@ -106,21 +108,21 @@ def _grow(
 
 
 @leaf
-def _add_up(histogram: Floats, bins: Array, slopes: Array, rows: Array) -> None:
+def _add_up(histogram: Records, bins: Bins, slopes: _Slopes, rows: _Rows) -> None:
     for row in rows:
-        gradient, hessian = slopes[_GRADIENT, row], slopes[_HESSIAN, row]
+        gradient, hessian = slopes[0, row], slopes[1, row]
         for feature in range(bins.shape[1]):
-            bin_ = bins[row, feature]
-            histogram[feature, bin_, _GRADIENT] += gradient
-            histogram[feature, bin_, _HESSIAN] += hessian
-            histogram[feature, bin_, _COUNT] += 1
+            sums = histogram[feature, bins[row, feature]]
+            sums.gradient += gradient
+            sums.hessian += hessian
+            sums.count += 1
 
 
 @leaf
-def _take_sums(node: Record, by_bin: Floats) -> None:
-    for bin_ in range(len(by_bin)):
-        node.gradient += by_bin[bin_, _GRADIENT]
-        node.hessian += by_bin[bin_, _HESSIAN]
+def _take_sums(node: Record, by_bin: Records) -> None:
+    for sums in by_bin:
+        node.gradient += sums.gradient
+        node.hessian += sums.hessian
 
 
 @leaf
@@ -129,16 +131,17 @@ def _step(gradient: float, hessian: float) -> float:
 
 
 @leaf
-def _find_split(node: Record, histogram: Floats, allowed: Flags) -> None:
+def _find_split(node: Record, histogram: Records, allowed: Flags) -> None:
     """Give a leaf the first `feature` and `bin` with the highest `gain`, if any gains."""
     for feature in range(len(allowed)):
         if not allowed[feature]:
             continue
-        gradient = hessian = count = 0.0
+        gradient, hessian, count = 0.0, 0.0, 0
         for bin_ in range(BINS):
-            gradient += histogram[feature, bin_, _GRADIENT]
-            hessian += histogram[feature, bin_, _HESSIAN]
-            count += histogram[feature, bin_, _COUNT]
+            sums = histogram[feature, bin_]
+            gradient += sums.gradient
+            hessian += sums.hessian
+            count += sums.count
             right_gradient, right_hessian = node.gradient - gradient, node.hessian - hessian
             if node.end - node.start - count < _FEWEST_ROWS or right_hessian < _LEAST_HESSIAN:
                 break
@@ -154,11 +157,11 @@ def _split(
     nodes: Records,
     at: int,
     first: int,
-    bins: Array,
-    slopes: Array,
-    histograms: Floats,
-    order: Array,
-    spare: Array,
+    bins: Bins,
+    slopes: _Slopes,
+    histograms: Records,
+    order: _Rows,
+    spare: _Rows,
 ) -> None:
     """Part a leaf's rows, sums and histogram between the node `first` and the one after it."""
     node, left, right = nodes[at], nodes[first], nodes[first + 1]
@@ -176,18 +179,24 @@ def _split(
     left.step, right.step = _step(left.gradient, left.hessian), _step(right.gradient, right.hessian)
     small, large = (first, first + 1) if middle - node.start < moved else (first + 1, first)
     _add_up(histograms[small], bins, slopes, order[nodes[small].start : nodes[small].end])
-    cells = histograms.reshape(_NODES, -1)
-    for cell in range(cells.shape[1]):
-        cells[large, cell] = cells[at, cell] - cells[small, cell]
+    for each in range(bins.shape[1]):
+        for bin_ in range(BINS):
+            whole, part = histograms[at, each, bin_], histograms[small, each, bin_]
+            rest = histograms[large, each, bin_]
+            rest.gradient, rest.hessian = (
+                whole.gradient - part.gradient,
+                whole.hessian - part.hessian,
+            )
+            rest.count = whole.count - part.count
 
     following = last_bin + 1  # A bin that no row at all has goes with the nearest that one has.
-    while not histograms[0, feature, following, _COUNT]:
+    while not histograms[0, feature, following].count:
         following += 1
     node.bin, node.left, node.gain = (last_bin + following) // 2, first, 0.0
 
 
 @entry
-def _add_steps(trees: Records, bins: Array, logs: Floats) -> None:
+def _add_steps(trees: Records, bins: Bins, logs: Floats) -> None:
     for nodes in trees:
         for row in range(len(bins)):
             node = nodes[0]
