@@ -44,15 +44,17 @@ class Boosted:
     past: Floats  # (features of the past, S)
     log_baseline: Floats  # (S,)
 
-    def log_means(self, panel: Panel, season: ComingSeason, effects: Effects) -> Floats:
-        """Of the coming periods, (S, P)."""
+    def averaged(
+        self, log_means: Floats, panel: Panel, season: ComingSeason, effects: Effects
+    ) -> Floats:
+        """Another forecast's (S, P) log means, moved toward the trees' by their weight."""
         series, period = np.indices(effects.effect.shape)
         rows = _features(
             panel, self.past[:, series], season.times[period], effects, (series, period)
         )
         log_factor = self.trees.log_means(_binned(rows, self.edges)).reshape(series.shape)
         moved = self.log_baseline[:, None] + effects.effect + effects.cyclic
-        return np.asarray(moved + log_factor)
+        return np.asarray(log_means + self.weight * (moved + log_factor - log_means))
 
 
 def boost(panel: Panel, model: Model, periods: int) -> Boosted | None:

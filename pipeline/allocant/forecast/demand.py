@@ -73,10 +73,9 @@ def fit_panel(
         effects = coming_effects(panel, model, season)
         log_means = calibration.level[:, None] + effects.effect + effects.seasonal
         if boosted:
-            log_means += boosted.weight * (boosted.log_means(panel, season, effects) - log_means)
+            log_means = boosted.averaged(log_means, panel, season, effects)
         if regression:
-            weights = regression.weights(panel, model, season)
-            log_means += weights * (regression.log_means(effects) - log_means)
+            log_means = regression.averaged(log_means, panel, season, effects)
         return effects, *_bounded(panel, model, season, effects, log_means)
 
     effects, means, bounded = predict(season)

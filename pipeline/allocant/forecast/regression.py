@@ -36,21 +36,17 @@ class Regression:
     """For the panel's S series."""
 
     coefficients: Floats  # (1 + K, S) a and b
-    variance: Floats  # (S,) of the errors; infinite for a series that is left out
+    trust: Floats  # (S,) 1 where its errors are no larger than the model's; 0 if it is left out
 
-    def log_means(self, effects: Effects) -> Floats:
-        """Of the coming periods, (S, P)."""
+    def averaged(
+        self, log_means: Floats, panel: Panel, season: ComingSeason, effects: Effects
+    ) -> Floats:
+        """Another forecast's (S, P) log means, moved toward the regression's by its weight."""
         level, slopes = self.coefficients[0, :, None], self.coefficients[1:, :, None]
-        moved = effects.effect + effects.seasonal + (slopes * effects.terms).sum(axis=0)
-        return np.asarray(level + moved)
-
-    def weights(self, panel: Panel, model: Model, season: ComingSeason) -> Floats:
-        """Of the coming periods, (S, P)."""
-        last = panel.runs.last
-        ahead = season.times - panel.period[last, None]
-        of_model = model.variance.total + 1 / model.level.precision[last] + model.drift
-        trust = np.minimum(ratio(of_model, self.variance, 1), 1)[:, None] ** 4
-        return np.asarray(_MOST_WEIGHT * trust * ahead / (ahead + 1))
+        regressed = level + effects.effect + effects.seasonal + (slopes * effects.terms).sum(axis=0)
+        ahead = season.times - panel.period[panel.runs.last, None]
+        weight = _MOST_WEIGHT * self.trust[:, None] * ahead / (ahead + 1)
+        return np.asarray(log_means + weight * (regressed - log_means))
 
 
 def regress_logs(panel: Panel, model: Model) -> Regression | None:
@@ -69,4 +65,5 @@ def regress_logs(panel: Panel, model: Model) -> Regression | None:
     errors = target - (runs.each(coefficients) * terms).sum(axis=0)
     variance = ratio(runs.sum(weight * errors**2), runs.sum(weight))
     coefficients[0] += variance / 2
-    return Regression(coefficients, np.where(included, variance, np.inf))
+    of_model = model.variance.total + 1 / model.level.precision[runs.last] + model.drift
+    return Regression(coefficients, included * np.minimum(ratio(of_model, variance, 1), 1) ** 4)

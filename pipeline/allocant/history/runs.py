@@ -132,9 +132,9 @@ class Groups:
     def sum(self, values: Floats) -> Floats:
         """Along the first axis."""
         if self.count == 1:
-            return values.sum(axis=0, keepdims=True)
-        totals = np.asarray(self._members @ values.reshape(len(values), -1), np.float64)
-        return totals.reshape((self.count, *values.shape[1:]))
+            return np.asarray(values.sum(axis=0, keepdims=True))
+        totals = self._members @ values.reshape(len(values), -1)
+        return np.asarray(totals.reshape(self.count, *values.shape[1:]))
 
     def within(self, wider: "Groups") -> "Groups":
         """These groups as the items of `wider` ones, each of which holds whole groups."""

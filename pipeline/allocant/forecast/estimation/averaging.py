@@ -82,11 +82,12 @@ def _shrunk(panel: Panel, model: Model) -> tuple[Floats, Floats]:
     # With noise beyond counting, a period is worth less than one of Poisson sales.
     worth = 1 / (1 + model.variance.noise * panel.mean_units)
     periods = runs.sum(working.information) * worth
-    prior = rate_prior(panel, runs.sum(working.demand * working.information) * worth, periods)
+    shape, mean = rate_prior(panel, runs.sum(working.demand * working.information) * worth, periods)
     base = runs.each(np.log(runs.mean(np.exp(model.effect + model.seasonal))))
     rate = np.exp(np.minimum(model.filtered + base, runs.each(panel.log_ceiling)))
-    rate = prior.posterior(rate * runs.each(panel.sold), runs.each(periods), runs.owner)
-    return np.log(np.maximum(rate, 1e-300)) - base, model.level.precision + runs.each(prior.shape)
+    sold = rate * runs.each(panel.sold * periods)
+    rate = ratio(sold + runs.each(shape), runs.each(periods + ratio(shape, mean)))
+    return np.log(np.maximum(rate, 1e-300)) - base, model.level.precision + runs.each(shape)
 
 
 def _gap_to_total(

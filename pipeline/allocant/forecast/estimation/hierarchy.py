@@ -14,37 +14,25 @@ Clayton and Kaldor (1987), "Empirical Bayes estimates of age-standardized relati
 disease mapping", Biometrics 43, 671-681.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import gammaln, softmax
 
-from allocant.arrays import Floats, Integers, sums
+from allocant.arrays import Floats, sums
 from allocant.history.panel import Panel
-from allocant.history.runs import ratio
 
 _SHAPES = np.geomspace(0.1, 400, 13)
 _USUAL_SHAPE, _SHAPE_LOG_SD = 2.0, 1.5  # the log-normal prior of a
 
 
-@dataclass(frozen=True)
-class RatePrior:
-    """The gamma distribution of each series' sales a period, before its own are seen."""
+def rate_prior(panel: Panel, sold: Floats, periods: Floats) -> tuple[Floats, Floats]:
+    """The gamma shape and mean of each series' sales a period, before its own are seen.
 
-    mean: Floats  # (S,)
-    shape: Floats  # (S,) 0 where sales are not counted, so that nothing is borrowed
-
-    def posterior(self, rate: Floats, periods: Floats, series: Integers) -> Floats:
-        """The mean of these series' rates, after so many periods at this `rate`."""
-        shape = self.shape[series]
-        return ratio(periods * rate + shape, periods + ratio(shape, self.mean[series]))
-
-
-def rate_prior(panel: Panel, sold: Floats, periods: Floats) -> RatePrior:
-    """From each series' sales in so many periods, both scaled so that the sales are Poisson."""
+    They come from each series' sales in so many periods, both scaled so that the sales are Poisson.
+    The shape is 0 where sales are not counted, so that nothing is borrowed.
+    """
     counted = panel.carried & (panel.sale_size == 1)
     if counted.sum() < 2:
-        return RatePrior(np.ones(len(sold)), np.zeros(len(sold)))
+        return np.zeros(len(sold)), np.ones(len(sold))
     sold, periods, kinds = sold * counted, periods * counted, panel.groupings
     groups = [kinds[name].owner for name in ("style", "product", "store") if name in kinds]
     if "style" in kinds and "store" in kinds:
@@ -54,7 +42,7 @@ def rate_prior(panel: Panel, sold: Floats, periods: Floats) -> RatePrior:
         observed, expected = sums(group, sold), sums(group, mean * periods)
         shape = _shape(observed, expected)
         mean = mean * ((observed + shape) / (expected + shape))[group]
-    return RatePrior(mean, _shape(sold, mean * periods) * counted)
+    return _shape(sold, mean * periods) * counted, mean
 
 
 def _shape(observed: Floats, expected: Floats) -> float:

@@ -63,12 +63,10 @@ class Variance:
     noise: Floats  # (S,) the part that does not, on average
     usual_effect: Floats  # (S,) the mean effect of prices and controls on log demand
     growth: float = 0.0  # noise goes with 1 + growth * (the effect above the usual one)^2
-    mean_growth: Floats | None = None  # (S,) of that factor
+    mean_growth: Floats | float = 1.0  # (S,) of that factor
 
     def noise_at(self, effect: Floats, owner: Integers) -> Floats:
         """A promotion's success varies, so the noise grows with its expected effect."""
-        if self.mean_growth is None:
-            return self.noise[owner] + np.zeros_like(effect)
         lift = np.maximum(effect - self.usual_effect[owner], 0)
         noise: Floats = (self.noise / self.mean_growth)[owner] * (1 + self.growth * lift**2)
         return noise
