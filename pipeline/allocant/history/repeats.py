@@ -48,8 +48,8 @@ def find_repeats(rows: SalesRows, groups: Runs, sheet: Sheet) -> Flags:
 def _identical(sheet: Sheet, index: Array, copy: Integers, original: Integers) -> Integers:
     for header in sheet.headers:
         if len(copy) and sheet.headers.count(header) == 1:
-            text = sheet.column(header).text().fill_null("")
-            same = np.asarray(pc.equal(text.take(index[copy]), text.take(index[original])))
+            _, codes = sheet.column(header).coded
+            same = codes[index[copy]] == codes[index[original]]
             copy, original = copy[same], original[same]
     return copy
 

@@ -92,8 +92,8 @@ class SalesRows:
 
     sheet_numbers: Integers  # of all the sheet's rows, as the user sees them
     index: Array  # in the sheet
-    product: Array  # into `Names.products`
-    segment: Array  # into `Names.segments`
+    product: Array  # into `SortedNames.products`
+    segment: Array  # into `SortedNames.segments`
     time: Array  # dates, or whole numbers
     price: Floats  # NaN where there is none
     units: Floats

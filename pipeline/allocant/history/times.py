@@ -42,6 +42,7 @@ def read_times(sheet: Sheet, layout: Layout) -> Array:
 
 
 def column_times(sheet: Sheet, header: str) -> Array:
+    """A column's period numbers, if it counts periods, and else its dates."""
     counters = sheet.periods(header)
     if counters is None:
         counters = _fiscal_week_numbers(sheet, header)

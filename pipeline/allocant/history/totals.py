@@ -33,6 +33,7 @@ _SOUGHT = 4  # series for each period; among more, least squares can fit anythin
 def warn_of_totals(
     panel: Panel, products: pa.Array, segments: pa.Array, history: History, log: RowLog
 ) -> None:
+    """Of stores or products that add up others, and of a warehouse among the stores."""
     by_segment = pc.dictionary_encode(segments).indices.to_numpy().astype(np.int64)
     sides = [("store", segments, panel.product), ("product", products, by_segment)]
     sold = panel.runs.sum(panel.units)

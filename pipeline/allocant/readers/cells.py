@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 MAX_LISTED = 10
 """Of a column's bad cells, so many are reported one by one."""
 BLANKS = " \t\r\n\v\f\xa0\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+_PROBE = 200  # cells
 
 Positions = NDArray[np.intp]
 Codes = NDArray[np.unsignedinteger[Any]]
@@ -131,14 +132,14 @@ def encoded(cells: Cells) -> tuple[pa.Array, Codes]:
 
 def mask(flags: pa.BooleanArray) -> NDArray[np.bool_]:
     """Arrow's booleans as NumPy's, with false for null."""
-    return np.asarray(flags.fill_null(False), dtype=np.bool_)
+    return np.asarray(flags.fill_null(False) if flags.null_count else flags, dtype=np.bool_)
 
 
 def distinct(text: pa.StringArray) -> tuple[list[str], Positions]:
     """The distinct values, and for each cell the index of its value; a blank's is one past them."""
     coded = text.dictionary_encode()
-    values = coded.dictionary.to_pylist()
-    return values, np.asarray(coded.indices.fill_null(len(values)), dtype=np.intp)
+    values, codes = coded.dictionary.to_pylist(), coded.indices
+    return values, np.asarray(codes.fill_null(len(values)) if codes.null_count else codes, np.intp)
 
 
 def passing(text: pa.StringArray, test: Callable[[str], object]) -> NDArray[np.bool_]:
@@ -150,7 +151,8 @@ def passing(text: pa.StringArray, test: Callable[[str], object]) -> NDArray[np.b
 def cast(text: pa.StringArray, target: pa.DataType) -> pa.Array | None:
     """The cells as `target` if Arrow can parse them all. A failing cast is slow, so probe first."""
     try:
-        text[:200].cast(target)
+        if len(text) > _PROBE:
+            text[:_PROBE].cast(target)
         return text.cast(target)
     except pa.ArrowInvalid:
         return None

@@ -96,8 +96,12 @@ def _detect(data: bytes, words: Vocabulary, settings: ReadSettings, label: str) 
     count = (settings.header_row or 0) + SEARCHED_ROWS
     lines = data[: 4096 * count].splitlines(keepends=True)
     declared = re.match(rb'"?sep=([\t -~])"?[,;\t]*(\r|\n)', data, re.IGNORECASE)
+    delimiters = settings.delimiter or (declared[1].decode() if declared else _DELIMITERS)
+    absent = [one for one in delimiters if data.find(one.encode(), 0, 4096 * count) < 0]
     splits = []
-    for delimiter in settings.delimiter or (declared[1].decode() if declared else _DELIMITERS):
+    for delimiter in delimiters:
+        if delimiter in absent[1:]:  # Each of those gives the same one column.
+            continue
         text = (line.decode(errors="ignore") for line in lines)
         reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
         records: list[list[str]] = []

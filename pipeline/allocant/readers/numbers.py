@@ -71,6 +71,7 @@ class Reading(NamedTuple):
 
 
 def read_number(text: str) -> Reading:
+    """One cell under both decimal marks. Which of them holds is for its column to decide."""
     if not text.isascii():
         if any(unicodedata.category(letter) == "No" for letter in text):  # 10² is not 102
             return Reading()
@@ -119,13 +120,12 @@ def plain_numbers(
         values = cast(pointed, pa.float64())
         if values is None or pc.is_finite(values).false_count:
             continue
-        if decimal is None:
-            marked = pointed.filter(pc.match_substring(pointed, "."))
+        if decimal is None and len(marked := pointed.filter(pc.match_substring(pointed, "."))):
             ambiguous = all(
                 not pc.match_substring_regex(part, r"^[-+]?[1-9]\d{0,2}\.\d{3}$").false_count
                 for part in (marked[:200], marked)
             )
-            if len(marked) and ambiguous and fallback(mark) != mark:
+            if ambiguous and fallback(mark) != mark:
                 break
         return np.array(values, dtype=np.float64)
     return None

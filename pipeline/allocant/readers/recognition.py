@@ -6,6 +6,7 @@ its usual headers. If two usual headers fit equally well, that is a fault and no
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 
 from allocant.messages import STORE, Fix, Severity
 from allocant.phrases import is_slip, quoted
@@ -21,6 +22,7 @@ NO_COLUMN = "none"
 _UNIT = re.compile(r"[(\[]\s*(?:[^\d%()\[\]]{1,4}|units)\s*[)\]]|\b(?:USD|EUR|GBP)\b")
 
 
+@lru_cache(4096)
 def usual_key(header: str) -> str:
     """A header's key without a currency or a unit, as in `Unit Price (EUR)`."""
     return header_key(_UNIT.sub("", header))
@@ -28,9 +30,11 @@ def usual_key(header: str) -> str:
 
 def candidates(headers: Iterable[str], ranks: Ranks) -> list[str]:
     """The headers of the surest rank that has any."""
-    keys = [(header, {header_key(header), usual_key(header)}) for header in headers]
-    fitting = ([header for header, forms in keys if forms & rank] for rank in ranks)
-    return next(filter(None, fitting), [])
+    keys = [(header, header_key(header), usual_key(header)) for header in headers]
+    for rank in ranks:
+        if fitting := [header for header, key, usual in keys if key in rank or usual in rank]:
+            return fitting
+    return []
 
 
 def role_word(role: str, noun: str = STORE) -> str:
@@ -70,6 +74,7 @@ class Layout:
         return role not in self.header and role not in self.declined
 
     def use(self, *headers: str) -> None:
+        """Take these columns out of `unused`, so that no role or warning picks them up."""
         self._used.update(map(header_key, headers))
 
     def assign(self, role: str, header: str) -> None:
@@ -179,6 +184,7 @@ class Layout:
                 self._sheet.log.fault("ambiguous_column", cause, fixes=fixes)
 
     def assume(self, role: str, header: str) -> None:
+        """Assign a column that the user did not name, so that `report_recognised` tells of it."""
         self.assign(role, header)
         self.recognised[role] = header
 

@@ -313,11 +313,12 @@ class Sheet:
         stored = self.column(name).kinds == CellType.NUMBER
         if not stored.any():
             return self._parse(name, text, self.settings.read.decimal, if_text)
-        values = self._parse(name, pc.if_else(pa.array(stored), text, None), ".", if_text)
-        written = pc.if_else(pa.array(stored), None, text)
-        if written.null_count == len(text):
-            return values
-        typed = self._parse(name, written, self.settings.read.decimal, if_text)
+        if stored.all():
+            return self._parse(name, text, ".", if_text)
+        values = self._parse(name, pc.if_else(stored, text, None), ".", if_text)
+        typed = self._parse(
+            name, pc.if_else(stored, None, text), self.settings.read.decimal, if_text
+        )
         return np.where(stored, values, typed)
 
     def _parse(

@@ -165,4 +165,5 @@ PROMOTION = rank("|is|on promo|promotion|promoted |flag", "deal|onsale")
 
 
 def all_keys(usual: dict[str, Ranks]) -> frozenset[str]:
-    return frozenset(key for ranks in usual.values() for keys in ranks for key in keys)
+    """Those of every role and rank, by which a file's header row is known."""
+    return frozenset().union(*(keys for ranks in usual.values() for keys in ranks))
