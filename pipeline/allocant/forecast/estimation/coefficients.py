@@ -166,15 +166,16 @@ def _variance_between(
     estimate: Floats, precision: Floats, groups: Groups, typical: Floats
 ) -> Floats:
     """Each coefficient's true variance within groups: its geometric posterior mean under a
-    log-normal prior. The last axis runs over the variances that are tried."""
+    log-normal prior."""
     variances = (typical[:, None] * np.exp(_STEPS)) ** 2
-    inflation = 1 + precision[..., None] * variances
-    weight = precision[..., None] / inflation
-    weighted = weight * estimate[..., None]
-    total, moment = groups.sum(weight), groups.sum(weighted)
-    # The restricted likelihood
-    deviance = (np.log(inflation) + weighted * estimate[..., None]).sum(axis=0)
-    deviance += (np.log(total + (total == 0)) - ratio(moment**2, total)).sum(axis=0)
+    deviance = np.empty_like(variances)  # of the restricted likelihood
+    for k, tried in enumerate(variances):  # All at once would set the peak of memory.
+        inflation = 1 + precision[:, k, None] * tried
+        weight = precision[:, k, None] / inflation
+        weighted = weight * estimate[:, k, None]
+        total, moment = groups.sum(weight), groups.sum(weighted)
+        deviance[k] = (np.log(inflation) + weighted * estimate[:, k, None]).sum(axis=0)
+        deviance[k] += (np.log(total + (total == 0)) - ratio(moment**2, total)).sum(axis=0)
     posterior = softmax(-0.5 * (deviance + _STEPS**2), axis=1)
     return np.asarray(np.exp((posterior * np.log(variances)).sum(axis=1)))
 
