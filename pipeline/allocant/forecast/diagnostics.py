@@ -25,6 +25,7 @@ _FIXED_PRICE = Fix("price", "PRICE", "to plan at a fixed price")
 
 
 def fit_warnings(sales: Sales, estimates: Estimates, history: History) -> list[Message]:
+    """Of ended sales, weak evidence and suspect settings, each weighed by the units at stake."""
     warnings = [
         *_ended_sales(sales, history),
         *_empty_end(sales, history),

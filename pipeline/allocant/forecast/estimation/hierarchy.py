@@ -1,4 +1,4 @@
-"""The groups from which a series borrows, and its rate of sales in the light of theirs.
+"""A series' rate of sales in the light of its groups' rates, by a gamma-Poisson model.
 
 A slow seller's few sales say little of its rate. Its product's sales elsewhere say more, and so do
 its store's sales of other products. The rate that a series is expected to have is the product

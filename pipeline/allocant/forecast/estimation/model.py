@@ -138,12 +138,13 @@ def estimate(panel: Panel, curve: str | None, cycles: tuple[Cycle, ...], rounds:
         if round_ in _DRIFT_ROUNDS and curve is None and panel.price_varies.any():
             blend = _weigh_curves(panel, level, value - effect, blend, elasticities)
 
-        slopes, remainder = _tangent(panel, blend, elasticities)
-        terms, target = [*slopes, *others], value - remainder
-        term_errors, errors = [level.errors(term) for term in terms], level.errors(target)
-        coefficients = regress(panel, term_errors, errors, level.error_precision, priors)
-        elasticities = coefficients.mean[:, prices].T
-        effect = combine(panel, terms, coefficients) + remainder
+        if round_ == 0 or len(priors) > 1:  # With fixed prices and no other term, rounds agree.
+            slopes, remainder = _tangent(panel, blend, elasticities)
+            terms = [*slopes, *others]
+            *term_errors, errors = map(level.errors, [*terms, value - remainder])
+            coefficients = regress(panel, term_errors, errors, level.error_precision, priors)
+            elasticities = coefficients.mean[:, prices].T
+            effect = combine(panel, terms, coefficients) + remainder
 
         if round_ in _CYCLE_ROUNDS and round_ < rounds - 1:
             indices = _cycles(panel, cycles, working, effect)
@@ -177,7 +178,7 @@ def estimate(panel: Panel, curve: str | None, cycles: tuple[Cycle, ...], rounds:
         trend=trend,
         cyclic=cyclic,
         seasonal=seasonal,
-        target=target,
+        target=value - remainder,
         noisy_level=noisy_level,
         filtered=filtered,
         fitted=fitted,

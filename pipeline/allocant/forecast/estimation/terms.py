@@ -52,6 +52,7 @@ def other_terms(panel: Panel) -> list[Floats]:
 
 
 def term_priors(panel: Panel) -> list[Prior]:
+    """One for each term, in their order. A control's is scaled to how much it varies."""
     priors = [_ELASTICITY, _CROSS_ELASTICITY][: len(panel.relative_prices)]
     if panel.price_varies.any():
         priors.append(_CARRYOVER)
