@@ -267,3 +267,8 @@ def test_a_saved_workspace_holds_the_same_study(plan, tmp_path, monkeypatch):
 def test_bad_input_changes_nothing(plan, tmp_path, words, message):
     assert message in plan("stores.csv", "--stock", 100, *CERTAIN, *words, code=2).err
     assert [file.read_text() for file in tmp_path.iterdir()] == [STORES]
+
+
+def test_a_setting_under_the_historys_file_name_must_be_a_mapping(plan):
+    words = ["stores.csv", "--history", SALES, "--set", "files={sales.csv: {read: 3}}"]
+    assert "field 'files.sales.csv.read': must be a mapping, not 3" in plan(*words, code=2).err

@@ -139,10 +139,12 @@ def _with_settings_of_history(study: Study, sales: Sequence[str]) -> Study:
     """Advice on reading a file goes to `files` before it is known to be the history."""
     if not (by_file := _own_settings(study, sales)):
         return study
-    history = dict(study["history"])
-    for settings in filter(lambda one: isinstance(one, dict), by_file.values()):
-        for key, values in settings.items():
-            general = study.get("read") if key == "read" else None
-            history[key] = (history.get(key) or general or {}) | (values or {})
+    history, log = dict(study["history"]), Log()
+    for name, settings in by_file.items():
+        for key, values in as_mapping(settings, log.at(f"field 'files.{name}'")).items():
+            general = history.get(key) or (study.get("read") if key == "read" else None)
+            general = as_mapping(general, log.at(f"field 'history.{key}'"))
+            history[key] = general | as_mapping(values, log.at(f"field 'files.{name}.{key}'"))
+    log.raise_faults()
     files = {name: settings for name, settings in study["files"].items() if name not in by_file}
     return study | {"history": history, "files": files}
