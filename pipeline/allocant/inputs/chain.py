@@ -13,7 +13,7 @@ import pyarrow as pa
 from allocant.arrays import Flags, Floats, sums
 from allocant.inputs.fitted import Fits
 from allocant.inputs.joining import PLACE_COUNTS, STOCK_IN_PLACE, Given, with_labels, with_tables
-from allocant.inputs.layers import Codec, Rank, ranked, stack
+from allocant.inputs.layers import Rank, ranked, stack
 from allocant.inputs.matching import (
     add_new_names,
     expanded,
@@ -40,12 +40,7 @@ from allocant.schema.fields import PRICE_FIELDS
 
 
 def planned_segments(
-    tables: Sequence[Given],
-    fits: Fits | None,
-    labels: pa.Table,
-    study: Study,
-    codec: Codec,
-    log: Log,
+    tables: Sequence[Given], fits: Fits | None, labels: pa.Table, study: Study, log: Log
 ) -> tuple[Segments | None, Study]:
     """The segments with all their fields, and the study with its names spelt as theirs.
 
@@ -70,7 +65,7 @@ def planned_segments(
 
     # Choose the lines, and join the tables to them.
     if fits:
-        keys = _beside_history(tables, chooser, reports, fits, study, codec)
+        keys = _beside_history(tables, chooser, reports, fits, study)
     else:
         keys = _without_history(tables, chooser)
     if not (keys := [key for key in keys if key[1] not in warehouses]):
@@ -109,7 +104,7 @@ def planned_segments(
     # The fits go under the tables' fields.
     [study] = with_names_respelt([study], segments)
     if fits:
-        fitted = fits.layer(segments, study, codec, log)
+        fitted = fits.layer(segments, study, log)
         fitted = with_no_demand(fitted, segments, unsold[~unwanted])
         segments.segment_fields = stack(fitted, segments.segment_fields)
     return segments, study
@@ -136,13 +131,12 @@ def _beside_history(
     reports: Sequence[Given],
     fits: Fits,
     study: Study,
-    codec: Codec,
 ) -> list[Key]:
     """A product that no table lists is left out of a plan that has a stock report."""
     if chooser and ("name" in chooser.roles or len(tables) == 1):
-        return expanded(chooser.segments, fits, study, codec)
+        return expanded(chooser.segments, fits, study)
     leading = [table for table in tables if table.has(*DEMAND_FIELDS) or _is_report(table, fits)]
-    keys = [key for table in leading for key in expanded(table.segments, fits, study, codec)]
+    keys = [key for table in leading for key in expanded(table.segments, fits, study)]
     wanted = wanted_keys(fits, study)
     listed = {p for table in tables if "product" in table.roles for p in table.segments.products}
     if not fits.products and len(listed) == 1:

@@ -68,7 +68,7 @@ class Fits:
         self, table: pa.Table, history: History | None, from_forecast: Flags | None, codec: Codec
     ) -> None:
         """`from_forecast` marks the rows that are from the study's `forecast`, if it has one."""
-        self.source = "history" if history else "forecast"
+        self.codec, self.source = codec, "history" if history else "forecast"
         self.distribution_is_chosen = bool(history and history.distribution)
         """Whether the user named the distribution to fit, rather than leave it to the fit."""
         self.curve_is_chosen = bool(history and history.curve)
@@ -153,13 +153,13 @@ class Fits:
             return segments.pairs()
         return [(None, name) for name in segments.names]
 
-    def layer(self, segments: Segments, study: Study, codec: Codec, log: Log) -> Layer:
+    def layer(self, segments: Segments, study: Study, log: Log) -> Layer:
         """The fitted fields of each segment; not set for one that the history lacks."""
         rows = self.rows_of(self.keys_of(segments))
         layer = {name: ranked(values[rows], Rank.FITTED) for name, values in self.fields.items()}
         layer["open_factor"] = unset(len(rows))  # It is stored, even if no calendar sets it.
         if self.as_fitted["reference_price"].null_count or "own_forecast" in layer:
-            layer["past_price"] = _past_price(segments, study, codec, log)
+            layer["past_price"] = _past_price(segments, study, self.codec, log)
         return layer
 
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from allocant.inputs.fitted import Fits
 from allocant.inputs.joining import Given
-from allocant.inputs.layers import Codec
 from allocant.inputs.sections import Study, mappings_in
 from allocant.inputs.segments import Key, Segments
 from allocant.messages import Log, Severity, weighed
@@ -29,12 +28,12 @@ def wanted_keys(fits: Fits, study: Study) -> list[Key]:
     return _with_mentioned(active, fits, study)
 
 
-def expanded(listed: Segments, fits: Fits, study: Study, codec: Codec) -> list[Key]:
+def expanded(listed: Segments, fits: Fits, study: Study) -> list[Key]:
     """The keys of a list or a table. One without products, or segments, has the history's."""
     if listed.products == [None] and fits.products:
-        return _for_each_product(listed, wanted_keys(fits, study), fits, study, codec)
+        return _for_each_product(listed, wanted_keys(fits, study), fits, study)
     if set(listed.numbers) == {ONE_SEGMENT} and fits.keys[0][1] != ONE_SEGMENT:
-        return _for_each_segment(listed, wanted_keys(fits, study), fits, codec)
+        return _for_each_segment(listed, wanted_keys(fits, study), fits)
     return listed.pairs()
 
 
@@ -113,23 +112,21 @@ def in_spelling_of(
     )
 
 
-def _likes(listed: Segments, codec: Codec) -> list[str | None]:
+def _likes(listed: Segments, fits: Fits) -> list[str | None]:
     """The `like` that the list or the table gives each row."""
     if "like" not in listed.segment_fields:
         return [None] * len(listed.names)
-    labels = dict(enumerate(codec.labels))
+    labels = dict(enumerate(fits.codec.labels))
     return [labels.get(code) for code in listed.segment_fields["like"].values.tolist()]
 
 
-def _for_each_product(
-    listed: Segments, wanted: list[Key], fits: Fits, study: Study, codec: Codec
-) -> list[Key]:
+def _for_each_product(listed: Segments, wanted: list[Key], fits: Fits, study: Study) -> list[Key]:
     """Segments that name no product, once for each product that they sell.
 
     A new segment sells what its source does, the one that it is `like`, or else everything.
     """
     by_name = study["like"] if isinstance(study.get("like"), dict) else {}
-    likes = zip(listed.names, _likes(listed, codec), strict=True)
+    likes = zip(listed.names, _likes(listed, fits), strict=True)
     typed = [like or str(by_name.get(name, name)) for name, like in likes]
     spelling = respell(typed, fits.segments)
     sources = [spelling[source] for source in typed]
@@ -146,13 +143,13 @@ def _for_each_product(
     return [(product, listed.names[row]) for product, row in pairs]
 
 
-def _for_each_segment(listed: Segments, wanted: list[Key], fits: Fits, codec: Codec) -> list[Key]:
+def _for_each_segment(listed: Segments, wanted: list[Key], fits: Fits) -> list[Key]:
     """Products that name no segment, once for each segment that sells them or their source."""
     selling: dict[str | None, list[str]] = {}
     for product, name in wanted:
         selling.setdefault(product, []).append(name)
     sold_in, all_names = fits.sold_in | selling, list(dict.fromkeys(name for _, name in wanted))
-    likes = _likes(listed, codec)
+    likes = _likes(listed, fits)
     spelling = respell(filter(None, likes), fits.known_names() if any(likes) else [])
     keys: list[Key] = []
     for product, like in zip(listed.products, likes, strict=True):

@@ -95,7 +95,7 @@ def read_study(
     fits, labels = _fit(study, root, fit, sheets, codec, log)
     tables, segments = _read_tables(study, root, fits, sheets, codec, log), None
     if tables is not None and (fits or not has_fits(study)):
-        segments, study = planned_segments(tables, fits, labels, study, codec, log)
+        segments, study = planned_segments(tables, fits, labels, study, log)
     if segments is None:
         _check_single_values(study, cases, codec, log)
         raise InputError(log.faults)

@@ -116,9 +116,8 @@ def _offers(tables: Sequence[InputTable]) -> dict[str, list[Fix]]:
     offers: dict[str, list[Fix]] = {}
     for table in tables:
         for name, fixes in table.offers.items():
-            advice = Message("possible_column", "", fixes=tuple(fixes))
-            [advice] = table.source.advised([advice], table.setting.alone)
-            offers.setdefault(name, []).extend(advice.fixes)
+            moved = (table.source.moved(fix, table.setting.alone) for fix in fixes)
+            offers.setdefault(name, []).extend(moved)
     return offers
 
 

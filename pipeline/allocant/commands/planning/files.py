@@ -39,9 +39,8 @@ def open_several(files: Sequence[str], settings: Study) -> dict[str, Sheet]:
     log, sheets = Log(("--set",)), {}
     sources = table_sources(settings | {"segments": None, "tables": list(files)}, log) or []
     for file, source in zip(files, sources, strict=False):
-        named = [h for given in (source.shared_columns | source.columns).values() for h in given]
         try:
-            sheets[file] = open_unknown(file, named, source.read, "file")
+            sheets[file] = open_unknown(file, source.named_headers(), source.read, "file")
         except InputError as error:
             log.faults += source.advised(error.messages, alone=False)
     log.raise_faults()

@@ -73,9 +73,8 @@ def _stock_warning(table: InputTable) -> Message | None:
     if not header or "stock" in table.columns or names_a_warehouse(header):
         return None
     cause = f"column {header!r} is taken as the warehouse's stock, but may include the stores'"
-    fixes = (table.fix("stock", header, "if it does not"),)
-    message = Message("assumed_stock_column", cause, place=(table.sheet.label,), fixes=fixes)
-    return table.source.advised([message], table.setting.alone)[0]
+    fix = table.source.moved(table.fix("stock", header, "if it does not"), table.setting.alone)
+    return Message("assumed_stock_column", cause, place=(table.sheet.label,), fixes=(fix,))
 
 
 def _weigh_unread(warnings: list[Message], given: Given, fits: Fits) -> None:

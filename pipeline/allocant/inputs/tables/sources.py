@@ -48,15 +48,22 @@ class InputSource(NamedTuple):
     """The study's, of which this table need not have all."""
     read: ReadSettings
 
+    def moved(self, fix: Fix, alone: bool) -> Fix:
+        """The fix for this table only, unless it is the study's only one."""
+        if alone or fix.key.partition(".")[0] not in ("columns", "read"):
+            return fix
+        return Fix("files", {self.name: setting(fix)}, fix.when)
+
     def advised(self, messages: Iterable[Message], alone: bool) -> list[Message]:
-        """The messages with their fixes for this table only, unless it is the study's only one."""
+        """The messages with their fixes `moved`."""
+        return [
+            replace(message, fixes=tuple(self.moved(fix, alone) for fix in message.fixes))
+            for message in messages
+        ]
 
-        def moved(fix: Fix) -> Fix:
-            if alone or fix.key.partition(".")[0] not in ("columns", "read"):
-                return fix
-            return Fix("files", {self.name: setting(fix)}, fix.when)
-
-        return [replace(one, fixes=tuple(map(moved, one.fixes))) for one in messages]
+    def named_headers(self) -> list[str]:
+        """All that the user has named for it."""
+        return [one for given in (self.shared_columns | self.columns).values() for one in given]
 
 
 def table_sources(study: Study, log: Log) -> list[InputSource] | None:
@@ -132,10 +139,9 @@ def open_tables(
         path = source.file if isinstance(source.file, str) else None
         read_before = (one for key, one in opened.items() if key == source.key or one.label == path)
         sheet = next((one for one in read_before if one.settings.read == source.read), None)
-        named = [h for given in (source.shared_columns | source.columns).values() for h in given]
         key = source.key.replace(".", " ")  # No section of its own starts its fixes.
         try:
-            words = table_words(named)
+            words = table_words(source.named_headers())
             sheets.append(sheet or read_source(source.file, root, words, source.read, key=key))
         except InputError as error:
             faults += source.advised(error.messages, alone)
