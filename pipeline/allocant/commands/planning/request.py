@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from allocant.commands.planning.contents import table_contents
-from allocant.commands.planning.files import is_history, open_unknown
+from allocant.commands.planning.files import is_history, open_unknown, with_files
 from allocant.commands.planning.overrides import read_overrides
-from allocant.commands.planning.several import with_files
 from allocant.inputs.sections import Study, check_section, read_settings, single_values
 from allocant.inputs.study import SECTIONS
 from allocant.messages import Fix, InputError, Log, Message
