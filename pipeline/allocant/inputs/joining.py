@@ -39,6 +39,7 @@ class Given(NamedTuple):
     """Whether its file's name says that it is a warehouse's."""
 
     def has(self, *names: str) -> bool:
+        """Whether it gives any of these fields."""
         fields = self.segments.segment_fields | self.segments.market_fields
         return any(name in fields for name in names)
 

@@ -63,6 +63,7 @@ class Resolver:
                     self.put(rows & ~self.has(name), name, value)
 
     def has(self, name: str) -> Flags:
+        """Where the field has a value, be it a default or INVALID."""
         if name in self.fields:
             return ~np.isnan(self.fields[name])
         return self.everywhere if name in DEFAULTS else self.nowhere

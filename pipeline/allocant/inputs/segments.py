@@ -92,6 +92,7 @@ class Segments:
         return list(zip(products, self.names, strict=True))
 
     def listed(self, rows: Flags) -> str:
+        """These rows in words, for a message."""
         first = [(self.products[self.market[r]], self.names[r]) for r in np.flatnonzero(rows)[:3]]
         return listed_keys(first, int(rows.sum()))
 

@@ -41,6 +41,7 @@ def study_part(root: Path, stage: str, study: str, key: str, fill: Callable[[Pat
 
 
 def drop_other_parts(root: Path, stage: str, studies: Iterable[str]) -> None:
+    """Remove a stage's parts of the studies that are gone."""
     kept = {name.lower() for name in studies}
     for folder in (root / PARTS / stage).glob("*"):
         if folder.name.lower() not in kept:

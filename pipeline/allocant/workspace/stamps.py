@@ -69,6 +69,7 @@ def replay_inputs(root: Path, studies: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def write_stamps(root: Path, studies: Mapping[str, Any], faults: Sequence[Message]) -> None:
+    """Write every stage's stamp anew. `faults` are those in params.yaml around the studies."""
     replayed = replay_inputs(root, studies)
     stamps = {stage: stage_code(stage) for stage in STAGES if stage not in ("stamp", "replays")}
     stamps["replays"] = stage_code("replays") if replayed["studies"] else {}  # if it has no work

@@ -208,6 +208,7 @@ def generated_studies(root: Path) -> dict[str, dict[str, Any]]:
 
 
 def check_study(root: Path, study: str) -> None:
+    """Refuse a name that `generate` has written no study for."""
     studies = generated_studies(root)
     if study not in studies:
         cause = f"no study {study!r} has been generated; there are: {', '.join(studies)}"

@@ -57,6 +57,7 @@ class KnownNames:
         return set(filter(self.by_folded.__contains__, map(folded, cells)))
 
     def unknown(self, names: Collection[str]) -> list[str]:
+        """Those that are none of these in any spelling."""
         known = set(self.all)
         return [name for name, spelt in respell(names, known).items() if spelt not in known]
 
@@ -95,6 +96,7 @@ def header_rank(header: str, role: str) -> int | None:
 
 
 def match_of(sheet: Sheet, headers: list[str], names: KnownNames) -> Match:
+    """How well these columns, joined, match the names."""
     cells = _distinct(sheet, headers)
     count = len(names.among(cells))
     return Match(headers, count, count / max(min(len(cells), len(names)), 1))

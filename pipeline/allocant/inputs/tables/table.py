@@ -162,6 +162,7 @@ class InputTable(Layout):
         return self.names(role).unique().drop_null().to_pylist() if role in self.header else []
 
     def has_repeats(self) -> bool:
+        """Whether two rows have the same segment and product."""
         keys = [header for role in self.roles() for header in self.headers(role)]
         return bool(keys) and count_groups(self.sheet, keys) < len(self.sheet)
 
@@ -204,6 +205,7 @@ class InputTable(Layout):
         return True
 
     def take_sum(self, name: str, headers: list[str]) -> None:
+        """Take these columns, added up, as a count."""
         self.assign(name, headers[0])
         if list(map(header_key, headers)) != [header_key(name)]:
             self.recognised[name] = " + ".join(headers)
@@ -212,6 +214,7 @@ class InputTable(Layout):
         self.use(*headers)
 
     def offer(self, name: str, headers: list[str]) -> None:
+        """Note that the field may be in one of these columns, to be said if the study lacks it."""
         fixes = [self.fix(name, header, f"if it is {header!r}") for header in headers[:3]]
         self.offers.setdefault(name, []).extend(fixes)
 
