@@ -22,8 +22,10 @@ def history_text(sales=SALES, ends=()):
 
 
 def study(folder, table=None, history=None, **fields):
-    (folder / "sales.csv").write_text(history or history_text())
-    made = {"history": {"file": folder / "sales.csv"}, "stock": 1000, "cost": 4} | fields
+    # The usual sales have one path in all tests, so that `fitted_once` knows them.
+    file = folder / "sales.csv" if history else folder.parent / "shop-sales.csv"
+    file.write_text(history or history_text())
+    made = {"history": {"file": file}, "stock": 1000, "cost": 4} | fields
     if table:
         (folder / "stores.csv").write_text(table)
         made["segments"] = folder / "stores.csv"

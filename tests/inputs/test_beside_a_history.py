@@ -10,6 +10,7 @@ from tests.inputs.shop import SALES, demands, error, faults, history_text, solve
 from tests.messages import codes
 from tests.random_markets import solve_quietly
 
+pytestmark = pytest.mark.usefixtures("fitted_once")
 ALL = {(p, s): units for p, stores in SALES.items() for s, units in stores.items()}
 
 

@@ -93,6 +93,7 @@ def test_salvage_above_cost_is_solved_with_a_warning():
     assert result.plans["unallocated"].to_pylist() == [0]
 
 
+@pytest.mark.usefixtures("fitted_once")
 def test_fitted_fields_can_be_pasted_and_give_way_to_the_studys():
     study = {"history": SALES, "stock": 1500, "cost": 2}
     result = solve_quietly(study)
@@ -106,6 +107,7 @@ def test_fitted_fields_can_be_pasted_and_give_way_to_the_studys():
 
 
 @pytest.mark.parametrize("curve", ["ceiling", "linear", "power", "exponential"])
+@pytest.mark.usefixtures("fitted_once")
 def test_another_curve_keeps_the_fitted_demand_and_elasticity(curve):
     study = {"history": SALES, "stock": 1500, "cost": 2, "distribution": "gamma"}
     fits = solve_quietly(study).sql("from fits")

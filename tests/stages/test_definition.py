@@ -27,9 +27,17 @@ def test_the_projects_pipeline_is_the_one_definition():
         assert twin.read_bytes() == file.read_bytes(), twin
 
 
+def statements(node):
+    """All that are nested in it. An import is a statement, so no expression need be searched."""
+    for block in ("body", "orelse", "finalbody", "handlers", "cases"):
+        for inner in getattr(node, block, ()):
+            yield inner
+            yield from statements(inner)
+
+
 def test_every_import_is_seen_and_every_library_has_a_version():
     for file in PACKAGE.rglob("*.py"):
-        nodes = ast.walk(ast.parse(file.read_bytes()))
+        nodes = statements(ast.parse(file.read_bytes()))
         imports = [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
         assert not any(getattr(node, "level", 0) for node in imports), file
         names = [
