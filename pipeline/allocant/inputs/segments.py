@@ -60,7 +60,7 @@ class Segments:
     @cached_property
     def row_numbers(self) -> Integers:
         """Each row's entry in `numbers`."""
-        return np.array([self.numbers[name] for name in self.names])
+        return np.fromiter(map(self.numbers.__getitem__, self.names), np.int64)
 
     def take(self, rows: Integers, products: list[str | None], market: Integers) -> "Segments":
         """These rows, which may repeat, as the segments of `products`."""
@@ -156,9 +156,8 @@ def _padded(layer: Layer, count: int) -> Layer:
 
 def by_product(products: list[Any]) -> tuple[list[str | None], Integers]:
     """The distinct products in order of appearance, and each row's place among them."""
-    numbers: dict[str | None, int] = {}
-    market = np.array([numbers.setdefault(product, len(numbers)) for product in products])
-    return list(numbers), market
+    numbers = {product: number for number, product in enumerate(dict.fromkeys(products))}
+    return list(numbers), np.fromiter(map(numbers.__getitem__, products), np.int64)
 
 
 def of_keys(keys: list[Key]) -> Segments:

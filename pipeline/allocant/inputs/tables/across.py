@@ -27,6 +27,7 @@ from allocant.schema.fields import FIELDS
 
 QUANTITY = "Quantity"
 """The header of cells whose own headers are only names."""
+_LAST_PART = re.compile(r".*[-_ /|](.*)", re.DOTALL)
 _DOWN = {"name": "segment", "product": "product", "size": "Size"}
 
 Across = dict[str, tuple[str, str]]
@@ -35,8 +36,8 @@ Across = dict[str, tuple[str, str]]
 
 def with_names_down(sheet: Sheet, known: Known, warehouses: Sequence[str]) -> tuple[Sheet, str]:
     """The sheet with a row for each cell of such columns, and their headers; else as it is."""
-    ends = (re.split(r"[-_ /|]", name) for name in known["product"].all)
-    sizes = KnownNames(parts[-1] for parts in ends if len(parts) > 1)
+    ends = (_LAST_PART.match(name) for name in known["product"].all)
+    sizes = KnownNames(end[1] for end in ends if end)
     looked_for = {
         "name": KnownNames([*known["name"].all, *warehouses]),
         "product": known["product"],

@@ -29,17 +29,24 @@ _PIECES = {
     "name": re.compile(r" [-\u2013] |[/:|()\[\]]"),
     "product": re.compile(r"^\[|\].*| [-\u2013:|] "),
 }
-_NOT_ALPHANUMERIC, _ZEROS = re.compile(r"[\W_]+"), re.compile(r"^0+(?=[0-9])")
+_SIGNS = bytes(code for code in range(128) if not chr(code).isalnum())
+_ZEROS = re.compile(r"^0+(?=[0-9])")
 _OF_ANOTHER = re.compile(r"\b(default|preferred|primary|parent|like|supplier|vendor)\b")
 
 
 def _alphanumeric(text: str) -> str:
-    return text if text.isalnum() else _NOT_ALPHANUMERIC.sub("", text)
+    if text.isascii():  # This is several times as quick as the pattern.
+        return text.encode().translate(None, _SIGNS).decode()
+    return re.sub(r"[\W_]+", "", text)
 
 
 def folded(text: str) -> str:
     """Letters and digits alone, without case or leading zeros: enough to tell a likely match."""
     return _alphanumeric((_ZEROS.sub("", text) if text.startswith("0") else text).lower())
+
+
+def _is_small_number(name: str) -> bool:
+    return name.isdigit() and len(name) < 5
 
 
 class KnownNames:
@@ -115,17 +122,16 @@ def best_column(
         if not (match := match_of(sheet, [header], names)).found:
             continue
         usual, cells = header_rank(header, role), sheet.column(header).texts
-        by_chance = all(name.isdigit() and len(name) < 5 for name in names.among(cells))
         if usual is None and (match.share < 0.5 or _OF_ANOTHER.search(words(header))):
             continue
-        if usual is None and by_chance:
+        by_chance = usual is None and all(map(_is_small_number, names.among(cells)))
+        if by_chance:
             is_figure = count_kind(header) not in (None, CountType.OTHER) or money_field(header)
             is_other = any(candidates([header], ranks) for ranks in FIELD_HEADERS.values())
             needless = others and count_groups(sheet, others) == len(sheet)
             if is_figure or is_other or needless or match.found < 0.7 * len(cells):
                 continue
-        sure = usual is not None or not by_chance
-        found.append(((sure, match.found, -(99 if usual is None else usual)), match))
+        found.append(((not by_chance, match.found, -(99 if usual is None else usual)), match))
     return max(found, key=lambda pair: pair[0], default=(None, NO_MATCH))[1]
 
 
@@ -150,13 +156,13 @@ def _is_likely(pieces: Match, role: str) -> bool:
     """Under an unusual header, the pieces must be words: `1/2/2025` names no store."""
     if not pieces.found or header_rank(pieces.headers[0], role) is not None:
         return bool(pieces.found)
-    are_words = not all(name.isdigit() and len(name) < 5 for name in pieces.aliases.values())
+    are_words = not all(map(_is_small_number, pieces.aliases.values()))
     return pieces.share >= 0.5 and are_words and not _OF_ANOTHER.search(words(pieces.headers[0]))
 
 
 def _likely_parts(sheet: Sheet, headers: Sequence[str], names: KnownNames) -> list[list[str]]:
     """The orders of columns whose cells spell whole names in a sample of the rows."""
-    ordered = sorted(name for name in names.by_folded if not name.isdigit() or len(name) > 4)
+    ordered = sorted(name for name in names.by_folded if not _is_small_number(name))
     rows = np.unique(np.linspace(0, len(sheet) - 1, _SAMPLE).astype(np.int64))
     coded = (sheet.column(header).coded for header in headers)
     columns = [
