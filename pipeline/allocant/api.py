@@ -50,7 +50,7 @@ class Result:
 
     def _view(self, view: str) -> pa.Table:
         with database.scratch_connection() as cursor:
-            return pa.concat_tables(database.view_parts(cursor, view, self._name, self._tables))
+            return pa.concat_tables(database.Views(cursor, self._name, self._tables).parts(view))
 
     @cached_property
     def plans(self) -> pa.Table:
@@ -83,7 +83,8 @@ class Result:
                 self._tables = self._tables | {"curves": self._with_curve()["curves"]}
                 self._with_curve = None
                 self._views.replace("curves", self._tables["curves"])
-            yield self._views.make(()) if own_database else cast(database.Connection, self._views)
+            views = self._views
+            yield views.make(()) if self._has_own_database else cast(database.Connection, views)
 
     def connected(self, curve: bool = False) -> AbstractContextManager[database.Connection]:
         """The DuckDB connection that holds the views, for one thread at a time.
@@ -136,7 +137,7 @@ class Result:
 
         file = Path(path)
         check_target(file, (".html", ".htm"), replace=True)
-        with self.connected() as connection:
+        with self.reading() as connection:
             page = report_html(connection, [self._name])
         with written_whole(file, replace=True) as partial:
             partial.write_text(page, encoding="utf-8", newline="\n")
@@ -152,7 +153,7 @@ class Result:
     def _repr_html_(self) -> str:
         from allocant.output.page.document import fragment_html
 
-        with self.connected() as connection:
+        with self.reading() as connection:
             return fragment_html(connection, self._name)
 
 

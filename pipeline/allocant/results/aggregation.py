@@ -1,7 +1,6 @@
 """Run each view's query on each study's stored tables, and join them into one file a view."""
 
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,8 +9,6 @@ from allocant.results import database
 from allocant.schema.replay_tables import REPLAY_TABLES
 from allocant.workspace import parts, store
 from allocant.workspace.paths import FITS, PLANS, REPLAYS, RISK, SCENARIOS, TABLES
-
-_FEW_ROWS, _THREADS = 200_000, 2
 
 
 def _stored_files(root: Path, study: str, entry: Mapping[str, Any]) -> dict[str, Path]:
@@ -34,17 +31,10 @@ def _stored_files(root: Path, study: str, entry: Mapping[str, Any]) -> dict[str,
 
 def _write_study_views(study: str, files: Mapping[str, Path], folder: Path) -> None:
     tables = {name: store.read_table(file) for name, file in files.items()}
-
-    def write(view: str) -> None:
-        with connection.cursor() as cursor:
-            rows = database.view_parts(cursor, view, study, tables)
-            store.write_parts(folder, ((view, part) for part in rows))
-
-    # A small study's time goes to planning each query, which DuckDB does on one thread.
-    is_small = sum(map(len, tables.values())) < _FEW_ROWS
-    with database.connect() as connection, ThreadPoolExecutor(_THREADS) as pool:
-        for_each = pool.map if is_small else map  # Ctrl-C would wait for a long view on a thread.
-        list(for_each(write, database.VIEWS))
+    with database.scratch_connection() as connection:
+        views = database.Views(connection, study, tables)
+        for view in database.VIEWS:
+            store.write_parts(folder, ((view, part) for part in views.parts(view)))
 
 
 def write_views(root: Path, studies: Mapping[str, Any], code: str, folder: Path) -> dict[str, str]:

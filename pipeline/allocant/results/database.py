@@ -4,12 +4,11 @@ import glob
 import os
 import re
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import duckdb
 import pyarrow as pa
@@ -30,6 +29,10 @@ _LABELLED = re.compile(r"scenarios|fits|observations|\w*warnings|replay_\w+")
 """These tables get the columns `study` and `line`, since SQL keeps no order of its own."""
 _BY_SCENARIO = re.compile(r"^order by scenario_id\b", re.MULTILINE)
 """A view that ends so is worked out for a run of scenarios at a time."""
+_SOURCE = re.compile(r"^from stored_(\w+)", re.MULTILINE)
+"""A view whose outer `from` starts with a stored table has no rows if that has none."""
+_OF_ONE_STUDY = re.compile(r"^where study = '(\w+)'", re.MULTILINE)
+"""Nor has one whose outer `where` starts so, in any other study."""
 _OF_THE_CATALOG = re.compile(
     r"\b(show|information_schema|main|memory|query|query_table)\b"
     r"|\b(duckdb|pg|pragma|sqlite|stored|joined)_",
@@ -132,7 +135,7 @@ def _completed(tables: Mapping[str, pa.Table], name: str) -> pa.Table:
 
 
 class Views:
-    """The views of a study in memory. It runs queries as a connection does.
+    """The views of a study in memory. Its `sql` runs a query as that of a connection does.
 
     Making all the views takes several times as long as a small solve, so each is made when a query
     first names it. The tables that it reads are registered as `stored_NAME`.
@@ -142,6 +145,7 @@ class Views:
         self._connection, self._study, self._tables = connection, study, dict(tables)
         self._made: set[str] = set()
         self._registered: set[str] = set()
+        self._joined: dict[str, pa.Table] = {}
 
     def replace(self, name: str, table: pa.Table) -> None:
         """Put another table in the place of a stored one."""
@@ -157,14 +161,52 @@ class Views:
         self._connection.register(f"stored_{name}", table)
         self._registered.add(name)
 
+    def at_hand(self, view: str) -> pa.Table | None:
+        """A view's rows if they take no query: Arrow joins them, or there are none."""
+        if view in JOINED:
+            if view not in self._joined:
+                self._joined[view] = JOINED[view](self._study, self._tables)
+            return self._joined[view]
+        source, study = _SOURCE.search(_query(view)), _OF_ONE_STUDY.search(_query(view))
+        if (source and not self._tables.get(source[1])) or (study and study[1] != self._study):
+            return _without_rows(view)
+        return None
+
     def definition(self, view: str) -> str:
         """A view's query, ready to run."""
         if view in JOINED:
-            self._connection.register(f"joined_{view}", JOINED[view](self._study, self._tables))
+            self._connection.register(f"joined_{view}", self.at_hand(view))
             return f"from joined_{view}"
         for name in set(re.findall(r"\bstored_(\w+)", _query(view))) - self._registered:
             self._register(name)
         return _query(view)
+
+    def _whole(self, view: str) -> pa.Table:
+        rows = self.at_hand(view)
+        return (
+            self._connection.sql(self.definition(view)).to_arrow_table() if rows is None else rows
+        )
+
+    def parts(self, view: str) -> Iterator[pa.Table]:
+        """A view's rows, a run of scenarios at a time: a sort takes several times their memory."""
+        tables, count = self._tables, len(self._tables["scenarios"])
+        lines = len(tables["members"])
+        if view == "forecasts":
+            lines *= forecast_periods(tables.get("fits")) // _PART_PERIODS + 1
+        run = max(_PART_SEGMENTS * count // lines, 1)
+        if run >= count or not (view in JOINED or _BY_SCENARIO.search(_query(view))):
+            yield self._whole(view)
+            return
+        ids = {
+            name: table["scenario_id"].to_numpy()
+            for name, table in tables.items()
+            if "scenario_id" in table.column_names
+        }
+        for first in range(0, count, run):
+            spans = {name: slice(*ids[name].searchsorted([first, first + run])) for name in ids}
+            part = tables | {name: tables[name][span] for name, span in spans.items()}
+            with scratch_connection() as connection:
+                yield Views(connection, self._study, part)._whole(view)
 
     def make(self, views: Iterable[str], temporary: bool = True) -> Connection:
         """The connection, which then has these views."""
@@ -174,15 +216,8 @@ class Views:
             self._made.add(view)
         return self._connection
 
-    def execute(self, query: str, parameters: object = None) -> Connection:
-        return self.make(_named_views(query)).execute(query, parameters)
-
     def sql(self, query: str, params: object = None) -> duckdb.DuckDBPyRelation:
         return self.make(_named_views(query)).sql(query, params=params)
-
-    def __getattr__(self, name: str) -> Any:
-        """Any other method of a connection may use any view."""
-        return getattr(self.make(VIEWS), name)
 
 
 def _named_views(query: str) -> set[str]:
@@ -202,44 +237,28 @@ def only_reads_views(query: str) -> bool:
     return all(statement.type == duckdb.StatementType.SELECT for statement in statements)
 
 
-def view_parts(
-    connection: Connection, view: str, study: str, tables: Mapping[str, pa.Table]
-) -> Iterator[pa.Table]:
-    """A view's rows, a run of scenarios at a time: a sort takes several times its rows' memory."""
-    count = run = len(tables["scenarios"])
-    if view in JOINED or _BY_SCENARIO.search(_query(view)):
-        rows = len(tables["members"])
-        if view == "forecasts":
-            rows *= forecast_periods(tables.get("fits")) // _PART_PERIODS + 1
-        run = max(_PART_SEGMENTS * count // rows, 1)
-    ids = {
-        name: table["scenario_id"].to_numpy()
-        for name, table in tables.items()
-        if run < count and "scenario_id" in table.column_names
-    }
-    for first in range(0, count, run):
-        spans = {
-            name: slice(*scenarios.searchsorted([first, first + run]))
-            for name, scenarios in ids.items()
-        }
-        part = {**tables, **{name: tables[name][span] for name, span in spans.items()}}
-        if view in JOINED:
-            yield JOINED[view](study, part)
-        else:
-            yield connection.sql(Views(connection, study, part).definition(view)).to_arrow_table()
+def _nulls(view: str, but: Collection[str] = ()) -> list[str]:
+    columns = view_columns().get(view, {}).items()
+    return [f'null::{kind} as "{name}"' for name, kind in columns if name not in but]
 
 
-def _nulls(columns: Mapping[str, str]) -> list[str]:
-    return [f'null::{kind} as "{name}"' for name, kind in columns.items()]
+def _empty_query(view: str) -> str:
+    return f"select {', '.join(_nulls(view))} where false"
 
 
-def _stored_view(path: Path, columns: Mapping[str, str]) -> str:
-    """A query of a view's file, in which any of these columns that it lacks is null."""
-    with open_table(path) as file:
-        present = file.schema_arrow.names
-    lacking = {name: kind for name, kind in columns.items() if name not in present}
+@cache
+def _without_rows(view: str) -> pa.Table:
+    with scratch_connection() as connection:
+        return connection.sql(_empty_query(view)).to_arrow_table()
+
+
+def _stored_query(folder: Path, view: str) -> str:
+    """A query of a view's file, in which any of today's columns that it lacks is null."""
+    with open_table(path := folder / f"{view}.parquet") as file:
+        if not file.metadata.num_rows and view in VIEWS:
+            return _empty_query(view)
+        selected = ", ".join(["*", *_nulls(view, but=set(file.schema_arrow.names))])
     literal = quoted(glob.escape(str(path.absolute())))
-    selected = ", ".join(["*", *_nulls(lacking)])
     return f"select {selected} from read_parquet({literal}, hive_partitioning = false)"
 
 
@@ -248,10 +267,9 @@ def attach(connection: Connection, folder: Path, schema: str = "main") -> None:
 
     Results from an earlier release read as empty in a view that they lack, and as null in a column.
     """
-    columns = view_columns()
-    queries = {view: f"select {', '.join(_nulls(columns[view]))} where false" for view in columns}
-    for view in read_json(folder / MANIFEST.name)["views"]:
-        queries[view] = _stored_view(folder / f"{view}.parquet", columns.get(view, {}))
+    stored = read_json(folder / MANIFEST.name)["views"]
+    queries = {view: _empty_query(view) for view in VIEWS if view not in stored}
+    queries |= {view: _stored_query(folder, view) for view in stored}
     connection.execute(f'create schema if not exists "{schema}"')
     for view, query in queries.items():
         connection.execute(f'create view "{schema}"."{view}" as {query}')

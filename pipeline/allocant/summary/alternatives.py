@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pyarrow as pa
 
 from allocant.summary.charts import (
     BLUE,
@@ -20,59 +21,17 @@ from allocant.summary.charts import (
 )
 from allocant.summary.formats import MISSING, is_zero, price
 from allocant.summary.kind import Decision
-from allocant.summary.overview import Overview
+from allocant.summary.overview import Overview, axis_name
 from allocant.summary.plan import columns_by_plan, gap_phrase, is_unproved
-from allocant.summary.plans import Plans, Row
+from allocant.summary.plans import GIVEN, Plans, Row, ViewRows
 from allocant.summary.records import Column, Statement, Table, Unit, filled, stated
 from allocant.summary.study import profit_column
+from allocant.summary.totals import descending
 from allocant.summary.words import listed, quoted, sentences
 
 _LOWEST = 3
 _MOST_AXES, _MOST_POINTS, _MOST_DOTS = 6, 120, 30
 _MOST_SCENARIOS, _MOST_PLANS, _MOST_CELLS = 50, 8, 2000
-_GRID_VALUES = """
-    with points as materialized (
-        select id, profit, field, segment, value, number
-        from grid join study_portfolios using (scenario)
-        where study = $study and case_name = (select case_name from leading_portfolio)
-    ),
-    moved as (
-        select id, count(*) filter (shown.value <> points.value) as axes
-        from points join (from grid where study = $study and scenario = $shown) as shown
-            on shown.field = points.field and shown.segment is not distinct from points.segment
-        group by id
-    )
-    select
-        field || coalesce('[' || segment || ']', '') as name,
-        value,
-        min(number) as number,
-        min(profit) as least,
-        max(profit) as most,
-        -- The point that differs from the leading one on this axis alone.
-        arg_min_null(profit, axes) as profit,
-        min(axes) = 0 as leads
-    from points join moved using (id)
-    group by name, value
-    order by name, min(number), min(id)
-"""
-_BEST_SCENARIOS = f"""
-    with best as (
-        from study_plans order by round(expected_profit, 6) desc nulls last, id
-        limit {_MOST_SCENARIOS}
-    )
-    select best.*, own_gain, gain, profit_p05
-    from best
-    left join (
-        select
-            scenario,
-            min(gain) filter (rule = 'current') as own_gain,
-            min(gain) filter (list_contains($rules_of_thumb, rule)) as gain
-        from baselines semi join best using (scenario)
-        where study = $study group by scenario
-    ) using (scenario)
-    left join (from risk where study = $study) using (scenario)
-    order by round(expected_profit, 6) desc nulls last, id
-"""
 
 
 def _ranked(rows: list[Row]) -> list[Row]:
@@ -109,17 +68,21 @@ def _case_chart(overview: Overview, rows: list[Row], note: str) -> Chart:
 
 
 def comparison_charts(overview: Overview) -> Iterator[Chart]:
-    cases = overview.views.rows(
-        "select case_name as name, profit, case_name = $case as leads from study_portfolios "
-        "semi join leading_portfolio using (point) order by id",
-        case=overview.shown["case_name"],
+    case, portfolios = overview.shown["case_name"], overview.portfolios
+    point = overview.shown["portfolio"].removeprefix(case)  # A name is the case and the grid point.
+    alike = portfolios.where(
+        "portfolio", [name + point for name in portfolios.distinct("case_name")]
     )
+    cases = [
+        {"name": name, "profit": profit, "leads": name == case}
+        for name, profit in alike.tuples("case_name", "profit")
+    ]
     several = len(overview.lead.products) > 1
     if len(cases) > 1:
         note = sentences(
             "Expected profit, summed over the products." if several else "Expected profit.",
             several
-            and any(case["profit"] is None for case in cases)
+            and None in alike["profit"]
             and "A case that covers fewer products than another counts as having no plan.",
             overview.axes and "Every case has the what-if values of the plan above.",
         )
@@ -169,14 +132,36 @@ def _axis_chart(
     return chart._replace(drawing=money_bars(names, profits, _leading_place(drawn)), note=note)
 
 
+def _grid_values(overview: Overview) -> dict[str, list[Row]]:
+    """Each axis's values in the leading case, by their `number`.
+
+    `profit` is that of the point that differs from the leading one on this axis alone. `least` and
+    `most` are over all the points with the value.
+    """
+    points = overview.portfolios.where("case_name", overview.shown["case_name"])
+    grid, count = overview.views.read("grid", scenario=points["scenario"]), len(overview.axes)
+    axes = [grid.take(slice(place, None, count)) for place in range(count)]
+    codes = np.array([axis.groups("value") for axis in axes])
+    moved = codes != codes[:, points.has("portfolio", overview.shown["portfolio"])]
+    profits, values = points.numbers("profit", np.nan), {}
+    for axis, code, is_moved in zip(axes, codes, moved, strict=True):
+        least, most = np.full((2, code.max() + 1), np.nan)
+        np.fmin.at(least, code, profits)
+        np.fmax.at(most, code, profits)
+        amounts = {"profit": profits, "least": least[code], "most": most[code]}
+        columns = {name: pa.array(one, mask=np.isnan(one)) for name, one in amounts.items()}
+        line = axis.with_columns(columns | {"leads": ~is_moved}).take(moved.sum(0) == is_moved)
+        rows = line.take(line.numbers("number", np.nan).argsort(kind="stable")).records()
+        values[axis_name(rows[0])] = rows
+    return dict(sorted(values.items()))
+
+
 def grid_charts(overview: Overview) -> Iterator[Chart]:
     """Profit along each axis, from the one that moves it most."""
     if not overview.axes:
         return
-    rows = overview.views.rows(_GRID_VALUES, shown=overview.shown["scenario"])
-    grid: dict[str, list[Row]] = {}
-    for row in rows:
-        grid.setdefault(row["name"], []).append(row)
+    grid = _grid_values(overview)
+    rows = [row for values in grid.values() for row in values]
     swings = {name: _swing(values) for name, values in grid.items() if len(values) > 1}
     names = sorted(swings, key=lambda name: swings[name][0] - swings[name][1])
     profits = [row[end] for row in rows for end in ("least", "most") if row[end] is not None]
@@ -197,28 +182,36 @@ def grid_charts(overview: Overview) -> Iterator[Chart]:
 
 
 def _every_plan(overview: Overview) -> Iterator[Table]:
-    rows = overview.views.rows("from study_plans where status <> 'infeasible' order by id")
-    if sum(row["segments"] for row in rows) > _MOST_CELLS:
+    plans = overview.study.plans(overview.study.is_feasible)
+    if plans.total("segments") > _MOST_CELLS:
         return
-    segments = Plans(overview.views, rows).segments
+    segments = plans.segments
     cells = {
-        (row["scenario"], row["segment"]): f"{row['units']:,} at {price(row['price'])}"
-        if row["units"]
-        else "0"
-        for row in segments.records()
+        (scenario, name): f"{units:,} at {price(charged)}" if units else "0"
+        for scenario, name, units, charged in segments.tuples(
+            "scenario", "segment", "units", "price"
+        )
     }
     names = segments.distinct("segment")
     columns = [Column(overview.lead.plans.noun.capitalize(), names)]
-    for plan in sorted(rows, key=lambda row: row["product"] or ""):
+    for plan in sorted(plans.rows, key=lambda row: row["product"] or ""):
         texts = [cells.get((plan["scenario"], name), MISSING) for name in names]
         columns.append(Column(overview.label(plan), texts, Unit.NUMBER))
     yield Table("units and prices in every plan", columns)
 
 
+def _least(header: str, plans: Plans, rows: ViewRows, name: str) -> Column:
+    """Each plan's least sum of money in a column of these rows."""
+    ranked = sorted(rows.where(name, GIVEN).tuples("scenario", name), reverse=True)
+    return Column(header, [*map(dict(ranked).get, plans["scenario"])], Unit.MONEY)
+
+
 def _best_scenarios(overview: Overview) -> Table:
     kinds, total = overview.study.kinds, overview.counts.scenarios
     of_thumb = [key for kind in kinds for key, rule in kind.rules.items() if rule.of_thumb]
-    plans = Plans(overview.views, overview.views.rows(_BEST_SCENARIOS, rules_of_thumb=of_thumb))
+    profits = overview.views.index.numbers("expected_profit", np.nan)
+    plans = overview.study.plans(descending(profits)[:_MOST_SCENARIOS])
+    baselines = plans.view("baselines")
     decisions = [kind for kind in kinds if issubclass(kind, Decision)]
     additions = [kind for kind in kinds if kind not in decisions]
     stocks = ["unlimited" if stock is None else stock for stock in plans["stock"]]
@@ -227,10 +220,10 @@ def _best_scenarios(overview: Overview) -> Table:
         Column("Stock", stocks, Unit.COUNT).unless_zero(),
         *columns_by_plan(plans, decisions, lambda kind: kind.plan_columns()),
         profit_column(plans),
-        plans.column("Gain over your plan", "own_gain", Unit.MONEY),
-        plans.column("Gain over best rule", "gain", Unit.MONEY),
+        _least("Gain over your plan", plans, baselines.where("rule", "current"), "gain"),
+        _least("Gain over best rule", plans, baselines.where("rule", of_thumb), "gain"),
         *columns_by_plan(plans, additions, lambda kind: kind.plan_columns()),
-        plans.column("1 season in 20 earns under", "profit_p05", Unit.MONEY),
+        _least("1 season in 20 earns under", plans, plans.view("risk"), "profit_p05"),
     ]
     title, notes = f"all {total} plans", []
     if len(plans) < total:

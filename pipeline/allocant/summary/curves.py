@@ -27,16 +27,6 @@ from allocant.summary.words import sentences, short, titled
 
 _MOST_LEVELS = 300
 _MOST_FITS, _MOST_PERIODS = 6, 160
-_CURVE = """
-    select stock, expected_profit as profit from stock_curve
-    where study = $study and scenario = $scenario order by stock
-"""
-_OTHER_CURVES = """
-    from study_plans
-    where status <> 'infeasible' and scenario <> $shown and stock > 0
-        and scenario in (select scenario from stock_curve where study = $study)
-    order by id
-"""
 # A history without prices has no curve to draw, and a closed store none that matters.
 _FITS = f"""
     select *, count(*) over () as fits from fits
@@ -45,16 +35,15 @@ _FITS = f"""
     order by product is distinct from $product, reference_demand desc, product, segment
     limit {_MOST_FITS}
 """
-_PERIODS = """
-    select price, adjusted_units, stockout from observations
-    where study = $study and product is not distinct from $product and segment = $segment
-    order by period
-"""
 
 
 def _worth(curve: list[Row], money: MoneyFormat) -> str:
     """What the last tenth of the stock adds, and where profit peaks if that is short of it all."""
-    levels = [(row["stock"], row["profit"]) for row in curve if row["profit"] is not None]
+    levels = [
+        (row["stock"], row["expected_profit"])
+        for row in curve
+        if row["expected_profit"] is not None
+    ]
     stock, profit = levels[-1]
     if len(levels) == 1:
         return "No smaller stock that was tried has a plan."
@@ -77,16 +66,19 @@ def _worth(curve: list[Row], money: MoneyFormat) -> str:
 
 def stock_charts(overview: Overview) -> Iterator[Chart]:
     """What more or less stock is worth, in the shown plan and in a few others."""
-    shown, views = overview.shown, overview.views
-    if not shown["stock"] or not (levels := views.rows(_CURVE, scenario=shown["scenario"])):
-        return
-    curves = [(shown, levels)]
+    shown, views, study = overview.shown, overview.views, overview.study
+    plans = [shown]
     if 1 < overview.counts.feasible <= len(SERIES):
-        others = views.rows(_OTHER_CURVES, shown=shown["scenario"])
-        curves += [(plan, views.rows(_CURVE, scenario=plan["scenario"])) for plan in others]
+        feasible = study.plans(study.is_feasible).rows
+        plans += [plan for plan in feasible if plan["scenario"] != shown["scenario"]]
+    stored = views.read("stock_curve", scenario=[plan["scenario"] for plan in plans])
+    curves = [(plan, stored.where("scenario", plan["scenario"]).records()) for plan in plans]
+    if not shown["stock"] or not (levels := curves[0][1]):
+        return
+    curves = [(plan, curve) for plan, curve in curves if plan["stock"] and curve]
     marks: list[Mark] = []
     for (plan, curve), color in zip(curves, SERIES, strict=False):
-        points = [(row["stock"], row["profit"]) for row in thinned(curve, _MOST_LEVELS)]
+        points = [(row["stock"], row["expected_profit"]) for row in thinned(curve, _MOST_LEVELS)]
         stock, profit = np.array(points, float).T
         label = short(overview.label(plan)) if len(curves) > 1 else ""
         if overview.counts.portfolios == 1 and plan is not shown:
@@ -104,7 +96,7 @@ def stock_charts(overview: Overview) -> Iterator[Chart]:
             and "Under scarcity pricing, more stock lowers prices.",
             len(levels) <= shown["stock"] and f"Worked out at {len(levels):,} levels of stock.",
             len(levels) > _MOST_LEVELS and f"{_MOST_LEVELS} levels are drawn.",
-            any(row["profit"] is None for _, curve in curves for row in curve)
+            any(row["expected_profit"] is None for _, curve in curves for row in curve)
             and "There is no line where no plan meets the rules.",
         ),
     )
@@ -119,7 +111,8 @@ def _forecast(fit: Row, low: float, high: float) -> Line:
 
 
 def _fit_chart(overview: Overview, fit: Row, planned: Row | None) -> Chart:
-    periods = overview.views.rows(_PERIODS, product=fit["product"], segment=fit["segment"])
+    observed = overview.views.read("observations", product=fit["product"], segment=fit["segment"])
+    periods = sorted(observed.records(), key=lambda row: row["period"])
     drawn = thinned(periods, _MOST_PERIODS)
     marks: list[Mark] = []
     for sold_out, color, label in ((False, BLUE, "Sales"), (True, GREY, "Sold out")):
@@ -157,7 +150,7 @@ def fit_charts(overview: Overview) -> Iterator[Chart]:
     product, segments = overview.shown["product"], overview.lead.products.shown_segments
     if segments and not {"optimal", "scarcity"} & set(segments.distinct("pricing")):
         return  # No price is chosen, so the curve decides nothing.
-    fits = overview.views.rows(_FITS, product=product)
+    fits = overview.views.rows(_FITS, of="fits", product=product)
     wanted = {fit["segment"] for fit in fits if fit["product"] in (None, product)}
     rows = segments.take([name in wanted for name in segments["segment"]]).records()
     planned = {row["segment"]: row for row in rows}

@@ -9,10 +9,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import ClassVar, NamedTuple
 
+from allocant.arrays import Flags
 from allocant.summary.baselines import Rule
 from allocant.summary.charts import Chart
 from allocant.summary.formats import is_zero
-from allocant.summary.plans import Plans, ViewRows
+from allocant.summary.plans import Plans, StudyViews, ViewRows
 from allocant.summary.records import Column, Figure, Listing, Statement, Table, Unit, stated
 
 
@@ -31,9 +32,7 @@ class Subject(NamedTuple):
         return self.portfolio if len(plans) > 1 else self.plan
 
 
-class Kind:
-    applies: ClassVar[str]
-    """An SQL condition on a row of `plans`, which may use `$study`. Null counts as false."""
+class Kind(ABC):
     rules: ClassVar[dict[str, Rule]] = {}
     """Its values of `baselines.rule`."""
     caveat: ClassVar[Statement] = Statement()
@@ -48,6 +47,11 @@ class Kind:
 
     def __init__(self, plans: Plans) -> None:
         self.plans = plans
+
+    @staticmethod
+    @abstractmethod
+    def applies(study: StudyViews) -> Flags:
+        """To which plans of the study's `index`."""
 
     def portfolio_statements(self) -> Iterable[Statement]:
         """What holds for the products together, and is not said again of each."""
@@ -92,7 +96,7 @@ class Kind:
         return ()
 
 
-class Decision(Kind, ABC):
+class Decision(Kind):
     """A plan has the first decision in the list of kinds that applies to it."""
 
     noun: ClassVar[str] = "store"
@@ -195,23 +199,9 @@ class Decision(Kind, ABC):
             yield Figure("One more unit would add", self.plans.total("marginal_value"), Unit.MONEY)
 
 
-def kinds_sql(kinds: Sequence[type[Kind]]) -> str:
-    """Two columns for a row of `plans`: the names of its `kinds`, and its decision's `noun`."""
-    decisions = [kind for kind in kinds if issubclass(kind, Decision)]
-    first = " ".join(f"when {kind.applies} then '{kind.__name__}'" for kind in decisions)
-    additions = [kind for kind in kinds if kind not in decisions]
-    names = [
-        f"case {first} end",
-        *(f"if({one.applies}, '{one.__name__}', null)" for one in additions),
-    ]
-    nouns = [f"if({one.applies}, '{one.noun}', null)" for one in decisions if "noun" in vars(one)]
-    nouns.append(f"'{Decision.noun}'")
-    return f"[{', '.join(names)}] as kinds, coalesce({', '.join(nouns)}) as noun"
-
-
 def kinds_of(plans: Plans, kinds: Sequence[type[Kind]]) -> list[Kind]:
-    """Those that apply, the decisions first. The plans have the columns of `kinds_sql`."""
-    rows = {kind: [row for row in plans.rows if kind.__name__ in row["kinds"]] for kind in kinds}
+    """Those that apply, the decisions first. The plans are from `StudySummary.plans`."""
+    rows = {kind: [row for row in plans.rows if kind in row["kinds"]] for kind in kinds}
     found = {kind: plans.only(rows[kind]) for kind in kinds if rows[kind]}
     additions = [kind(found[kind]) for kind in found if not issubclass(kind, Decision)]
     decisions = [kind(found[kind], additions) for kind in found if issubclass(kind, Decision)]

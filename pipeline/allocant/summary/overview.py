@@ -3,52 +3,40 @@
 The first portfolio that has a plan leads, and a chart of one product is of its most profitable.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 
+import numpy as np
+import pyarrow as pa
+
 from allocant.summary.kind import Subject
-from allocant.summary.plans import Row
+from allocant.summary.plans import GIVEN, Row, ViewRows
 from allocant.summary.study import StudySummary
 from allocant.summary.words import listed, quoted, sentences, short, titled, uncapitalised
 
-_TABLES = {
-    "study_plans": """
-        select *, row_number() over (partition by case_name, product order by id) as point
-        from {plans}
-    """,
-    "study_portfolios": """
-        select
-            * exclude (profit),
-            -- A total that lacks more products than another cannot be compared with it.
-            if(feasible = max(feasible) over (), profit, null) as profit
-        from (
-            select
-                case_name,
-                point,
-                min(id) as id,
-                min(scenario) as scenario,
-                count(expected_profit) as feasible,
-                sum(expected_profit order by id) as profit
-            from study_plans
-            group by case_name, point
-        )
-    """,
-    "leading_portfolio": "from study_portfolios order by profit is null, id limit 1",
-}
+
+def _portfolios(study: StudySummary) -> ViewRows:
+    """Each one's first plan in the index, with the `profit` of all its products."""
+    index, groups = study.views.index, study.portfolio_numbers
+    planned, profit = (
+        np.bincount(groups, study.is_feasible),
+        np.bincount(groups, index.numbers("expected_profit")),
+    )
+    # A total that lacks more products than another cannot be compared with it.
+    profit = pa.array(profit, mask=planned < max(planned.max(), 1))
+    return index.take(np.unique(groups, return_index=True)[1]).with_columns({"profit": profit})
+
+
+def axis_name(row: Row) -> str:
+    """For a row of `grid`, as `beta[North]`."""
+    return str(row["field"] if row["segment"] is None else f"{row['field']}[{row['segment']}]")
 
 
 class Overview:
-    """Its queries can also read three tables, in which `id` is the stored order.
-
-    `study_plans` has each plan's `point` of the grid, `study_portfolios` their totals, and
-    `leading_portfolio` is the one of those that leads.
-    """
-
     def __init__(self, study: StudySummary) -> None:
         self.study, self.views, self.counts = study, study.views, study.counts
-        query = "from study_plans semi join leading_portfolio using (case_name, point) order by id"
-        self.lead = study.summary(self.views.rows(query))
+        self.portfolios = _portfolios(study)
+        self._leading = int(self.portfolios.has("profit", GIVEN).argmax())
+        self.lead = study.summary(study.portfolio_numbers == self._leading)
         self.shown = self.lead.products.shown
         self.money = self.lead.products.money
         self.has_grid = self.counts.portfolios > self.counts.cases
@@ -56,10 +44,8 @@ class Overview:
     @cached_property
     def axes(self) -> list[Row]:
         """The grid's axes, with their values in the leading plan."""
-        return self.views.rows(
-            "select *, field || coalesce('[' || segment || ']', '') as name "
-            "from grid where study = $study and scenario = $shown order by name",
-            shown=self.shown["scenario"],
+        return sorted(
+            self.views.read("grid", scenario=self.shown["scenario"]).records(), key=axis_name
         )
 
     def headline(self) -> str:
@@ -85,20 +71,18 @@ class Overview:
         if self.counts.portfolios == 1 or not self.counts.feasible:
             return ""
         among = f"the first of {self.counts.portfolios:,} {'what-ifs' if self.axes else 'cases'}"
-        return among if self.lead.products.rows[0]["id"] == 1 else f"{among} that has a full plan"
+        return f"{among} that has a full plan" if self._leading else among
 
     def _alternatives(self) -> str:
-        profits = self.views.row(
-            "select min(profit) as least, max(profit) as most, count(*) - count(profit) as lacking "
-            "from study_portfolios"
-        )
+        profits = self.portfolios.where("profit", GIVEN).numbers("profit")
+        lacking = len(self.portfolios) - len(profits)
         names = [f"case {quoted(self.shown['case_name'])}"] if self.counts.cases > 1 else []
-        names += [f"{axis['name']} = {axis['value']}" for axis in self.axes]
-        least, most = self.money(profits["least"]), self.money(profits["most"])
+        names += [f"{axis_name(axis)} = {axis['value']}" for axis in self.axes]
+        least, most = self.money(profits.min()), self.money(profits.max())
         return sentences(
             f"This is the plan for {listed(names, most=10)}, {self.among()}.",
             least != most and f"They earn from {least} to {most}.",
-            profits["lacking"] and f"There is no full plan for {profits['lacking']:,} of them.",
+            lacking and f"There is no full plan for {lacking:,} of them.",
         )
 
     def scope(self) -> str:
@@ -125,19 +109,3 @@ class Overview:
 
     def label(self, plan: Row) -> str:
         return self.views.label(plan["scenario"])
-
-
-@contextmanager
-def opened_overview(study: StudySummary) -> Iterator[Overview]:
-    """The connection is left as it was found."""
-    run = study.views.run
-    [(threads,)] = run("select current_setting('threads')").fetchall()
-    run("set threads = 1")  # Rows keep their stored order, and so do sums.
-    try:
-        for name, query in _TABLES.items():
-            run(f"create or replace temp table {name} as {query.format(plans=study.plans_sql)}")
-        yield Overview(study)
-    finally:
-        for name in _TABLES:
-            run(f"drop table if exists temp.{name}")
-        run(f"set threads = {threads}")

@@ -2,16 +2,16 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from duckdb import DuckDBPyConnection
+from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
-from allocant.arrays import Floats, Integers
+from allocant.arrays import Flags, Floats, Integers
 from allocant.schema.records import list_sums
 from allocant.summary import formats
 from allocant.summary.periods import ComingPeriods
@@ -19,18 +19,20 @@ from allocant.summary.records import Column, Unit
 from allocant.summary.words import plan_label
 
 Row = dict[str, Any]
-NUMBERED_PLANS = """(
-    select row_number() over () as id, * replace (
-        -- Before it was a column, the portfolio was the scenario's name without the product.
-        coalesce(
-            portfolio, case_name || substr(scenario, length(case_name || product) + 2), scenario
-        ) as portfolio
-    )
-    from plans where study = $study
-)"""
-"""The study's rows of `plans`, in which `id` is the stored order."""
 LONG = 60
 """The lines of about a printed page. A longer plan is told by its totals and exceptions."""
+GIVEN = object()
+"""In place of a value that a column is to have: any but null."""
+_FEW_PLANS = 2000
+"""So many are read whole, once. Of more, only the columns and rows that are asked for are."""
+_FEW_NAMES = 64
+"""A query looks for so many one by one. For more, it reads from the first to the last."""
+_FITTED = """
+    select
+        min(first_date) as first_date, min(period_days) as period_days,
+        max(len(period_means)) as periods, bool_or(observations > 0) as has_history
+    from fits where study = $study
+"""
 _OF_PRODUCTS = """
     select header, list(product), list(value)
     from (select distinct header, product, value from labels where study = $study)
@@ -43,81 +45,14 @@ def is_feasible(plan: Row) -> bool:
     return bool(plan["status"] != "infeasible")
 
 
-class StudyViews:
-    """Runs queries in which `$study` is the study's name. `money` formats sums in sentences."""
-
-    def __init__(
-        self, connection: DuckDBPyConnection, name: str, money: formats.MoneyFormat
-    ) -> None:
-        self.connection, self.name, self.money = connection, name, money
-
-    def run(self, query: str, **values: object) -> DuckDBPyConnection:
-        study = {"study": self.name} if "$study" in query else {}
-        return self.connection.execute(query, values | study)
-
-    def rows(self, query: str, **values: object) -> list[Row]:
-        result = self.run(query, **values)
-        names = [column[0] for column in result.description]
-        return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
-
-    def row(self, query: str, **values: object) -> Row:
-        """The first row; empty if there is none."""
-        return next(iter(self.rows(query, **values)), {})
-
-    @cached_property
-    def labels(self) -> dict[str, pa.Table]:
-        """The columns of the user's table that are no fields, by header. A row has a `product`,
-        which is null if it holds for all, a `segment` and a `value`."""
-        query = "from labels where study = $study"
-        rows = self.connection.sql(query, params={"study": self.name}).to_arrow_table()
-        headers = rows["header"].unique().to_pylist()
-        return {header: rows.filter(pc.equal(rows["header"], header)) for header in headers}
-
-    @cached_property
-    def product_labels(self) -> dict[str, dict[str, str]]:
-        """Those that have one value for each product, by header and product."""
-        rows = self.run(_OF_PRODUCTS).fetchall()
-        found = {header: dict(zip(*pairs, strict=True)) for header, *pairs in rows}
-        return {header: found[header] for header in self.labels if header in found}
-
-    @cached_property
-    def calendar(self) -> ComingPeriods:
-        query = """
-            select min(first_date), min(period_days), coalesce(max(len(period_means)), 1)
-            from fits where study = $study
-        """
-        return ComingPeriods(*self.run(query).fetchall()[0])
-
-    @cached_property
-    def is_fitted(self) -> bool:
-        """Whether demand comes from a history."""
-        return bool(self.row("from fits where study = $study and observations > 0 limit 1"))
-
-    @cached_property
-    def has_cases(self) -> bool:
-        return bool(self.row("from plans where study = $study and case_name <> 'base' limit 1"))
-
-    def label(self, name: str) -> str:
-        return plan_label(name, self.has_cases)
-
-    @cached_property
-    def totals(self) -> dict[str, Row]:
-        """The rows of that view, by portfolio."""
-        return {row["portfolio"]: row for row in self.rows("from totals where study = $study")}
-
-    @cached_property
-    def warnings(self) -> list[Row]:
-        """The gravest first."""
-        return self.rows("from warnings where study = $study")
-
-
 def _listed(values: pa.ChunkedArray) -> list[Any]:
     """As `to_pylist`, which makes an object of each value first and so takes ten times as long."""
     if values.null_count == len(values):
         return [None] * len(values)
-    if pa.types.is_string(values.type):
+    is_number = pa.types.is_integer(values.type) or pa.types.is_floating(values.type)
+    if pa.types.is_string(values.type) or (is_number and not values.null_count):
         return list(values.to_numpy().tolist())
-    if not (pa.types.is_integer(values.type) or pa.types.is_floating(values.type)):
+    if not is_number:
         return list(values.to_pylist())
     cells = values.fill_null(0).to_numpy().astype(object)
     cells[values.is_null().to_numpy()] = None
@@ -129,17 +64,17 @@ class ViewRows:
 
     def __init__(self, table: pa.Table, places: Any = None) -> None:
         self._table = table
-        self._places = np.arange(len(table)) if places is None else places
-        self._is_one_run = len(self) > 0 and bool((np.diff(self._places) == 1).all())
+        self._places = places = np.arange(len(table)) if places is None else places
+        self._is_one_run = bool((places[1:] - places[:-1] == 1).all())
 
     def __len__(self) -> int:
         return len(self._places)
 
     def _picked(self, data: Any) -> Any:
         """From the table or one of its columns. A slice copies nothing."""
-        if self._is_one_run:
-            return data.slice(self._places[0], len(self))
-        return data.take(self._places)
+        if not self._is_one_run:
+            return data.take(self._places)
+        return data.slice(self._places[0] if len(self) else 0, len(self))
 
     def _array(self, name: str) -> Any:
         return self._picked(self._table.column(name))
@@ -173,6 +108,9 @@ class ViewRows:
     def distinct(self, name: str) -> list[Any]:
         return _listed(pa.chunked_array([self._array(name).unique()]))
 
+    def count_distinct(self, name: str) -> int:
+        return len(self._array(name).unique())
+
     def column(self, header: str, name: str, unit: Unit, summed: bool = False) -> Column:
         cells = self[name]
         if unit is Unit.PRICE:
@@ -184,8 +122,18 @@ class ViewRows:
         """By a mask, a slice or a list of places."""
         return ViewRows(self._table, self._places[chosen])
 
-    def where(self, name: str, value: object) -> "ViewRows":
-        return self.take(pc.equal(self._array(name), value).fill_null(False).to_numpy())
+    def has(self, name: str, value: Any) -> Flags:
+        """Which rows have this value, or one of a list of names, or any if it is `GIVEN`."""
+        cells = self._array(name)
+        if value is GIVEN:
+            return np.asarray(cells.is_valid().to_numpy())
+        values = value if isinstance(value, list) else [value]
+        if not values or (cells.null_count == len(cells) and None not in values):
+            return np.zeros(len(self), bool)
+        return np.asarray(pc.is_in(cells, pa.array(values, cells.type)).to_numpy())
+
+    def where(self, name: str, value: Any) -> "ViewRows":
+        return self.take(self.has(name, value))
 
     def ranked(self, name: str) -> Any:
         """The places from the largest value down, whatever its sign. Equals keep their order."""
@@ -214,12 +162,162 @@ class ViewRows:
     def table(self) -> pa.Table:
         return self._picked(self._table)
 
+    def with_columns(self, columns: Mapping[str, Any]) -> "ViewRows":
+        """They are added, or take the place of those with their names."""
+        table = self.table()
+        present = dict(zip(table.column_names, table.columns, strict=True))
+        return ViewRows(pa.table({**present, **columns}))
+
     def tuples(self, *names: str) -> list[tuple[Any, ...]]:
         """Each row's values in these columns."""
         return list(zip(*(self[name] for name in names), strict=True))
 
     def records(self) -> list[Row]:
         return list(self.table().to_pylist()) if len(self) else []
+
+
+class InMemory(Protocol):
+    """Stands for a connection, and has some views without a query. Planning one takes longer than
+    a small study takes to solve."""
+
+    def at_hand(self, view: str) -> pa.Table | None: ...
+
+    def sql(self, query: str, *, params: object) -> DuckDBPyRelation: ...
+
+
+class StudyViews:
+    """Reads one study's rows of the views. `money` formats sums in sentences."""
+
+    def __init__(
+        self, connection: DuckDBPyConnection | InMemory, name: str, money: formats.MoneyFormat
+    ) -> None:
+        self._connection, self.name, self.money = connection, name, money
+
+    @cached_property
+    def _few_plans(self) -> pa.Table | None:
+        plans = self._run(f"from plans where study = $study limit {_FEW_PLANS + 1}", {})
+        return plans if len(plans) <= _FEW_PLANS else None
+
+    def _at_hand(self, view: str) -> pa.Table | None:
+        """All the study's rows, if they need no further query."""
+        if isinstance(self._connection, DuckDBPyConnection):
+            return self._few_plans if view == "plans" else None
+        return self._connection.at_hand(view)
+
+    def rows(self, query: str, of: str, **values: object) -> list[Row]:
+        """Those of a query in which `$study` is the study's name. It needs rows in the view
+        `of`."""
+        at_hand = self._at_hand(of)
+        is_empty = at_hand is not None and not len(at_hand)
+        return [] if is_empty else ViewRows(self._run(query, values)).records()
+
+    def _run(self, query: str, values: dict[str, object]) -> pa.Table:
+        return self._connection.sql(query, params=values | {"study": self.name}).to_arrow_table()
+
+    def _queried(self, view: str, columns: Sequence[str], wanted: Mapping[str, Any]) -> pa.Table:
+        """The wanted rows, and maybe more. A join would not keep their stored order."""
+        conditions = ["study = $study"]
+        values: dict[str, object] = {}
+        for name, value in wanted.items():
+            if value is GIVEN:
+                conditions.append(f"{name} is not null")
+            elif isinstance(value, list):  # Only the range reaches the scan of a file.
+                conditions.append(f"{name} between $first_{name} and $last_{name}")
+                values |= {f"first_{name}": min(value), f"last_{name}": max(value)}
+                if 2 <= len(value) <= _FEW_NAMES:
+                    conditions.append(f"list_position(${name}, {name}) is not null")
+                    values[name] = value
+            elif value is not None:
+                conditions.append(f"{name} = ${name}")
+                values[name] = value
+        selected = ", ".join(dict.fromkeys([*columns, *wanted])) if columns else "*"
+        return self._run(
+            f'select {selected} from "{view}" where {" and ".join(conditions)}', values
+        )
+
+    def read(self, view: str, *columns: str, **wanted: Any) -> ViewRows:
+        """A view's rows in their stored order, with at least these columns, or else all.
+
+        Each row `has` the `wanted` values, as in `read("plans", status="infeasible")`.
+        """
+        table = self._at_hand(view)
+        rows = ViewRows(self._queried(view, columns, wanted) if table is None else table)
+        for name, value in wanted.items():
+            rows = rows.where(name, value)
+        return rows
+
+    @cached_property
+    def index(self) -> ViewRows:
+        """Every plan's names and `expected_profit`. A grid has too many to read all of each."""
+        rows = self.read(
+            "plans", "scenario", "portfolio", "case_name", "product", "expected_profit"
+        )
+        if rows.has("portfolio", GIVEN).all():
+            return rows
+        # Before it was a column, the portfolio was the scenario's name without the product.
+        portfolios = [
+            name if product is None else case + name[len(case + product) + 1 :]
+            for name, case, product in rows.tuples("scenario", "case_name", "product")
+        ]
+        return rows.with_columns({"portfolio": portfolios})
+
+    def plans_with(self, name: str, value: Any = GIVEN) -> Flags:
+        """Which plans of the `index` have this value in a column, or any but null."""
+        return self.read("plans", name).has(name, value)
+
+    def plan_numbers(self, name: str) -> Floats:
+        """A column of `plans`, for every plan of the `index`. A null is 0."""
+        return self.read("plans", name).numbers(name)
+
+    def plans_in(self, view: str, **wanted: Any) -> Flags:
+        """Which plans of the `index` have a row in another view, with the `wanted` values."""
+        rows = self.read(view, "scenario", **wanted)
+        return self.index.has("scenario", rows.distinct("scenario"))
+
+    @cached_property
+    def labels(self) -> dict[str, pa.Table]:
+        """The columns of the user's table that are no fields, by header. A row has a `product`,
+        which is null if it holds for all, a `segment` and a `value`."""
+        rows = self.read("labels")
+        return {header: rows.where("header", header).table() for header in rows.distinct("header")}
+
+    @cached_property
+    def product_labels(self) -> dict[str, dict[str, str]]:
+        """Those that have one value for each product, by header and product."""
+        rows = map(dict.values, self.rows(_OF_PRODUCTS, of="labels"))
+        found = {header: dict(zip(*pairs, strict=True)) for header, *pairs in rows}
+        return {header: found[header] for header in self.labels if header in found}
+
+    @cached_property
+    def _fitted(self) -> Row:
+        return next(iter(self.rows(_FITTED, of="fits")), {})
+
+    @property
+    def calendar(self) -> ComingPeriods:
+        first_date, days, periods = map(self._fitted.get, ComingPeriods._fields)
+        return ComingPeriods(first_date, days, periods or 1)
+
+    @property
+    def is_fitted(self) -> bool:
+        """Whether demand comes from a history."""
+        return bool(self._fitted.get("has_history"))
+
+    @cached_property
+    def has_cases(self) -> bool:
+        return self.index.distinct("case_name") != ["base"]
+
+    def label(self, name: str) -> str:
+        return plan_label(name, self.has_cases)
+
+    @cached_property
+    def totals(self) -> dict[str, Row]:
+        """The rows of that view, by portfolio."""
+        return {row["portfolio"]: row for row in self.read("totals").records()}
+
+    @cached_property
+    def warnings(self) -> list[Row]:
+        """The gravest first."""
+        return self.read("warnings").records()
 
 
 class Outcome(NamedTuple):
@@ -288,18 +386,12 @@ class Plans:
     def column(self, header: str, name: str, unit: Unit, summed: bool = False) -> Column:
         return Column(header, self[name], unit, summed)
 
-    def _read(self, view: str) -> ViewRows:
-        # A range, unlike a join, reaches the scan of the file and keeps the stored order.
-        query = f'from "{view}" where study = $study and scenario between $first and $last'
-        names = self["scenario"]
-        values = {"study": self.study.name, "first": min(names), "last": max(names)}
-        return ViewRows(self.study.connection.sql(query, params=values).to_arrow_table())
-
     def view(self, name: str) -> ViewRows:
         """Their rows of a view that has the column `scenario`, plan by plan."""
         if name not in self._views:
-            rows = self._source.view(name) if self._source else self._read(name)
-            self._views[name] = rows.of(self["scenario"])
+            names, source = self["scenario"], self._source
+            rows = source.view(name) if source else self.study.read(name, scenario=names)
+            self._views[name] = rows.of(names)
         return self._views[name]
 
     @cached_property
@@ -322,10 +414,7 @@ class Plans:
         margin = pc.subtract(sales, pc.multiply(table["cost"].fill_null(0), sold))
         added = {"in_place": in_place, "on_sale": on_sale, "loose": loose}
         added |= {"sales": sales, "margin": margin}
-        added |= _label_columns(self.study.labels, table)
-        for name, column in added.items():
-            table = table.append_column(name, column)
-        return ViewRows(table)
+        return ViewRows(table).with_columns(added | _label_columns(self.study.labels, table))
 
     @cached_property
     def outcome(self) -> Outcome:

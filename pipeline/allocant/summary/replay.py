@@ -19,8 +19,8 @@ _BY = """
     select
         {keys},
         sum(demand) filter (ours)::bigint as demand,
-        sum(forecast) filter (ours) as forecast,
-        sum(forecast) filter (not ours) as rule_forecast,
+        sum(forecast order by line) filter (ours) as forecast,
+        sum(forecast order by line) filter (not ours) as rule_forecast,
         sum(profit - write_off order by line) filter (ours) as profit,
         sum(profit - write_off order by line) filter (not ours) as rule_profit,
         sum(demand - sales) filter (ours)::bigint as lost,
@@ -48,11 +48,10 @@ class ReplaySummary:
     """Of the first case and grid point, with any others beside it. False without a replay."""
 
     def __init__(self, views: StudyViews) -> None:
-        self._views, self._totals = views, views.rows("from replay_totals where study = $study")
+        self._views, self._totals = views, views.read("replay_totals").records()
         self._plans = [row for row in self._totals if row["rule"] == "allocant"]
-        plan = views.row("from plans where study = $study limit 1") if self._totals else {}
-        self.currency: str | None = plan.get("currency")
-        self._period = views.calendar.noun if self._totals else "period"
+        self.currency = views.read("plans", "currency").take([0])["currency"][0] if self else None
+        self._period = views.calendar.noun
         self._money = formats.in_currency(views.money, self.currency)
 
     def __bool__(self) -> bool:
@@ -67,7 +66,9 @@ class ReplaySummary:
         return self._views.label(row["portfolio"])
 
     def _by(self, keys: str) -> list[Row]:
-        rows = self._views.rows(_BY.format(keys=keys), portfolio=self._totals[0]["portfolio"])
+        rows = self._views.rows(
+            _BY.format(keys=keys), "replay", portfolio=self._totals[0]["portfolio"]
+        )
         return [row | {"gain": row["profit"] - row["rule_profit"]} for row in rows]
 
     @cached_property
@@ -113,7 +114,9 @@ class ReplaySummary:
             select count(reference_price) > 0 as prices, bool_or(promotions_known) as promotions
             from fits where study = $study
         """
-        known = " and ".join(name for name, has in self._views.row(query).items() if has)
+        known = " and ".join(
+            name for name, has in self._views.rows(query, "fits")[0].items() if has
+        )
         return known and (
             f"Allocant knew the {known} of the {self._period}s that it planned for, and the rule "
             "did not use them."
@@ -203,9 +206,9 @@ class ReplaySummary:
 
     def _service_chart(self) -> Chart:
         """The rule's curve is cut where its stock is far beyond any plan's."""
-        query = "from replay_covers where study = $study and portfolio = $portfolio order by cover"
         rule = self._rules["cover"]
-        curve = self._views.rows(query, portfolio=rule["portfolio"])
+        curve = self._views.read("replay_covers", portfolio=rule["portfolio"]).records()
+        curve.sort(key=lambda row: row["cover"])
         plans = sorted(self._plans, key=lambda row: row["mean_stock"])
         most = 1.5 * max(plans[-1]["mean_stock"], rule["mean_stock"])
         curve = [row for row in curve if row["mean_stock"] <= most]

@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from allocant.summary.alternatives import comparison_charts, grid_charts, scenario_tables
 from allocant.summary.baselines import gain_charts
 from allocant.summary.charts import Chart
 from allocant.summary.curves import fit_charts, stock_charts
-from allocant.summary.overview import Overview, opened_overview
+from allocant.summary.overview import Overview
 from allocant.summary.plan import PlanSummary
 from allocant.summary.records import Figure, Table
 from allocant.summary.replay import ReplaySummary
@@ -18,14 +20,6 @@ from allocant.summary.warnings import WarningGroup, warning_groups
 from allocant.summary.words import sentence
 
 _MOST_TOTALS, _MOST_EXCEPTIONS = 5000, 8
-_FIRST_WITH_KIND = """
-    from study_plans
-    where status <> 'infeasible' and portfolio = (
-        select min_by(portfolio, id) from study_plans
-        where status <> 'infeasible' and list_contains(kinds, $kind)
-    )
-    order by id
-"""
 
 
 class Report(NamedTuple):
@@ -70,11 +64,11 @@ def _tables(lead: PlanSummary, most_rows: int, brief: bool) -> tuple[list[Table]
 
 def _kinds_charts(overview: Overview) -> Iterator[Chart]:
     """Of the leading plan, or else of the first that has the kind."""
-    kinds = list(overview.lead.kinds)
-    for wanted in overview.study.kinds:
-        if wanted.__name__ in overview.counts.kinds and wanted not in map(type, kinds):
-            rows = overview.views.rows(_FIRST_WITH_KIND, kind=wanted.__name__)
-            kinds += [kind for kind in overview.study.summary(rows).kinds if type(kind) is wanted]
+    kinds, study = list(overview.lead.kinds), overview.study
+    for wanted, has_kind in study.plans_by_kind.items():
+        places = np.flatnonzero(has_kind & study.is_feasible)
+        if len(places) and wanted not in map(type, kinds):
+            kinds += [kind for kind in study.portfolio_at(places[0]).kinds if type(kind) is wanted]
     for kind in kinds:
         yield from kind.charts(overview.subject(kind.plans.shown))
 
@@ -98,25 +92,25 @@ def _charts(overview: Overview) -> Iterator[Chart]:
 
 def study_report(study: StudySummary, most_rows: int, brief: bool = False) -> Report:
     """A `brief` one has no charts, and only the tables of the decision."""
-    with opened_overview(study) as overview:
-        lead = overview.lead
-        subject = overview.describe(grid=False)
-        tables, others = (
-            [table._replace(subject=subject) for table in part if table.length]
-            for part in _tables(lead, most_rows, brief)
-        )
-        return Report(
-            study.name,
-            overview.shown["currency"],
-            lead.dates() if lead.plans else "",
-            overview.headline(),
-            overview.detail(),
-            overview.scope(),
-            sentence(overview.among()),
-            lead.key_figures() if lead.plans else [],
-            tables,
-            warning_groups(overview),
-            [] if brief else list(_charts(overview)),
-            [] if brief else [*others, *scenario_tables(overview)],
-            ReplaySummary(study.views),
-        )
+    overview = Overview(study)
+    lead = overview.lead
+    subject = overview.describe(grid=False)
+    tables, others = (
+        [table._replace(subject=subject) for table in part if table.length]
+        for part in _tables(lead, most_rows, brief)
+    )
+    return Report(
+        study.name,
+        overview.shown["currency"],
+        lead.dates() if lead.plans else "",
+        overview.headline(),
+        overview.detail(),
+        overview.scope(),
+        sentence(overview.among()),
+        lead.key_figures() if lead.plans else [],
+        tables,
+        warning_groups(overview),
+        [] if brief else list(_charts(overview)),
+        [] if brief else [*others, *scenario_tables(overview)],
+        ReplaySummary(study.views),
+    )

@@ -34,7 +34,7 @@ def _context(decision: Decision, rows: ViewRows) -> Iterator[Column]:
     for kind in decision.additions:
         yield from kind.segment_columns(rows)
     yield rows.column("Rival's price", "rival_price", Unit.PRICE)
-    if len(rows.distinct("price_group")) > 1:
+    if rows.count_distinct("price_group") > 1:
         yield rows.column("Price group", "price_group", Unit.TEXT)
 
 

@@ -3,11 +3,15 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from allocant.summary.kind import Kind, kinds_sql
+import numpy as np
+import pyarrow.compute as pc
+
+from allocant.arrays import Flags, Integers
+from allocant.summary.kind import Decision, Kind
 from allocant.summary.plan import PlanSummary, columns_by_plan, is_unproved
-from allocant.summary.plans import NUMBERED_PLANS, Plans, Row, StudyViews
+from allocant.summary.plans import GIVEN, Plans, Row, StudyViews
 from allocant.summary.records import Column, Statement, Table, Unit, filled
 
 NOT_PROVED = "not proved best"
@@ -25,8 +29,6 @@ class StudyCounts(NamedTuple):
     feasible: int
     portfolios: int
     cases: int
-    kinds: list[str | None]
-    """The names of those whose condition any plan meets."""
 
 
 class StudySummary:
@@ -34,83 +36,82 @@ class StudySummary:
 
     def __init__(self, views: StudyViews, kinds: Sequence[type[Kind]]) -> None:
         self.views, self.kinds, self.name = views, kinds, views.name
-        self.plans_sql = f"(select *, {kinds_sql(kinds)} from {NUMBERED_PLANS})"
-        """The study's plans, for a `from`."""
+
+    @cached_property
+    def is_feasible(self) -> Flags:
+        """For each plan of the index."""
+        return self.views.index.has("expected_profit", GIVEN)
+
+    @cached_property
+    def portfolio_numbers(self) -> Integers:
+        """For each plan of the index, that of its portfolio, from 0."""
+        return self.views.index.groups("portfolio")
 
     @cached_property
     def counts(self) -> StudyCounts:
-        kinds = (f"if(bool_or({kind.applies}), '{kind.__name__}', null)" for kind in self.kinds)
-        query = f"""
-            select
-                count(*), count(expected_profit), count(distinct portfolio),
-                count(distinct case_name), [{", ".join(kinds)}]
-            from {NUMBERED_PLANS}
-        """
-        return StudyCounts(*self.views.run(query).fetchall()[0])
+        index, portfolios = self.views.index, int(self.portfolio_numbers.max()) + 1
+        feasible = int(self.is_feasible.sum())
+        return StudyCounts(len(index), feasible, portfolios, index.count_distinct("case_name"))
 
-    def caveats(self) -> list[Statement]:
-        has_elapsed = self.views.row(
-            "select 1 from plans where study = $study and elapsed > 0 limit 1"
+    @cached_property
+    def plans_by_kind(self) -> dict[type[Kind], Flags]:
+        """The kinds that any plan of the index has, and which plans those are."""
+        found, undecided = {}, np.ones(self.counts.scenarios, bool)
+        for kind in self.kinds:
+            found[kind] = kind.applies(self.views)
+            if issubclass(kind, Decision):
+                found[kind], undecided = found[kind] & undecided, undecided & ~found[kind]
+        return {kind: flags for kind, flags in found.items() if flags.any()}
+
+    def plans(self, chosen: Any) -> Plans:
+        """Whole rows of `plans`, with their `kinds` and `noun`, by a mask or places of the
+        index."""
+        places = np.arange(self.counts.scenarios)[chosen]
+        names, portfolios = (
+            self.views.index.take(places)[one] for one in ("scenario", "portfolio")
         )
-        in_history = self.views.is_fitted and not has_elapsed
-        sales = "the history brought up to date" if in_history else "`elapsed` and `sold`"
-        caveats = (kind.caveat for kind in self.kinds if kind.__name__ in self.counts.kinds)
-        return [one._replace(phrase=one.phrase.format(sales=sales)) for one in caveats]
+        rows = self.views.read("plans", scenario=names).of(names).records() if names else []
+        for row, place, portfolio in zip(rows, places, portfolios, strict=True):
+            kinds = [kind for kind, flags in self.plans_by_kind.items() if flags[place]]
+            [noun] = (kind.noun for kind in kinds if issubclass(kind, Decision))
+            row.update(kinds=kinds, noun=noun, portfolio=portfolio)
+        return Plans(self.views, rows)
 
-    def names(self) -> dict[str, list[str]]:
-        """Each portfolio's scenarios."""
-        query = f"select portfolio, scenario from {NUMBERED_PLANS} order by id"
-        names = defaultdict(list)
-        for portfolio, scenario in self.views.run(query).fetchall():
-            names[portfolio].append(scenario)
-        return names
+    def summary(self, chosen: Any) -> PlanSummary:
+        return PlanSummary(self.plans(chosen), self.kinds)
 
-    def summary(self, plans: list[Row]) -> PlanSummary:
-        return PlanSummary(Plans(self.views, plans), self.kinds)
+    def portfolio_at(self, place: int) -> PlanSummary:
+        """That of the plan at this place of the index."""
+        return self.summary(self.portfolio_numbers == self.portfolio_numbers[place])
 
     def portfolios(self, name: str | None = None) -> list[PlanSummary]:
         """All of them, or the one that has this name or a scenario of it."""
-        if name is None:
-            rows = self.views.rows(f"from {self.plans_sql} order by id")
-        else:
-            wanted = f"select portfolio from {NUMBERED_PLANS} where $name in (scenario, portfolio)"
-            query = f"from {self.plans_sql} where portfolio in ({wanted}) order by id"
-            rows = self.views.rows(query, name=name)
-        plans, groups = Plans(self.views, rows), defaultdict(list)
-        for row in rows:
+        if name is not None:
+            is_named = self.views.index.has("scenario", name) | self.views.index.has(
+                "portfolio", name
+            )
+            return [self.portfolio_at(place) for place in np.flatnonzero(is_named)[:1]]
+        plans, groups = self.plans(slice(None)), defaultdict(list)
+        for row in plans.rows:
             groups[row["portfolio"]].append(row)
         return [PlanSummary(plans.only(group), self.kinds) for group in groups.values()]
 
-    def outline(self) -> Row:
-        """The first feasible plan, and counts for the whole study."""
-        return self.views.row(f"""
-            with numbered as {NUMBERED_PLANS},
-            first as (from numbered order by status = 'infeasible', id limit 1)
-            select
-                study, scenario, status, gap,
-                (select count(*) from numbered) as scenarios,
-                (select count(*) from numbered where status = 'infeasible') as infeasible,
-                (
-                    select count(*) from warnings
-                    where study = $study and severity is distinct from 'low'
-                ) as warnings
-            from first
-        """)
+    def caveats(self) -> list[Statement]:
+        """What the kinds' models assume, each said once."""
+        in_history = self.views.is_fitted and not self.views.plan_numbers("elapsed").any()
+        sales = "the history brought up to date" if in_history else "`elapsed` and `sold`"
+        caveats = (kind.caveat for kind in self.plans_by_kind)
+        return [one._replace(phrase=one.phrase.format(sales=sales)) for one in caveats]
 
     def extremes(self, most: int) -> Table:
         """So many of the scenarios that earn the most, and as many that earn the least."""
-        query = f"""
-            with ranks as (
-                select scenario, row_number() over (order by expected_profit desc, scenario) as rank
-                from plans where study = $study and status <> 'infeasible'
-                qualify rank <= $most or rank > count(*) over () - $most
-            )
-            select *, {kinds_sql(self.kinds)}
-            from plans join ranks using (scenario) where study = $study order by rank
-        """
-        plans = Plans(self.views, self.views.rows(query, most=most))
+        keys = [("expected_profit", "descending"), ("scenario", "ascending")]
+        ranked = pc.sort_indices(self.views.index.table(), keys).to_numpy()  # Nulls come last.
+        ranks = np.arange(self.counts.feasible)
+        ranks = ranks[(ranks < most) | (ranks >= len(ranks) - most)]
+        plans = self.plans(ranked[ranks])
         columns = [
-            plans.column("Rank", "rank", Unit.COUNT),
+            Column("Rank", (ranks + 1).tolist(), Unit.COUNT),
             profit_column(plans),
             *columns_by_plan(plans, self.kinds, lambda kind: kind.plan_columns()),
             Column("Plan", [*map(self.views.label, plans["scenario"])]),
@@ -118,5 +119,4 @@ class StudySummary:
         return Table("Ranking", filled(columns))
 
     def infeasible(self, most: int) -> list[Row]:
-        query = "from plans where study = $study and status = 'infeasible' limit $most"
-        return self.views.rows(query, most=most)
+        return self.plans(np.flatnonzero(~self.is_feasible)[:most]).rows

@@ -1,11 +1,12 @@
 """Everything to know before trusting a study's plans, in groups."""
 
+from itertools import islice
 from typing import NamedTuple
 
 from allocant.messages import Severity
 from allocant.phrases import counted
 from allocant.summary.overview import Overview
-from allocant.summary.plans import Row
+from allocant.summary.plans import GIVEN, Row
 from allocant.summary.segments import BOUNDS
 from allocant.summary.words import listed, quoted
 
@@ -14,11 +15,6 @@ _MOST = 100
 _NAMED = 3
 """The places that a warning names. It counts the rest, or says that it holds for all."""
 _SEGMENT = "coalesce(product || ' / ', '') || segment"
-_REASONS = """
-    select reason, min(id) as id, count(*) as members, min_by(scenario, id, 3) as names
-    from study_plans where reason is not null
-    group by reason
-"""
 _AT_BOUNDS = f"""
     select price_bound, count(*) as members, min(name, {_NAMED}) as names, scenarios
     from (
@@ -28,16 +24,17 @@ _AT_BOUNDS = f"""
     )
     group by price_bound, scenarios
 """
-_PLANNED_FITS = """
-    fits where study = $study and (
-        -- Null, and so kept, if the history or the plans name no products.
-        product in (select product from study_plans)
-    ) is not false
-"""
 _FIT_NOTES = f"""
-    select notes, count(*) as members, min({_SEGMENT}, {_NAMED}) as names
-    from {_PLANNED_FITS} and notes <> ''
-    group by notes
+    select notes, count(*) as members, min({_SEGMENT}, {_NAMED}) as names, fits
+    from (
+        select product, segment, notes, count(*) over () as fits
+        from fits where study = $study and (
+            -- Null, and so kept, if the history or the plans name no products.
+            product in (select product from plans where study = $study)
+        ) is not false
+    )
+    where notes <> ''
+    group by notes, fits
 """
 
 
@@ -73,19 +70,20 @@ def _stored(overview: Overview, severity: Severity, title: str) -> WarningGroup:
 
 
 def _notes(overview: Overview) -> WarningGroup:
-    messages = [row["message"] for row in overview.views.rows("from notes where study = $study")]
+    messages = overview.views.read("notes")["message"]
     return WarningGroup("how the files were read", Severity.LOW, len(messages), messages[:_MOST])
 
 
-def _first(overview: Overview, query: str, order: str) -> tuple[int, list[Row]]:
+def _first(overview: Overview, view: str, query: str, order: str) -> tuple[int, list[Row]]:
     """How many rows the query has, and the first of them."""
     rows = overview.views.rows(
-        f"select *, count(*) over () as total from ({query}) order by {order} limit {_MOST}"
+        f"select *, count(*) over () as total from ({query}) order by {order} limit {_MOST}",
+        of=view,
     )
     return rows[0]["total"] if rows else 0, rows
 
 
-def _names(row: Row, everyone: int = 0) -> str:
+def _names(row: Row, everyone: int) -> str:
     if row["members"] == everyone > _NAMED:
         return "Everywhere"
     return listed([quoted(name) for name in row["names"]], total=row["members"])
@@ -93,17 +91,19 @@ def _names(row: Row, everyone: int = 0) -> str:
 
 def _infeasible(overview: Overview) -> WarningGroup:
     """Every reason, in place of the stored warnings, which tell only of the first few."""
-    total, rows = _first(overview, _REASONS, "id")
+    by_reason: dict[str, list[str]] = {}
+    failed = overview.views.read("plans", "scenario", reason=GIVEN)
+    for scenario, reason in failed.tuples("scenario", "reason"):
+        by_reason.setdefault(reason, []).append(scenario)
     messages = []
-    for row in rows:
-        names = [*filter(None, map(overview.views.label, row["names"]))]
-        place = f"{_names(row | {'names': names})}: " if names else ""
-        messages.append(place + row["reason"])
-    return WarningGroup("no feasible plan", Severity.HIGH, total, messages)
+    for reason, scenarios in islice(by_reason.items(), _MOST):
+        names = [quoted(name) for name in map(overview.views.label, scenarios[:_NAMED]) if name]
+        messages.append(f"{listed(names, total=len(scenarios))}: {reason}" if names else reason)
+    return WarningGroup("no feasible plan", Severity.HIGH, len(by_reason), messages)
 
 
 def _bounds(overview: Overview) -> WarningGroup:
-    total, rows = _first(overview, _AT_BOUNDS, "scenarios desc, price_bound")
+    total, rows = _first(overview, "allocations", _AT_BOUNDS, "scenarios desc, price_bound")
     messages, several = [], overview.counts.portfolios > 1
     for row in rows:
         place = _names(row, overview.lead.plans.total("segments"))
@@ -113,7 +113,6 @@ def _bounds(overview: Overview) -> WarningGroup:
 
 
 def _fit_notes(overview: Overview) -> WarningGroup:
-    total, rows = _first(overview, _FIT_NOTES, "members desc, names")
-    fits = overview.views.row(f"select count(*) as fits from {_PLANNED_FITS}")["fits"]
-    messages = [f"{_names(row, fits)}: {row['notes']}" for row in rows]
+    total, rows = _first(overview, "fits", _FIT_NOTES, "members desc, names")
+    messages = [f"{_names(row, row['fits'])}: {row['notes']}" for row in rows]
     return WarningGroup("the sales history", Severity.LOW, total, messages)

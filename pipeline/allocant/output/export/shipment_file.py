@@ -36,13 +36,11 @@ class ChosenPlan(NamedTuple):
 def choose_plan(connection: Connection, study: str, wanted: str | None) -> ChosenPlan:
     """The study's first case and grid point, or the wanted one, or one product's scenario."""
     summaries = summarise(connection, study)
-    portfolios = summaries.names()
-    name = next(iter(portfolios)) if wanted is None else wanted
-    scenarios = [scenario for names in portfolios.values() for scenario in names]
-    check_names("scenario", [name], [*portfolios, *scenarios])
-    column = "portfolio" if name in portfolios else "scenario"
-    query = f"from {summaries.plans_sql} where {column} = $name order by id"
-    summary = summaries.summary(summaries.views.rows(query, name=name))
+    index = summaries.views.index
+    portfolios = index.distinct("portfolio")
+    name = portfolios[0] if wanted is None else wanted
+    check_names("scenario", [name], [*portfolios, *index.grouped("portfolio")["scenario"]])
+    summary = summaries.summary(index.has("portfolio" if name in portfolios else "scenario", name))
     if not summary.plans:
         causes = (f"there is nothing to ship: {cause}" for cause in summary.failures())
         raise InputError(Message("nothing_to_ship", cause) for cause in causes)

@@ -4,6 +4,7 @@ import shlex
 import shutil
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import starmap
 
 from allocant.output.formats import cell_texts
 from allocant.output.terminal.layout import columns, one_line
@@ -161,9 +162,9 @@ def _summarised_blocks(study: StudySummary, more: str | None) -> Iterator[Block]
 
 
 def _is_long(portfolio: PlanSummary) -> bool:
-    """Whether it has several products, whose own blocks would fill more than a screen or two."""
+    """Whether the blocks of its products would fill more than a screen or two."""
     lines = sum(min(plan["segments"] or 0, ROWS) + _HEADING for plan in portfolio.products.rows)
-    return len(portfolio.products) > 1 and lines > _SCREENS
+    return lines > _SCREENS
 
 
 def _chain_blocks(study: StudySummary, portfolio: PlanSummary, more: str | None) -> Iterator[Block]:
@@ -206,7 +207,7 @@ def study_text(
         title += f", {counts.scenarios - counts.feasible:,} infeasible"
     if everything or scenario is not None:
         blocks = list(_plan_blocks(summary, scenario, None, more))
-    elif counts.portfolios == 1 and _is_long(only := summary.portfolios()[0]):
+    elif counts.portfolios == 1 < counts.scenarios and _is_long(only := summary.portfolio_at(0)):
         blocks = list(_chain_blocks(summary, only, more))
     elif counts.scenarios <= SCENARIOS:
         blocks = list(_plan_blocks(summary, None, ROWS, more))
@@ -237,34 +238,37 @@ def study_warnings(connection: Connection, study: str, everything: bool) -> list
     return [tagged(f"study {study!r}: {message}", severity) for message, severity in notices]
 
 
-def _outline_cells(outline: Row, portfolio: PlanSummary) -> list[str]:
+def _first_plan(study: StudySummary) -> tuple[PlanSummary, Row]:
+    """The first that is feasible, if any is, and its portfolio."""
+    place = int(study.is_feasible.argmax())
+    portfolio, [name] = study.portfolio_at(place), study.views.index.take([place])["scenario"]
+    return portfolio, next(row for row in portfolio.products.rows if row["scenario"] == name)
+
+
+def _outline_cells(study: StudySummary, portfolio: PlanSummary, plan: Row) -> list[str]:
+    infeasible = study.counts.scenarios - study.counts.feasible
+    warnings = sum(row["severity"] != "low" for row in study.views.warnings)
     remarks = [
-        outline["infeasible"] and f"{outline['infeasible']:,} infeasible",
-        NOT_PROVED if is_unproved(outline) else "",
-        outline["warnings"] and counted(outline["warnings"], "warning"),
+        f"{infeasible:,} infeasible" if infeasible else "",
+        NOT_PROVED if is_unproved(plan) else "",
+        counted(warnings, "warning") if warnings else "",
     ]
     amounts = ["no plan", ""]
     if plans := portfolio.plans:
         sales, margin, _, _ = plans.outcome
         amounts = [plans.money(sales), "" if margin is None else plans.money(margin)]
     remark = ", ".join(filter(None, remarks))
-    return [outline["study"], count(outline["scenarios"]), *amounts, remark]
+    return [study.name, count(study.counts.scenarios), *amounts, remark]
 
 
 def brief_lines(connection: Connection, studies: list[str]) -> Iterator[str]:
     """A workspace on about one screen: a line for each study, and the first plan of them all."""
     summaries = [summarise(connection, study) for study in studies]
-    outlines = [study.outline() for study in summaries]
-    firsts = [
-        study.portfolios(outline["scenario"])[0]
-        for study, outline in zip(summaries, outlines, strict=True)
-    ]
+    firsts = [(study, *_first_plan(study)) for study in summaries]
     header = ["study", "plans", "first plan's sales", "margin", ""]
-    yield from columns([header, *map(_outline_cells, outlines, firsts)], left=(0, 4))
-    shown = min(range(len(studies)), key=lambda place: not firsts[place].plans)
-    study, scenario = summaries[shown], outlines[shown]["scenario"]
-    plan = next(row for row in firsts[shown].products.rows if row["scenario"] == scenario)
-    more = _show_command(study, scenario)
-    block = _plan_block(firsts[shown].of_product(plan), _BRIEF_ROWS, more, study.name)
+    yield from columns([header, *starmap(_outline_cells, firsts)], left=(0, 4))
+    study, portfolio, plan = next((one for one in firsts if one[0].counts.feasible), firsts[0])
+    more = _show_command(study, plan["scenario"])
+    block = _plan_block(portfolio.of_product(plan), _BRIEF_ROWS, more, study.name)
     yield ""
     yield from _joined([block, ["For a study's plans and warnings: allocant show STUDY"]])

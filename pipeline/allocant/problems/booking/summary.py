@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import ClassVar
 
+from allocant.arrays import Flags
 from allocant.phrases import counted
 from allocant.summary import segments
 from allocant.summary.baselines import Rule
@@ -19,6 +20,7 @@ from allocant.summary.charts import (
     thinned,
 )
 from allocant.summary.kind import Decision, Subject
+from allocant.summary.plans import StudyViews
 from allocant.summary.records import Column, Figure, Statement, Table, Unit, stated
 from allocant.summary.words import quoted, sentences
 
@@ -32,7 +34,6 @@ _VARYING = Statement(
 
 
 class Bookings(Decision):
-    applies = "selling = 'sequential'"
     noun = "class"
     holds_stock = False
     rules: ClassVar = {
@@ -47,6 +48,10 @@ class Bookings(Decision):
     }
     stated_fields = ("unallocated_value",)
 
+    @staticmethod
+    def applies(study: StudyViews) -> Flags:
+        return study.plans_with("selling", "sequential")
+
     @property
     def _prices_vary(self) -> bool:
         return self.plans.segments.distinct("pricing") != ["fixed"]
@@ -57,7 +62,7 @@ class Bookings(Decision):
 
     def action(self) -> str:
         units = counted(self.plans.total("stock"), "unit") + self.of_products
-        where = counted(len(self.plans.segments.distinct("segment")), self.noun)
+        where = counted(self.plans.segments.count_distinct("segment"), self.noun)
         return f"Sell up to {units} to {where} in turn, with booking limits"
 
     def stock_phrase(self) -> str:

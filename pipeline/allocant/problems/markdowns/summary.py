@@ -5,20 +5,20 @@ from typing import ClassVar
 
 import numpy as np
 
+from allocant.arrays import Flags
 from allocant.phrases import counted
 from allocant.problems.markdowns.instructions import NEVER_RAISED, instructions, is_readable
 from allocant.summary.baselines import Rule
 from allocant.summary.charts import INK, SERIES, Boxes, Chart, Line, Mark, Plane, shades, thinned
 from allocant.summary.formats import percent
 from allocant.summary.kind import Kind, Subject
-from allocant.summary.plans import Row, ViewRows
+from allocant.summary.plans import Row, StudyViews, ViewRows
 from allocant.summary.records import Listing, Statement, Table, Unit
 from allocant.summary.segments import name_columns
 from allocant.summary.words import sentence, short
 
 _MOST_POLICIES, _MOST_PERIODS, _MOST_KEYS = 6, 40, 6
 _ALL_RULES = "The shipment workbook lists every rule."
-_RULES_ORDER = "period, last_price desc, stock_from"
 
 
 def _stock_line(schedule: list[Row], color: str, label: str) -> Line:
@@ -37,26 +37,24 @@ def _before_any_cut(rules: list[Row]) -> list[Row]:
 
 
 class Markdowns(Kind):
-    applies = "price_periods > 1 and price_cuts is null"
     rules: ClassVar = {"one_price": Rule("one price all season", of_thumb=False, lacks="repricing")}
     price_header = "Opening price"
     charts_prices = True
+
+    @staticmethod
+    def applies(study: StudyViews) -> Flags:
+        return (study.plan_numbers("price_periods") > 1) & ~study.plans_with("price_cuts")
 
     @property
     def _stocked(self) -> ViewRows:
         rows = self.plans.shown_segments
         return rows.take(rows.numbers("on_sale") > 0)
 
-    def _by_segment(self, view: str, order: str, segments: list[str]) -> dict[str, list[Row]]:
+    def _by_segment(self, view: str, segments: list[str]) -> dict[str, list[Row]]:
         """The shown plan's rows of a view. A chain has too many to read those of every segment."""
-        query = f"""
-            from {view}
-            where study = $study and scenario = $scenario and segment in (select unnest($segments))
-            order by {order}
-        """
         groups: dict[str, list[Row]] = {segment: [] for segment in segments}
         scenario = self.plans.shown["scenario"]
-        for row in self.plans.study.rows(query, scenario=scenario, segments=segments):
+        for row in self.plans.study.read(view, scenario=scenario, segment=segments).records():
             groups[row["segment"]].append(row)
         return groups
 
@@ -69,7 +67,7 @@ class Markdowns(Kind):
         if not (stocked := self._stocked):
             return
         shown = stocked if everything else stocked.take(stocked.ranked("on_sale")[:1])
-        rules = self._by_segment("markdowns", _RULES_ORDER, shown["segment"])
+        rules = self._by_segment("markdowns", shown["segment"])
         for place, (name, price) in enumerate(zip(rules, shown["price"], strict=True), 1):
             lines = list(instructions(rules[name], price, self.plans.price))
             if not (everything or is_readable(lines)):
@@ -160,8 +158,8 @@ class Markdowns(Kind):
         if not (stocked := self._stocked):
             return
         shown = stocked.take(stocked.ranked("on_sale")[:_MOST_POLICIES])
-        rules = self._by_segment("markdowns", _RULES_ORDER, shown["segment"])
-        schedules = self._by_segment("schedule", "period", shown["segment"])
+        rules = self._by_segment("markdowns", shown["segment"])
+        schedules = self._by_segment("schedule", shown["segment"])
         prices = sorted({rule["price"] for group in rules.values() for rule in group}, reverse=True)
         colors = dict(zip(prices, shades(len(prices)), strict=True))
         for segment, name in zip(shown.records(), rules, strict=True):

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from typing import ClassVar
 
+from allocant.arrays import Flags
 from allocant.phrases import counted
 from allocant.summary import records, segments
 from allocant.summary.baselines import Rule
 from allocant.summary.kind import Kind
-from allocant.summary.plans import Plans, ViewRows
+from allocant.summary.plans import Plans, StudyViews, ViewRows
 from allocant.summary.records import Column, Figure, Statement, Table, Unit, stacked, stated
 from allocant.summary.words import the_rest
 
@@ -56,7 +57,6 @@ def _carton_orders(plans: Plans) -> Table:
 
 
 class Cartons(Kind):
-    applies = "scenario in (select scenario from prepacks where study = $study)"
     rules: ClassVar = {
         "pro_rata": Rule(
             "cartons pro rata",
@@ -66,6 +66,10 @@ class Cartons(Kind):
         )
     }
     couples_products = True
+
+    @staticmethod
+    def applies(study: StudyViews) -> Flags:
+        return study.plans_in("prepacks")
 
     @property
     def _sent(self) -> ViewRows:

@@ -6,18 +6,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from allocant.arrays import Floats, sums
+from allocant.arrays import Flags, Floats, sums
 from allocant.phrases import counted
 from allocant.problems.upfront.summary import Deliveries
 from allocant.summary import segments
 from allocant.summary.baselines import Rule
 from allocant.summary.charts import BLUE, ORANGE, PALE, Band, Chart, Line, Mark, Plane
 from allocant.summary.kind import Subject
+from allocant.summary.plans import GIVEN, StudyViews
 from allocant.summary.records import Figure, Statement, Table, Unit, money_figures, stated
-
-_FOLLOWS_PERIODS = (
-    "scenario in (select scenario from allocations where study = $study and horizon > 0)"
-)
 
 
 class _Replenishment(Deliveries):
@@ -49,7 +46,6 @@ class _Replenishment(Deliveries):
 
 
 class TopUps(_Replenishment):
-    applies = "replenish = 'ongoing'"
     stated_fields = ("review_period", "lead_time")
     unused_fields = ("unallocated_value", "salvage", "salvage_rate", "elapsed", "sold")
     caveat = Statement(
@@ -57,6 +53,10 @@ class TopUps(_Replenishment):
         "Profit is the margin on sales, less holding, shortage and fixed costs. A gain over "
         "another plan also counts what the stock that each leaves is worth later.",
     )
+
+    @staticmethod
+    def applies(study: StudyViews) -> Flags:
+        return study.plans_with("replenish", "ongoing")
 
     def headline(self, outcome: str) -> str:
         return f"{self.action()}, for {outcome} over the next {self._horizon()}."
@@ -80,13 +80,18 @@ class TopUps(_Replenishment):
 
 
 class SeasonDeliveries(_Replenishment):
-    applies = f"replenish = 'season' and {_FOLLOWS_PERIODS}"
     stated_fields = ("review_period", "lead_time", "unallocated_value", "salvage")
     caveat = Statement(
         "plan again at each review, with {sales}",
         "Profit is that of the rest of the season, if it is planned again at each review with the "
         "sales so far. Where there are later shipments, it is the mean of simulated seasons.",
     )
+
+    @staticmethod
+    def applies(study: StudyViews) -> Flags:
+        return study.plans_with("replenish", "season") & study.plans_in(
+            "allocations", horizon=GIVEN
+        )
 
     @cached_property
     def ships_later(self) -> bool:

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
+from allocant.arrays import Flags
 from allocant.summary import charts, formats
 from allocant.summary.charts import BLUE, MOST_ROWS, ORANGE, Bars, ByRow, Chart
 from allocant.summary.kind import Kind, Subject
-from allocant.summary.plans import ViewRows
+from allocant.summary.plans import StudyViews, ViewRows
 from allocant.summary.records import Column, Figure, Statement, Table, Unit, stated
 from allocant.summary.segments import name_columns
 from allocant.summary.words import sentence, sentences
@@ -27,9 +28,12 @@ _PROFITS = {
 
 
 class Rival(Kind):
-    applies = "equilibrium is not null"
     caveat = Statement(f"With a rival, {_LOST_CUSTOMERS}.", sentence(_LOST_CUSTOMERS))
     charts_prices = True
+
+    @staticmethod
+    def applies(study: StudyViews) -> Flags:
+        return study.plans_with("equilibrium")
 
     def _stability(self) -> Statement:
         """That of the least stable product."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import cached_property
 
+from allocant.arrays import Flags
 from allocant.phrases import counted
 from allocant.summary.charts import (
     BLUE,
@@ -19,7 +20,7 @@ from allocant.summary.charts import (
 from allocant.summary.formats import percent
 from allocant.summary.kind import Kind, Subject
 from allocant.summary.plan import gap_phrase
-from allocant.summary.plans import Row
+from allocant.summary.plans import GIVEN, Row, StudyViews
 from allocant.summary.records import Figure, Statement, Unit, stated
 from allocant.summary.words import sentences
 
@@ -30,7 +31,7 @@ _SPACE = """
         segment,
         sum(space * (units + greatest(
             on_hand + in_transit + coalesce(list_sum(arriving), 0) - coalesce(reserved, 0), 0
-        ))) as used,
+        )) order by scenario) as used,
         min(space_limit) as room
     from allocations join plans using (study, scenario)
     where study = $study and portfolio = $portfolio
@@ -41,8 +42,11 @@ _SPACE = """
 
 
 class Budget(Kind):
-    applies = "budget is not null"
     couples_products = True
+
+    @staticmethod
+    def applies(study: StudyViews) -> Flags:
+        return study.plans_with("budget")
 
     def _phrase(self) -> str:
         plans, money = self.plans, self.plans.money
@@ -77,17 +81,16 @@ class Budget(Kind):
 
 
 class Space(Kind):
-    applies = """
-        scenario in (
-            select scenario from allocations where study = $study and space_limit is not null
-        )
-    """
     couples_products = True
+
+    @staticmethod
+    def applies(study: StudyViews) -> Flags:
+        return study.plans_in("allocations", space_limit=GIVEN)
 
     @cached_property
     def _shelves(self) -> list[Row]:
         """The room `used` in each segment with a limit, the fullest first."""
-        return self.plans.study.rows(_SPACE, portfolio=self.plans.shown["portfolio"])
+        return self.plans.study.rows(_SPACE, "allocations", portfolio=self.plans.shown["portfolio"])
 
     def _phrase(self) -> str:
         room = sum(row["room"] for row in self._shelves)

@@ -2,15 +2,19 @@
 
 from collections.abc import Iterator
 
+from allocant.arrays import Flags
 from allocant.phrases import counted
 from allocant.summary.kind import Kind
+from allocant.summary.plans import StudyViews
 from allocant.summary.records import Figure, Statement, Table, Unit, stated
 from allocant.summary.segments import name_columns
 from allocant.summary.words import listed
 
 
 class Shortfalls(Kind):
-    applies = "scenario in (select scenario from shortfalls where study = $study)"
+    @staticmethod
+    def applies(study: StudyViews) -> Flags:
+        return study.plans_in("shortfalls")
 
     def statements(self) -> Iterator[Statement]:
         rows = self.plans.view("shortfalls")

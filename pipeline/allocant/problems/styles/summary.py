@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocant.arrays import Floats
+from allocant.arrays import Flags, Floats
 from allocant.phrases import counted, some
 from allocant.summary import formats
 from allocant.summary.charts import INK, Band, Chart, Line, Mark, Plane, shades, thinned
 from allocant.summary.kind import Kind, Subject
 from allocant.summary.periods import ComingPeriods
+from allocant.summary.plans import StudyViews
 from allocant.summary.records import Column, Figure, Listing, Statement, Table, Unit, stated
 from allocant.summary.words import sentence, sentences, short
 
@@ -21,7 +22,9 @@ _MOST_NAMED, _MOST_IN_TEXT, _MOST_CHARTS = 8, 2, 6
 
 
 class SharedPrices(Kind):
-    applies = "price_by is not null and price_periods = 1"
+    @staticmethod
+    def applies(study: StudyViews) -> Flags:
+        return study.plans_with("price_by") & study.plans_with("price_periods", 1)
 
     @cached_property
     def _prices(self) -> dict[str, float]:
@@ -66,7 +69,6 @@ class _Path(NamedTuple):
 
 
 class PricePaths(Kind):
-    applies = "price_cuts is not null"
     caveat = Statement(
         "the path is the best that can be fixed now; plan again with {sales}",
         "The path of prices is the best that can be fixed now, and each store sells only its own "
@@ -75,6 +77,10 @@ class PricePaths(Kind):
     couples_products = True
     price_header = "Opening price"
     charts_prices = True
+
+    @staticmethod
+    def applies(study: StudyViews) -> Flags:
+        return study.plans_with("price_cuts")
 
     @cached_property
     def _paths(self) -> list[_Path]:

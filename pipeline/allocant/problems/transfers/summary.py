@@ -5,13 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from allocant.arrays import Flags
 from allocant.phrases import counted
 from allocant.summary import charts, segments
 from allocant.summary.baselines import Rule, summed_baselines
 from allocant.summary.charts import BLUE, MOST_ROWS, ORANGE, PALE, Bars, ByRow, Chart, Points
 from allocant.summary.formats import HALF_A_CENT
 from allocant.summary.kind import Decision, Subject
-from allocant.summary.plans import ViewRows, is_feasible
+from allocant.summary.plans import StudyViews, ViewRows, is_feasible
 from allocant.summary.records import Column, Figure, Statement, Table, Unit, filled, money_figures
 from allocant.summary.words import sentences
 
@@ -31,7 +32,6 @@ def _new_prices(rows: ViewRows) -> int:
 
 
 class Transfers(Decision):
-    applies = "transfers"
     rules: ClassVar = {
         "no_transfers": Rule(
             "leaving the stock in place", of_thumb=False, label="No transfers", in_headline=True
@@ -39,6 +39,10 @@ class Transfers(Decision):
     }
     stated_fields = ("transfer_cost", "salvage")
     unused_fields = ("stock", "allocate_all", "unallocated_value", "cost", "pack")
+
+    @staticmethod
+    def applies(study: StudyViews) -> Flags:
+        return study.plans_with("transfers", True)
 
     @property
     def _moves(self) -> ViewRows:
@@ -52,7 +56,7 @@ class Transfers(Decision):
         """As in `6 units of 2 products between 4 stores`."""
         moves = self._moves
         stores = {*moves.distinct("from_segment"), *moves.distinct("to_segment")}
-        products = counted(len(moves.distinct("scenario")), "product")
+        products = counted(moves.count_distinct("scenario"), "product")
         units = counted(self._moved, "unit") + (f" of {products}" if len(self.plans) > 1 else "")
         return f"{units} between {len(stores):,} stores"
 

@@ -12,7 +12,7 @@ from allocant.summary import exceptions, segments
 from allocant.summary.baselines import Rule
 from allocant.summary.charts import Chart
 from allocant.summary.kind import Decision, Subject
-from allocant.summary.plans import ViewRows
+from allocant.summary.plans import StudyViews, ViewRows
 from allocant.summary.records import Column, Figure, Statement, Table, Unit
 from allocant.summary.sizes import size_table
 from allocant.summary.totals import descending, total_tables
@@ -41,7 +41,6 @@ def _override(rows: ViewRows, shown: Flags) -> Column:
 
 
 class Deliveries(Decision):
-    applies = "true"
     rules: ClassVar = {
         "proportional": Rule("shares by demand"),
         "priority": Rule(
@@ -50,6 +49,10 @@ class Deliveries(Decision):
         "equal": Rule("equal shares"),
     }
     stated_fields: ClassVar[Sequence[str]] = ("unallocated_value", "salvage")
+
+    @staticmethod
+    def applies(study: StudyViews) -> Flags:
+        return np.ones(len(study.index), bool)
 
     @property
     def _buys(self) -> bool:
@@ -68,8 +71,8 @@ class Deliveries(Decision):
     def action(self) -> str:
         stock, sent = self.plans.total("stock"), self.plans.total("allocated")
         rows, products = self.plans.segments, self.of_products
-        everyone = len(rows.distinct("segment"))
-        served = len(rows.take(rows.numbers("units") > 0).distinct("segment"))
+        everyone = rows.count_distinct("segment")
+        served = rows.take(rows.numbers("units") > 0).count_distinct("segment")
         where = counted(everyone, "store")
         if served < everyone:
             where = f"{served:,} of the {where}"

@@ -1,9 +1,8 @@
 -- The value of one axis of the grid in a scenario.
 select study, scenario, field, segment, value, number
-from stored_scenarios
-join (select distinct stride, size from stored_axes) as steps on true
-join stored_axes as axes
-    on axes.stride = steps.stride
-    and axes.size = steps.size
-    and axes.place = point // steps.stride % steps.size
+from stored_axes
+join (
+    select study, scenario, scenario_id, stride, size, point // stride % size as place
+    from stored_scenarios, (select distinct stride, size from stored_axes)
+) using (stride, size, place)
 order by scenario_id, field, segment
