@@ -11,8 +11,9 @@ schemas `old` and `new`, and makes views in the schema KIND:
 | `KIND.ITEMS`     | item of a scenario  | as a table of the items that differ, such as `moves`  |
 
 All have the columns `study` and `scenario`. The file then adds a row to the table `figures` for
-each figure in those views; `ComparedValue` has its columns. problems/booking/changes.sql is the
-shortest.
+each figure in those views; `ComparedValue` has its columns. A column of `plans` or `allocations`
+needs no view: its source is `main.scenarios` or `main.segments`. A kind whose segments are not
+stores adds its plans to the table `nouns`. problems/booking/changes.sql does both.
 """
 
 from pathlib import Path
@@ -27,6 +28,7 @@ from allocant.version import PACKAGE
 SCENARIOS, SEGMENTS = "scenarios", "segments"
 _SETUP = """
     create table figures (source text, name text, label text, format text, if_null text);
+    create table nouns (revision text, study text, scenario text, noun text);
 
     -- The last digits of a float differ between machines, which is no change.
     create macro differs(a, b) as
@@ -40,7 +42,7 @@ class ComparedValue(NamedTuple):
     source: str
     """The view that holds it, as `rival.segments`."""
     name: str
-    """The view has the columns `old_NAME` and `new_NAME`, unless the figure is a tally."""
+    """A kind's view has the columns `old_NAME` and `new_NAME`, unless the figure is a tally."""
     label: str
     """What a person reads."""
     format: str
@@ -54,7 +56,14 @@ class ComparedValue(NamedTuple):
         """What its view has a row for: `scenarios`, `segments`, or items of the kind's own."""
         return self.source.partition(".")[2]
 
+    @property
+    def is_column(self) -> bool:
+        """Whether it is one of `plans` or `allocations`, which changes.sql calls `a` and `b`."""
+        return self.source.startswith("main.")
+
     def columns(self) -> list[str]:
+        if self.is_column:
+            return [f"a.{self.name} as old_{self.name}", f"b.{self.name} as new_{self.name}"]
         if self.format == "tally":
             return [f"coalesce({self.name}, 0) as {self.name}"]
         return [f"old_{self.name}", f"new_{self.name}"]
@@ -104,31 +113,31 @@ def _list_items(
     return ComparedValue(f"listed_{items}", f"changed_{items}", items, "tally")
 
 
-def _joined(view: str, keys: str, figures: list[ComparedValue], lists: list[str]) -> str:
-    """A query of these figures, and of whether any changed, for each row of a view of results."""
-    columns = [keys, *(column for figure in figures for column in figure.columns())]
-    columns += [f"coalesce({name}, []) as {name}" for name in lists]
-    sources = dict.fromkeys(figure.source for figure in figures)
-    joins = (f"left join {source} as t{n} using ({keys})" for n, source in enumerate(sources))
-    return f"""
-        select {", ".join(columns)}, {_any_changed(figures)} as is_changed
-        from (select {keys} from old.{view} union select {keys} from new.{view})
-        {" ".join(joins)}
-        where study in (from chosen)
-    """
+def _clauses(figures: list[ComparedValue], keys: str) -> dict[str, str]:
+    """What changes.sql puts into a query to select these figures, and to tell if any changed."""
+    sources = dict.fromkeys(figure.source for figure in figures if not figure.is_column)
+    return {
+        "columns": ", ".join(column for figure in figures for column in figure.columns()),
+        "joins": " ".join(
+            f"left join {one} as t{n} using ({keys})" for n, one in enumerate(sources)
+        ),
+        "changed": _any_changed(figures),
+    }
 
 
-def _join_figures(connection: database.Connection, figures: list[ComparedValue]) -> None:
-    """Make the views `segment_figures` and `scenario_figures`, which changes.sql reads."""
-    of_segments = [figure for figure in figures if figure.rows == SEGMENTS]
-    query = _joined("allocations", "study, scenario, segment", of_segments, [])
-    connection.execute(f"create view segment_figures as {query}")
-
+def _changes_script(connection: database.Connection, figures: list[ComparedValue]) -> str:
+    """changes.sql, with the kinds' figures put in."""
+    of_scenarios, of_segments = (
+        [figure for figure in figures if figure.rows == rows] for rows in (SCENARIOS, SEGMENTS)
+    )
     lists = item_figures(figures)
-    of_scenarios = [figure for figure in figures if figure.rows == SCENARIOS]
     of_scenarios += [_list_items(connection, items, listed) for items, listed in lists.items()]
-    query = _joined("plans", "study, scenario", of_scenarios, list(lists))
-    connection.execute(f"create view scenario_figures as {query}")
+    template = Path(__file__).with_suffix(".sql").read_text(encoding="utf-8")
+    return template.format(
+        segments=_clauses(of_segments, "study, scenario, segment"),
+        scenarios=_clauses(of_scenarios, "study, scenario"),
+        lists=", ".join(f"coalesce({name}, []) as {name}" for name in lists),
+    )
 
 
 def find_changes(
@@ -141,8 +150,7 @@ def find_changes(
     connection.execute(_SETUP)
     try:
         figures = _kinds_figures(connection)
-        _join_figures(connection, figures)
-        connection.execute(Path(__file__).with_suffix(".sql").read_text(encoding="utf-8"))
+        connection.execute(_changes_script(connection, figures))
     except (duckdb.BinderException, duckdb.CatalogException) as error:
         cause = f"a revision lacks a view or column to compare: {error}"
         raise InputError(Message("incomparable_results", cause)) from None

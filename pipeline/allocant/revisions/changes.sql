@@ -1,6 +1,6 @@
 -- What differs between the schemas `old` and `new`, in the studies that `chosen` lists.
--- changes.py has made the macro `differs`, and the views `segment_figures` and `scenario_figures`
--- of all that the kinds of problem add.
+-- changes.py has made the macro `differs` and the table `nouns`. Where there are braces, it puts in
+-- the figures that the kinds of problem add.
 
 -- The segments that differ.
 create table segment_changes as
@@ -19,16 +19,16 @@ select
     a.expected_profit as old_profit,
     b.expected_profit as new_profit,
     coalesce(b.expected_profit, 0) - coalesce(a.expected_profit, 0) as profit_change,
-    extra.* exclude (study, scenario, segment, is_changed)
+    {segments[columns]}
 from old.allocations as a
 full join new.allocations as b using (study, scenario, segment)
-join segment_figures as extra using (study, scenario, segment)
+{segments[joins]}
 where study in (from chosen) and (
     a.units is distinct from b.units
     or a.position is distinct from b.position
     or differs(a.price, b.price)
     or differs(a.expected_profit, b.expected_profit)
-    or extra.is_changed
+    or {segments[changed]}
 );
 
 -- Every scenario. `rank` puts the largest change in profit first, and the unchanged last.
@@ -41,18 +41,6 @@ paired as (
     select
         study,
         scenario,
-        case
-            when a.status is null then 'added'
-            when b.status is null then 'removed'
-            when a.status <> b.status and a.status = 'infeasible' then 'now_feasible'
-            when a.status <> b.status and b.status = 'infeasible' then 'now_infeasible'
-            when changed_segments > 0
-                or a.status <> b.status
-                or extra.is_changed
-                or differs(a.expected_profit, b.expected_profit)
-                or a.unallocated is distinct from b.unallocated then 'changed'
-            else 'unchanged'
-        end as change,
         a.expected_profit as old_profit,
         b.expected_profit as new_profit,
         b.expected_profit - a.expected_profit as profit_change,
@@ -66,16 +54,32 @@ paired as (
         b.allocated as new_allocated,
         a.gap as old_gap,
         b.gap as new_gap,
-        extra.* exclude (study, scenario, is_changed)
+        {scenarios[columns]},
+        {lists},
+        {scenarios[changed]} as has_changed_figures
     from old.plans as a
     full join new.plans as b using (study, scenario)
-    join scenario_figures as extra using (study, scenario)
+    {scenarios[joins]}
     left join counts using (study, scenario)
     where study in (from chosen)
 )
 
 select
-    *,
+    study,
+    scenario,
+    case
+        when old_status is null then 'added'
+        when new_status is null then 'removed'
+        when old_status <> new_status and old_status = 'infeasible' then 'now_feasible'
+        when old_status <> new_status and new_status = 'infeasible' then 'now_infeasible'
+        when changed_segments > 0
+            or old_status <> new_status
+            or has_changed_figures
+            or differs(old_profit, new_profit)
+            or old_unallocated is distinct from new_unallocated then 'changed'
+        else 'unchanged'
+    end as change,
+    * exclude (study, scenario, has_changed_figures),
     row_number() over (
         order by change = 'unchanged', abs(profit_change) desc nulls last, study, scenario
     ) as rank
@@ -94,7 +98,7 @@ join scenario_changes using (study, scenario);
 
 -- What each plan ships and brings, as in summary/plans.py. The first release stored no `portfolio`
 -- and no revenue. Units that move between stores count once, and booking limits have no sum.
-create macro outcomes(plans, allocations) as table
+create macro outcomes(side) as table
 with lines as (
     select
         study,
@@ -104,7 +108,7 @@ with lines as (
         sum(coalesce(expected_revenue, price * expected_sales) order by position) as sales,
         sum(coalesce(cost, 0) * expected_sales order by position) as cost_of_sales,
         bool_or(greatest(on_hand, in_transit, list_sum(arriving), 0) > 0) as has_stock
-    from query_table(allocations)
+    from query_table(side || '.allocations')
     where study in (from chosen)
     group by all
 )
@@ -116,7 +120,7 @@ select
     coalesce(
         portfolio, case_name || scenario[len(case_name) + len(product) + 2:], scenario
     ) as portfolio,
-    if(selling = 'sequential', 'class', 'store') as noun,
+    coalesce(noun, 'store') as noun,
     coalesce(nullif(allocated, 0), received)::bigint as units,  -- They may come from other stores.
     coalesce(plan.spend, lines.spend) as spend,
     sales,
@@ -124,8 +128,9 @@ select
     shipment_gain as gain,
     expected_profit as profit,
     has_stock
-from query_table(plans) as plan
-join lines using (study, scenario);
+from query_table(side || '.plans') as plan
+join lines using (study, scenario)
+left join (from nouns where revision = side) using (study, scenario);
 
 -- `by_profit` says whether profit measures the change. With stock in place it does not, since more
 -- of that stock raises the profit while less is shipped.
@@ -137,20 +142,10 @@ select
     coalesce(b.portfolio, a.portfolio) as portfolio,
     coalesce(b.noun, a.noun) as noun,
     not (coalesce(a.has_stock, false) or coalesce(b.has_stock, false)) as by_profit,
-    a.units as old_units,
-    b.units as new_units,
-    a.spend as old_spend,
-    b.spend as new_spend,
-    a.sales as old_sales,
-    b.sales as new_sales,
-    a.margin as old_margin,
-    b.margin as new_margin,
-    a.gain as old_gain,
-    b.gain as new_gain,
-    a.profit as old_profit,
-    b.profit as new_profit
-from outcomes('old.plans', 'old.allocations') as a
-full join outcomes('new.plans', 'new.allocations') as b using (study, scenario);
+    columns(a.* exclude (study, scenario, product, portfolio, noun, has_stock)) as 'old_\0',
+    columns(b.* exclude (study, scenario, product, portfolio, noun, has_stock)) as 'new_\0'
+from outcomes('old') as a
+full join outcomes('new') as b using (study, scenario);
 
 -- The lines whose units differ.
 create view line_changes as
