@@ -37,18 +37,17 @@ def _lost_in_lead_time(rows: ViewRows) -> Floats:
     return np.asarray(mean * at_least - stock * pdtrc(stock, mean))
 
 
-def _servable_demand(rows: ViewRows) -> Floats:
-    """What an ample shipment could serve, with the stock in place."""
-    demand = rows.numbers("expected_demand") - _lost_in_lead_time(rows)
-    return np.maximum(demand, rows.numbers("expected_sales"))
-
-
-def _lost_sales(rows: ViewRows) -> Floats:
-    return rows.numbers("price") * (_servable_demand(rows) - rows.numbers("expected_sales"))
+def _with_losses(rows: ViewRows) -> ViewRows:
+    """With the demand that is `too_early` for any shipment, the rest that is `servable`, and the
+    `lost_sales` of that in money."""
+    too_early, sold = _lost_in_lead_time(rows), rows.numbers("expected_sales")
+    servable = np.maximum(rows.numbers("expected_demand") - too_early, sold)
+    lost = rows.numbers("price") * (servable - sold)
+    return rows.with_columns({"too_early": too_early, "servable": servable, "lost_sales": lost})
 
 
 def _notes(rows: ViewRows, sentence: str) -> list[Statement]:
-    if _lost_in_lead_time(rows).any():
+    if rows.numbers("too_early").any():
         sentence += " Demand that is lost before a shipment can arrive does not count."
     return [Statement(sentence=sentence)]
 
@@ -77,19 +76,23 @@ def _has_long_cover(plans: Plans, rows: ViewRows) -> Flags:
     return np.asarray((rows.numbers("units") > 0) & is_ample & lasts)
 
 
-def _runs_short(plans: Plans) -> Flags:
-    """For each product: much demand is lost, and the warehouse has no more or never had enough."""
-    sums, rows = by_product(plans), plans.segments
+def _runs_short(plans: Plans, rows: ViewRows) -> Flags:
+    """For each product: much demand is lost, and the warehouse has no more or never had enough.
+
+    `rows` are all the lines, `_with_losses`.
+    """
+    sums = by_product(plans)
     stock, kept = (np.array(plans[name], float) for name in ("stock", "unallocated"))
     has_a_pack = kept[rows.groups("scenario")] >= rows.numbers("pack", 1)
     could_get_more = sums.of(has_a_pack.astype(float)) > 0
-    demand = sums.of(_servable_demand(rows))
+    demand = sums.of(rows.numbers("servable"))
     is_scarce = (np.isfinite(stock) & ~could_get_more) | (stock + sums.of("in_place") < demand)
     return np.asarray(is_scarce & (sums.of("expected_sales") < _WELL_SERVED * demand))
 
 
 def product_exceptions(plans: Plans) -> Column:
-    return Column("Exception", ["runs short" if one else None for one in _runs_short(plans)])
+    short = _runs_short(plans, _with_losses(plans.segments))
+    return Column("Exception", ["runs short" if one else None for one in short])
 
 
 def line_exceptions(plans: Plans, rows: ViewRows) -> Column:
@@ -102,7 +105,9 @@ def exception_phrase(plans: Plans) -> str:
     """Empty if there are none."""
     rows = plans.segments
     counts = {
-        "products that run short": _runs_short(plans).sum() if len(plans) > 1 else 0,
+        "products that run short": _runs_short(plans, _with_losses(rows)).sum()
+        if len(plans) > 1
+        else 0,
         "shelves that stay empty": _stays_empty(rows).sum(),
         "overstocked": (_excess(rows) > 0).sum(),
         "sent long cover": _has_long_cover(plans, rows).sum(),
@@ -110,9 +115,9 @@ def exception_phrase(plans: Plans) -> str:
     return "; ".join(f"{name}: {count:,}" for name, count in counts.items() if count)
 
 
-def _short_products(plans: Plans, most: int) -> Table:
-    sums, short = by_product(plans), _runs_short(plans)
-    lost, demand = sums.of(_lost_sales(plans.segments)), _servable_demand(plans.segments)
+def _short_products(plans: Plans, rows: ViewRows, short: Flags, most: int) -> Table:
+    sums, demand = by_product(plans), rows.numbers("servable")
+    lost = sums.of(rows.numbers("lost_sales"))
     columns = [
         plans.column("Product", "product", Unit.TEXT),
         plans.column("Units available", "stock", Unit.COUNT),
@@ -125,17 +130,17 @@ def _short_products(plans: Plans, most: int) -> Table:
         f"The warehouse has too little to serve {_WELL_SERVED:.0%} of the demand for "
         f"{counted(short.sum(), 'product')}. They lose sales of {plans.money(lost[short].sum())}."
     )
-    table = Table("Products that run short", columns, notes=_notes(plans.segments, note))
+    table = Table("Products that run short", columns, notes=_notes(rows, note))
     return table.head([row for row in descending(lost) if short[row]], most, "product")
 
 
 def _empty_shelves(plans: Plans, empty: ViewRows, most: int) -> Table:
-    lost = _lost_sales(empty)
+    lost = empty.numbers("lost_sales")
     rows, left_out = empty.take(descending(lost)[:most]), the_rest(len(empty), most, "more line")
     columns = [
         *line_names(plans, rows),
-        Column("Demand", _servable_demand(rows).tolist(), Unit.QUANTITY),
-        Column("Sales lost", _lost_sales(rows).tolist(), Unit.MONEY),
+        rows.column("Demand", "servable", Unit.QUANTITY),
+        rows.column("Sales lost", "lost_sales", Unit.MONEY),
         rows.column("Reason", "reason", Unit.TEXT),
     ]
     note = (
@@ -182,9 +187,9 @@ def _long_cover(plans: Plans, sent: ViewRows, most: int) -> Table:
 
 def exception_tables(plans: Plans, most: int) -> Iterator[Table]:
     """Each has the rows with the most money at stake."""
-    rows = plans.segments
-    if len(plans) > 1 and _runs_short(plans).any():
-        yield _short_products(plans, most)
+    rows = _with_losses(plans.segments)
+    if len(plans) > 1 and (short := _runs_short(plans, rows)).any():
+        yield _short_products(plans, rows, short, most)
     if empty := rows.take(_stays_empty(rows)):
         yield _empty_shelves(plans, empty, most)
     if over := rows.take(_excess(rows) > 0):
