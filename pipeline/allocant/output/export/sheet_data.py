@@ -25,7 +25,8 @@ CELL_LENGTH = 32_767
 ADDRESSED_ROWS = 100_000
 """The format lets a cell go without its address, which halves the file and the time to compress it.
 A few libraries need it, so only a longer sheet does without."""
-_BATCH = 2**13
+BATCH = 2**13
+"""The rows of a part."""
 _LINE_HEIGHT = 15
 _DAY_ZERO, _FIRST_DAY = date(1899, 12, 30), date(1900, 3, 1)
 """A date is a number of days. Spreadsheets disagree on those before `_FIRST_DAY`."""
@@ -125,8 +126,8 @@ class SheetData:
         columns, length = self._columns, len(self._columns[0].cells)
         yield self._rows(1, [[one.header] for one in columns], ["header"] * len(columns)), 0
         roles = ["input" if column.is_input else "body" for column in columns]
-        for start in range(0, length, _BATCH):
-            cells = [column.cells[start : start + _BATCH] for column in columns]
+        for start in range(0, length, BATCH):
+            cells = [column.cells[start : start + BATCH] for column in columns]
             yield self._rows(start + 2, cells, roles), len(cells) * len(cells[0])
         if any(column.summed for column in columns):
             yield self._totals(length), 0

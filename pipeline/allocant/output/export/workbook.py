@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 import xlsxwriter
 from xlsxwriter.utility import xl_range
 
-from allocant.output.export.sheet_data import CELL_LENGTH, SheetData, Styles, as_array
+from allocant.output.export.sheet_data import BATCH, CELL_LENGTH, SheetData, Styles, as_array
 from allocant.phrases import counted
 from allocant.runtime.console import progress, say, warn
 from allocant.summary.records import Column, Figure, Table, Unit
@@ -161,6 +161,15 @@ def _frame(sheets: list[_Sheet], printing: Printing | None) -> tuple[ZipFile, St
     return frame, {style: int(found or 0) for style, found in zip(_STYLES, blanks, strict=True)}
 
 
+def _ahead(parts: Iterator[tuple[bytes, int]]) -> Iterator[tuple[bytes, int]]:
+    """A thread makes the next part while the caller compresses this one."""
+    with ThreadPoolExecutor(1) as thread:
+        coming = thread.submit(next, parts, None)
+        while part := coming.result():
+            coming = thread.submit(next, parts, None)
+            yield part
+
+
 def _write_sheet(
     file: IO[bytes], frame: str, table: Table, data: SheetData, done: Callable[[int], None]
 ) -> None:
@@ -168,15 +177,11 @@ def _write_sheet(
     last = table.length + any(column.summed for column in table.columns)
     extent = xl_range(0, 0, last, len(table.columns) - 1)
     size = file.write(re.sub('(?<=<dimension ref=")[^"]*', extent, before).encode())
-    parts = data.parts()
-    with ThreadPoolExecutor(1) as thread:  # It makes the next part while this one is compressed.
-        coming = thread.submit(next, parts, None)
-        while found := coming.result():
-            coming, (part, cells) = thread.submit(next, parts, None), found
-            if (size := size + len(part)) > _MOST_BYTES:
-                raise OSError("a sheet would pass 2 GiB; a .csv file has no such limit")
-            file.write(part)
-            done(cells)
+    for part, cells in data.parts() if table.length <= BATCH else _ahead(data.parts()):
+        if (size := size + len(part)) > _MOST_BYTES:
+            raise OSError("a sheet would pass 2 GiB; a .csv file has no such limit")
+        file.write(part)
+        done(cells)
     file.write(after.encode())
     if data.cut_cells:
         warn(
