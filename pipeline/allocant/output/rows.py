@@ -4,6 +4,7 @@ import csv
 import json
 import math
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
@@ -54,6 +55,13 @@ def csv_lines(names: Iterable[str], batches: Iterable[pa.RecordBatch]) -> Iterat
     yield writer.writerow(map(inert, names))
     for batch in batches:
         yield from map(writer.writerow, zip(*map(cells, batch.columns), strict=True))
+
+
+def write_csv(rows: pa.RecordBatchReader, path: Path, for_excel: bool) -> None:
+    """A byte-order mark tells Excel that the text is UTF-8."""
+    encoding, end = ("utf-8-sig", "\r\n") if for_excel else ("utf-8", "\n")
+    with path.open("w", encoding=encoding, newline="") as file:
+        file.writelines(line + end for line in csv_lines(rows.schema.names, rows))
 
 
 def _finite(value: Any) -> Any:

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import duckdb
 import pyarrow as pa
@@ -67,6 +68,7 @@ _SCHEMAS = {
 """The stored tables that a study may lack, wholly or in part. What it lacks reads as null."""
 
 Connection = duckdb.DuckDBPyConnection
+Row = dict[str, Any]
 
 
 @cache
@@ -288,6 +290,11 @@ def opened(folder: Path) -> Iterator[Connection]:
             for file in sorted(folder.glob("*.parquet")):
                 read_table(file)
             raise
+
+
+def fetch(connection: Connection, query: str, **values: object) -> list[Row]:
+    """A query's rows. `values` are its parameters."""
+    return list(connection.sql(query, params=values).to_arrow_table().to_pylist())
 
 
 def run_query(connection: Connection, query: str) -> pa.Table:

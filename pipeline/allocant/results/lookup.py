@@ -1,15 +1,12 @@
 """The workspace's results, as the commands open them."""
 
 from pathlib import Path
-from typing import Any
 
 from allocant.messages import InputError, Message
 from allocant.phrases import unknown
 from allocant.results import database
 from allocant.runtime.console import warn
 from allocant.workspace.current import current_results
-
-Row = dict[str, Any]
 
 
 def workspace_results(root: Path) -> Path:
@@ -18,10 +15,6 @@ def workspace_results(root: Path) -> Path:
     for warning in warnings:
         warn(warning)
     return folder
-
-
-def fetch(connection: database.Connection, query: str, **values: object) -> list[Row]:
-    return list(connection.sql(query, params=values).to_arrow_table().to_pylist())
 
 
 def chosen_studies(connection: database.Connection, wanted: list[str]) -> list[str]:
@@ -41,7 +34,7 @@ def studies_with(connection: database.Connection, name: str, studies: list[str])
         order by name <> $name, jaro_winkler_similarity(name, $name) desc, name
         limit len($studies) + 50
     """
-    rows = fetch(connection, nearest, studies=studies, name=name)
+    rows = database.fetch(connection, nearest, studies=studies, name=name)
     check_names("scenario", [name], [row["name"] for row in rows])
     return [study for study in studies if {"study": study, "name": name} in rows]
 

@@ -26,18 +26,15 @@ def _label(cell: object) -> object:
 
 
 def _metrics(connection: database.Connection) -> dict[str, Any]:
-    def rows(query: str) -> list[dict[str, Any]]:
-        return list(connection.sql(query).to_arrow_table().to_pylist())
-
     metrics: dict[str, Any] = {}
-    for row in rows(_query("metrics")):
+    for row in database.fetch(connection, _query("metrics")):
         study = row.pop("study")
         metrics[study] = {name: value for name, value in row.items() if value is not None}
     named = "select study, scenario, round(expected_profit, 2) from leading_plans order by place"
     for study, scenario, profit in connection.sql(named).fetchall():
         if profit is not None and metrics[study]["scenarios"] <= _MOST_NAMED:
             metrics[study].setdefault("profit", {})[scenario] = profit
-    for row in rows(_query("replay_metrics")):
+    for row in database.fetch(connection, _query("replay_metrics")):
         replays = metrics[row.pop("study")].setdefault("replay", {})
         replays[row.pop("portfolio")] = row
     return metrics

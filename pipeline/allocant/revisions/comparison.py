@@ -13,7 +13,8 @@ from allocant.output.streams import Format, print_lines
 from allocant.output.terminal.layout import columns, one_line
 from allocant.phrases import counted
 from allocant.results import database
-from allocant.results.lookup import Row, check_names, fetch
+from allocant.results.database import Row, fetch
+from allocant.results.lookup import check_names
 from allocant.revisions.changes import (
     SCENARIOS,
     SEGMENTS,

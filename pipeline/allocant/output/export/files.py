@@ -10,7 +10,7 @@ import pyarrow as pa
 from allocant.messages import InputError, Message
 from allocant.output.export.targets import check_target, written_whole
 from allocant.output.export.workbook import write_workbook
-from allocant.output.rows import csv_lines
+from allocant.output.rows import write_csv
 from allocant.phrases import counted
 from allocant.results import database
 from allocant.results.lookup import check_names, chosen_studies
@@ -39,9 +39,7 @@ _SHARES = {"fill_rate", "min_fill_rate", "loss_probability", "share", "pooled_sh
 
 def _write_csv(_: database.Connection, views: Relations, path: Path) -> None:
     [rows] = views.values()
-    with path.open("w", encoding="utf-8", newline="") as file:
-        lines = csv_lines(rows.columns, rows.to_arrow_reader(2**16))
-        file.writelines(f"{line}\n" for line in lines)
+    write_csv(rows.to_arrow_reader(2**16), path, for_excel=False)
 
 
 def _write_duckdb(connection: database.Connection, views: Relations, path: Path) -> None:

@@ -8,7 +8,7 @@ import pyarrow as pa
 from allocant.messages import InputError, Message
 from allocant.output.export.targets import check_target, written_whole
 from allocant.output.export.workbook import Printing, write_workbook
-from allocant.output.rows import csv_lines
+from allocant.output.rows import write_csv
 from allocant.phrases import some
 from allocant.problems.summary import summarise
 from allocant.results.database import Connection
@@ -54,18 +54,11 @@ def _as_arrow(table: Table) -> pa.Table:
     return pa.Table.from_arrays([pa.array(column.cells) for column in table.columns], headers)
 
 
-def _write_csv(rows: pa.Table, path: Path) -> None:
-    """Without totals. The byte-order mark tells Excel that the text is UTF-8."""
-    headers = rows.column_names
-    with path.open("w", encoding="utf-8-sig", newline="") as file:
-        file.writelines(f"{line}\r\n" for line in csv_lines(headers, rows.to_batches(2**16)))
-
-
 def write_shipments(plan: ChosenPlan, file: Path, replace: bool) -> None:
     check_target(file, SUFFIXES, replace)
     with written_whole(file, replace) as partial:
         if partial.suffix == ".csv":
-            _write_csv(_as_arrow(plan.summary.orders()), partial)
+            write_csv(_as_arrow(plan.summary.orders()).to_reader(2**16), partial, for_excel=True)
         else:
             plans = plan.summary.plans
             heading = ", ".join(filter(None, [plan.study, plans.study.label(plan.name)]))
@@ -84,8 +77,7 @@ def write_replay(connection: Connection, study: str, file: Path) -> None:
     views = summarise(connection, study).views
     with written_whole(file, replace=True) as partial:
         if partial.suffix == ".csv":
-            rows = connection.sql("from replay where study = ?", params=[study])
-            _write_csv(rows.to_arrow_table(), partial)
+            write_csv(views.read("replay").table().to_reader(2**16), partial, for_excel=True)
         else:
             replay = ReplaySummary(views)
             write_workbook(replay.sheets(), partial, Printing(study, replay.currency or ""))
