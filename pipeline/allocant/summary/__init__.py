@@ -1,7 +1,7 @@
 """The one summary of a plan: figures, sentences, typed tables and charts, made from the views.
 
     records.py, charts.py     what a summary is made of; output/ renders nothing else
-    plans.py                  a study's rows of the views, each read once
+    plans.py                  a study's rows of the views, in Arrow and each read once
     kind.py                   what a kind of problem adds, in its problems/KIND/summary.py
     plan.py                   the summary of one plan, with all its products
     totals.py, exceptions.py  what stands for the lines of a long plan

@@ -188,7 +188,7 @@ class Decision(Kind):
         """Each product's units. Some products may be infeasible."""
 
     def statements(self) -> Iterable[Statement]:
-        """What more stock is worth, which does not add up over products."""
+        """What more stock is worth, if the method tells. It does not add up over products."""
         value, money = self.plans.shown["marginal_value"], self.plans.money
         if value is not None and len(self.plans) == 1:
             effect = f"{'lose' if value < 0 else 'add'} {money(abs(value))} a unit"

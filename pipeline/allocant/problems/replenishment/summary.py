@@ -40,10 +40,6 @@ class _Replenishment(Deliveries):
         longest = counted(max(horizons), self.plans.study.calendar.noun)
         return longest if min(horizons) == max(horizons) else f"{min(horizons)} to {longest}"
 
-    def statements(self) -> Iterator[Statement]:
-        """More stock has no single value, as it may be sent at any time."""
-        yield from ()
-
 
 class TopUps(_Replenishment):
     stated_fields = ("review_period", "lead_time")

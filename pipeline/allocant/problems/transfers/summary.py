@@ -75,10 +75,6 @@ class Transfers(Decision):
             return "no move pays, so the stock stays where it is"
         return f"move {self._extent()}, in {counted(len(self._moves), 'transfer')}"
 
-    def statements(self) -> list[Statement]:
-        """There is no stock to have more of."""
-        return []
-
     def portfolio_statements(self) -> Iterator[Statement]:
         """The list of moves has no prices, so a change in them would go unseen."""
         rows = self.plans.segments
@@ -87,9 +83,6 @@ class Transfers(Decision):
             phrase = f"also sets new prices on {counted(lines, 'line')}, which the figures count on"
             advice = f"{phrase}; `pricing: current` keeps today's"
             yield Statement(advice, f"It {phrase}. The workbook's sheet Details has them.")
-
-    def figures(self) -> list[Figure]:
-        return []
 
     def key_figures(self) -> Iterator[Figure]:
         yield Figure(f"Units moved, of {self.units_on_sale():,.0f}", self._moved, Unit.COUNT)
