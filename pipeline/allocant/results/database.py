@@ -174,11 +174,8 @@ class Views:
             return _without_rows(view)
         return None
 
-    def definition(self, view: str) -> str:
-        """A view's query, ready to run."""
-        if view in JOINED:
-            self._connection.register(f"joined_{view}", self.at_hand(view))
-            return f"from joined_{view}"
+    def _definition(self, view: str) -> str:
+        """The query of a view that is not joined, ready to run."""
         for name in set(re.findall(r"\bstored_(\w+)", _query(view))) - self._registered:
             self._register(name)
         return _query(view)
@@ -186,7 +183,7 @@ class Views:
     def _whole(self, view: str) -> pa.Table:
         rows = self.at_hand(view)
         return (
-            self._connection.sql(self.definition(view)).to_arrow_table() if rows is None else rows
+            self._connection.sql(self._definition(view)).to_arrow_table() if rows is None else rows
         )
 
     def parts(self, view: str) -> Iterator[pa.Table]:
@@ -214,7 +211,13 @@ class Views:
         """The connection, which then has these views."""
         kind = "temp view" if temporary else "view"
         for view in sorted(set(views) - self._made):
-            self._connection.execute(f'create {kind} "{view}" as {self.definition(view)}')
+            if view not in JOINED:
+                self._connection.execute(f'create {kind} "{view}" as {self._definition(view)}')
+            elif temporary:
+                self._connection.register(view, self.at_hand(view))
+            else:
+                self._connection.register(f"joined_{view}", self.at_hand(view))
+                self._connection.execute(f'create view "{view}" as from joined_{view}')
             self._made.add(view)
         return self._connection
 
