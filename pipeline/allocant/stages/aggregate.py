@@ -9,9 +9,8 @@ def aggregate() -> None:
 
     Example: allocant aggregate
     """
-    from allocant.results.aggregation import write_views
+    from allocant.results.aggregation import write_summary, write_views
     from allocant.results.database import VIEWS
-    from allocant.results.summary import write_summary
     from allocant.workspace.code import results_digest, stage_code
 
     root = find_root()
