@@ -34,7 +34,7 @@ CHAIN = CERTAIN | {"segments": pa.Table.from_pylist(ROWS), "salvage": 3}
 
 
 def page_of(result):
-    with result.connected() as connection:
+    with result.reading() as connection:
         return Markup(report_html(connection, ["study"]))
 
 
@@ -48,7 +48,17 @@ def chain():
     return solve(CHAIN)
 
 
-def test_the_headline_is_sales_margin_and_what_the_shipment_adds(chain, tmp_path):
+@pytest.fixture(scope="module")
+def page(chain):
+    return page_of(chain)
+
+
+@pytest.fixture(scope="module")
+def book(chain, tmp_path_factory):
+    return book_of(chain, tmp_path_factory.mktemp("chain"))
+
+
+def test_the_headline_is_sales_margin_and_what_the_shipment_adds(chain, page, book):
     # 40 + 15 + 60 + 100 units sell at 10 and cost 4. The 135 that are sent all sell.
     assert chain.sql("select expected_profit from totals").to_pylist() == [
         {"expected_profit": pytest.approx(2150 - 135 * 4 + 560 * 3)}
@@ -58,8 +68,8 @@ def test_the_headline_is_sales_margin_and_what_the_shipment_adds(chain, tmp_path
         "  this shipment adds 810.00 over sending nothing",
     ]
     assert "3,290" not in repr(chain)
-    assert "sales of 2,150 and a margin of 1,290. This shipment adds 810 " in page_of(chain).text
-    assert list(book_of(chain, tmp_path)["Summary"].values)[2:5] == [
+    assert "sales of 2,150 and a margin of 1,290. This shipment adds 810 " in page.text
+    assert list(book["Summary"].values)[2:5] == [
         ("Sales", 2150),
         ("Margin", 1290),
         ("Added by this shipment", pytest.approx(810)),
@@ -82,8 +92,7 @@ def test_the_terminal_leads_with_the_products_that_ship(chain):
     assert "products that run short: 1; shelves that stay empty: 5; overstocked: 20" in repr(chain)
 
 
-def test_the_page_has_totals_and_exceptions_and_folds_the_lines(chain):
-    page = page_of(chain)
+def test_the_page_has_totals_and_exceptions_and_folds_the_lines(page):
     titles = ["Totals by model", "Totals by store", "Products that run short"]
     titles += ["Shelves that stay empty", "Overstock", "Largest shipments", "Table: Shipments"]
     assert [text for text in page.texts if text in titles] == titles
@@ -98,8 +107,7 @@ def test_the_page_has_totals_and_exceptions_and_folds_the_lines(chain):
     ]
 
 
-def test_the_workbook_has_the_totals_the_exceptions_and_a_place_for_overrides(chain, tmp_path):
-    book = book_of(chain, tmp_path)
+def test_the_workbook_has_the_totals_the_exceptions_and_a_place_for_overrides(book):
     header, *rows, total = book["Stores"].values
     assert len(rows) == 20 and total[header.index("Units")] == 135
     header, *rows, _ = book["Details"].values

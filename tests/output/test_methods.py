@@ -302,7 +302,7 @@ def test_a_fragment_leaves_the_connection_and_the_notebook_alone(connection):
             "products 2; cost of the units 48.00 -> 40.00 sales 120.00 -> 100.00; "
             "margin 72.00 -> 60.00 profit 72.00 -> 60.00 (-12.00, -16.7%)",
         ),
-        ("seats", "profit change protected"),
+        ("seats", "class units price profit change protected"),
         ("seats", " 14 -> "),
         ("coats", "new price rules in"),
         ("small", "rival's profit: "),

@@ -35,8 +35,26 @@ def test_only_the_page_loads_matplotlib():
 
 
 def test_an_own_plan_is_held_to_the_fill_rate():
-    with solve(STUDY | {"min_fill_rate": 0.9, "current_units": 4}).connected() as connection:
-        assert "does not keep to the minimum fill rate" in study_text(connection, "study")
+    result = solve(STUDY | {"min_fill_rate": 0.9, "current_units": 4})
+    assert "does not keep to the minimum fill rate" in repr(result)
+
+
+def test_tables_in_memory_and_queries_of_a_large_study_tell_the_same(monkeypatch):
+    cases = {"none": {"min_units": 11}, "turns": {"selling": "sequential"}, "sent": {}}
+    result = solve(STUDY | {"cases": cases, "grid": {"price": [5, 7, 6], "cost": [1, 2]}})
+
+    def told(opened):
+        with opened as connection:
+            text = (
+                study_text(connection, "study"),
+                study_text(connection, "study", "sent/cost=2,price=7"),
+            )
+            return text, repr(study_report(summarise(connection, "study"), 10)[:-1])
+
+    in_memory = told(result.reading())
+    assert "Best at 7. On its own it moves profit by up to 16.00." in in_memory[1]
+    monkeypatch.setattr("allocant.summary.plans._FEW_PLANS", 0)
+    assert told(result.connected()) == in_memory
 
 
 @pytest.mark.parametrize(("codes", "order"), [("aba", "132"), ([None] * 3, "123")])

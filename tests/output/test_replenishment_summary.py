@@ -40,13 +40,14 @@ def test_demand_that_is_lost_in_the_lead_time_is_no_shortage(stock, is_short):
     top_up = {"replenish": "ongoing", "lead_time": 2, "mean": 10, "on_hand": 3}
     result = solve(POISSON | top_up | {"segments": pa.Table.from_pylist(rows)})
     assert ("products that run short: 1" in repr(result)) == is_short
-    assert ("Products that run short" in page_of(result).texts) == is_short
+    page = page_of(result)
+    assert ("Products that run short" in page.texts) == is_short
     if is_short:
         demand = len(STORES) * (10 + stats.poisson(20).expect(lambda units: units.clip(0, 3)))
         [sold] = result.sql("select sum(expected_sales) from allocations where product = 'Cap'")[0]
         lost = 20 * (demand - sold.as_py())
         row = f"Cap 150 60 {demand:.0f} {sold.as_py() / demand:.1%} {lost:,.0f} "
-        assert row in page_of(result).text
+        assert row in page.text
 
 
 def test_long_cover_is_marked_and_no_overstocked_line_is_sent_more(tmp_path):

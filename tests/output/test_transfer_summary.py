@@ -40,7 +40,7 @@ def told(tmp_path):
 
     def tell(study):
         result = solve(study)
-        with result.connected() as connection:
+        with result.reading() as connection:
             text = " ".join(study_text(connection, "study").split())
             page = Markup(report_html(connection, ["study"])).study("study")
         result.export(tmp_path / "plan.xlsx")

@@ -39,6 +39,7 @@ def test_the_stages_give_the_views_of_a_solve_in_memory(study, tmp_path, monkeyp
     assert len(expected["allocations"]) and len(expected["stock_curve"])
     for view, table in expected.items():
         stored = pq.read_table(tmp_path / f"data/results/{view}.parquet")
+        assert stored.schema.equals(table.schema), view
         assert stored.to_pylist() == table.to_pylist(), view
 
 
