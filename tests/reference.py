@@ -1,11 +1,12 @@
-"""A plain reference for the model, from scipy.stats, quadrature and enumeration alone."""
+"""A plain reference for the model, from SciPy's special functions, quadrature and enumeration
+alone."""
 
 import functools
 import itertools
 import math
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 DEFAULTS = {"salvage": 0, "shortage_cost": 0, "fixed_cost": 0, "pack": 1, "min_fill_rate": 0}
 DEFAULTS |= {"min_units": 0, "max_units": math.inf, "min_shipment": 0}
@@ -46,15 +47,23 @@ def mean_demand(segment, price):
     return np.where(mean > 1e-14 * alpha, mean, 0)
 
 
+def count_tails(counts, mean, shape=np.inf):
+    """P(D > count) for a Poisson count whose rate is gamma with this shape, or else known."""
+    if np.all(shape == np.inf):
+        return special.pdtrc(counts, mean)
+    return special.betainc(counts + 1, shape, mean / (shape + mean))
+
+
 def _tail(kind, mean, sd, x):
+    """P(D > x). The checks in scipy.stats would take longer than the arithmetic."""
     if kind == "uniform":
-        return stats.uniform.sf(x, mean - 3**0.5 * sd, 12**0.5 * sd)
+        return np.clip(0.5 + (mean - x) / (12**0.5 * sd), 0, 1)
     if kind == "normal":
-        return stats.norm.sf(x, mean, sd)
+        return special.ndtr((mean - x) / sd)
     if kind == "gamma":
-        return stats.gamma.sf(x, (mean / sd) ** 2, scale=sd**2 / mean)
+        return special.gammaincc((mean / sd) ** 2, x * mean / sd**2)
     variance = np.log1p((sd / mean) ** 2)
-    return stats.lognorm.sf(x, variance**0.5, scale=mean * np.exp(-variance / 2))
+    return special.ndtr(-(np.log(np.maximum(x / mean, 1e-300)) + variance / 2) / variance**0.5)
 
 
 def _integrate_tail(kind, mean, sd, end):
@@ -78,8 +87,8 @@ def sales_and_demand(segment, price, units):
     elif kind in ("poisson", "negative_binomial"):
         extra = 0 * mean if kind == "poisson" else sd**2 - mean * ("sd" in segment)
         counts, safe = np.arange(units)[:, None], np.where(extra > 1e-9 * mean, extra, 1)
-        mixed = stats.nbinom.sf(counts, mean**2 / safe, mean / (mean + safe))
-        sales = np.where(extra > 1e-9 * mean, mixed, stats.poisson.sf(counts, mean)).sum(0)
+        mixed = count_tails(counts, mean, mean**2 / safe)
+        sales = np.where(extra > 1e-9 * mean, mixed, count_tails(counts, mean)).sum(0)
     elif not sd.any():
         sales = np.minimum(mean, units)
     else:

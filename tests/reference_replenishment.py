@@ -130,9 +130,9 @@ def best_season(study, most_seen=60):
         """Chances by shelf and sales seen, before and after, and each such state's profit."""
         means = mean * (shape + seen) / (shape + mean * period)
         chances = np.zeros((len(shelf), most_seen) * 2)
-        for demand in range(most_seen):
+        for demand, chance in enumerate(counts(means, 1 / (shape + seen)).pmf(seen[:, None])):
             after = np.maximum(shelf - demand, 0)[:, None], np.minimum(seen + demand, most_seen - 1)
-            chances[shelf[:, None], seen, *after] += counts(means, 1 / (shape + seen)).pmf(demand)
+            chances[shelf[:, None], seen, *after] += chance
         left = chances.sum(3) @ shelf
         return chances, study["price"] * (shelf[:, None] - left) - study["holding_cost"] * left
 

@@ -10,16 +10,18 @@ import itertools
 import numpy as np
 from scipy import stats
 
-_COUNTS = np.arange(400)
+from tests.reference import count_tails
 
 
 def paths(prices, periods, repricing="markdown", max_markdowns=99, current_price=None, **_):
     for path in itertools.product(sorted(prices, reverse=True), repeat=periods):
-        steps = np.diff(path if current_price is None else (current_price, *path))
-        if (steps < 0).sum() <= max_markdowns and (repricing == "free" or (steps <= 0).all()):
+        steps = list(itertools.pairwise(path if current_price is None else (current_price, *path)))
+        is_allowed = repricing == "free" or all(new <= old for old, new in steps)
+        if is_allowed and sum(new < old for old, new in steps) <= max_markdowns:
             yield path
 
 
+@functools.cache
 def _gamma(cv, points=400):
     """Equally likely ranges of a gamma factor, each at its own mean."""
     if not cv:
@@ -32,11 +34,7 @@ def _gamma(cv, points=400):
 def _sales(mean, shape, chain_cv, most):
     """E min(N, x) for x up to the most."""
     means = mean * _gamma(chain_cv)[:, None]
-    counts = _COUNTS[:most]
-    if shape == np.inf:
-        tails = stats.poisson.sf(counts, means)
-    else:
-        tails = stats.nbinom.sf(counts, shape, shape / (shape + means))
+    tails = count_tails(np.arange(most), means, shape)
     return np.append(0, tails.mean(0).cumsum())
 
 
@@ -70,7 +68,8 @@ def by_total(tables):
     """The best sum of returns for each total of units."""
     best = tables[0]
     for table in tables[1:]:
-        best = np.array([(best[: n + 1] + table[n::-1]).max() for n in range(len(table))])
+        rest = np.arange(len(table))[:, None] - np.arange(len(table))
+        best = np.where(rest >= 0, best + table[rest], -np.inf).max(1)
     return best
 
 

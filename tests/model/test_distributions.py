@@ -20,24 +20,27 @@ def test_closed_forms_match_quadrature_on_random_segments():
 
 
 def lost_sales(kind, mean, sd, units):
-    """E max(D - y, 0), in 40 digits."""
+    """E max(D - y, 0), to 24 digits of the mean."""
     mean, sd = mp.mpf(mean), mp.mpf(sd)
     if kind == "poisson":
         return mean * (1 - mp.gammainc(units, mean, mp.inf, True)) - units * (
             1 - mp.gammainc(units + 1, mean, mp.inf, True)
         )
     shape, sigma = (mean / sd) ** 2, mp.sqrt(mp.log(1 + (sd / mean) ** 2))
-    density = {
-        "normal": lambda x: mp.npdf(x, mean, sd),
-        "lognormal": lambda x: mp.npdf(mp.log(x / mean), -(sigma**2) / 2, sigma) / x,
-        "gamma": lambda x: (
-            mp.exp(shape * mp.log(x * shape / mean) - x * shape / mean - mp.loggamma(shape)) / x
-        ),
-    }[kind]
+    rate, log_gamma, root = shape / mean, mp.loggamma(shape), mp.sqrt(2 * mp.pi)
+
+    def density(x):
+        with mp.workdps(40):  # A narrow gamma's exponent is a small difference of large terms.
+            if kind == "normal":
+                return mp.exp(-(((x - mean) / sd) ** 2) / 2) / (sd * root)
+            if kind == "gamma":
+                return mp.exp(shape * mp.log(x * rate) - x * rate - log_gamma) / x
+            return mp.exp(-((mp.log(x / mean) / sigma + sigma / 2) ** 2) / 2) / (sigma * x * root)
+
     cuts = [mean + k * sd for k in (-12, -6, -3, 0, 3, 6, 12, 40, 400, 40_000)]
-    return mp.quad(
-        lambda x: (x - units) * density(x), [units, *(c for c in cuts if c > units), mp.inf]
-    )
+    ends = [units, *(cut for cut in cuts if cut > units), mp.inf]
+    with mp.workdps(24):
+        return mean * mp.quad(lambda x: (x - units) / mean * density(x), ends)
 
 
 @pytest.mark.parametrize("mean", [0.001, 7.5, 1e4, 1e8])

@@ -107,7 +107,7 @@ def payoffs(seller, own_plans, other_plans):
         mean = np.maximum(
             segment["alpha"] + segment["cross"] * rival - segment["beta"] * prices[:, None], 0
         )
-        sales = sum(reference.stats.poisson.sf(j, mean) * (units > j)[:, None] for j in range(6))
+        sales = sum(reference.count_tails(j, mean) * (units > j)[:, None] for j in range(6))
         total += (
             prices[:, None] * sales - (1.5 * units + segment["fixed_cost"] * (units > 0))[:, None]
         )

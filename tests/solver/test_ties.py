@@ -55,19 +55,23 @@ def test_equal_stores_share_equally_under_free_prices(prices, market):
 
 
 @functools.cache
+def chance_of(distribution, mean, count):
+    """P(D = count), from that of one fewer."""
+    with mpmath.workdps(3000):
+        m, size = mpmath.mpf(mean), 1 / mpmath.mpf("0.02") ** 2
+        if not count:
+            return mpmath.exp(-m) if distribution == "poisson" else (size / (size + m)) ** size
+        rise = m if distribution == "poisson" else (size + count - 1) * m / (size + m)
+        return chance_of(distribution, mean, count - 1) * rise / count
+
+
+@functools.cache
 def exact_leftover(distribution, mean, stock):
     """E max(stock - D, 0), to 3,000 digits."""
     with mpmath.workdps(3000):
         m, s, cv = mpmath.mpf(mean), mpmath.mpf(stock), mpmath.mpf("0.02")
-        if distribution == "poisson":
-            return sum((s - j) * m**j / mpmath.factorial(j) for j in range(stock)) / mpmath.e**m
-        if distribution == "negative_binomial":
-            size, total = 1 / cv**2, 0
-            chance = (size / (size + m)) ** size
-            for j in range(stock):
-                total += (s - j) * chance
-                chance *= (size + j) / (j + 1) * m / (size + m)
-            return total
+        if distribution in ("poisson", "negative_binomial"):
+            return sum((stock - j) * chance_of(distribution, mean, j) for j in range(stock))
     with mpmath.workdps(60):
         if stock == 0:
             return mpmath.mpf(0)
