@@ -12,8 +12,7 @@ stock is a shared limit with a multiplier, and the problem then falls apart by s
 
     packing.py   A group of products as arrays, its limits, and the rule of cartons pro rata.
     mixes.py     The mixes of cartons that are worth trying in a store, at given multipliers.
-    group.py     The dual and the search of `shared_limits` over those mixes.
-    solve.py     A task for each group, and the stored tables.
+    solve.py     The dual and the search of `shared_limits` over those mixes, for each group.
 """
 
 import numpy as np
