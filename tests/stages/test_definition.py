@@ -46,7 +46,7 @@ def test_every_import_is_seen_and_every_library_has_a_version():
             for alias in node.names
         ]
         if file == PACKAGE / "problems/solve.py":
-            names += [resolve_name(name).__module__ for _, name in METHODS]
+            names += [resolve_name(method.function).__module__ for method in METHODS]
         assert sorted(sources._imported_names(file)) == sorted(names), file
     for module in sources.libraries(PACKAGE.rglob("*.py")):
         assert sources.versions([module]), module

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -37,40 +37,55 @@ from allocant.runtime.workers import Workers
 from allocant.schema.records import numbers
 from allocant.schema.stored import Tables, warnings_table
 
-Method = tuple[Callable[[Problem], Flags], str]
-"""Which markets it takes, and the function from their `Job` to tables that have a `scenario_id`.
 
-The function is only named, so that a run loads the kernels of no other kind."""
+class Method(NamedTuple):
+    """How the markets of one kind are solved."""
 
-METHODS: list[Method] = [
-    (overrides.applies, "allocant.problems.overrides.solve:solve_with_overrides"),
-    (transfers.applies, "allocant.problems.transfers.solve:solve_transfers"),
-    (booking.applies, "allocant.problems.booking.solve:solve_booking"),
-    (rival.applies, "allocant.problems.rival.solve:solve_with_rival"),
-    (
-        replenishment.applies_to_portfolio,
+    applies: Callable[[Problem], Flags]
+    function: str
+    """From their `Job` to tables that have a `scenario_id`. It is only named, so that a run loads
+    the kernels of no other kind."""
+    takes_portfolios: bool = False
+    """Products may share a budget, so it also takes the other products of each portfolio."""
+
+
+METHODS = [
+    Method(overrides.applies, "allocant.problems.overrides.solve:solve_with_overrides"),
+    Method(transfers.applies, "allocant.problems.transfers.solve:solve_transfers"),
+    Method(booking.applies, "allocant.problems.booking.solve:solve_booking"),
+    Method(rival.applies, "allocant.problems.rival.solve:solve_with_rival"),
+    Method(
+        replenishment.applies,
         "allocant.problems.replenishment.solve:solve_replenishment",
+        takes_portfolios=True,
     ),
-    (
-        soft_minimums.applies_to_portfolio,
+    Method(
+        soft_minimums.applies,
         "allocant.problems.soft_minimums.solve:solve_with_soft_minimums",
+        takes_portfolios=True,
     ),
-    (prepacks.applies, "allocant.problems.prepacks.solve:solve_with_prepacks"),
-    (styles.chooses_prices, "allocant.problems.styles.solve:solve_styles"),
-    (markdowns.applies_to_portfolio, "allocant.problems.markdowns.solve:solve_markdowns"),
-    (shared_limits.applies, "allocant.problems.shared_limits.solve:solve_with_limits"),
-    (upfront.applies, "allocant.problems.upfront.solve:solve_upfront"),
+    Method(prepacks.applies, "allocant.problems.prepacks.solve:solve_with_prepacks"),
+    Method(styles.chooses_prices, "allocant.problems.styles.solve:solve_styles"),
+    Method(
+        markdowns.applies,
+        "allocant.problems.markdowns.solve:solve_markdowns",
+        takes_portfolios=True,
+    ),
+    Method(shared_limits.applies, "allocant.problems.shared_limits.solve:solve_with_limits"),
+    Method(upfront.applies, "allocant.problems.upfront.solve:solve_upfront"),
 ]
 """A market goes to the first that applies."""
 
 
 def _solve_by(methods: Sequence[Method], job: Job) -> Tables:
-    (applies, name), *later = methods
-    taken, solve_later = applies(job.problem), partial(_solve_by, later)
+    method, *later = methods
+    taken, solve_later = method.applies(job.problem), partial(_solve_by, later)
     if not taken.any():
         return solve_later(job)
-    method: Callable[[Job], Tables] = resolve_name(name)
-    tables = method(job.where(taken)._replace(solve_as_later_kind=solve_later))
+    if method.takes_portfolios:
+        taken = job.problem.any_product(taken)
+    solve: Callable[[Job], Tables] = resolve_name(method.function)
+    tables = solve(job.where(taken)._replace(solve_as_later_kind=solve_later))
     return tables if taken.all() else merged(tables, solve_later(job.where(~taken)))
 
 

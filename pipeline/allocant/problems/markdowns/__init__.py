@@ -31,8 +31,3 @@ ADDITIONS = Additions(tables={"schedule": SCHEDULE, "markdowns": MARKDOWNS})
 def applies(problem: Problem) -> Flags:
     """A price group follows one path instead: see `styles/`."""
     return (problem.markets["price_periods"] > 1) & ~problem.grouped()
-
-
-def applies_to_portfolio(problem: Problem) -> Flags:
-    """Products may share a budget, so those beside one that is marked down are solved with it."""
-    return problem.any_product(applies(problem))

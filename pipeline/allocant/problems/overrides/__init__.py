@@ -10,5 +10,4 @@ from allocant.model.problem import Problem
 
 def applies(problem: Problem) -> Flags:
     """The other products of a portfolio may have to give way, so they are planned with it."""
-    overridden = problem.any_member(problem.members["override"] >= 0)
-    return problem.any_product(overridden) if overridden.any() else overridden
+    return problem.any_product(problem.any_member(problem.members["override"] >= 0))

@@ -60,8 +60,3 @@ def applies(problem: Problem) -> Flags:
     timed |= has_arrivals[problem.member_column("profile")]
     timed_markets = (markets["periods"] > 1) | (markets["chain_cv"] > 0) | problem.any_member(timed)
     return np.asarray(replenished & (problem.chosen("replenish", "ongoing") | timed_markets))
-
-
-def applies_to_portfolio(problem: Problem) -> Flags:
-    """Products may share a budget, so those beside one that is replenished are solved with it."""
-    return problem.any_product(applies(problem))

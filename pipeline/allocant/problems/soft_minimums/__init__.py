@@ -23,11 +23,6 @@ def applies(problem: Problem) -> Flags:
     return problem.chosen("minimums", "soft")
 
 
-def applies_to_portfolio(problem: Problem) -> Flags:
-    """Products may share a budget, so those beside one with soft minimums are solved with it."""
-    return problem.any_product(applies(problem))
-
-
 def fixes(infeasible: Problem) -> list[Fix]:
     """Offers soft minimums for markets that have no plan, if they have hard ones to soften."""
     minimums = (infeasible.field("min_units") > 0) | (infeasible.field("min_fill_rate") > 0)
