@@ -1,6 +1,7 @@
 """Play each plan against seasons of random demand, each by the season of its kind."""
 
 from collections.abc import Callable
+from pkgutil import resolve_name
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +17,6 @@ from allocant.problems import (
     transfers,
     upfront,
 )
-from allocant.problems.booking import season as booking_season
-from allocant.problems.markdowns import season as markdowns_season
-from allocant.problems.replenishment import season as replenishment_season
-from allocant.problems.styles import season as styles_season
-from allocant.problems.transfers import season as transfers_season
-from allocant.problems.upfront import season as upfront_season
 from allocant.runtime.console import progress
 from allocant.schema.simulation import Simulation
 from allocant.schema.stored import Tables
@@ -34,19 +29,24 @@ class Season(NamedTuple):
     """How the plans of one kind are played."""
 
     applies: Callable[[Problem], Flags]
-    profits: Callable[[StoredPlan, DemandDraws], Floats]
-    """A plan's profit in each season."""
+    function: str
+    """From a `StoredPlan` and the `DemandDraws` to its profit in each season. It is only named, so
+    that a run loads the kernels of no other kind."""
     by_chain_factor: bool = False
     """Its segments move together by `chain_cv`, and not by `simulate.correlation`."""
 
 
 SEASONS = [
-    Season(transfers.applies, transfers_season.profits),
-    Season(booking.applies, booking_season.profits),
-    Season(replenishment.applies, replenishment_season.profits, by_chain_factor=True),
-    Season(styles.follows_path, styles_season.profits, by_chain_factor=True),
-    Season(markdowns.applies, markdowns_season.profits),
-    Season(upfront.applies, upfront_season.profits),
+    Season(transfers.applies, "allocant.problems.transfers.season:profits"),
+    Season(booking.applies, "allocant.problems.booking.season:profits"),
+    Season(
+        replenishment.applies,
+        "allocant.problems.replenishment.season:profits",
+        by_chain_factor=True,
+    ),
+    Season(styles.follows_path, "allocant.problems.styles.season:profits", by_chain_factor=True),
+    Season(markdowns.applies, "allocant.problems.markdowns.season:profits"),
+    Season(upfront.applies, "allocant.problems.upfront.season:profits"),
 ]
 """A market is played by the first that applies."""
 
@@ -59,7 +59,7 @@ def simulate_problem(problem: Problem, solved: Tables, settings: Simulation) -> 
 
     def play(plan: StoredPlan) -> tuple[int, Floats, dict[str, float]]:
         season = SEASONS[kind[plan.id]]
-        profits = season.profits(plan, demand) - handling[plan.id]
+        profits = resolve_name(season.function)(plan, demand) - handling[plan.id]
         if season.by_chain_factor:
             return plan.id, profits, {"chain_cv": problem.markets["chain_cv"][plan.id]}
         return plan.id, profits, {"correlation": demand.correlation(plan.product)}

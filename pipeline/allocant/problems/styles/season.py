@@ -3,6 +3,8 @@
 import numpy as np
 
 from allocant.arrays import Floats, Integers
+from allocant.problems.replenishment.play import demand_batches
+from allocant.problems.styles.demand import learned_stores, season_means
 from allocant.simulation.draws import DemandDraws
 from allocant.simulation.plans import StoredPlan
 from allocant.simulation.step import closing_profit, opening, shipment, step
@@ -10,10 +12,6 @@ from allocant.simulation.step import closing_profit, opening, shipment, step
 
 def profits(plan: StoredPlan, demand: DemandDraws) -> Floats:
     """The stores move together by `chain_cv`, and so not by `simulate.correlation`."""
-    # Numba is slow to load.
-    from allocant.problems.replenishment.play import demand_batches
-    from allocant.problems.styles.demand import learned_stores, season_means
-
     problem, segments = plan.problem(), [segment for segment, _ in plan.segments()]
     units = np.array([segment["units"] for segment in segments])
     prices = np.array([segment["planned_prices"] for segment in segments])
