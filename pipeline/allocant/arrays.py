@@ -5,7 +5,8 @@ and an array of their sizes. Each list is then a run. For the sizes [2, 3], `fir
 and `places` gives the runs [0, 0, 1, 1, 1] and the places [0, 1, 0, 1, 2].
 """
 
-from typing import Any, TypeAlias
+from collections.abc import Iterable
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,7 @@ Signal: TypeAlias = Integers
 """How a long kernel and its caller talk. The kernel returns early, with no result, once
 `signal[STOP]` is not 0, and counts its progress in `signal[DONE]`."""
 STOP, DONE = range(2)
+Arrays = TypeVar("Arrays", bound=tuple[NDArray[Any], ...])
 
 
 def new_signal() -> Signal:
@@ -27,9 +29,15 @@ def new_signal() -> Signal:
     return np.zeros(2, np.int64)
 
 
+def concatenated(parts: Iterable[Arrays]) -> Arrays:
+    """Named tuples of arrays as one, with each field's arrays laid end to end."""
+    first, *others = parts
+    return type(first)(*map(np.concatenate, zip(first, *others, strict=True)))
+
+
 def firsts(sizes: Integers) -> Integers:
     """Where runs of these sizes start, if they are laid end to end."""
-    return np.cumsum(sizes) - sizes
+    return sizes.cumsum() - sizes
 
 
 def places(sizes: Integers) -> tuple[Integers, Integers]:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocant.arrays import STOP, Floats, Integers, Records, Signal
+from allocant.arrays import STOP, Floats, Integers, Records, Signal, concatenated
 from allocant.model.problem import Problem
 from allocant.model.tolerances import LAST_DIGITS, TIE
 from allocant.return_tables.menus import Menus, join
@@ -24,7 +24,7 @@ from allocant.solver.dual_solution import MarketPlans
 from allocant.solver.joint import joint_menu
 from allocant.solver.relaxation import GroupBlock, Relaxation
 from allocant.solver.separable import best_plans, gather, other_stocks
-from allocant.solver.solution import Solution, concatenate
+from allocant.solver.solution import Solution
 
 MOST_COMBINATIONS = 100
 """Up to so many combinations of prices are each solved as a separable market."""
@@ -208,6 +208,5 @@ def solve_price_groups(problem: Problem, menus: Menus, signal: Signal) -> Soluti
             _best_plan(GroupMarket(stocks[n : n + 1], relaxation, signal))
             for n in range(len(stocks))
         ]
-        joined = MarketPlans._make(map(np.concatenate, zip(*plans, strict=True)))
-        solutions.append(gather(compact, with_stock_curve, joined))
-    return concatenate(solutions)
+        solutions.append(gather(compact, with_stock_curve, concatenated(plans)))
+    return concatenated(solutions)

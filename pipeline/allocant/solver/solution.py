@@ -1,6 +1,5 @@
 """The results of a run of markets, as arrays that kernels write into."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -51,10 +50,6 @@ def empty_solution(markets: Records) -> Solution:
     )
     solution.order[:] = places(markets["size"])[1]
     return solution
-
-
-def concatenate(parts: Sequence[Solution]) -> Solution:
-    return Solution._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
 def put(solution: Solution, markets: Records, rows: Integers, part: Solution) -> None:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocant.arrays import STOP, Floats, Integers, Records, Signal
+from allocant.arrays import STOP, Floats, Integers, Records, Signal, concatenated
 from allocant.model.problem import Problem
 from allocant.problems.booking.evaluation import emsr_b, follow_limits
 from allocant.problems.booking.recursion import Booking, best_booking
@@ -44,10 +44,6 @@ class Sold(NamedTuple):
     """A position and a state, as are the next two."""
     prices: Floats
     values: Floats
-
-
-def _joined(parts: list[Sold]) -> Sold:
-    return Sold._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _other_limits(one: Problem, prices: Floats, mean_prices: Floats) -> list[float]:
@@ -127,7 +123,7 @@ def _partition(problem: Problem, signal: Signal) -> Floats:
 
 def _sell_all(problem: Problem, signal: Signal) -> Sold:
     rows = np.arange(len(problem.markets))[:, None]
-    sold = _joined([_sell(problem.take(row), signal) for row in rows])
+    sold = concatenated(_sell(problem.take(row), signal) for row in rows)
     return sold._replace(baselines=np.column_stack([_partition(problem, signal), sold.baselines]))
 
 
@@ -135,7 +131,7 @@ def solve_booking(job: Job) -> Tables:
     """Run each market's recursion. Sales are those to expect under its booking limits."""
     problem = job.problem
     states = problem.markets["stock"] + 1
-    sold = _joined(job.run(_sell_all, 1.0 * problem.markets["size"] * states, _TASK_STATES))
+    sold = concatenated(job.run(_sell_all, 1.0 * problem.markets["size"] * states, _TASK_STATES))
     turns = sold.turns
     measures = measure(problem.profiles, problem.profile, sold.units, sold.price)
     for name in ("demand", "sales", "revenue", "profit"):

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from allocant.arrays import Flags, Floats, Integers, Signal
+from allocant.arrays import Flags, Floats, Integers, Signal, concatenated
 from allocant.messages import Fix, Log
 from allocant.model.problem import Problem
 from allocant.model.profiles import GivenReturns
@@ -59,8 +59,10 @@ def _returns(job: Job, stores: Stores, again: Flags) -> GivenReturns:
     def call(rows: Integers) -> tuple[Any, ...]:
         return season_returns if again[rows[0]] else window_returns, stores.take(rows)
 
-    parts = _in_tasks(job, "valuing shipments", again, stores.markets["size"], call)
-    return GivenReturns._make(map(np.concatenate, zip(*parts, strict=True)))
+    parts: Iterator[GivenReturns] = _in_tasks(
+        job, "valuing shipments", again, stores.markets["size"], call
+    )
+    return concatenated(parts)
 
 
 def _is_too_late(stores: Stores) -> Flags:

@@ -10,6 +10,7 @@ from allocant.arrays import (
     Integers,
     Signal,
     components,
+    concatenated,
     numbered,
     split_by_group,
 )
@@ -89,9 +90,9 @@ def _choose(style: Prices, signal: Signal) -> Chosen:
 def _chosen(job: Job, options: Prices) -> Chosen:
     styles, count = _styles(options), len(job.problem.members)
     tasks = (Task(_choose, (style,), len(style.problem.members)) for style in styles)
-    parts = zip(*job.workers.run("choosing prices", tasks, count), strict=True)
+    by_style = concatenated(job.workers.run("choosing prices", tasks, count))
     order = np.argsort(np.concatenate([style.problem.members["row"] for style in styles]))
-    return Chosen._make(np.concatenate(part)[order] for part in parts)
+    return Chosen._make(values[order] for values in by_style)
 
 
 def _shared_out(options: Prices, prices: Floats, signal: Signal) -> Evaluated:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from allocant.arrays import Flags, Floats, Integers, Records, Signal, new_signal
+from allocant.arrays import Flags, Floats, Integers, Records, Signal, concatenated, new_signal
 from allocant.messages import Fix, Log
 from allocant.model.problem import Problem
 from allocant.model.profiles import Profiles
@@ -244,8 +244,7 @@ def _warn_of_free_moves(problem: Problem, received: Integers, log: Log) -> None:
 def solve_transfers(job: Job) -> Tables:
     """A store's `units` are what it receives, and are negative if it gives."""
     problem = job.problem
-    parts = job.run(_move, 1.0 * problem.markets["size"], _TASK_MEMBERS)
-    moved = Moved._make(map(np.concatenate, zip(*parts, strict=True)))
+    moved = concatenated(job.run(_move, 1.0 * problem.markets["size"], _TASK_MEMBERS))
     check_states(problem, moved.excess_values)
     _warn_of_free_moves(problem, moved.received, job.log)
     measures, infeasible = moved.measures, ~moved.feasible

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from allocant.arrays import Floats, Integers, Records, Signal
+from allocant.arrays import Floats, Integers, Records, Signal, concatenated
 from allocant.messages import Fix, Log, Severity, weighed
 from allocant.model.problem import Problem
 from allocant.phrases import counted
@@ -33,7 +33,7 @@ from allocant.problems.upfront.review import review_columns, tabled_returns
 from allocant.return_tables.measures import MEASURES, measure
 from allocant.return_tables.tables import ReturnTables
 from allocant.schema.stored import Tables
-from allocant.solver.solution import Solution, concatenate, empty_solution, put, state_counts
+from allocant.solver.solution import Solution, empty_solution, put, state_counts
 from allocant.solver.solve import solve
 
 _MUCH_KEPT = 0.1
@@ -59,7 +59,7 @@ class Evaluated(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence["Evaluated"]) -> "Evaluated":
         solutions, *arrays = zip(*parts, strict=True)
-        return cls(concatenate(solutions), *map(np.concatenate, arrays))
+        return cls(concatenated(solutions), *map(np.concatenate, arrays))
 
     def put(self, problem: Problem, rows: Integers, part: "Evaluated") -> None:
         """Write the results of the markets at some rows into those of all."""
