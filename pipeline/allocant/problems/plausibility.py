@@ -12,10 +12,9 @@ from allocant.messages import Fix, Log, Severity, noted_if_low, weighed
 from allocant.model.problem import Problem
 from allocant.phrases import counted, figure, line_name, some
 from allocant.problems import soft_minimums
-from allocant.problems.outcomes import has_plan
+from allocant.problems.outcomes import FITTED_DEMAND, has_plan
 from allocant.schema.demand import MOST_UNSEEN_LIFT
-from allocant.schema.fits import forecast_periods
-from allocant.schema.records import list_rows, numbers
+from allocant.schema.records import numbers
 
 _DEMAND_FACTOR, _PRICE_FACTOR = 2.5, 1.5
 """How far apart a plan's figure and the recent one must be."""
@@ -54,17 +53,12 @@ class _Compared:
         return np.append(numbers(self._stored.fits, name, np.nan), np.nan)[self._fit_row]
 
     def demand(self) -> Floats:
-        """Over the periods that were fitted, which a plan over time need not be for."""
-        if "planned_means" not in self._positions.column_names:
-            return self.plan("expected_demand")
-        fitted = forecast_periods(self._stored.fits)
-        by_period = list_rows(self._positions["planned_means"])[:, :fitted]
-        periods = (~np.isnan(by_period)).sum(1)
-        over_time = np.nansum(by_period, 1) * fitted / np.maximum(periods, 1)
-        # A path is compared at its opening price, as if that held all season.
-        on_path = self._stored.scenarios["price_periods"].to_numpy()[self._scenario] > 1
-        over_time = np.where(on_path, self.plan("curve_mean"), over_time)
-        return np.where(periods > 0, over_time, self.plan("expected_demand"))
+        """At the planned price, over the periods that were fitted."""
+        expected = self.plan("expected_demand")
+        if FITTED_DEMAND not in self._positions.column_names:
+            return expected
+        fitted = self.plan(FITTED_DEMAND)
+        return np.where(np.isnan(fitted), expected, fitted)
 
     def keeps_the_price(self) -> Flags:
         """Where the price is fixed, and the latest one in some store of that scenario."""

@@ -14,6 +14,7 @@ from allocant.model.profiles import GivenReturns
 from allocant.problems import prepacks, shared_limits
 from allocant.problems.job import Job
 from allocant.problems.outcomes import (
+    FITTED_DEMAND,
     has_plan,
     member_units,
     merged,
@@ -131,14 +132,15 @@ def _stock_table(ids: Integers, outlooks: list[Outlook], unlimited: Flags) -> pa
 
 
 def _planned_periods(problem: Problem, stores: Stores) -> dict[str, Any]:
-    """`PLANNED_PERIODS`, through the horizon and all of `periods`."""
+    """`PLANNED_PERIODS`, through the horizon and all of `periods`; and `FITTED_DEMAND`."""
     records, markets = stores.records, problem.markets[problem.market_of()]
     periods = np.maximum(records["horizon"], markets["periods"] - markets["elapsed"])
     shown, ends = stores.within(periods), np.append(0, np.cumsum(periods))
+    means, fitted = stores.means * records["level"][:, None], forecast_periods(problem.stored.fits)
+    compared = np.minimum(periods, fitted)
     return {
-        "planned_means": pa.ListArray.from_arrays(
-            ends, (stores.means * records["level"][:, None])[shown]
-        ),
+        FITTED_DEMAND: (means * stores.within(compared)).sum(1) * fitted / np.maximum(compared, 1),
+        "planned_means": pa.ListArray.from_arrays(ends, means[shown]),
         "planned_prices": pa.ListArray.from_arrays(ends, stores.prices[shown]),
         "planned_spread": (1 + records["level_variance"]) * (1 + records["noise"]) - 1,
     }

@@ -12,7 +12,7 @@ from allocant.model.problem import Problem
 from allocant.model.tolerances import SAME_PRICE_ON_LADDER
 from allocant.phrases import counted
 from allocant.problems.markdowns import SCHEDULE
-from allocant.problems.outcomes import finite, has_plan, with_columns
+from allocant.problems.outcomes import FITTED_DEMAND, finite, has_plan, with_columns
 from allocant.problems.styles import PRICE_PATHS
 from allocant.problems.styles.ladders import past_prices, prices_in_force
 from allocant.problems.styles.options import PathPrices
@@ -147,6 +147,7 @@ def with_paths(paths: PathPrices, prices: Floats, tables: Tables, log: Log) -> T
         "planned_means": pa.ListArray.from_arrays(ends, means.ravel()),
         "planned_prices": pa.ListArray.from_arrays(ends, prices.ravel()),
         "planned_spread": (1 + demand.lasting_variance()) * (1 + demand.noise) - 1,
+        FITTED_DEMAND: positions["curve_mean"],  # As if the opening price held all season.
     }
     today = least_in_group(paths.groups, prices_in_force(problem))
     before = np.column_stack([np.where(np.isinf(today), np.nan, today), prices[:, :-1]])
