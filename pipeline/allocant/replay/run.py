@@ -88,9 +88,8 @@ def _interval(gains: Floats) -> tuple[float, float] | tuple[None, None]:
     """For the sum of the products' gains, by the bootstrap. One product gives none."""
     if len(gains) < 2:
         return None, None
-    random = np.random.default_rng(0)
-    sums = [random.choice(gains, len(gains)).sum() for _ in range(_RESAMPLES)]
-    low, high = np.quantile(sums, _INTERVAL)
+    resamples = np.random.default_rng(0).choice(gains, (_RESAMPLES, len(gains)))
+    low, high = np.quantile(resamples.sum(1), _INTERVAL)
     return float(low), float(high)
 
 
