@@ -7,6 +7,7 @@ from pkgutil import resolve_name
 
 import allocant
 from allocant.cli import command as allocant_command
+from allocant.problems.season import SEASONS
 from allocant.problems.solve import METHODS
 from allocant.runtime import sources
 from allocant.version import PACKAGE
@@ -45,8 +46,8 @@ def test_every_import_is_seen_and_every_library_has_a_version():
             for node in imports
             for alias in node.names
         ]
-        if file == PACKAGE / "problems/solve.py":
-            names += [resolve_name(method.function).__module__ for method in METHODS]
+        listed = {PACKAGE / "problems/solve.py": METHODS, PACKAGE / "problems/season.py": SEASONS}
+        names += [resolve_name(kind.function).__module__ for kind in listed.get(file, [])]
         assert sorted(sources._imported_names(file)) == sorted(names), file
     for module in sources.libraries(PACKAGE.rglob("*.py")):
         assert sources.versions([module]), module
