@@ -14,8 +14,8 @@ from allocant.schema.records import numbers
 from allocant.schema.stored import CURVES, OUTCOMES, RULES, STATES, Tables
 
 FITTED_DEMAND = "fitted_demand"
-"""A column of the positions, for a kind whose `expected_demand` is not at one price or not for the
-periods that were fitted. It is the demand that is, which can be held against recent sales."""
+"""A column of the positions: demand at the plan's `price` over the periods that were fitted, to be
+compared with recent sales. A kind adds it if its `expected_demand` is something else."""
 Breaches = Mapping[str, Flags]
 """For some fields, the markets in which a plan breaks the field's rule."""
 

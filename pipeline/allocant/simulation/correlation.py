@@ -6,6 +6,9 @@ normal score is
     Z = sqrt(correlation) * F + sqrt(1 - correlation) * E
 
 so that any two scores have that correlation, and each segment keeps its own distribution.
+
+Li (2000), "On default correlation: a copula function approach", Journal of Fixed Income 9(4), uses
+this copula.
 """
 
 import hashlib

@@ -10,6 +10,8 @@ other than concave, so handing out units greedily can fail: this is a multiple-c
 
 Both work on menus, which may list only some quantities with a bound on the rest. They ask for more
 where those bounds leave room for a better plan, so most returns are never worked out.
+
+Kellerer, Pferschy and Pisinger (2004), Knapsack Problems, treat the multiple-choice knapsack.
 """
 
 import math

@@ -2,6 +2,8 @@
 
 The units left form a Markov chain over the segments' turns. Its distribution is carried forward
 exactly: with k left and a limit of L(k), a segment with demand D leaves k - min(D, L(k)).
+
+Talluri and van Ryzin (2004), The Theory and Practice of Revenue Management, describe EMSR-b.
 """
 
 import numpy as np

@@ -9,6 +9,9 @@ so a mix is worth the sum of its products' g, less its cartons' charges and hand
 counted through like an odometer. With r(x) the most that g rises in one unit anywhere past x, a
 further carton adds at most the sum of a_p r_p(x_p), whatever else the mix gets. A wheel stops once
 its cartons are thus sure to lose more than a given gap.
+
+The mixes play the part of the patterns in Gilmore and Gomory (1961), "A linear programming approach
+to the cutting-stock problem", Operations Research 9(6).
 """
 
 import math

@@ -14,6 +14,9 @@ The exact problem has a state for every mix of stock in every store, so it is sp
 gets a return for every quantity that could be sent now, which counts what follows from it. The
 upfront method then shares out the stock under all the shipping rules and limits.
 
+Bijvank and Vis (2011), "Lost-sales inventory theory: a review", European Journal of Operational
+Research 215(1), survey such models.
+
     stores.py      The fields as arrays by store and period.
     window.py      One shipment's return, until the next arrives or the season ends.
     leftovers.py   `ongoing`: what the stock that is then left is worth.

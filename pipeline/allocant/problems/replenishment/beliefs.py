@@ -1,4 +1,4 @@
-"""What a product's sales so far say of its stores' rates and of its chain factor.
+"""Bayesian learning of a product's store rates and chain factor, in the gamma-Poisson model.
 
 A store's rate is gamma with shape a and mean 1. If it sold n units where the forecast was E, and
 the chain factor is c, Bayes' rule makes the rate gamma with
@@ -7,6 +7,9 @@ the chain factor is c, Bayes' rule makes the rate gamma with
 
 The chain factor's own posterior is taken as the gamma with the same mode and curvature in log c
 (Laplace's approximation). Arrays have a last axis of stores, and may have one of seasons before it.
+
+Tierney and Kadane (1986), "Accurate approximations for posterior moments and marginal densities",
+Journal of the American Statistical Association 81, treat that approximation.
 """
 
 from typing import NamedTuple

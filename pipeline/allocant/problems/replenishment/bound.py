@@ -1,4 +1,4 @@
-"""An upper bound on what any plan can expect to earn in a season.
+"""An upper bound on a season's expected profit, by Lagrangian and information relaxation.
 
 Three relaxations give one each, and the least counts. All are told the chain factor, and the
 programmes each period's demand even where the shelf ran out, which can only help.
@@ -14,6 +14,9 @@ programmes each period's demand even where the shelf ran out, which can only hel
 The programmes here have a state for every unit and every count of sales, up to tails of one in
 100,000. A mean over the chain factor is taken at its means in equally likely ranges, which errs
 upwards as profit is concave in it. Noise from period to period leaves no such state, and no bound.
+
+Brown, Smith and Sun (2010), "Information relaxations and duality in stochastic dynamic programs",
+Operations Research 58(4), show why foresight gives a bound. `programme.py` has the Lagrangian one.
 """
 
 from typing import NamedTuple

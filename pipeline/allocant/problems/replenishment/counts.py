@@ -2,6 +2,9 @@
 
 Counts are in cells of some `unit`s each. The unit is 1, and the arithmetic exact, except for a
 seller so fast that its demand has a standard deviation of several cells even so.
+
+Each count's chance follows from the one before, by the recursion of Panjer (1981), "Recursive
+evaluation of a family of compound distributions", ASTIN Bulletin 12(1).
 """
 
 import math

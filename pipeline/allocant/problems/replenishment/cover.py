@@ -1,4 +1,4 @@
-"""The planners' rule: top each store up to so many periods of its forecast.
+"""The planners' rule, an order-up-to policy: top each store up to so many periods of its forecast.
 
 A shipment is the gap to that target, to the nearest pack and within the store's shipping rules. If
 the warehouse is short, all targets are cut by one factor, which leaves the stores with equal cover.

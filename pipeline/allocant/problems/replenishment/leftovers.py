@@ -11,6 +11,9 @@ a stock z, and p the best average profit, the value of running z down until it i
 
 p is the average at which the best stock to order up to is worth just the fixed cost. Newton's
 method finds it, as the value's slope in p is the number of periods until the next order.
+
+Zheng and Federgruen (1991), "Finding optimal (s, S) policies is about as simple as evaluating a
+single policy", Operations Research 39(4), treat such policies with backorders.
 """
 
 import math

@@ -1,5 +1,7 @@
-"""What a season's plan sends in a period: to each store, what pays at the charge that makes the
-stock last.
+"""A Lagrangian policy for a season, solved again at each review.
+
+Each unit is charged a multiplier that makes the warehouse's stock just last, and each store is sent
+what pays at that charge.
 
 By the envelope theorem, the units that a store will be sent over the rest of the season are minus
 the slope of its value in the multiplier. The multiplier is the one at which they add up to the
@@ -10,6 +12,9 @@ warehouse's stock. With J the shelf that a shipment will find, and b the belief 
 A hit needs a higher multiplier than a flop, so each level of the chain factor gets its own, and
 their returns are averaged. The last shipment has nothing to leave for later, and so no multiplier.
 Where the multiplier leaves like stores tied between two shipments, `_between` shares them out.
+
+Miao, Jasin and Chao (2022), "Asymptotically optimal Lagrangian policies for multi-warehouse,
+multi-store systems with lost sales", study such policies.
 """
 
 import math

@@ -11,6 +11,9 @@ D is negative binomial given b, and b' follows from D by Bayes' rule. With a lea
 a period earlier, before D is seen. For the bound it may be chosen two periods earlier, which puts
 the shipment on its way into the state. A longer lead time counts in full for when shipments can
 arrive, but they are chosen as if on that shorter notice.
+
+Adelman and Mersereau (2008), "Relaxations of weakly coupled stochastic dynamic programs",
+Operations Research 56(3), treat this way of splitting a problem.
 """
 
 import math

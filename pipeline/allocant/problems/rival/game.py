@@ -6,6 +6,11 @@ In each round we reply to the rival's plan s, with our best plan a, and the riva
 
 A round without regret is a Nash equilibrium, since ours is a best reply too. A plan that the rival
 has had before starts a cycle, which is none. Every reply is an exact solve.
+
+If each seller's best price rises with the other's, the two starts lead to the lowest and the
+highest equilibrium: Milgrom and Roberts (1990), "Rationalizability, learning, and equilibrium in
+games with strategic complementarities", Econometrica 58(6). Limited stock can break that, so it is
+not assumed.
 """
 
 from typing import NamedTuple

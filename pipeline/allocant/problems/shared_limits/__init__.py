@@ -8,6 +8,8 @@ and a row of A for each product's stock, each segment's space and the budget:
 
 The products are first solved alone, which is optimal if the limits then hold. Otherwise `dual.py`
 finds the Lagrangian bound, and `search.py` a plan and the gap between the two.
+
+Kellerer, Pferschy and Pisinger (2004), Knapsack Problems, cover this family of problems.
 """
 
 import numpy as np

@@ -7,6 +7,9 @@ For multipliers m >= 0 on the rows of A u <= b, no plan earns more than
 L is convex, with a kink wherever a member changes its quantity. Log-sum-exp smoothing puts
 s log sum exp(x / s) in place of each max, so that L-BFGS-B can minimise it, and the softness s then
 falls step by step. The bound itself is worked out without softness, and holds for any multipliers.
+
+Nesterov (2005), "Smooth minimization of non-smooth functions", Mathematical Programming 103(1),
+analyses such smoothing.
 """
 
 from typing import Any, NamedTuple

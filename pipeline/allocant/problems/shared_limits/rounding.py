@@ -2,6 +2,9 @@
 
 Single changes of quantity are tried in order of loss a unit: first those that mend an exceeded
 limit and harm no other, and then those that earn more and keep all limits.
+
+The repair is like that of Senju and Toyoda (1968), "An approach to linear programming with 0-1
+variables", Management Science 15.
 """
 
 import numpy as np

@@ -8,6 +8,9 @@ best plan does, and HiGHS has solved it, that plan is optimal.
 
 Where a pack is large beside a limit, no plan comes near the Lagrangian bound. If such a problem is
 small, branch and bound over all those choices lowers the bound until the gap is accepted.
+
+Balas and Zemel (1980), "An algorithm for large zero-one knapsack problems", Operations Research
+28(5), introduced the core.
 """
 
 from typing import NamedTuple

@@ -3,6 +3,9 @@
 Their two goals are put into one by the big-M method: each unit short is charged more than any two
 plans can differ in profit. That says how much of each minimum to meet. With those amounts as hard
 minimums, a last solve gives the plan and all that is reported of it, free of the charge.
+
+Sherali (1982), "Equivalent weights for lexicographic multi-objective programs", European Journal of
+Operational Research 11(4), shows when one weighted goal can stand for several in order.
 """
 
 import numpy as np

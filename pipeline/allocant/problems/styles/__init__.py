@@ -9,6 +9,9 @@ period. Each product p keeps its own stock K_p, and each segment sells only what
 Once the options are fixed, the products fall apart, and the upfront method solves each. So the work
 lies in ruling out options. Under a budget or a limit on space, `shared_limits/` chooses the prices.
 
+Caro and Gallien (2012), "Clearance pricing optimization for a fast-fashion retailer", Operations
+Research 60(6), describe such markdowns in practice.
+
     ladders.py     The prices that a group may charge, and the paths over them.
     demand.py      Demand on a path, given what has sold so far.
     sales.py       Expected sales on a path, and a quick bound on what every path earns.

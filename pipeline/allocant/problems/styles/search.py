@@ -13,6 +13,9 @@ likeliest first.
 
 With one group that is all of them, so the result is optimal. With several, the choices come from a
 beam search and their number is limited. The highest bound of any that was not tried gives the gap.
+
+Geoffrion (1972), "Generalized Benders decomposition", Journal of Optimization Theory and
+Applications 10(4), has such cuts.
 """
 
 from collections.abc import Iterator

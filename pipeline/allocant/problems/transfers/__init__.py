@@ -11,6 +11,9 @@ negative. With R_i(u) its return for u units that cost nothing:
 
 That is the upfront problem with all the units on hand as its stock, every one of which must go out.
 So the same recursion solves it exactly.
+
+Paterson, Kiesmueller, Teunter and Glazebrook (2011), "Inventory models with lateral transshipments:
+a review", European Journal of Operational Research 210(2), survey such models.
 """
 
 from typing import Any
