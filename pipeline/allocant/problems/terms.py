@@ -91,6 +91,7 @@ class Sizes(NamedTuple):
 
 
 def rough_sizes(problem: Problem, coverage: Coverage) -> Sizes:
+    """From each profile's fields alone, with no return worked out."""
     records, points = problem.profiles
     prices = records["steps"] + 1.0
     lowest = np.where(records["scarcity"], records["cost"], records["price_min"])

@@ -32,6 +32,8 @@ _FEWEST_TUNED = 8
 
 
 class CoverSetting(NamedTuple):
+    """How many periods the rule covers, how many it averages, and whether it is seasonal."""
+
     cover: Floats
     """With a row for each variant that is played, and a column for each member."""
     average: Integers
@@ -79,6 +81,8 @@ def _seasonal_factors(known: Actuals, end: int, year: int, length: int) -> Float
 
 
 class CoverRule:
+    """The rule's shipments under any setting, and the search for its best one."""
+
     def __init__(self, ledger: Ledger, known: Actuals, replay: Replay, year: int) -> None:
         """`known` has a row for each member, and a `year` has so many periods."""
         self._ledger, self._known, self._replay, self._year = ledger, known, replay, year

@@ -16,6 +16,8 @@ Row = dict[str, Any]
 
 
 class StoredPlan(NamedTuple):
+    """One scenario's plan, as a kind's `season.py` plays it."""
+
     id: int
     market: Row
     """Its row of the scenarios."""

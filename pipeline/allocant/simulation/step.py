@@ -16,6 +16,8 @@ from allocant.arrays import Floats, Record
 
 
 class State(NamedTuple):
+    """One segment between two periods."""
+
     stock: Any
     profit: Any
     """So far."""
@@ -32,6 +34,7 @@ class Action(NamedTuple):
 
 
 def opening(profile: Record) -> State:
+    """The state before the season, with the stock that is in place."""
     return State(stock=profile["stock_in_place"], profit=0.0)
 
 
@@ -41,6 +44,7 @@ def shipment(profile: Record, units: Any, price: Any) -> Action:
 
 
 def step(profile: Record, state: State, decision: Action, demand: Any) -> State:
+    """The state after the decision's units have arrived and this demand has been served."""
     stock = state.stock + decision.units
     sales = np.minimum(demand, stock)
     earned = decision.price * sales - profile["shortage_cost"] * (demand - sales)

@@ -43,6 +43,7 @@ def _lengths(markets: Records) -> list[Integers]:
 
 
 def empty_solution(markets: Records) -> Solution:
+    """Room for these markets' results: all zeros, and the segments in their given order."""
     integers = {"excess_values", "order", "units", "best_units"}
     solution = Solution._make(
         np.zeros(length.sum(), np.int64 if name in integers else np.float64)

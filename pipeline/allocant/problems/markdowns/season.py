@@ -23,6 +23,8 @@ def _prices(rules: list[Row], stock: Floats, last_prices: Floats) -> Floats:
 
 
 def profits(plan: StoredPlan, demand: DemandDraws) -> Floats:
+    """Each segment gets its units in the first period, and charges what its stock then calls
+    for."""
     market, total, kept = plan.market, demand.zeros(), plan.market["stock"]
     shares = np.array(market["period_shares"] or [1.0] * market["price_periods"])
     shares /= shares.sum()

@@ -139,6 +139,8 @@ def _one_price(job: Job) -> pa.Table:
 
 
 def solve_markdowns(job: Job) -> Tables:
+    """The return tables know the policies' values, so the later kinds make the plan. This adds the
+    policies themselves, and the baseline of one price all season."""
     tables = _with_policies(job, job.solve_as_later_kind(job))
     rules = pa.concat_tables([tables["rules"], _one_price(job)])
     return tables | {"rules": rules.sort_by("scenario_id")}

@@ -34,6 +34,8 @@ def _with_true_breaches(rules: pa.Table, free_rules: pa.Table) -> pa.Table:
 
 
 def solve_with_overrides(job: Job) -> Tables:
+    """The baseline `no_overrides` is the plan's profit plus what the overrides cost. That cost is
+    taken from the two plans' `objectives`, which may reach further in time than their profits."""
     problem = job.problem
     forced = job.solve_as_later_kind(job.with_problem(_forced(problem))._replace(log=job.log))
     if not problem.markets["baselines"].any():

@@ -43,6 +43,7 @@ ADDITIONS = Additions(
 
 
 def in_a_prepack(problem: Problem) -> Flags:
+    """The markets whose product is in some carton. An earlier release stored no prepacks."""
     if "prepacks" not in problem.stored.scenarios.column_names:
         return np.zeros(len(problem.markets), bool)
     return np.array(problem.scenario_column("prepacks").is_valid())

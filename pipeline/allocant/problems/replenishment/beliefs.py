@@ -27,6 +27,8 @@ _TINY = 1e-100
 
 
 class Evidence(NamedTuple):
+    """What each store's sales so far have to teach."""
+
     sold: Floats
     exposure: Floats
     """The forecast for the periods in which the store had stock."""
@@ -38,6 +40,7 @@ class Evidence(NamedTuple):
 
 
 def unsure_share(since_review: Floats, exposure: Floats, on_hand: Integers) -> Floats:
+    """`Evidence.unsure`, from the forecast for the periods since the last review."""
     return np.where(on_hand == 0, np.clip(since_review / np.maximum(exposure, _TINY), _TINY, 1), 0)
 
 
@@ -47,6 +50,8 @@ def effective_exposure(means: Floats, noise: Floats, shape: Floats) -> Floats:
 
 
 class Beliefs(NamedTuple):
+    """The posteriors: a gamma for each store's rate given the chain factor, and one for that."""
+
     shape: Floats
     """a + n."""
     prior_shape: Floats

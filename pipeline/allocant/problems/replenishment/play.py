@@ -24,6 +24,8 @@ Policy = Callable[[int, Chain, Evidence], Integers]
 
 
 class Played(NamedTuple):
+    """What a policy earned, sold and held in some simulated seasons."""
+
     profit: Floats
     """Each season's, with the worth of the warehouse's last stock."""
     by_store: dict[str, Floats]

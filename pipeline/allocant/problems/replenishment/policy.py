@@ -340,6 +340,7 @@ def _fill_best(
 
 
 def opening_chain(stores: Stores, seasons: int) -> Chain:
+    """Today's stock in the warehouse, on the shelves and on its way, once for each season."""
     arrays = (stores.markets["stock"], stores.records["shelf"], stores.arriving)
     return Chain._make(values[None].astype(np.int64) for values in arrays).repeated(seasons)
 

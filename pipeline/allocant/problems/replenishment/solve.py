@@ -270,6 +270,8 @@ def _warn_of_short_forecast(problem: Problem, stores: Stores, log: Log) -> None:
 
 
 def solve_replenishment(job: Job) -> Tables:
+    """Where only the units are wanted, as in a replay, the outlook and the baselines are left
+    out."""
     ours = applies(job.problem)
     stores = to_stores(job.problem.where(ours))
     given = _returns(job, stores, stores.ship_again())

@@ -54,6 +54,7 @@ def facing(problem: Problem, prices: Floats) -> Problem:
 
 
 def best_reply(problem: Problem, prices: Floats, signal: Signal) -> Reply:
+    """A seller's optimal plan while the other charges these prices."""
     solution = solve(facing(problem, prices), signal)
     given = np.argsort(problem.in_order(solution.order))
     return Reply(solution.profit, solution.units[given], solution.price[given], solution.order)
@@ -96,6 +97,8 @@ class Round(NamedTuple):
 
 
 class Ending(NamedTuple):
+    """How one game came out: its `equilibrium` column, and the round that is reported."""
+
     equilibrium: str
     chosen: Round | None
     """None if no start led to a feasible plan for both."""
@@ -172,6 +175,7 @@ def _ending(rounds: list[Round], continuous: bool) -> Ending:
 def endings(
     ours: Problem, theirs: Problem, low: list[Round | None], high: list[Round | None]
 ) -> list[Ending]:
+    """For each game, from what `play` gave for its start at low prices and at high ones."""
     continuous = _continuous(ours) | _continuous(theirs)
     return [
         _ending([played for played in pair if played], bool(free))

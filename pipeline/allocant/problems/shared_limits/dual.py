@@ -30,6 +30,8 @@ _SAMPLINGS = 12
 
 
 class Dual(NamedTuple):
+    """The best multipliers that were found, one for each row of the limits, and their bound."""
+
     multipliers: Floats
     charges: Floats
     """For each member's unit, with the worth of a unit kept back."""

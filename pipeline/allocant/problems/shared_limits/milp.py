@@ -31,6 +31,8 @@ _INFEASIBLE = 2
 
 
 class Found(NamedTuple):
+    """The best plan of a search, as a `CHOICE` for each member; None if it found none."""
+
     plan: Records | None
     bound: float
     """No plan among these choices has a higher value."""

@@ -42,6 +42,8 @@ _LAST_RESORT = 200_000
 
 
 class Search(NamedTuple):
+    """The choices that a portfolio's plan may be made of, and the ways to search among them."""
+
     columns: ColumnPool
     limits: Limits
     dual: Dual

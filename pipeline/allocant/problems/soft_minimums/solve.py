@@ -121,6 +121,8 @@ def _solve_short(job: Job, all_needed: float) -> Tables:
 
 
 def solve_with_soft_minimums(job: Job) -> Tables:
+    """Only a market with no plan under hard minimums is solved again, along with those that share
+    its prices."""
     tables = job.solve_as_later_kind(job)
     infeasible = ~has_plan(tables["outcomes"])
     if not infeasible.any():

@@ -60,6 +60,7 @@ def with_sharers(problem: Problem, markets: Flags) -> Flags:
 
 
 def follows_path(problem: Problem) -> Flags:
+    """The markets in which a price group keeps to one path of prices over the periods."""
     return (problem.markets["price_periods"] > 1) & problem.grouped()
 
 

@@ -97,6 +97,7 @@ def _useful_stock(
 def useful_stocks(
     demand: PeriodDemand, exposures: Floats, chances: Floats, most: Integers
 ) -> Integers:
+    """For each member, the stock beyond which a unit has no more than its chance to sell."""
     stocks = np.empty(len(most), np.int64)
     for member in range(len(most)):
         exposure = exposures[member]

@@ -45,6 +45,8 @@ _BEAM = 100_000
 
 
 class Trial(NamedTuple):
+    """A choice of options that has been tried, and what the stock then earns."""
+
     choice: Choice
     profits: Floats
     multipliers: Floats
@@ -75,6 +77,7 @@ def _multipliers(problem: Problem, menus: Menus) -> Floats:
 
 
 def try_choice(options: Prices, choice: Choice, signal: Signal) -> Trial:
+    """Share out each product's stock exactly, at the prices of this choice."""
     problem, tables = options.priced(options.prices(choice), signal)
     menus = first_menus(tables, problem.profile, signal)
     plans, menus = best_plans(problem.profiles, menus, problem.markets, problem.profile, signal)

@@ -121,5 +121,6 @@ def _solve_alike(job: Job) -> Tables:
 
 
 def solve_styles(job: Job) -> Tables:
+    """Paths of one length are held in one array, so markets with other periods are solved apart."""
     timing = numbered(job.problem.markets["price_periods"], job.problem.markets["elapsed"])
     return reduce(merged, (_solve_alike(job.where(timing == one)) for one in np.unique(timing)))

@@ -8,6 +8,7 @@ from allocant.simulation.step import Action, closing_profit, opening, step
 
 
 def profits(plan: StoredPlan, demand: DemandDraws) -> Floats:
+    """Each store gives or gets its units, pays for that, and then sells at its one price."""
     total = demand.zeros()
     for segment, profile in plan.segments():
         cost = moving_cost(segment, profile["fixed_cost"], segment["units"])

@@ -76,4 +76,5 @@ def _reason(one: Problem) -> str:
 
 
 def reasons_for(problem: Problem, infeasible: Integers) -> list[str]:
+    """A sentence for each of the markets at these rows, which have no plan."""
     return [_reason(problem.take(np.array([row]))) for row in infeasible]

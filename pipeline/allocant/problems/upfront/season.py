@@ -7,6 +7,7 @@ from allocant.simulation.step import closing_profit, opening, shipment, step
 
 
 def profits(plan: StoredPlan, demand: DemandDraws) -> Floats:
+    """The sum over the segments, and the worth of the stock that is kept back."""
     total, kept = demand.zeros(), plan.market["stock"]
     for segment, profile in plan.segments():
         decision = shipment(profile, segment["units"], segment["price"])

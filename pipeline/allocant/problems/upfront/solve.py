@@ -75,6 +75,8 @@ def evaluate(
     signal: Signal,
     cutback: Cutback | None = None,
 ) -> Evaluated:
+    """What to expect of a solution, and of the baselines. A `cutback` holds those to shared
+    limits."""
     profiles = problem.profile[problem.in_order(solution.order)]
     measures = measure(problem.profiles, profiles, solution.units, solution.price)
     return Evaluated(
@@ -83,6 +85,7 @@ def evaluate(
 
 
 def solve_and_evaluate(problem: Problem, tables: ReturnTables, signal: Signal) -> Evaluated:
+    """One task's work, done while its return tables are at hand."""
     solution = solve(problem, signal, tables)
     evaluated = evaluate(problem, tables, solution, signal)
     return evaluated._replace(tabled=tabled_returns(problem, tables, solution))
@@ -91,6 +94,7 @@ def solve_and_evaluate(problem: Problem, tables: ReturnTables, signal: Signal) -
 def upfront_positions(
     problem: Problem, solution: Solution, measures: Records, **more: Any
 ) -> pa.Table:
+    """The table `positions` for a solution, with any `more` columns that a kind adds."""
     stock = problem.field("stock_in_place")[problem.in_order(solution.order)] + solution.units
     unlimited = problem.unlimited()[problem.market_of()]
     columns = {
@@ -211,4 +215,5 @@ def upfront_tables(
 
 
 def solve_upfront(job: Job) -> Tables:
+    """Solve runs of markets side by side, each from just the return tables that it needs."""
     return upfront_tables(job, Evaluated.joined(job.run_with_tables(solve_and_evaluate)))
