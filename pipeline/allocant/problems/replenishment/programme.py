@@ -76,18 +76,38 @@ def add_values(target: Floats, factor: float, values: Floats, first: int) -> Non
         target[place] += factor * (values[last] + beyond)
 
 
+class _Shipping(NamedTuple):
+    """A store's shipping rules in cells, and what a shipment of them costs."""
+
+    pack: int
+    least: int
+    most: int
+    min_stock: int
+    max_stock: int
+    charge: float
+    fixed_cost: float
+
+
 @leaf
-def _best_shipment(store: Record, unit: int, stock: int, charge: float, gains: Floats) -> float:
+def _shipping(programme: Programme, charge: float) -> _Shipping:
+    store, unit = programme.store[0], programme.unit
+    pack, min_stock = max(round(store.pack / unit), 1), -(-store.min_stock // unit)
+    least = -(-max(round(store.lot / unit), 1) // pack) * pack
+    most, max_stock = store.max_units // unit, store.max_stock // unit
+    return _Shipping(pack, least, most, min_stock, max_stock, charge * unit, store.fixed_cost)
+
+
+@leaf
+def _best_shipment(rules: _Shipping, stock: int, gains: Floats) -> float:
     """The most that a shipment to this stock nets, if `gains` has its worth by cells."""
-    pack = max(round(store.pack / unit), 1)
-    needed = -(-store.min_stock // unit) - stock
-    least = -(-max(round(store.lot / unit), needed, 1) // pack) * pack
-    most = min(store.max_units // unit, store.max_stock // unit - stock, len(gains) - 1)
-    best = -math.inf
-    for cells in range(least, most + 1, pack):
-        best = max(best, gains[cells] - charge * unit * cells)
-    best -= store.fixed_cost
-    return float(best if needed > 0 and least <= most else max(best, gains[0]))
+    needed, most = rules.min_stock - stock, min(rules.most, rules.max_stock - stock, len(gains) - 1)
+    cells = rules.least if needed <= rules.least else -(-needed // rules.pack) * rules.pack
+    is_forced, best = needed > 0 and cells <= most, -math.inf
+    while cells <= most:
+        best = max(best, gains[cells] - rules.charge * cells)
+        cells += rules.pack
+    best -= rules.fixed_cost
+    return float(best if is_forced else max(best, gains[0]))
 
 
 @kernel
@@ -126,14 +146,15 @@ def _after_each_demand(
             out[place, stock] = chance * (lower + upper * (following[high, stock] - lower))
 
 
-@kernel
-def _expected_values(values: Floats, first: int, out: Floats) -> None:
+@leaf
+def _expected_values(values: Floats, first: int, out: Floats, sums: Floats) -> None:
     """out[z, y] is the sum over demands D of values[D, (z - D)+ + y], for z + y within the cells.
 
-    It is split at D = z into two sums, which each change by one term from one z to the next.
+    It is split at D = z into two `sums`, which each change by one term from one z to the next.
     """
     cells, width = out.shape
-    sold_out, in_stock = np.zeros(width), np.zeros(cells)
+    sums[:] = 0.0
+    sold_out, in_stock = sums[0, :width], sums[1, :cells]
     for place in range(len(values)):
         add_scaled(sold_out, 1.0, values[place])
     for stock in range(cells):
@@ -142,6 +163,26 @@ def _expected_values(values: Floats, first: int, out: Floats) -> None:
         if 0 <= stock - first < len(values):
             add_scaled(in_stock[stock:], 1.0, values[stock - first])
             add_scaled(sold_out, -1.0, values[stock - first])
+
+
+@leaf
+def _choose_ahead(rules: _Shipping, expected: Floats, out: Floats) -> None:
+    """Write each shelf's value, if the next period's shipment is chosen before this one sells."""
+    for stock in range(len(expected)):
+        out[stock] = _best_shipment(rules, stock, expected[stock, : len(expected) - stock])
+
+
+@leaf
+def _choose_now(
+    programme: Programme, period: int, charges: Floats, after: Floats, before: Floats
+) -> None:
+    """B_t from A_t at one belief, by charge and shelf."""
+    cells, ships = programme.cells, can_arrive(programme.store[0], period)
+    for number in range(len(charges)):
+        rules = _shipping(programme, charges[number])
+        for stock in range(cells):
+            gains = after[number, stock:cells]
+            before[number, stock] = _best_shipment(rules, stock, gains) if ships else gains[0]
 
 
 @kernel
@@ -160,27 +201,27 @@ def _fill_belief(
     noise = (1.0 + 1.0 / (belief * programme.strength[period])) * (1.0 + store.noise) - 1.0
     demand = demand_counts(belief * forecast, noise, unit, programme.tail, scratch)
     decides = programme.notice > 0 and can_arrive(store, period + programme.notice)
-    values = np.empty((len(demand.chances), cells))
+    values, sums = np.empty((len(demand.chances), cells)), np.empty((2, max(cells, len(out))))
     expected = np.empty((cells, len(out) if programme.notice == 2 else cells if decides else 1))
     out[:] = 0.0
     for number in range(len(following)):
         if programme.notice == 2 and number and not (decides and _allows(store, number)):
             continue
         _after_each_demand(programme, period, belief, demand, following[number], values)
-        _expected_values(values, demand.first, expected)
+        _expected_values(values, demand.first, expected, sums)
         if not programme.sees_lost_demand:
             for sent in range(expected.shape[1]):
                 expected[0, sent] = following[number, node, sent]
-        for stock in range(cells):
-            if programme.notice == 2:
-                outlay = charges[0] * number + store.fixed_cost * (number > 0)
+        if programme.notice == 2:
+            outlay = charges[0] * number + store.fixed_cost * (number > 0)
+            for stock in range(cells):
                 for coming in range(min(cells - stock - number, len(out))):
                     value = expected[stock, coming] - outlay
                     out[coming, stock] = max(out[coming, stock], value) if number else value
-            elif decides:
-                gains = expected[stock, : cells - stock]
-                out[number, stock] = _best_shipment(store, unit, stock, charges[number], gains)
-            else:
+        elif decides:
+            _choose_ahead(_shipping(programme, charges[number]), expected, out[number])
+        else:
+            for stock in range(cells):
                 out[number, stock] = expected[stock, 0]
     profits = _period_profits(programme, period, demand, belief * forecast)
     for number in range(len(out)):
@@ -219,10 +260,4 @@ def solve_programme(programme: Programme, charges: Floats, after: Floats, before
         for node in range(programme.nodes[period]):
             out = after[period, node]
             _fill_belief(programme, period, node, charges, following, out, scratch)
-            for number in range(len(charges)):
-                for stock in range(cells):
-                    value = out[number, stock]
-                    if can_arrive(store, period):
-                        gains = out[number, stock:cells]
-                        value = _best_shipment(store, unit, stock, charges[number], gains)
-                    before[period, node, number, stock] = value
+            _choose_now(programme, period, charges, out, before[period, node])
