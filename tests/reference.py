@@ -189,7 +189,7 @@ def plain_recursion(tables, market):
     return values
 
 
-def enumerate_portfolio(markets, budget=math.inf, measure=sales_and_demand):
+def enumerate_portfolio(markets, budget, measure):
     """The best total profit of some products without scarcity prices, over all their plans."""
     plans = [(0.0, 0.0, np.zeros(len(markets[0]["segments"])))]
     space = np.array([segment.get("space_limit", math.inf) for segment in markets[0]["segments"]])
@@ -215,8 +215,11 @@ def enumerate_portfolio(markets, budget=math.inf, measure=sales_and_demand):
     return max(total for total, _, _ in plans)
 
 
-def every_plan(market, measure=sales_and_demand):
-    """Each feasible allocation without scarcity prices, a row each, and its best profit."""
+def every_plan(market, measure):
+    """Each feasible allocation without scarcity prices, a row each, and its best profit.
+
+    The `measure` must take a column of units beside its row of prices.
+    """
     segments, unlimited = market["segments"], market["stock"] == "unlimited"
     tops = [s["max_units"] if unlimited else market["stock"] for s in segments]
     units = np.indices(np.add(tops, 1)).reshape(len(segments), -1).T
@@ -232,7 +235,7 @@ def every_plan(market, measure=sales_and_demand):
             np.intersect1d, (ladder(segments[slot]).round(9) for slot in slots)
         )
         returns = [
-            np.array([profit(segments[slot], prices, y, measure) for y in range(tops[slot] + 1)])
+            profit(segments[slot], prices, np.arange(tops[slot] + 1)[:, None], measure)
             for slot in slots
         ]
         profits += sum(own[units[:, slot]] for own, slot in zip(returns, slots, strict=True)).max(1)

@@ -44,8 +44,8 @@ def counts(mean, squared_cv):
     return stats.nbinom(1 / squared_cv, 1 / (1 + mean * squared_cv))
 
 
-def _period_costs(study, size):
-    law, stock = counts(study["mean"], study["period_cv"] ** 2), np.arange(size)
+def _period_costs(study, law, size):
+    stock = np.arange(size)
     left = np.append(0, np.cumsum(law.cdf(stock[:-1])))
     return left + study["shortage_cost"] * (study["mean"] - stock + left)
 
@@ -63,6 +63,7 @@ def average_cost(study):
     """Of the plan's orders in the long run, exactly: from the Markov chain of all that they
     reach."""
     lead_time, law = study["lead_time"], counts(study["mean"], study["period_cv"] ** 2)
+    period_costs = _period_costs(study, law, 256)
     places = 256 ** np.arange(max(lead_time, 1))
     new, known, parts = np.zeros(1, np.int64), np.zeros(0, np.int64), []
     while len(new):
@@ -73,7 +74,7 @@ def average_cost(study):
         sold = np.concatenate([np.arange(units + 1) for units in shelf])
         chances = np.where(sold < shelf[row], law.pmf(sold), law.sf(sold - 1))
         following = (new // 256 + orders * places[-1] * (lead_time > 0))[row] + shelf[row] - sold
-        costs = _period_costs(study, 256)[shelf] + study.get("fixed_cost", 0) * (orders > 0)
+        costs = period_costs[shelf] + study.get("fixed_cost", 0) * (orders > 0)
         parts.append((new[row], following, chances, costs))
         known = np.append(known, new)
         new = np.setdiff1d(following, known)
@@ -95,11 +96,12 @@ def least_average_cost(study, size):
     left[:, 0] = law.sf(units - 1)
     ordering = np.where(units % study.get("pack", 1), 1e9, study.get("fixed_cost", 0) * (units > 0))
     shape, total = (size,) + (1,) * (lead_time - 1), units[:, None] + units
+    period_costs = _period_costs(study, law, size).reshape(shape)
     values, gain = np.zeros((size,) * lead_time), np.inf
     while True:
         later = values[np.minimum(total, size - 1)] + 1e3 * (total >= size).reshape(size, *shape)
         best = (np.tensordot(left, later, 1) + ordering).min(-1)
-        change = best + _period_costs(study, size).reshape(shape) - values
+        change = best + period_costs - values
         if abs(change.flat[0] - gain) < 1e-10 and np.ptp(change) < 1e-3:
             return gain
         values, gain = values + 0.7 * (change - change.flat[0]), change.flat[0]

@@ -41,8 +41,8 @@ def _sales(mean, shape, chain_cv, most):
 def returns(row, path, most):
     """For 0 to the most units; minus infinity for those that are not allowed."""
     lift = dict(zip(row["prices"], row["lifts"], strict=True))
-    shares = np.array(row.get("period_shares", [1] * row["price_periods"]), float)
-    shares *= row["mean"] / shares.sum()
+    shares = row.get("period_shares", [1] * row["price_periods"])
+    shares = [share * row["mean"] / sum(shares) for share in shares]
     shape, level = row["cv"] ** -2 if row["cv"] else np.inf, 1
     past = row.get("past_prices", [])
     if past and row["cv"]:

@@ -103,13 +103,14 @@ def payoffs(seller, own_plans, other_plans):
     total = 0
     for slot, segment in enumerate(seller["segments"]):
         units, prices = np.array([[plan[0][slot], plan[1][slot]] for plan in own_plans]).T
-        rival = np.array([prices[slot] for _, prices in other_plans])
+        rival, of_plan = np.unique([prices[slot] for _, prices in other_plans], return_inverse=True)
         mean = np.maximum(
             segment["alpha"] + segment["cross"] * rival - segment["beta"] * prices[:, None], 0
         )
         sales = sum(reference.count_tails(j, mean) * (units > j)[:, None] for j in range(6))
         total += (
-            prices[:, None] * sales - (1.5 * units + segment["fixed_cost"] * (units > 0))[:, None]
+            prices[:, None] * sales[:, of_plan]
+            - (1.5 * units + segment["fixed_cost"] * (units > 0))[:, None]
         )
     return total
 

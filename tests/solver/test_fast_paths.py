@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import pytest
 
+from allocant.inputs.study import read_study
 from tests import reference
 from tests.random_markets import (
     as_study,
@@ -134,20 +135,35 @@ def profit_of(market, units):
     return total + reference.kept_back(market, available)
 
 
+@pytest.fixture
+def read_once(monkeypatch):
+    """The paths differ only after a study is read, so a test's one study is read once."""
+    read = []
+
+    def same_again(*arguments):
+        if not read:
+            read.append(read_study(*arguments))
+        return read[0]
+
+    monkeypatch.setattr("allocant.api.read_study", same_again)
+
+
 def force(monkeypatch, path):
     for name, value in PATHS[path].items():
         monkeypatch.setattr(f"allocant.{name}", value)
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_path_gives_the_plain_recursions_plan_and_curve(kind, monkeypatch):
+def test_every_path_gives_the_plain_recursions_plan_and_curve(kind, monkeypatch, read_once):
     for path in PATHS:
         with monkeypatch.context() as patch:
             force(patch, path)
             check_path(kind)
 
 
-def test_every_path_gives_the_same_plans_with_free_prices_and_the_best_order(monkeypatch):
+def test_every_path_gives_the_same_plans_with_free_prices_and_the_best_order(
+    monkeypatch, read_once
+):
     rng = np.random.default_rng(5)
     study = as_study([random_market(rng, 4, 12) | {"order": "best"} for _ in range(40)])
     expected = solve_quietly(study).allocations
