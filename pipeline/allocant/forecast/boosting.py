@@ -8,10 +8,14 @@ fitted to sales over that baseline, by Poisson deviance.
 
 Two forecasts that err in different ways are better averaged than chosen between. The result is a
 weighted geometric mean, in which the trees count for more as they have more series to learn from.
+They run on one thread, so that results repeat.
+
+Ke et al. (2017), "LightGBM: a highly efficient gradient boosting decision tree", Advances in Neural
+Information Processing Systems 30, for the method, which scikit-learn implements.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -20,10 +24,7 @@ from allocant.forecast.estimation.model import Model
 from allocant.forecast.estimation.prediction import ComingSeason, Effects
 from allocant.forecast.estimation.terms import term_slices
 from allocant.history.panel import Panel
-from allocant.history.runs import Array, Runs, ratio
-
-if TYPE_CHECKING:  # a small history is fitted without loading Numba
-    from allocant.forecast.trees import Trees
+from allocant.history.runs import Runs, ratio
 
 _FEWEST_SERIES, _FEWEST_PERIODS = 50, 26
 _MOST_WEIGHT, _HALF_WEIGHT_SERIES = 0.7, 50
@@ -32,6 +33,14 @@ _WARM_UP = 3  # periods before the first origin
 _WINDOWS = (1, 2, 4, 8, 13, 26)  # in periods, besides the year
 _FEW_SALES = 0.1  # a period, added to a baseline so that it is never 0
 _HALF_LIFE = 0.5  # of a row's weight, as a share of the history
+_BINS = 64
+_TREES = {
+    "learning_rate": 0.2,
+    "max_iter": 50,
+    "max_leaf_nodes": 16,
+    "min_samples_leaf": 60,
+    "l2_regularization": 1000,  # so that a leaf of few rows says little
+}
 
 
 @dataclass(frozen=True)
@@ -39,7 +48,7 @@ class Boosted:
     """The trees, and what they know of the panel's S series after their last periods."""
 
     weight: float
-    trees: "Trees"
+    trees: Any
     edges: dict[int, Floats]  # of the bins of each feature that varies
     past: Floats  # (features of the past, S)
     log_baseline: Floats  # (S,)
@@ -52,9 +61,10 @@ class Boosted:
         rows = _features(
             panel, self.past[:, series], season.times[period], effects, (series, period)
         )
-        log_factor = self.trees.log_means(_binned(rows, self.edges)).reshape(series.shape)
+        with _one_thread():
+            factor = self.trees.predict(_binned(rows, self.edges)).reshape(series.shape)
         moved = self.log_baseline[:, None] + effects.effect + effects.cyclic
-        return np.asarray(log_means + self.weight * (moved + log_factor - log_means))
+        return np.asarray(log_means + self.weight * (moved + np.log(factor) - log_means))
 
 
 def boost(panel: Panel, model: Model, periods: int) -> Boosted | None:
@@ -62,7 +72,7 @@ def boost(panel: Panel, model: Model, periods: int) -> Boosted | None:
     runs, count = panel.runs, int(panel.measured.sum())
     if count < _FEWEST_SERIES or runs.median_length < _FEWEST_PERIODS:
         return None
-    from allocant.forecast.trees import BINS, Trees
+    from sklearn.ensemble import HistGradientBoostingRegressor
 
     origin, target = _past_forecasts(panel, periods)
     past, log_baseline = _past(panel, model, np.r_[origin, runs.last])
@@ -74,12 +84,17 @@ def boost(panel: Panel, model: Model, periods: int) -> Boosted | None:
     if not (sold > 0).any():
         return None
 
+    # The library's own weighted quantiles would take twenty times as long as the trees.
     known = np.where(np.isnan(rows), 0, rows)
-    quantiles = np.quantile(np.sort(known[:, ::8]), np.arange(1, BINS) / BINS, axis=1)
+    quantiles = np.quantile(np.sort(known[:, ::8]), np.arange(1, _BINS) / _BINS, axis=1)
     edges = {int(feature): quantiles[:, feature] for feature in np.flatnonzero(np.ptp(known, 1))}
     age = 1 - period / panel.span
     weight = np.sqrt(panel.steadiness(baseline, owner)) * 0.5 ** (age / _HALF_LIFE)
-    trees = Trees.fit(_binned(rows, edges), np.maximum(sold, 0), weight)
+    trees = HistGradientBoostingRegressor(
+        "poisson", early_stopping=False, max_features=0.5, random_state=0, **_TREES
+    )
+    with _one_thread():
+        trees.fit(_binned(rows, edges), np.maximum(sold, 0), weight)
     share = _MOST_WEIGHT * count / (count + _HALF_WEIGHT_SERIES)
     return Boosted(share, trees, edges, past[:, lasts], log_baseline[lasts])
 
@@ -98,12 +113,17 @@ def _features(
     return np.reshape(rows, (len(rows), -1)).round(6)
 
 
-def _binned(rows: Floats, edges: dict[int, Floats]) -> Array:
+def _one_thread() -> Any:
+    """The order of a parallel sum would change the last bits."""
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "openmp")
+
+
+def _binned(rows: Floats, edges: dict[int, Floats]) -> Floats:
     """A column for each feature: the number of its edges below it. NaN lies above them all."""
-    bins = [
-        np.searchsorted(cuts, rows[feature]).astype(np.uint8) for feature, cuts in edges.items()
-    ]
-    return np.column_stack(bins)
+    bins = [np.searchsorted(cuts, rows[feature]) for feature, cuts in edges.items()]
+    return np.column_stack(bins).astype(np.float64)
 
 
 def _past_forecasts(panel: Panel, periods: int) -> tuple[Integers, Integers]:
