@@ -59,3 +59,12 @@ def test_no_two_classes_share_a_name():
         name for file in FILES for name in re.findall(r"^class ([A-Z]\w*)", file.read_text(), re.M)
     )
     assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_no_view_adds_rows_to_the_table_that_it_starts_from():
+    """A view's query is not run if that table is empty, which would lose such rows."""
+    queries = {file.name: file.read_text() for file in PACKAGE.rglob("views/*.sql")}
+    skipped = {name: text for name, text in queries.items() if re.search("(?m)^from stored_", text)}
+    assert "transfers.sql" in skipped
+    for name, text in skipped.items():
+        assert not re.search(r"(?m)^(union|(full|right|positional) (outer )?join)", text), name
