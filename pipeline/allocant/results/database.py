@@ -181,10 +181,9 @@ class Views:
         return _query(view)
 
     def _whole(self, view: str) -> pa.Table:
-        rows = self.at_hand(view)
-        return (
-            self._connection.sql(self._definition(view)).to_arrow_table() if rows is None else rows
-        )
+        if (rows := self.at_hand(view)) is not None:
+            return rows
+        return self._connection.sql(self._definition(view)).to_arrow_table()
 
     def parts(self, view: str) -> Iterator[pa.Table]:
         """A view's rows, a run of scenarios at a time: a sort takes several times their memory."""

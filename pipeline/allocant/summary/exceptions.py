@@ -104,10 +104,9 @@ def line_exceptions(plans: Plans, rows: ViewRows) -> Column:
 def exception_phrase(plans: Plans) -> str:
     """Empty if there are none."""
     rows = plans.segments
+    short = _runs_short(plans, _with_losses(rows)).sum() if len(plans) > 1 else 0
     counts = {
-        "products that run short": _runs_short(plans, _with_losses(rows)).sum()
-        if len(plans) > 1
-        else 0,
+        "products that run short": short,
         "shelves that stay empty": _stays_empty(rows).sum(),
         "overstocked": (_excess(rows) > 0).sum(),
         "sent long cover": _has_long_cover(plans, rows).sum(),

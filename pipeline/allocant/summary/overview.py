@@ -17,10 +17,8 @@ from allocant.summary.words import listed, quoted, sentences, short, titled, unc
 def _portfolios(study: StudySummary) -> ViewRows:
     """Each one's first plan in the index, with the `profit` of all its products."""
     index, groups = study.views.index, study.portfolio_numbers
-    planned, profit = (
-        np.bincount(groups, study.is_feasible),
-        np.bincount(groups, index.numbers("expected_profit")),
-    )
+    planned = np.bincount(groups, study.is_feasible)
+    profit = np.bincount(groups, index.numbers("expected_profit"))
     # A total that lacks more products than another cannot be compared with it.
     profit = pa.array(profit, mask=planned < max(planned.max(), 1))
     return index.take(np.unique(groups, return_index=True)[1]).with_columns({"profit": profit})

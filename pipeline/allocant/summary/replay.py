@@ -114,9 +114,8 @@ class ReplaySummary:
             select count(reference_price) > 0 as prices, bool_or(promotions_known) as promotions
             from fits where study = $study
         """
-        known = " and ".join(
-            name for name, has in self._views.rows(query, "fits")[0].items() if has
-        )
+        [history] = self._views.rows(query, of="fits")
+        known = " and ".join(name for name, has in history.items() if has)
         return known and (
             f"Allocant knew the {known} of the {self._period}s that it planned for, and the rule "
             "did not use them."

@@ -67,9 +67,8 @@ class StudySummary:
         """Whole rows of `plans`, with their `kinds` and `noun`, by a mask or places of the
         index."""
         places = np.arange(self.counts.scenarios)[chosen]
-        names, portfolios = (
-            self.views.index.take(places)[one] for one in ("scenario", "portfolio")
-        )
+        listed = self.views.index.take(places)
+        names, portfolios = listed["scenario"], listed["portfolio"]
         rows = self.views.read("plans", scenario=names).of(names).records() if names else []
         for row, place, portfolio in zip(rows, places, portfolios, strict=True):
             kinds = [kind for kind, flags in self.plans_by_kind.items() if flags[place]]
@@ -87,9 +86,8 @@ class StudySummary:
     def portfolios(self, name: str | None = None) -> list[PlanSummary]:
         """All of them, or the one that has this name or a scenario of it."""
         if name is not None:
-            is_named = self.views.index.has("scenario", name) | self.views.index.has(
-                "portfolio", name
-            )
+            index = self.views.index
+            is_named = index.has("scenario", name) | index.has("portfolio", name)
             return [self.portfolio_at(place) for place in np.flatnonzero(is_named)[:1]]
         plans, groups = self.plans(slice(None)), defaultdict(list)
         for row in plans.rows:

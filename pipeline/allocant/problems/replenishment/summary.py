@@ -85,9 +85,8 @@ class SeasonDeliveries(_Replenishment):
 
     @staticmethod
     def applies(study: StudyViews) -> Flags:
-        return study.plans_with("replenish", "season") & study.plans_in(
-            "allocations", horizon=GIVEN
-        )
+        follows_periods = study.plans_in("allocations", horizon=GIVEN)
+        return study.plans_with("replenish", "season") & follows_periods
 
     @cached_property
     def ships_later(self) -> bool:
