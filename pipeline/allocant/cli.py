@@ -13,7 +13,7 @@ from allocant.runtime.process import run_command
 from allocant.version import VERSION
 from allocant.workspace.paths import STAGES
 
-app = typer.Typer(no_args_is_help=True)
+app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
 _Study = Annotated[str, typer.Argument(metavar="STUDY", help="A study's name in params.yaml.")]
 
 
