@@ -12,7 +12,8 @@ from allocant.workspace.paths import STAGES
 def _run() -> None:
     """A stage, as DVC calls it, goes past Typer, which takes a tenth of a second to load."""
     stage, *studies = sys.argv[1:] or [""]
-    if STAGES.get(stage) == len(studies) and not any(one.startswith("-") for one in studies):
+    has_flag = any(word.startswith("-") for word in studies)
+    if stage in STAGES and len(studies) == (1 if STAGES[stage] else 0) and not has_flag:
         resolve_name(f"allocant.stages.{stage}:{stage}")(*studies)
     else:
         from allocant.cli import command

@@ -8,7 +8,7 @@
     curves              the demand curves
     estimation/         the model and its parts; start at `model`
     validation/         forecasts of the history itself, which calibrate the model and score it
-    boosting, trees     one model of trees over all series, averaged with that model
+    boosting            one model of trees over all series, averaged with that model
     regression          a regression of each series' log sales, averaged with it too
     diagnostics         warnings and notes
 

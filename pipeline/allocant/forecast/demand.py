@@ -155,9 +155,8 @@ def _curve(
     curve, demand, last = heaviest(model.blend), mean * history.unit_scale, panel.runs.last
     elasticity = np.where(panel.carried, elasticity, 0.0)
     cross_elasticity = rival_price = np.full(len(mean), np.nan)
-    if (
-        panel.rival_price is not None
-    ):  # The fit is at the rival's usual price, a plan at its latest.
+    if panel.rival_price is not None:
+        # The fit is at the rival's usual price, and a plan at its latest.
         cross_elasticity = np.where(panel.sold, model.coefficients.mean[:, 1], 0.0)
         lift, elasticity, cross_elasticity = at_rival_price(
             curve, panel.relative_prices[1][last], elasticity, cross_elasticity

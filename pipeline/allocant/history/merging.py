@@ -60,7 +60,8 @@ def merge_periods(
     if history.outliers == "drop":
         runs, are_counts = Runs.of(merged.series()), (merged.units == np.rint(merged.units)).all()
         prices = _lone_extremes(runs, merged.price, above=7, below=7)
-        sales = _lone_extremes(runs, merged.units, above=20, below=np.inf, least=5 * are_counts)
+        least = 5 if are_counts else 0
+        sales = _lone_extremes(runs, merged.units, above=20, below=np.inf, least=least)
         for unwanted, code, cause in [
             (prices, "outlying_price", "a lone price far from the store's others"),
             (sales, "outlying_sales", "lone sales far above the store's others"),

@@ -70,11 +70,9 @@ class Panel:
             if labels is not None:
                 groups = Groups(compacted(labels)[1])
                 as_products = name == "style" and groups.count == len(self.products)
-                if (
-                    (groups.count > 1 or name == "chain")
-                    and groups.count < count
-                    and not as_products
-                ):
+                as_chain = name != "chain" and groups.count <= 1
+                as_series = groups.count >= count
+                if not (as_products or as_chain or as_series):
                     found[name] = groups
         return found | {"series": Groups(np.arange(count))}
 

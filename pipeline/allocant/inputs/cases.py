@@ -208,9 +208,8 @@ class _CaseReader:
             market.put(lacking, "chain_cv", fitted[products])
         cause = "there is no `history` to borrow demand from"
         no_source = Finding(segment.has("like") & (not self.fits), "like", "no_history", cause)
-        of_rules = resolve_segments(
-            segment, segments.market[rows] * (not across), has_rival, on_path
-        )
+        scope = np.zeros_like(rows) if across else segments.market[rows]  # of a price group
+        of_rules = resolve_segments(segment, scope, has_rival, on_path)
         self._record([no_source, *of_rules], rows, place, case, seller)
         for name in segment.fields.keys() - {*SEGMENT_FIELDS, *BY_PERIOD}:
             del segment.fields[name]

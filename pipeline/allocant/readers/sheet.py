@@ -311,14 +311,13 @@ class Sheet:
     ) -> NDArray[np.float64]:
         """`if_text` replaces the usual fault of a cell that is no number under either mark."""
         stored = self.column(name).kinds == CellType.NUMBER
+        decimal = self.settings.read.decimal
         if not stored.any():
-            return self._parse(name, text, self.settings.read.decimal, if_text)
+            return self._parse(name, text, decimal, if_text)
         if stored.all():
             return self._parse(name, text, ".", if_text)
         values = self._parse(name, pc.if_else(stored, text, None), ".", if_text)
-        typed = self._parse(
-            name, pc.if_else(stored, None, text), self.settings.read.decimal, if_text
-        )
+        typed = self._parse(name, pc.if_else(stored, None, text), decimal, if_text)
         return np.where(stored, values, typed)
 
     def _parse(

@@ -72,7 +72,8 @@ def write_stamps(root: Path, studies: Mapping[str, Any], faults: Sequence[Messag
     """Write every stage's stamp anew. `faults` are those in params.yaml around the studies."""
     replayed = replay_inputs(root, studies)
     stamps = {stage: stage_code(stage) for stage in STAGES if stage not in ("stamp", "replays")}
-    stamps["replays"] = stage_code("replays") if replayed["studies"] else {}  # if it has no work
+    # With no study to replay, a change of code need not run that stage again.
+    stamps["replays"] = stage_code("replays") if replayed["studies"] else {}
     stamps["replays"]["inputs"] = replayed
     stamps["prepare"]["inputs"] = history_inputs(root, studies)
     stamps["generate"]["inputs"] = study_inputs(root, studies, faults)
