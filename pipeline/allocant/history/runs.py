@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from allocant.arrays import Floats, Integers, firsts
+from allocant.arrays import Floats, Integers, firsts, places
 
 Array = NDArray[Any]
 
@@ -53,8 +53,7 @@ class Runs:
     @property
     def place(self) -> Integers:
         """How many elements precede each one in its run."""
-        starts: Integers = self.each(self.first)
-        return np.arange(len(starts)) - starts
+        return places(self.lengths)[1]
 
     @cached_property
     def median_length(self) -> float:
