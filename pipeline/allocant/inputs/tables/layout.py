@@ -31,7 +31,7 @@ from allocant.inputs.tables.table import InputTable, StudyContext
 from allocant.messages import Severity
 from allocant.phrases import quoted
 from allocant.readers.headers import header_key, misspelt
-from allocant.readers.recognition import NO_COLUMN, candidates, usual_key
+from allocant.readers.recognition import NO_COLUMN, candidates
 from allocant.readers.sheet import Sheet
 from allocant.readers.usual_headers import STORES
 from allocant.schema.fields import FIELDS, PRICE_FIELDS
@@ -190,8 +190,8 @@ def _take_fields(table: InputTable) -> None:
 
 def _with_usual_header(table: InputTable) -> list[str]:
     """The fields for which an unused column has a usual header."""
-    keys = {key(header) for header in table.unused() for key in (header_key, usual_key)}
-    return [name for name in _BY_HEADER if not all(map(keys.isdisjoint, FIELD_HEADERS[name]))]
+    unused = table.unused()
+    return [name for name in _BY_HEADER if candidates(unused, FIELD_HEADERS[name])]
 
 
 def _is_wanted(table: InputTable, name: str) -> bool:
