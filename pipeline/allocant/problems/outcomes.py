@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from allocant.arrays import Flags, Floats, Integers, Records, places
 from allocant.model.problem import Problem
 from allocant.runtime.memory import taken
-from allocant.schema.records import numbers
+from allocant.schema.records import numbers, with_columns
 from allocant.schema.stored import CURVES, OUTCOMES, RULES, STATES, Tables
 
 FITTED_DEMAND = "fitted_demand"
@@ -27,11 +27,6 @@ def finite(values: Floats) -> Any:
     if known.all():
         return pa.array(values, pa.float64())
     return pa.array(np.where(known, values, 0.0), mask=~known)
-
-
-def with_columns(table: pa.Table, columns: Mapping[str, Any]) -> pa.Table:
-    """With these columns added, or in place of those with their names."""
-    return pa.table(dict(zip(table.column_names, table.columns, strict=True)) | dict(columns))
 
 
 def with_rows(table: pa.Table, rows: Integers, values: Mapping[str, Any]) -> pa.Table:

@@ -10,7 +10,6 @@ from allocant.model.problem import Coverage, Problem, to_problem
 from allocant.phrases import duration, named
 from allocant.problems.booking import rules as booking
 from allocant.problems.markdowns import rules as markdowns
-from allocant.problems.outcomes import with_columns
 from allocant.problems.overrides import rules as overrides
 from allocant.problems.prepacks import rules as prepacks
 from allocant.problems.replenishment import rules as replenishment
@@ -24,6 +23,7 @@ from allocant.problems.upfront import rules as upfront
 from allocant.runtime import limits
 from allocant.runtime.console import LONG_WAIT, say
 from allocant.runtime.workers import cores
+from allocant.schema.records import with_columns
 from allocant.schema.scenarios import SMALL_STOCK, Scenarios
 
 KINDS = [

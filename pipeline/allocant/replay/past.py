@@ -16,9 +16,10 @@ from allocant.inputs.sections import FitRequest
 from allocant.inputs.segments import Key
 from allocant.messages import Fix, Log
 from allocant.phrases import counted
-from allocant.problems.outcomes import finite, with_columns
+from allocant.problems.outcomes import finite
 from allocant.readers.sheet import Sheet
 from allocant.schema.history import History
+from allocant.schema.records import with_columns
 from allocant.schema.replay import Replay
 
 _WHOLE_WEEKS = {365: 364}

@@ -12,14 +12,13 @@ from allocant.inputs.sections import FitRequest, Study, typed_values
 from allocant.inputs.study import read_study
 from allocant.messages import Log
 from allocant.model.problem import Problem, to_problem
-from allocant.problems.outcomes import with_columns
 from allocant.problems.replenishment.stores import by_period
 from allocant.problems.rules import checked_problem
 from allocant.problems.solve import planned_units
 from allocant.readers.sheet import Sheet
 from allocant.replay.past import Past
 from allocant.runtime.workers import Workers
-from allocant.schema.records import numbers
+from allocant.schema.records import numbers, with_columns
 from allocant.schema.scenarios import Scenarios
 from allocant.schema.value_types import UNBOUNDED
 from allocant.simulation.chain import Chain

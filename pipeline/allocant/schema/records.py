@@ -21,6 +21,11 @@ def numbers(table: pa.Table, name: str, default: float = 0.0) -> Floats:
     return np.where(np.isnan(values), default, values) if column.null_count else values
 
 
+def with_columns(table: pa.Table, columns: Mapping[str, Any]) -> pa.Table:
+    """With these columns added, or in place of those with their names."""
+    return pa.table(dict(zip(table.column_names, table.columns, strict=True)) | dict(columns))
+
+
 def list_rows(lists: Any, width: int = 0) -> Floats:
     """An Arrow column of lists as a matrix, at least this wide, with NaN for what a row lacks."""
     row, place = places(np.array(pc.list_value_length(lists).fill_null(0), np.int64))

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
 from allocant.arrays import Flags, Floats, Integers
-from allocant.schema.records import list_sums
+from allocant.schema.records import list_sums, with_columns
 from allocant.summary import formats
 from allocant.summary.periods import ComingPeriods
 from allocant.summary.records import Column, Unit
@@ -164,9 +164,7 @@ class ViewRows:
 
     def with_columns(self, columns: Mapping[str, Any]) -> "ViewRows":
         """They are added, or take the place of those with their names."""
-        table = self.table()
-        present = dict(zip(table.column_names, table.columns, strict=True))
-        return ViewRows(pa.table({**present, **columns}))
+        return ViewRows(with_columns(self.table(), columns))
 
     def tuples(self, *names: str) -> list[tuple[Any, ...]]:
         """Each row's values in these columns."""

@@ -6,8 +6,8 @@ import pyarrow.compute as pc
 
 from allocant.model.problem import Problem
 from allocant.problems.job import Job
-from allocant.problems.outcomes import merged, objectives, rule_table, with_columns
-from allocant.schema.records import copied, numbers
+from allocant.problems.outcomes import merged, objectives, rule_table
+from allocant.schema.records import copied, numbers, with_columns
 from allocant.schema.stored import Tables
 
 

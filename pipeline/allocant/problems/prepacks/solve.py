@@ -14,7 +14,7 @@ from allocant.model.problem import Problem
 from allocant.phrases import named
 from allocant.problems import prepacks
 from allocant.problems.job import Job
-from allocant.problems.outcomes import has_plan, merged, rule_table, with_columns
+from allocant.problems.outcomes import has_plan, merged, rule_table
 from allocant.problems.prepacks.mixes import Mixes, Returns, to_returns
 from allocant.problems.prepacks.packing import Packing, packings
 from allocant.problems.shared_limits.dual import solve_dual
@@ -27,6 +27,7 @@ from allocant.problems.upfront.solve import Evaluated
 from allocant.return_tables.measures import measure
 from allocant.return_tables.shipments import allowed_shipments
 from allocant.runtime.workers import Task
+from allocant.schema.records import with_columns
 from allocant.schema.stored import Tables
 
 _FACTORS = 2 ** (np.arange(-4, 7) / 6)

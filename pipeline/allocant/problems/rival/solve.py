@@ -8,7 +8,7 @@ import pyarrow as pa
 from allocant.arrays import Flags, Floats, Signal, places
 from allocant.model.problem import Problem
 from allocant.problems.job import Job, task_runs
-from allocant.problems.outcomes import finite, reason_column, with_columns
+from allocant.problems.outcomes import finite, reason_column
 from allocant.problems.rival import rivals_problem
 from allocant.problems.rival.game import (
     Ending,
@@ -30,6 +30,7 @@ from allocant.problems.upfront.solve import (
 from allocant.return_tables.filling import make_tables
 from allocant.return_tables.measures import measure
 from allocant.runtime.workers import Task
+from allocant.schema.records import with_columns
 from allocant.schema.stored import Tables
 from allocant.solver.solution import empty_solution
 

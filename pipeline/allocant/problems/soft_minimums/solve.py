@@ -19,11 +19,11 @@ from allocant.model.profiles import Profiles
 from allocant.phrases import counted, line_name, some
 from allocant.problems import prepacks, styles
 from allocant.problems.job import Job
-from allocant.problems.outcomes import has_plan, member_units, merged, with_columns
+from allocant.problems.outcomes import has_plan, member_units, merged
 from allocant.problems.soft_minimums import SHORTFALLS, applies
 from allocant.problems.terms import rough_sizes
 from allocant.return_tables.shipments import units_needed
-from allocant.schema.records import numbers
+from allocant.schema.records import numbers, with_columns
 from allocant.schema.stored import Tables
 from allocant.schema.value_types import UNBOUNDED
 

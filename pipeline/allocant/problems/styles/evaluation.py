@@ -12,7 +12,7 @@ from allocant.model.problem import Problem
 from allocant.model.tolerances import SAME_PRICE_ON_LADDER
 from allocant.phrases import counted
 from allocant.problems.markdowns import SCHEDULE
-from allocant.problems.outcomes import FITTED_DEMAND, finite, has_plan, with_columns
+from allocant.problems.outcomes import FITTED_DEMAND, finite, has_plan
 from allocant.problems.styles import PRICE_PATHS
 from allocant.problems.styles.ladders import past_prices, prices_in_force
 from allocant.problems.styles.options import PathPrices
@@ -20,7 +20,7 @@ from allocant.problems.upfront.baselines import BASELINES, rule_plans
 from allocant.problems.upfront.solve import Evaluated
 from allocant.return_tables.measures import measure
 from allocant.schema.fits import forecast_periods
-from allocant.schema.records import numbers
+from allocant.schema.records import numbers, with_columns
 from allocant.schema.stored import Tables
 from allocant.solver.solution import Solution
 
